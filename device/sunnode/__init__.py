@@ -1,0 +1,1 @@
+"""Sunrelay firmware: everything that runs on a board."""

@@ -1,0 +1,1 @@
+"""MAX-UTILITY-D: how nodes agree on rates."""

@@ -1,0 +1,1 @@
+"""Harvest, forecast, budget and capacity."""

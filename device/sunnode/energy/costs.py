@@ -1,0 +1,64 @@
+"""What a node expects its work to cost, and the capacity that a budget buys (the paper's Eq. 9)."""
+
+# An ESP32 at 3.3 V; docs/radio.md gives the sources.
+RADIO_W = 0.33
+AWAKE_W = 0.095
+SLEEP_W = 0.00264
+DEEP_SLEEP_W = 0.0005
+TRANSMIT_W = 1.8
+WAKE_J = 0.0005  # leaving light sleep for one reading: about 5 ms awake
+
+MICRO = 1_000_000  # rates are whole millionths of a reading per second
+
+
+def airtime_ms(frame_bytes: int) -> float:
+    return 0.6 + 0.0076 * frame_bytes
+
+
+_FRAME_J = TRANSMIT_W * airtime_ms(80) / 1000
+_RECORD_J = TRANSMIT_W * 0.0076 * 70 / 1000
+
+
+class Costs:
+    """The cost model of one node. Keys that its config gives replace the ESP32 figures."""
+
+    def __init__(self, config: dict) -> None:
+        self.epoch_s = config["epoch_s"]
+        self.periods = config["epoch_s"] / config["wake_s"]
+        self.forward_limit = config["forward_limit"]
+        self._rounds = config["allocator"] == "rounds"
+        sleeps = config["link"] == "espnow" and config["sleep"]
+        given_idle_w = config["idle_w"]
+        self.idle_w = given_idle_w if given_idle_w is not None else SLEEP_W if sleeps else RADIO_W
+        # What the radio adds while it is on. A given idle_w already includes listening.
+        self.listen_w = RADIO_W - SLEEP_W if sleeps and given_idle_w is None else 0.0
+        given_packet_j = config["packet_j"]
+        self.send_j = given_packet_j or 0.0
+        self.sample_j = WAKE_J if sleeps and given_packet_j is None else 0.0
+        # One reading's share of a frame, of the time awake for it, and of taking it.
+        self.packet_j = given_packet_j or (0.0004 + self.listen_w * 0.002 + self.sample_j)
+
+    def frame_j(self, frame_bytes: int, readings: int) -> float:
+        return max(TRANSMIT_W * airtime_ms(frame_bytes) / 1000, readings * self.send_j)
+
+    def control_j(self, children: int, descendants: int) -> float:
+        """An epoch of windows, acknowledgements, negotiation and records, without loss."""
+        frames = self.periods * (2 + children)
+        listen_s = self.periods * (0.19 + 0.03 * children) + 1.0
+        if self._rounds:
+            frames += 24 * (1 + children)
+            listen_s += 4
+        return frames * _FRAME_J + listen_s * self.listen_w + (1 + descendants) * _RECORD_J
+
+    def upkeep_j(self, children: int, descendants: int, flow: int = 0) -> float:
+        """The paper's E_rx, on the safe side: what an epoch costs before its first reading.
+
+        `flow` is the rate through the node in the epoch before, whose last wake period's
+        readings are sent in this one.
+        """
+        late_j = flow / MICRO * self.epoch_s / self.periods * self.packet_j
+        return self.idle_w * self.epoch_s + 1.5 * self.control_j(children, descendants) + late_j
+
+    def capacity(self, budget_j: float, upkeep_j: float, packet_j: float) -> int:
+        affordable = (budget_j - upkeep_j) / (packet_j * self.epoch_s)
+        return max(0, min(self.forward_limit, int(min(affordable, 1000) * MICRO)))

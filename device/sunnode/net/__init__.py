@@ -1,0 +1,1 @@
+"""Frames, the tree, the schedule and the outbox."""

@@ -1,0 +1,37 @@
+"""What a driver lends to the core, which opens no device, file or socket of its own."""
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, Protocol
+
+    class Flash(Protocol):
+        """One folder of files. Every method may raise OSError."""
+
+        def names(self) -> list[str]: ...
+
+        def read(self, name: str, offset: int = 0, size: int = -1) -> bytes: ...
+
+        def append(self, name: str, data: bytes) -> None:
+            """A power cut may leave any first part of `data`."""
+
+        def replace(self, name: str, data: bytes) -> None:
+            """A power cut leaves the old content or the new."""
+
+        def remove(self, name: str) -> None: ...
+
+
+class Ports:
+    def __init__(
+        self,
+        flash: "Flash",
+        entropy: "Callable[[int], bytes]",
+        i2c: "Any" = None,
+        adc: "Any" = None,
+        sensor: "Callable[[], dict[str, float]] | None" = None,
+    ) -> None:
+        self.flash = flash
+        self.entropy = entropy  # like os.urandom
+        self.i2c = i2c  # like machine.I2C: readfrom_mem and writeto_mem
+        self.adc = adc  # like machine.ADC, on the battery's divider: read_uv
+        self.sensor = sensor  # takes one reading; None reports the battery voltage

@@ -1,0 +1,1 @@
+"""The emulated world, and the drivers that run the firmware in it."""

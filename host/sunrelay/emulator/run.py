@@ -1,0 +1,64 @@
+"""What every engine is given, and what it gives back."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+from sunrelay.network.model import Network
+
+if TYPE_CHECKING:
+    from sunrelay.emulator.faults import Fault
+    from sunrelay.weather.series import Weather
+
+
+@dataclass(frozen=True)
+class Run:
+    network: Network  # with the run's budget, and its allocator where the firmware has that one
+    weather: "Weather"
+    first_epoch: int  # epoch n starts at Unix time n * epoch_s
+    epochs: int
+    seed: int = 0
+    allocator: str = "one-pass"  # also central, rra or fixed
+    fixed_rate: float | None = None  # for the fixed allocator; None means min_rate
+    loss: float = 0.0
+    faults: Sequence["Fault"] = ()
+    key: bytes = bytes(32)
+    broker: str | None = None  # URL of a running broker
+    speed: float | None = None  # network seconds per real second, where a real clock drives
+    absent: frozenset[str] = frozenset()  # nodes left to real boards
+    progress: Callable[[float], None] = lambda share: None
+
+
+class Truth(NamedTuple):
+    """One node's epoch as the world saw it."""
+
+    node: str
+    epoch: int
+    harvested_j: float  # entered the battery
+    spilled_j: float  # would have entered it, had it not been full
+    consumed_j: float  # all that left it, leakage included
+    stored_j: float  # at the end
+    lowest_j: float
+    radio_s: float
+    readings_taken: int
+    brownouts: int
+
+
+class Sink(Protocol):
+    """Where an engine's output goes."""
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        """A message from an in-process gateway."""
+
+    def add_epochs(self, rows: Iterable[Sequence[Any]]) -> None:
+        """Records made without a gateway, in the order of sunrelay.log.schema.EPOCH_COLUMNS."""
+
+    def add_truth(self, rows: Iterable[Truth]) -> None: ...
+
+
+@dataclass
+class Tally:
+    """Counts that have no place in the log."""
+
+    control_frames: int | None = None  # None where no frames were emulated
+    more: dict[str, Any] = field(default_factory=dict)  # added to the run's summary

@@ -1,0 +1,1 @@
+"""Network files: their model, their reader, and the board configs made from them."""

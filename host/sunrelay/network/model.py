@@ -1,0 +1,80 @@
+"""A network as its file describes it, checked and with the defaults filled in."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+LINKS = ("mqtt", "espnow")
+BUDGETS = ("sen", "mub", "horizon")
+NEGOTIATIONS = ("rounds", "one-pass")
+BATTERIES = ("li-ion", "lifepo4", "supercap")
+GAUGES = ("adc", "ina219")
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A user's sensor file. `units` maps each value's name to its unit, in the file's order."""
+
+    path: Path
+    units: dict[str, str]
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    name: str
+    id: int  # on the wire; 0 is the gateway
+    parent: str | None = None
+    position: tuple[float, float] | None = None
+
+    panel_w: float = 0.5
+    storage_j: float = 10_000
+    packet_j: float | None = None  # None: the ESP32 figure for the link
+    idle_w: float | None = None
+    forward_limit: float = 2
+    max_rate: float | None = None
+    weight: float = 1
+    battery: str = "li-ion"
+    charge_efficiency: float = 0.9
+    leak_per_day: float = 0.001  # share of the stored energy
+    sensor: Sensor | None = None
+
+    # Wiring
+    gauge: str = "adc"
+    shunt_ohm: float = 0.1
+    divider: float = 2  # battery volts per volt at the ADC pin
+    sda_pin: int = 21
+    scl_pin: int = 22
+    adc_pin: int = 35
+    sensor_pin: int = 4
+
+    # Emulation only: the firmware is never told these.
+    initial_charge: float = 0.5
+    shade: float = 0
+    tilt: float = 0
+    azimuth: float = 180
+    meter_error: float = 0.01  # largest gain error, and the noise, of the current measurement
+    cost_error: float = 0  # 0.2: a packet truly costs 20 % more than the node believes
+
+
+@dataclass(frozen=True)
+class Network:
+    name: str
+    gateway: NodeSpec
+    nodes: dict[str, NodeSpec]  # without the gateway, in the file's order
+    path: Path | None = None
+    link: str = "mqtt"
+    epoch_s: int = 900
+    min_rate: float = 0.01
+    budget: str = "horizon"
+    allocator: str = "one-pass"
+    wake_s: int = 60
+    lead_epochs: int | None = None  # None: enough for the depth of the tree
+    sleep: bool = True
+    channel: int = 1
+    broker: str | None = None  # mqtt://HOST[:PORT] or mqtts://HOST[:PORT]
+    ntp: str = "pool.ntp.org"  # HOST[:PORT]
+
+    # Emulation only
+    weather: str = "greensboro"
+    range_m: float = 100
+    gains_db: dict[tuple[str, str], float] = field(default_factory=dict)  # (from, to)
+    noise_dbm: dict[str, float] = field(default_factory=dict)
