@@ -1,0 +1,100 @@
+"""The config that one board gets: all that its firmware is told about the network."""
+
+import math
+from decimal import Decimal
+from typing import Any
+
+from sunnode.config import VERSION
+from sunrelay.network.model import Network, NodeSpec
+
+# The negotiation climbs the tree in one wake period and comes down one hop a period. Beyond
+# that it allows this many periods for waiting on a silent child and for lost frames.
+_SPARE_PERIODS = 6
+_FREE_TREE_DEPTH = 9
+
+
+def millionths(rate: float) -> int:
+    """Rounded down as written, so 0.29 gives 290000 although the float is a little less."""
+    return int(Decimal(repr(rate)) * 1_000_000)
+
+
+def ancestors(network: Network, node: NodeSpec) -> list[NodeSpec]:
+    """The preferred path to the gateway, nearest first."""
+    path = []
+    while node.parent in network.nodes:
+        node = network.nodes[node.parent]
+        path.append(node)
+    return [*path, network.gateway]
+
+
+def lead_epochs(network: Network) -> int:
+    """How many epochs ahead rates are agreed."""
+    if network.lead_epochs is not None:
+        return network.lead_epochs
+    if network.allocator == "rounds":
+        return 1
+    depth = max((len(ancestors(network, node)) for node in network.nodes.values()), default=1)
+    if network.link == "espnow" and any(node.parent is None for node in network.nodes.values()):
+        depth = max(depth, min(len(network.nodes), _FREE_TREE_DEPTH))
+    return math.ceil((depth + _SPARE_PERIODS) * network.wake_s / network.epoch_s)
+
+
+def board_configs(network: Network, key: bytes) -> dict[str, dict[str, Any]]:
+    """A JSON-ready config for each node and for the gateway, by name."""
+    shared = {
+        "version": VERSION,
+        "network": network.name,
+        "key": key.hex(),
+        "link": network.link,
+        "epoch_s": network.epoch_s,
+        "wake_s": network.wake_s,
+        "lead_epochs": lead_epochs(network),
+        "min_rate": millionths(network.min_rate),
+        "budget": network.budget,
+        "allocator": network.allocator,
+        "sleep": network.sleep,
+        "channel": network.channel,
+    }
+    configs = {name: shared | _node(network, node) for name, node in network.nodes.items()}
+    members = [[node.id, node.name, _units(node)] for node in network.nodes.values()]
+    gateway = {"id": 0, "name": network.gateway.name, "members": members}
+    return configs | {network.gateway.name: shared | gateway}
+
+
+def _units(node: NodeSpec) -> list[list[str]]:
+    """As pairs: a MicroPython dict does not keep its order."""
+    units = node.sensor.units if node.sensor else {"battery_v": "V"}
+    return [list(pair) for pair in units.items()]
+
+
+_COPIED = (
+    "id",
+    "name",
+    "panel_w",
+    "storage_j",
+    "packet_j",
+    "idle_w",
+    "battery",
+    "charge_efficiency",
+    "leak_per_day",
+    "gauge",
+    "shunt_ohm",
+    "divider",
+    "sda_pin",
+    "scl_pin",
+    "adc_pin",
+    "sensor_pin",
+)
+
+
+def _node(network: Network, node: NodeSpec) -> dict[str, Any]:
+    path = ancestors(network, node)
+    if network.link == "espnow":  # the radio finds the others
+        path = path[:1] if node.parent else []
+    return {key: getattr(node, key) for key in _COPIED} | {
+        "forward_limit": millionths(node.forward_limit),
+        "max_rate": None if node.max_rate is None else millionths(node.max_rate),
+        "weight": round(node.weight * 100),
+        "parents": [[parent.id, parent.name] for parent in path],
+        "values": [name for name, _ in _units(node)],
+    }
