@@ -1,0 +1,204 @@
+"""Moves a network's messages from the broker into its log.
+
+One thread reads a batch, commits it, and only then acknowledges it. If it dies at any point the
+broker still holds what was not committed, and the log drops what it is sent twice.
+"""
+
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, Self
+
+from paho.mqtt.client import Client, MQTTMessage
+
+from sunrelay.errors import InputError
+from sunrelay.log import database
+from sunrelay.log.lock import sole_logger
+from sunrelay.log.store import Store
+from sunrelay.mqtt import messages
+from sunrelay.mqtt.connection import Connection, new_client_id, parse_url
+
+if TYPE_CHECKING:
+    from sunrelay.network.secrets import Secrets
+
+_BATCH_MESSAGES = 500
+_POLL_S = 0.1
+_FIRST_RETRY_S = 0.25
+_LONGEST_RETRY_S = 30.0
+_COMPLAINT_S = 60.0  # at most one line about malformed messages in this time
+
+
+class Follower(Protocol):
+    """Publishes retained messages of its own in answer to the network's."""
+
+    def connected(self) -> list[tuple[str, bytes]]: ...
+
+    def stored(
+        self, topic: messages.Topic, message: messages.Message
+    ) -> list[tuple[str, bytes]]: ...
+
+
+class Logger:
+    """Logs from entry to exit. Entry fails if the broker is unreachable; later it reconnects.
+
+    A `persistent` logger leaves a session on the broker, which queues messages while it is away.
+    """
+
+    def __init__(
+        self,
+        store_path: Path | str,
+        url: str,
+        network_name: str,
+        secrets: "Secrets | None" = None,
+        *,
+        persistent: bool = False,
+        follower: Follower | None = None,
+        say: Callable[[str], None] = lambda line: None,
+    ) -> None:
+        self.path = Path(store_path)
+        self.url = parse_url(url).url
+        self.handled = 0  # messages committed, without the statuses retained from before
+        self._network_name, self._secrets, self._persistent = network_name, secrets, persistent
+        self._follower, self._say = follower, say
+        self._inbox: list[MQTTMessage] = []
+        self._changed = threading.Condition()
+        self._stopping = threading.Event()
+        self._failure: BaseException | None = None
+        self._complained_at = -_COMPLAINT_S
+
+    @property
+    def counts(self) -> Counter[str]:
+        return self._store.counts
+
+    def __enter__(self) -> Self:
+        with ExitStack() as stack:
+            stack.enter_context(sole_logger(self.path))
+            self._store = stack.enter_context(Store(self.path))
+            self._store.claim(self._network_name)
+            self._connection = Connection(self.url, self._secrets, self._session())
+            self._client = self._connection.client
+            self._client.manual_ack_set(True)
+            self._client.on_message = self._on_message
+            stack.callback(self._connection.close)
+            self._connect()
+            self._thread = threading.Thread(target=self._run, name="logger", daemon=True)
+            self._thread.start()
+            self._resources = stack.pop_all()
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        self._stopping.set()
+        self._thread.join()
+        self._resources.close()
+        if self._failure and kind is None:
+            raise self._failure
+
+    def wait_for(self, messages: int, timeout_s: float | None) -> bool:
+        """Whether that many were committed in time. Raises whatever stopped the logger."""
+        with self._changed:
+            self._changed.wait_for(lambda: self.handled >= messages or self._failure, timeout_s)
+        self.check()
+        return self.handled >= messages
+
+    def check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def _session(self) -> str | None:
+        if not self._persistent:
+            return None
+        session = database.get_meta(self._store.db, "session") or new_client_id()
+        self._store.set_meta("session", session)
+        return session
+
+    def _connect(self) -> None:
+        self._inbox.clear()  # their ids meant something only to the old connection
+        self._connection.open()
+        # Always, since a broker that restarted may have forgotten the session.
+        self._connection.subscribe(
+            [messages.topic_for(self._network_name, "+", kind) for kind in messages.KINDS]
+        )
+        if self._follower:
+            self._publish(self._follower.connected(), retain=True)
+
+    def _on_message(self, client: Client, data: Any, message: MQTTMessage) -> None:
+        self._inbox.append(message)
+
+    def _run(self) -> None:
+        try:
+            while not self._stopping.is_set():
+                connected = self._receive()
+                if self._inbox:
+                    self._commit(connected)
+                if not connected:
+                    self._reconnect()
+        except BaseException as error:
+            with self._changed:
+                self._failure = error
+                self._changed.notify_all()
+
+    def _receive(self) -> bool:
+        """Takes what has arrived, so that batches grow by themselves when commits are slow."""
+        timeout_s = 0.0 if self._inbox else _POLL_S
+        while len(self._inbox) < _BATCH_MESSAGES:
+            before = len(self._inbox)
+            if self._client.loop(timeout_s):
+                return False
+            if len(self._inbox) == before:
+                break
+            timeout_s = 0.0
+        return True
+
+    def _commit(self, connected: bool) -> None:
+        batch, self._inbox = self._inbox, []
+        malformed = self.counts["malformed"]
+        stored = [self._store.ingest(_topic(message), bytes(message.payload)) for message in batch]
+        requests = self._store.resend_requests() if connected else []
+        self._store.commit()
+        if connected:
+            for message in batch:
+                self._client.ack(message.mid, message.qos)
+            self._publish(requests, retain=False)
+        if self._follower:
+            for topic, parsed in filter(None, stored):
+                self._publish(self._follower.stored(topic, parsed), retain=True)
+        if self.counts["malformed"] > malformed:
+            self._complain()
+        with self._changed:
+            self.handled += sum(not (m.retain and _topic(m).endswith("/status")) for m in batch)
+            self._changed.notify_all()
+
+    def _publish(self, outgoing: list[tuple[str, bytes]], retain: bool) -> None:
+        for topic, payload in outgoing:
+            self._client.publish(topic, payload, qos=1, retain=retain)
+
+    def _complain(self) -> None:
+        if time.monotonic() - self._complained_at >= _COMPLAINT_S:
+            self._complained_at = time.monotonic()
+            total = self.counts["malformed"]
+            self._say(f"Skipped a message on {self._store.last_refusal} ({total} so far).")
+
+    def _reconnect(self) -> None:
+        self._say(f"Lost the broker at {self.url}; reconnecting.")
+        delay_s, last_cause = _FIRST_RETRY_S, ""
+        while not self._stopping.wait(delay_s):
+            try:
+                self._connect()
+            except InputError as error:
+                if str(error) != last_cause:
+                    last_cause = str(error)
+                    self._say(last_cause)
+                delay_s = min(delay_s * 2, _LONGEST_RETRY_S)
+            else:
+                self._say("Connected again.")
+                return
+
+
+def _topic(message: MQTTMessage) -> str:
+    try:
+        return message.topic
+    except UnicodeDecodeError:
+        return ""

@@ -1,0 +1,123 @@
+"""The log's tables. Any change to them needs a new VERSION and a new sample in the tests."""
+
+VERSION = 1
+APPLICATION_ID = 0x53524C47  # "SRLG"
+
+HOUR_MS = 3_600_000
+
+COUNTER_COLUMNS = (
+    "taken",
+    "forwarded",
+    "dropped",
+    "frames",
+    "retries",
+    "control",
+    "malformed",
+    "forged",
+    "replayed",
+    "unknown_version",  # "foreign" in a message, which is a keyword in SQL
+)
+MEASURE_COLUMNS = (
+    "forecast_j",
+    "budget_j",
+    "capacity",
+    "rate",
+    "harvested_j",
+    "consumed_j",
+    "stored_j",
+    "charge",
+    "battery_v",
+    "solar_w",
+    "radio_s",
+)
+# The first six and flags (the bits of sunnode.flags) are required; the rest may be None.
+EPOCH_COLUMNS = (
+    "node",
+    "epoch",
+    "boot",
+    "seq",
+    "start_ms",
+    "epoch_s",
+    "parent",
+    "bottleneck",
+    "depth",
+    *MEASURE_COLUMNS,
+    "flags",
+    *COUNTER_COLUMNS,
+    "sent_ms",
+)
+
+# Keys start with time. New rows then land at the end of the file, and a span of time is one
+# range of it, however long the log has grown.
+TABLES = f"""
+CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
+CREATE TABLE counts (name TEXT PRIMARY KEY, count INTEGER NOT NULL) WITHOUT ROWID;
+
+CREATE TABLE nodes (
+    node TEXT PRIMARY KEY,
+    gateway INTEGER NOT NULL DEFAULT 0,
+    heard_ms INTEGER,
+    online INTEGER,
+    clock_set INTEGER,
+    last_epoch INTEGER,  -- of the epoch record that the node wrote last
+    last_seq INTEGER,    -- of that record
+    next_seq INTEGER     -- one past the highest journal number seen
+) WITHOUT ROWID;
+
+CREATE TABLE epochs (
+    node TEXT NOT NULL, epoch INTEGER NOT NULL, boot INTEGER NOT NULL, seq INTEGER NOT NULL,
+    start_ms INTEGER NOT NULL, epoch_s INTEGER NOT NULL,
+    parent TEXT, bottleneck TEXT, depth INTEGER,
+    {", ".join(f"{name} REAL" for name in MEASURE_COLUMNS)},
+    flags INTEGER NOT NULL,
+    {", ".join(f"{name} INTEGER" for name in COUNTER_COLUMNS)},
+    sent_ms INTEGER,
+    PRIMARY KEY (epoch, node, boot, seq)
+) WITHOUT ROWID;
+
+CREATE TABLE units (
+    id INTEGER PRIMARY KEY, node TEXT NOT NULL,
+    units TEXT NOT NULL,  -- JSON: each value's unit, by name
+    UNIQUE (node, units)
+);
+
+CREATE TABLE readings (
+    time_ms INTEGER NOT NULL, node TEXT NOT NULL, boot INTEGER NOT NULL, seq INTEGER NOT NULL,
+    sent_ms INTEGER,
+    units_id INTEGER NOT NULL REFERENCES units,
+    data TEXT NOT NULL,  -- JSON: each value, by name
+    PRIMARY KEY (time_ms, node, boot, seq)
+) WITHOUT ROWID;
+
+CREATE TABLE events (
+    time_ms INTEGER NOT NULL, node TEXT NOT NULL, boot INTEGER NOT NULL, seq INTEGER,
+    kind TEXT NOT NULL, text TEXT NOT NULL, first INTEGER, count INTEGER, sent_ms INTEGER
+);
+CREATE UNIQUE INDEX events_once
+    ON events (time_ms, node, boot, kind, ifnull(seq, -1), ifnull(first, -1));
+
+CREATE TABLE gaps (
+    node TEXT NOT NULL, first INTEGER NOT NULL, last INTEGER NOT NULL,
+    asks INTEGER NOT NULL,
+    active_ms INTEGER NOT NULL,  -- when it was found, asked for, or last shrank
+    PRIMARY KEY (node, first)
+) WITHOUT ROWID;
+
+CREATE TABLE hourly_counts (
+    hour INTEGER NOT NULL, node TEXT NOT NULL, readings INTEGER NOT NULL,
+    PRIMARY KEY (hour, node)
+) WITHOUT ROWID;
+
+CREATE TABLE hourly_values (
+    hour INTEGER NOT NULL, units_id INTEGER NOT NULL REFERENCES units, name TEXT NOT NULL,
+    count INTEGER NOT NULL, total REAL NOT NULL, low REAL NOT NULL, high REAL NOT NULL,
+    PRIMARY KEY (hour, units_id, name)
+) WITHOUT ROWID;
+
+CREATE TABLE truth (
+    node TEXT NOT NULL, epoch INTEGER NOT NULL,
+    harvested_j REAL, spilled_j REAL, consumed_j REAL, stored_j REAL, lowest_j REAL, radio_s REAL,
+    readings_taken INTEGER, brownouts INTEGER,
+    PRIMARY KEY (epoch, node)
+) WITHOUT ROWID;
+"""

@@ -1,0 +1,254 @@
+"""Writes a log. Every record has a key, so whatever arrives twice is stored once."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from sunrelay.errors import InputError
+from sunrelay.log import database, gaps
+from sunrelay.log.hourly import HourlyTotals
+from sunrelay.log.schema import EPOCH_COLUMNS
+from sunrelay.mqtt import messages
+from sunrelay.mqtt.messages import Epoch, Event, Malformed, Message, Readings, Status, Topic
+from sunrelay.network.model import Network
+
+_ADD_EPOCH = f"INSERT OR IGNORE INTO epochs VALUES ({', '.join('?' * len(EPOCH_COLUMNS))})"
+_DESCRIBED = ("parent", "position", "weight", "max_rate", "forward_limit", "storage_j", "panel_w")
+_compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+
+class Store:
+    """One writer of a log. Several may share a file: each waits for the other's commit.
+
+    `ingest` keeps a transaction open until `commit`. The other methods commit before they return.
+    """
+
+    _counts: Counter[str]
+    _hourly: HourlyTotals
+
+    def __init__(self, path: Path | str, create_new: bool = False) -> None:
+        self.path = Path(path)
+        self.db = database.open_to_write(self.path, create_new)
+        self.counts: Counter[str] = Counter()  # committed through this object
+        self.last_refusal = ""
+        self._heard_ms: dict[str, int] = {}
+        self._forget_uncommitted()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def close(self) -> None:
+        try:
+            self.commit()
+        finally:
+            database.close_writer(self.db)
+
+    def commit(self) -> None:
+        if not self.db.in_transaction:
+            return
+        with self._writing():
+            self._hourly.write(self.db)
+            self.db.executemany(
+                "INSERT INTO counts VALUES (?, ?) "
+                "ON CONFLICT (name) DO UPDATE SET count = count + excluded.count",
+                self._counts.items(),
+            )
+            self.db.commit()
+        self.counts.update(self._counts)
+        self._counts, self._hourly = Counter(), HourlyTotals()
+
+    def ingest(self, topic: str, payload: bytes) -> tuple[Topic, Message] | None:
+        """Stores one message, and returns it parsed. One that cannot be used is counted."""
+        with self._writing():
+            try:
+                where = messages.parse_topic(topic)
+                if where is None or (where.kind == "status" and not payload):  # retained, cleared
+                    return None
+                message = messages.parse(where, payload)
+                if not self._is_ours(where.network):
+                    raise Malformed("it belongs to another network")
+            except Malformed as error:
+                self._counts["malformed"] += 1
+                self.last_refusal = f"{topic[:200]!r}: {error}"
+                return None
+            self._counts["messages"] += 1
+            self._add(where.node, message)
+            return where, message
+
+    def resend_requests(self) -> list[tuple[str, bytes]]:
+        """Topics and payloads to publish, for the nodes heard since the last call."""
+        heard, self._heard_ms = self._heard_ms, {}
+        if not heard:
+            return []
+        requests = []
+        with self._writing():
+            epoch_s = database.get_meta(self.db, "epoch_s")
+            for node, now_ms in heard.items():
+                wanted = epoch_s and gaps.next_request(self.db, node, now_ms, epoch_s)
+                if wanted and self._network:
+                    requests.append(messages.resend_request(self._network, node, *wanted))
+        self.commit()
+        return requests
+
+    def add_epochs(self, rows: Iterable[Sequence[Any]]) -> None:
+        """Records made without a gateway, in the order of EPOCH_COLUMNS."""
+        latest: dict[str, Sequence[Any]] = {}
+
+        def watched() -> Iterator[Sequence[Any]]:
+            for row in rows:
+                latest[row[0]] = row
+                yield row
+
+        with self._writing():
+            self._counts["epochs"] += self.db.executemany(_ADD_EPOCH, watched()).rowcount
+            for node, epoch, _, seq, start_ms, epoch_s, *_ in latest.values():
+                self._note_contact(node, start_ms + epoch_s * 1000)
+                self._note_epoch_s(epoch_s)
+                self.db.execute(
+                    "UPDATE nodes SET last_epoch = ?, last_seq = ? "
+                    "WHERE node = ? AND ifnull(last_epoch, -1) <= ?",
+                    (int(epoch), int(seq), node, int(epoch)),
+                )
+        self.commit()
+
+    def add_truth(self, rows: Iterable[Sequence[Any]]) -> None:
+        with self._writing():
+            self.db.executemany("REPLACE INTO truth VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+        self.commit()
+
+    def claim(self, network_name: str) -> None:
+        """A log holds one network: nodes of two could share a name."""
+        with self._writing():
+            ours = self._is_ours(network_name)
+        self.commit()
+        if not ours:
+            raise InputError(
+                f"{self.path} is the log of the network {self._network!r}, not {network_name!r}. "
+                "Choose another --out."
+            )
+
+    def describe(self, network: Network, run: dict[str, Any] | None = None) -> None:
+        """Keeps what a report needs of the network file, and an emulated run's settings."""
+        self.claim(network.name)
+        description = {
+            "link": network.link,
+            "epoch_s": network.epoch_s,
+            "min_rate": network.min_rate,
+            "gateway": network.gateway.name,
+            "gateway_position": network.gateway.position,
+            "nodes": {
+                name: {key: getattr(node, key) for key in _DESCRIBED}
+                for name, node in network.nodes.items()
+            },
+        }
+        self.set_meta("description", description)
+        if run is not None:
+            self.set_meta("run", run)
+
+    def set_meta(self, key: str, value: Any) -> None:
+        with self._writing():
+            database.set_meta(self.db, key, value)
+        self.commit()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        with database.explained(self.path):
+            try:
+                if not self.db.in_transaction:
+                    self.db.execute("BEGIN IMMEDIATE")
+                yield
+            except BaseException:
+                self._forget_uncommitted()
+                self.db.rollback()
+                raise
+
+    def _forget_uncommitted(self) -> None:
+        self._counts = Counter()
+        self._hourly = HourlyTotals()
+        self._units_ids: dict[str, tuple[dict[str, str], int]] = {}
+        self._network: str | None = None
+        self._epoch_s: int | None = None
+
+    def _is_ours(self, network_name: str) -> bool:
+        self._network = self._network or database.get_meta(self.db, "network")
+        if self._network is None:
+            self._network = network_name
+            database.set_meta(self.db, "network", network_name)
+        return self._network == network_name
+
+    def _add(self, node: str, message: Message) -> None:
+        if isinstance(message, Status):
+            self._add_status(node, message)
+            return
+        self._note_contact(node, message.sent_ms)
+        self._heard_ms[node] = message.sent_ms
+        if isinstance(message, Readings):
+            self._add_readings(node, message)
+        elif isinstance(message, Epoch):
+            new = self._insert("epochs", _ADD_EPOCH, message.row)
+            self._note_epoch_s(message.epoch_s)
+            gaps.note(self.db, node, message.seq, message.sent_ms, new=new, epoch=message.epoch)
+        else:
+            self._add_event(message)
+
+    def _add_readings(self, node: str, message: Readings) -> None:
+        units_id = self._units_id(node, message.units)
+        for time_ms, seq, values in message.readings:
+            row = (time_ms, node, message.boot, seq, message.sent_ms, units_id, _compact(values))
+            if self._insert(
+                "readings", "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?)", row
+            ):
+                self._hourly.add(time_ms, node, units_id, values)
+
+    def _add_event(self, event: Event) -> None:
+        new = self._insert(
+            "events", "INSERT OR IGNORE INTO events VALUES (?,?,?,?,?,?,?,?,?)", event
+        )
+        if event.seq is not None:
+            gaps.note(self.db, event.node, event.seq, event.sent_ms, new=new)
+
+    def _add_status(self, node: str, status: Status) -> None:
+        self._note_contact(node, status.time_ms if status.online else None)
+        self.db.execute(
+            "UPDATE nodes SET online = ?, gateway = ?, clock_set = ifnull(?, clock_set) "
+            "WHERE node = ?",
+            (status.online, status.gateway, status.clock_set, node),
+        )
+
+    def _insert(self, table: str, statement: str, row: Sequence[Any]) -> bool:
+        new = self.db.execute(statement, row).rowcount > 0
+        self._counts[table if new else "duplicates"] += 1
+        return new
+
+    def _note_contact(self, node: str, time_ms: int | None) -> None:
+        self.db.execute(
+            "INSERT INTO nodes (node, heard_ms) VALUES (?, ?) ON CONFLICT (node) DO UPDATE "
+            "SET heard_ms = ifnull(excluded.heard_ms, heard_ms)",
+            (node, time_ms),
+        )
+
+    def _note_epoch_s(self, epoch_s: int) -> None:
+        """Every length seen is kept, since an epoch's number means nothing without its length."""
+        if epoch_s != self._epoch_s:
+            lengths = {*database.get_meta(self.db, "epoch_lengths_s", []), int(epoch_s)}
+            database.set_meta(self.db, "epoch_lengths_s", sorted(lengths))
+            database.set_meta(self.db, "epoch_s", int(epoch_s))
+            self._epoch_s = epoch_s
+
+    def _units_id(self, node: str, units: dict[str, str]) -> int:
+        known = self._units_ids.get(node)
+        if known is None or known[0] != units:
+            key = (node, _compact(dict(sorted(units.items()))))
+            self.db.execute("INSERT OR IGNORE INTO units (node, units) VALUES (?, ?)", key)
+            found = self.db.execute("SELECT id FROM units WHERE node = ? AND units = ?", key)
+            known = self._units_ids[node] = (units, found.fetchone()[0])
+        return known[1]

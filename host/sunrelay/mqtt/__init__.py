@@ -1,0 +1,1 @@
+"""MQTT on the host: clients, the embedded broker, and the public messages."""

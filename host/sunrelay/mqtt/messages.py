@@ -1,0 +1,246 @@
+"""Parses the gateway's JSON messages. Whatever passes is safe to store and to draw."""
+
+import json
+import re
+from typing import Any, NamedTuple
+
+from sunnode import flags
+from sunrelay.log.schema import COUNTER_COLUMNS, MEASURE_COLUMNS
+
+VERSION = 1
+KINDS = ("reading", "epoch", "event", "status")
+
+MAX_BYTES = 256 * 1024
+MAX_NESTING = 16
+MAX_VALUES = 64
+MAX_NAME_CHARACTERS = 256
+MAX_TEXT_CHARACTERS = 4096
+END_OF_TIME_MS = 1 << 42  # in the year 2109
+_LARGEST_COUNT = 1 << 40
+_LARGEST_NUMBER = 1e39  # past any 32-bit float, and far from overflowing a sum
+
+_FLAG_BITS = {name: 1 << bit for bit, name in enumerate(flags.NAMES)}
+_COUNTERS = tuple("foreign" if name == "unknown_version" else name for name in COUNTER_COLUMNS)
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+
+
+class Malformed(ValueError):
+    """The message cannot be used. The text says why, and never quotes the payload."""
+
+
+class Topic(NamedTuple):
+    network: str
+    node: str
+    kind: str
+
+
+class Readings(NamedTuple):
+    sent_ms: int
+    boot: int
+    units: dict[str, str]
+    readings: list[tuple[int, int, dict[str, float | None]]]  # time_ms, seq, values
+
+
+class Epoch(NamedTuple):
+    sent_ms: int
+    epoch: int
+    seq: int
+    epoch_s: int
+    row: tuple[Any, ...]  # in the order of EPOCH_COLUMNS
+
+
+class Event(NamedTuple):
+    time_ms: int
+    node: str
+    boot: int
+    seq: int | None
+    kind: str
+    text: str
+    first: int | None
+    readings: int | None
+    sent_ms: int
+
+
+class Status(NamedTuple):
+    online: bool
+    gateway: bool
+    time_ms: int | None
+    clock_set: bool | None
+
+
+Message = Readings | Epoch | Event | Status
+
+
+def topic_for(network: str, node: str, kind: str) -> str:
+    return f"sunrelay/{network}/{node}/{kind}"
+
+
+def resend_request(network: str, node: str, first: int, last: int) -> tuple[str, bytes]:
+    # Not escaped to ASCII: MicroPython's parser does not join surrogate pairs.
+    payload = json.dumps({"node": node, "first": first, "last": last}, ensure_ascii=False)
+    return f"sunrelay/{network}/_resend", payload.encode()
+
+
+def parse_topic(topic: str) -> Topic | None:
+    """None for the topics that carry frames and commands, which are not for the log."""
+    root, *levels = topic.split("/")
+    if root == "sunrelay" and len(levels) > 1 and levels[1].startswith("_"):
+        return None
+    if root != "sunrelay" or len(levels) != 3 or levels[2] not in KINDS:
+        raise Malformed("the topic is not sunrelay/<network>/<node>/<kind>")
+    if not all(0 < len(level) <= MAX_NAME_CHARACTERS for level in levels):
+        raise Malformed("a name in the topic is empty or too long")
+    if _UNSTORABLE.search(topic):
+        raise Malformed("the topic is not text")
+    return Topic(*levels)
+
+
+def parse(topic: Topic, payload: bytes) -> Message:
+    body = _decode(payload)
+    if topic.kind == "reading":
+        return _readings(body)
+    if topic.kind == "epoch":
+        return _epoch(topic.node, body)
+    if topic.kind == "event":
+        return _event(topic.node, body)
+    return _status(body)
+
+
+def _decode(payload: bytes) -> dict[str, Any]:
+    if len(payload) > MAX_BYTES:
+        raise Malformed(f"it is larger than {MAX_BYTES} bytes")
+    try:
+        body = json.loads(payload.decode())
+    except RecursionError:
+        raise Malformed(f"it nests deeper than {MAX_NESTING} levels") from None
+    except ValueError:
+        raise Malformed("it is not JSON in UTF-8") from None
+    if type(body) is not dict:
+        raise Malformed("it is not a JSON object")
+    if _nests_too_deep(body):
+        raise Malformed(f"it nests deeper than {MAX_NESTING} levels")
+    if _count(body, "v") != VERSION:
+        raise Malformed(f"its version is not {VERSION}; upgrade Sunrelay on this host")
+    return body
+
+
+def _nests_too_deep(body: dict[str, Any]) -> bool:
+    level: list[Any] = [body]
+    for _ in range(MAX_NESTING):
+        level = [
+            child
+            for parent in level
+            for child in (parent.values() if type(parent) is dict else parent)
+            if type(child) is dict or type(child) is list
+        ]
+        if not level:
+            return False
+    return True
+
+
+def _readings(body: dict[str, Any]) -> Readings:
+    units = {
+        _text(name, "units"): _text(unit, "units")
+        for name, unit in _of(body, "units", dict).items()
+    }
+    if len(units) > MAX_VALUES:
+        raise Malformed(f"it has more than {MAX_VALUES} values a reading")
+    readings = []
+    for reading in _of(body, "readings", list):
+        if type(reading) is not dict:
+            raise Malformed("a reading is not an object")
+        values = _of(reading, "values", dict)
+        if not values.keys() <= units.keys():
+            raise Malformed("a value is not named in units")
+        for value in values.values():
+            _number(value, "a value")
+        readings.append((_time(reading, "time_ms"), _count(reading, "seq"), values))
+    return Readings(_time(body, "sent_ms"), _count(body, "boot"), units, readings)
+
+
+def _epoch(node: str, body: dict[str, Any]) -> Epoch:
+    epoch, seq, epoch_s = _count(body, "epoch"), _count(body, "seq"), _count(body, "epoch_s")
+    start_ms, sent_ms = _time(body, "start_ms"), _time(body, "sent_ms")
+    if not 0 < epoch_s <= 86_400 or start_ms != epoch * epoch_s * 1000:
+        raise Malformed("epoch, epoch_s and start_ms disagree")
+    counters = _of(body, "counters", dict)
+    named = {_text(name, "flags") for name in _of(body, "flags", list)}
+    row = (
+        node,
+        epoch,
+        _count(body, "boot"),
+        seq,
+        start_ms,
+        epoch_s,
+        *(_optional_name(body, key) for key in ("parent", "bottleneck")),
+        _optional_count(body, "depth"),
+        *(_number(body.get(key), key) for key in MEASURE_COLUMNS),
+        sum(_FLAG_BITS.get(name, 0) for name in named),  # newer firmware may know more
+        *(_optional_count(counters, key) for key in _COUNTERS),
+        sent_ms,
+    )
+    return Epoch(sent_ms, epoch, seq, epoch_s, row)
+
+
+def _event(node: str, body: dict[str, Any]) -> Event:
+    text = body.get("text")
+    return Event(
+        _time(body, "time_ms"),
+        node,
+        _count(body, "boot"),
+        _optional_count(body, "seq"),
+        _text(body.get("kind"), "kind"),
+        "" if text is None else _text(text, "text", MAX_TEXT_CHARACTERS),
+        _optional_count(body, "first"),
+        _optional_count(body, "count"),
+        _time(body, "sent_ms"),
+    )
+
+
+def _status(body: dict[str, Any]) -> Status:
+    return Status(
+        _of(body, "online", bool),
+        body.get("gateway") is True,
+        None if body.get("time_ms") is None else _time(body, "time_ms"),
+        None if body.get("clock_set") is None else _of(body, "clock_set", bool),
+    )
+
+
+def _of(body: dict[str, Any], key: str, kind: type) -> Any:
+    value = body.get(key)
+    if type(value) is not kind:
+        raise Malformed(f"{key} is missing or of the wrong type")
+    return value
+
+
+def _count(body: dict[str, Any], key: str, end: int = _LARGEST_COUNT) -> int:
+    value = body.get(key)
+    if type(value) is not int or not 0 <= value < end:
+        raise Malformed(f"{key} is missing or not a whole number in range")
+    return value
+
+
+def _time(body: dict[str, Any], key: str) -> int:
+    return _count(body, key, END_OF_TIME_MS)
+
+
+def _optional_count(body: dict[str, Any], key: str) -> int | None:
+    return None if body.get(key) is None else _count(body, key)
+
+
+def _optional_name(body: dict[str, Any], key: str) -> str | None:
+    return None if body.get(key) is None else _text(body[key], key)
+
+
+def _number(value: Any, what: str) -> float | None:
+    if value is None:
+        return None
+    if type(value) not in (int, float) or not -_LARGEST_NUMBER < value < _LARGEST_NUMBER:
+        raise Malformed(f"{what} is not a finite number")
+    return float(value)
+
+
+def _text(value: Any, what: str, longest: int = MAX_NAME_CHARACTERS) -> str:
+    if type(value) is not str or len(value) > longest:
+        raise Malformed(f"{what} is not text of at most {longest} characters")
+    return _UNSTORABLE.sub("\ufffd", value)
