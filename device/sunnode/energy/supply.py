@@ -1,0 +1,153 @@
+"""All that a node knows about its energy: it reads the meters, and answers with budgets."""
+
+from sunnode import flags
+from sunnode.energy import ina219, memory
+from sunnode.energy.forecast import Forecast
+from sunnode.energy.gauge import FULL, Gauge
+from sunnode.energy.meter import Meter
+from sunnode.energy.planner import Planner, levels_j
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.ports import Ports
+
+_FIRST_READINGS = 8  # averaged at boot, when one voltage decides whether to stay up
+_LEARNED_WITH = (
+    "panel_w",
+    "shunt_ohm",
+    "packet_j",
+    "idle_w",
+    "link",
+    "battery",
+    "gauge",
+    "divider",
+)
+
+
+class Supply:
+    def __init__(self, config: dict, ports: "Ports", saved: "bytes | None" = None) -> None:
+        self._epoch_s = config["epoch_s"]
+        self._efficiency = config["charge_efficiency"]
+        self._backward_w = -0.02 * config["panel_w"] - 0.005
+        self._meter = Meter(ports.i2c, ina219.HARVEST, config["shunt_ohm"])
+        by_adc = config["gauge"] == "adc"
+        self._adc = ports.adc if by_adc else None
+        self._battery = Meter(None if by_adc else ports.i2c, ina219.BATTERY)
+        self._volts_per_uv = config["divider"] / 1_000_000
+
+        gauge = self._gauge = Gauge(config)
+        self._forecast = Forecast(self._epoch_s, config["panel_w"] * self._efficiency)
+        self._planner = Planner(config, self._forecast)
+        self._hardware = " ".join(str(config[key]) for key in _LEARNED_WITH)
+        if saved:
+            memory.restore(saved, self._hardware, gauge, self._forecast)
+        self._low_j, self._reserve_j, self._return_j = levels_j(gauge.storage_j)
+        self._full_j = FULL * gauge.storage_j
+        # No running board has a battery outside these: the wire is off, or it is on USB.
+        self._least_v, self._most_v = gauge.curve[0] * 0.0008, gauge.curve[-1] * 0.00115
+        self._empty_v = gauge.curve[1] / 1000
+
+        self.stored_j = gauge.stored_j
+        self.battery_v = self.solar_w = 0.0  # the voltage is 0 while it cannot be read
+        self.low = False
+        self._sampled_ms: int | None = None
+        self._harvested_j = self._spent_j = self._idle_j = self._seconds = 0.0
+        self._idle_share = 1.0
+        self._flags = 0
+
+    @property
+    def idle_scale(self) -> float:
+        return self._gauge.idle_scale
+
+    @property
+    def packet_scale(self) -> float:
+        return self._gauge.packet_scale
+
+    @property
+    def cost_scale(self) -> float:
+        """The true cost over the modelled one, for the last epoch's mix of idling and traffic."""
+        return self.packet_scale + self._idle_share * (self.idle_scale - self.packet_scale)
+
+    @property
+    def recovered(self) -> bool:
+        # A node that cannot read its battery would otherwise sleep for ever.
+        return self.stored_j >= self._return_j or not self.battery_v
+
+    @property
+    def spare_j(self) -> float:
+        return self._planner.spare_j(self.stored_j)
+
+    def sample(self, now_ms: int, spent_j: float, idle_j: float = 0.0) -> None:
+        """Reads the meters. The cost model says `spent_j` went since the last call."""
+        gauge = self._gauge
+        volts = self._read_battery_v()
+        if self._sampled_ms is None:
+            seconds = 0.0
+            for _ in range(_FIRST_READINGS):
+                gauge.count(0.0, 0.0, 0.0, 0.0, self._read_battery_v())
+            gauge.correct()
+        else:
+            seconds = (now_ms - self._sampled_ms) / 1000
+        self._sampled_ms = now_ms
+
+        reading = self._meter.measure()
+        solar_w = reading[0] * reading[1] if reading else 0.0
+        self.solar_w = solar_w if solar_w > 0 else 0.0
+        if reading and solar_w > self._backward_w:  # more than a trickle back: swapped leads
+            in_j = self.solar_w * self._efficiency * seconds
+            self._harvested_j += in_j
+            gauge.count(seconds, in_j, idle_j, spent_j - idle_j, volts)
+        else:
+            self._flags |= flags.NO_METER
+            gauge.count(seconds, None, idle_j, spent_j - idle_j, volts)
+        self._seconds += seconds
+        self._spent_j += spent_j
+        self._idle_j += idle_j
+
+        stored_j = self.stored_j = gauge.stored_j
+        if stored_j > self._full_j:
+            self._flags |= flags.CURTAILED
+        if volts:
+            # Two voltages at the curve's very end overrule the count.
+            collapsed = volts < self._empty_v and 0 < self.battery_v < self._empty_v
+            self.low = stored_j < self._low_j or collapsed
+        else:
+            self._flags |= flags.NO_GAUGE
+            self.low = False
+        self.battery_v = volts
+
+    def _read_battery_v(self) -> float:
+        if self._adc is None:
+            reading = self._battery.measure()
+            volts = reading[0] if reading else 0.0
+        else:
+            try:
+                volts = self._adc.read_uv() * self._volts_per_uv
+            except OSError:
+                return 0.0
+        return volts if self._least_v < volts < self._most_v else 0.0
+
+    def plan(
+        self, epoch: int, upkeep_j: float, packet_j: float, most_j: float, nodes: int = 1
+    ) -> tuple[float, float]:
+        """The epoch's forecast and budget. `nodes` counts this one and all that send through it."""
+        return self._planner.plan(epoch, self.stored_j, upkeep_j, packet_j, most_j, nodes)
+
+    def close(self, epoch: int, whole: bool) -> tuple[float, float, int]:
+        """Ends an epoch and learns from it. Gives its harvest, the stored energy and its flags."""
+        harvested_j, found, gauge = self._harvested_j, self._flags, self._gauge
+        curtailed = self._planner.curtailed = bool(found & flags.CURTAILED)
+        if whole and self._seconds and not found & flags.NO_METER:
+            self._forecast.learn(epoch, harvested_j / self._seconds, curtailed)
+        if whole and self._spent_j:
+            self._idle_share = self._idle_j / self._spent_j
+            traffic_j = self._spent_j - self._idle_j
+            self._planner.spent_j = self._idle_j * gauge.idle_scale + traffic_j * gauge.packet_scale
+        if self.stored_j < self._reserve_j:
+            found |= flags.LOW_BATTERY
+        self._harvested_j = self._spent_j = self._idle_j = self._seconds = 0.0
+        self._flags = 0
+        return harvested_j, self.stored_j, found
+
+    def save(self) -> bytes:
+        return memory.pack(self._hardware, self._gauge, self._forecast)
