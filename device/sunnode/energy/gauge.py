@@ -78,11 +78,11 @@ class Gauge:
         doubt = _COUNT_ERROR * (self._in_j / storage_j + idle + traffic) + 0.0003
         if self._blind_s:  # the sun may have brought anything, so this says nothing about costs
             doubt += self._panel_w * self._blind_s / storage_j
-            top[1] = top[2] = idle = traffic = 0.0
+            idle = traffic = 0.0
         elif self.stored_j > FULL * storage_j and self._in_j:
             # A charger that cuts in and out between samples makes the count a poor witness.
-            doubt += 0.02
-            top[1] = top[2] = idle = traffic = 0.0
+            doubt += 0.03
+            idle = traffic = 0.0
         for i in range(4):
             top[i] -= idle * idles[i] + traffic * packets[i]
         top[0] += doubt * doubt - idle * top[1] - traffic * top[2]
