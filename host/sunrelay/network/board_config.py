@@ -54,6 +54,7 @@ def board_configs(network: Network, key: bytes) -> dict[str, dict[str, Any]]:
         "allocator": network.allocator,
         "sleep": network.sleep,
         "channel": network.channel,
+        "reading_bytes": 2 + 4 * max((len(_units(n)) for n in network.nodes.values()), default=1),
     }
     configs = {name: shared | _node(network, node) for name, node in network.nodes.items()}
     members = [[node.id, node.name, _units(node)] for node in network.nodes.values()]
@@ -89,12 +90,14 @@ _COPIED = (
 
 def _node(network: Network, node: NodeSpec) -> dict[str, Any]:
     path = ancestors(network, node)
+    planned_depth = len(path)
     if network.link == "espnow":  # the radio finds the others
         path = path[:1] if node.parent else []
     return {key: getattr(node, key) for key in _COPIED} | {
         "forward_limit": millionths(node.forward_limit),
         "max_rate": None if node.max_rate is None else millionths(node.max_rate),
         "weight": round(node.weight * 100),
+        "planned_depth": planned_depth,
         "parents": [[parent.id, parent.name] for parent in path],
         "values": [name for name, _ in _units(node)],
     }

@@ -1,0 +1,111 @@
+"""A node's energy account: each epoch's budget, what has been spent of it, and what may be."""
+
+from sunnode.energy.costs import MICRO, Costs
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.energy.supply import Supply
+
+
+class Plan:
+    def __init__(self, forecast_j: float, budget_j: float, capacity: int) -> None:
+        self.forecast_j = forecast_j
+        self.budget_j = budget_j
+        self.capacity = capacity
+
+
+class Ledger:
+    """Spending is kept by the cost model, and scaled by what the battery shows it to be worth."""
+
+    def __init__(self, config: dict, supply: "Supply", now: int) -> None:
+        self.costs = Costs(config)
+        self._supply = supply
+        self._epoch_ms = config["epoch_s"] * 1000
+        self.plans: dict[int, Plan] = {}
+        self.plan = Plan(0, 0, 0)
+        self.work_j = 0.0  # in this epoch, beyond idling
+        self.radio_ms = 0
+        self.throttled = False
+        self._allowed_j = 1e9  # for work in this epoch; there is no budget before the first
+        self._granted_j = 0.0
+        self._carried_j = 0.0
+        self._control_j = 0.0
+        self._began = self._end = now
+        self._metered_at = now
+        self._metered_j = 0.0
+
+    def make_plan(self, epoch: int, upkeep_j: float, etx: float, most_rate: int) -> Plan:
+        costs = self.costs
+        supply = self._supply
+        upkeep_j = self._scaled(upkeep_j)
+        packet_j = costs.packet_j * etx * supply.packet_scale
+        most_rate = min(most_rate, costs.forward_limit)
+        most_j = upkeep_j + most_rate / MICRO * costs.epoch_s * packet_j
+        forecast_j, budget_j = supply.plan(epoch, upkeep_j, packet_j, most_j)
+        capacity = costs.capacity(budget_j, upkeep_j, packet_j)
+        if budget_j >= most_j * 0.99999:  # do not let a float's rounding shave the limit
+            capacity = most_rate
+        plan = self.plans[epoch] = Plan(forecast_j, budget_j, min(capacity, most_rate))
+        return plan
+
+    def _scaled(self, upkeep_j: float) -> float:
+        idle_j = self.costs.idle_w * self.costs.epoch_s
+        return idle_j * self._supply.idle_scale + (upkeep_j - idle_j) * self._supply.packet_scale
+
+    def begin(self, now: int, end: int, epoch: int, upkeep_j: float, control_j: float) -> None:
+        """A budget below the upkeep cannot be kept by a node that is on: the upkeep is the limit."""
+        self.plan = self.plans.pop(epoch)
+        for stale in [other for other in self.plans if not epoch < other <= epoch + 16]:
+            del self.plans[stale]
+        supply = self._supply
+        idle_j = self.costs.idle_w * self.costs.epoch_s * supply.idle_scale
+        limit_j = max(self.plan.budget_j, self._scaled(upkeep_j))
+        self._allowed_j = (limit_j - idle_j) / supply.packet_scale
+        self._control_j = control_j
+        self._metered_j -= self.work_j
+        self.work_j = self._granted_j = 0.0
+        self.radio_ms = 0
+        self.throttled = False
+        self._began = now
+        self._end = end
+        carried_j, self._carried_j = self._carried_j, 0.0
+        self.allow(carried_j)
+
+    def allow(self, search_j: float, busy_until: int = 0) -> None:
+        """Raises this epoch's budget for a search, and the next one's if it runs on into that."""
+        if busy_until > self._end:
+            self._carried_j += search_j
+        if self.costs.listen_w:
+            self._granted_j += search_j
+
+    def budget_j(self) -> float:
+        return self.plan.budget_j + self._granted_j * self._supply.packet_scale
+
+    def consumed_j(self, now: int) -> float:
+        idle_j = self.costs.idle_w * (now - self._began) / 1000
+        return idle_j * self._supply.idle_scale + self.work_j * self._supply.packet_scale
+
+    def sent_readings(self, readings: int, frame_bytes: int) -> None:
+        """Adds what the readings cost beyond the airtime of their frame."""
+        if readings and self.costs.send_j:
+            self.work_j += self.costs.frame_j(frame_bytes, readings)
+            self.work_j -= self.costs.frame_j(frame_bytes, 0)
+
+    def exhausted(self) -> bool:
+        return self.work_j >= self._allowed_j + self._granted_j
+
+    def room_j(self, now: int) -> float:
+        """What items may cost, keeping enough to hold the tree together until the epoch ends."""
+        left = max(0, self._end - now) / self._epoch_ms
+        return self._allowed_j + self._granted_j - self.work_j - self._control_j * left
+
+    def has_spare(self, now: int) -> bool:
+        """Whether spending is behind an even pace, so that extra work harms no agreed flow."""
+        left = max(0, self._end - now) / self._epoch_ms
+        return self.work_j < self._allowed_j * (1 - left) + self._granted_j
+
+    def meter(self, now: int) -> None:
+        idle_j = self.costs.idle_w * (now - self._metered_at) / 1000
+        self._supply.sample(now, idle_j + self.work_j - self._metered_j, idle_j)
+        self._metered_at = now
+        self._metered_j = self.work_j

@@ -1,0 +1,49 @@
+"""The bounded queue of items on their way to the gateway.
+
+It is a stream of length-prefixed items, addressed by byte position. An item stays here after
+the parent has received it, until word comes down that the broker has it. So when a relay
+loses power, its children still hold everything that it lost, and send it again.
+"""
+
+from sunnode.records import READINGS, READINGS_COUNT_AT
+
+OUTBOX_BYTES = 20480
+
+
+class Outbox:
+    def __init__(self) -> None:
+        self._bytes = memoryview(bytearray(OUTBOX_BYTES))  # once, so the heap cannot fragment
+        self.head = 0  # position of the oldest byte kept; all before it is safe
+        self.size = 0
+        self.sent = 0  # how many of the bytes kept the parent has
+
+    def add(self, items: bytes, most_bytes: int = OUTBOX_BYTES) -> bool:
+        end = self.size + len(items)
+        if end > most_bytes:
+            return False
+        self._bytes[self.size : end] = items
+        self.size = end
+        return True
+
+    def unsent(self, most_bytes: int, most_readings: int) -> "tuple[bytes, int]":
+        """The next whole items that fit both limits, and how many readings they hold."""
+        data = self._bytes
+        end = self.sent
+        stop = min(self.size, end + most_bytes)
+        readings = 0
+        while end < stop and end + data[end] <= stop:
+            if data[end + 1] == READINGS:
+                if readings + data[end + READINGS_COUNT_AT] > most_readings:
+                    break
+                readings += data[end + READINGS_COUNT_AT]
+            end += data[end]
+        return bytes(data[self.sent : end]), readings
+
+    def first(self) -> bytes:
+        return bytes(self._bytes[: self._bytes[0]]) if self.size else b""
+
+    def release(self, count: int) -> None:
+        self._bytes[: self.size - count] = self._bytes[count : self.size]
+        self.head += count
+        self.size -= count
+        self.sent = max(0, self.sent - count)

@@ -1,0 +1,149 @@
+"""Choosing a parent.
+
+A route's cost is the transmissions expected on the way to the gateway (ETX, as in CTP), plus a
+penalty for each relay that is short of energy. A link's ETX is guessed from its signal strength
+until it has been used, and measured from then on.
+
+Routes carry their whole path. A node never takes a parent whose path holds its own id, and a
+parent refuses a child that is on its path. A loop made from stale paths shows in them within
+one period for each node on it, and the first to see its own id lets go.
+"""
+
+from sunnode.net.route import FULL, GUESSED, HOP, NO_ROUTE, SHORT, Route
+from sunnode.net.schedule import MOST_DEPTH, Schedule
+
+_HYSTERESIS = HOP * 3 // 4
+_SHORT_PENALTY = 4 * HOP
+_POOR_LINK = 3 * HOP
+_MOST_NEIGHBOURS = 10
+_MOST_MISSES = 4
+_GRACE_PERIODS = 3  # a parent that lost its route gets this long to find another
+_STRONG_DBM = -85
+
+
+class Neighbour:
+    def __init__(self, node: int, address: object, route: Route, rssi: "int | None") -> None:
+        self.id = node
+        self.address = address
+        self.route = route
+        self.heard = 0
+        weak_db = 0 if rssi is None else max(0, _STRONG_DBM - rssi)
+        self.etx = HOP + HOP // 4 * (rssi is not None) + weak_db * weak_db * HOP // 12
+        # Decaying sums of frames sent and answered, starting as if from four answers
+        self._tries = 4.0 * self.etx / HOP
+        self._answers = 4.0
+        self.ticket = (0, 0)  # the session and counter of its latest frame
+
+    def tried(self, tries: int, answers: int) -> None:
+        self._tries = self._tries * 0.97 + tries
+        self._answers = self._answers * 0.97 + answers
+        self.etx = int(HOP * self._tries / max(self._answers, self._tries / 20) + 0.5)
+
+
+class Tree:
+    def __init__(self, config: dict, schedule: Schedule) -> None:
+        self._id = config["id"]
+        self._schedule = schedule
+        self.preferred = [parent[0] for parent in config["parents"]]
+        self.neighbours: dict[int, Neighbour] = {}
+        self.parent: Neighbour | None = None
+        self.route = Route(NO_ROUTE, 0, config["channel"], 0, (self._id,))
+        self.missed = 0  # visits in a row that the parent did not answer
+        self.seeking = True
+        self.short = False
+        self.full = False
+        self._stranded = 0  # visits in a row at which the parent had no route
+
+    def heard(
+        self, now: int, node: int, address: object, route: Route, rssi: "int | None"
+    ) -> "Neighbour | None":
+        """Notes a beacon. Returns None if the table is full of better neighbours."""
+        known = self.neighbours.get(node)
+        if known is None:
+            known = self.neighbours[node] = Neighbour(node, address, route, rssi)
+            if len(self.neighbours) > _MOST_NEIGHBOURS:
+                others = [other for other in self.neighbours.values() if other is not self.parent]
+                del self.neighbours[max(others, key=self._score).id]
+        elif known is not self.parent:  # the parent's route is only taken from a fresh DOWN
+            known.route = route
+            known.address = address
+        known.heard = now
+        return self.neighbours.get(node)
+
+    def usable(self, route: Route) -> bool:
+        return route.cost != NO_ROUTE and not route.flags & FULL and not self.loops(route)
+
+    def loops(self, route: Route) -> bool:
+        return self._id in route.path or len(route.path) >= MOST_DEPTH
+
+    def _score(self, neighbour: Neighbour) -> int:
+        if neighbour.route.cost == NO_ROUTE:
+            return 2 * NO_ROUTE
+        if neighbour.id in self.preferred:
+            rank = self.preferred.index(neighbour.id)
+            if not self._schedule.radio or (
+                neighbour.etx < _POOR_LINK and not neighbour.route.flags & SHORT
+            ):
+                return (rank - MOST_DEPTH) * 2 * HOP
+        return neighbour.route.cost + neighbour.etx
+
+    def choose(self, now: int) -> "Neighbour | None":
+        """A neighbour worth moving to, if there is one."""
+        parent = self.parent
+        best = None
+        best_score = NO_ROUTE
+        if parent and not self.seeking:
+            best_score = self._score(parent) - _HYSTERESIS
+        fresh_since = now - self._schedule.period_ms * (300 if self._schedule.radio else 2)
+        broken = parent.id if parent and self.seeking else None
+        for neighbour in self.neighbours.values():
+            score = self._score(neighbour)
+            if (
+                score < best_score
+                and neighbour is not parent
+                and neighbour.heard >= fresh_since
+                and self.usable(neighbour.route)
+                and broken not in neighbour.route.path
+            ):
+                best, best_score = neighbour, score
+        return best
+
+    def failed(self, neighbour: Neighbour) -> None:
+        """It is not tried again until it has been heard again."""
+        neighbour.heard = -1 << 29
+
+    def adopt(self, parent: "Neighbour | None") -> None:
+        if self.parent and self.seeking:
+            self.failed(self.parent)
+        self.parent = parent
+        self.missed = self._stranded = 0
+        self.seeking = parent is None
+        if parent:
+            self.neighbours[parent.id] = parent
+
+    def visited(self, answered: bool) -> None:
+        self.missed = 0 if answered else self.missed + 1
+        routed = self.parent is not None and self.parent.route.cost != NO_ROUTE
+        self._stranded = 0 if routed else self._stranded + 1
+        self.seeking = self.missed >= _MOST_MISSES or self._stranded >= _GRACE_PERIODS
+
+    def advertise(self) -> None:
+        """Brings `route` up to date."""
+        old = self.route
+        parent = self.parent
+        above = parent.route if parent else old
+        cost = NO_ROUTE
+        if parent and above.cost != NO_ROUTE and not self.seeking:
+            cost = min(NO_ROUTE - 1, above.cost + parent.etx + _SHORT_PENALTY * self.short)
+            if old.cost != NO_ROUTE and abs(cost - old.cost) < HOP // 4:
+                cost = old.cost
+        flags = above.flags & GUESSED | SHORT * self.short | FULL * self.full
+        path = above.path + (self._id,) if parent else (self._id,)
+        if (
+            cost != old.cost
+            or flags != old.flags
+            or path != old.path
+            or above.channel != old.channel
+        ):
+            phase = self._schedule.phase(self._id, len(path)) if parent else old.phase
+            self.route = Route(cost, flags, above.channel, phase, path)
