@@ -10,7 +10,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from paho.mqtt.client import Client, MQTTMessage
 
@@ -20,6 +20,8 @@ from sunrelay.log.lock import sole_logger
 from sunrelay.log.store import Store
 from sunrelay.mqtt import messages
 from sunrelay.mqtt.connection import Connection, new_client_id, parse_url
+from sunrelay.mqtt.home_assistant import HomeAssistant
+from sunrelay.network.model import Network
 
 if TYPE_CHECKING:
     from sunrelay.network.secrets import Secrets
@@ -29,16 +31,6 @@ _POLL_S = 0.1
 _FIRST_RETRY_S = 0.25
 _LONGEST_RETRY_S = 30.0
 _COMPLAINT_S = 60.0  # at most one line about malformed messages in this time
-
-
-class Follower(Protocol):
-    """Publishes retained messages of its own in answer to the network's."""
-
-    def connected(self) -> list[tuple[str, bytes]]: ...
-
-    def stored(
-        self, topic: messages.Topic, message: messages.Message
-    ) -> list[tuple[str, bytes]]: ...
 
 
 class Logger:
@@ -55,14 +47,15 @@ class Logger:
         secrets: "Secrets | None" = None,
         *,
         persistent: bool = False,
-        follower: Follower | None = None,
+        home_assistant: HomeAssistant | None = None,
+        description: Network | None = None,
         say: Callable[[str], None] = lambda line: None,
     ) -> None:
         self.path = Path(store_path)
         self.url = parse_url(url).url
         self.handled = 0  # messages committed, without the statuses retained from before
         self._network_name, self._secrets, self._persistent = network_name, secrets, persistent
-        self._follower, self._say = follower, say
+        self._home, self._description, self._say = home_assistant, description, say
         self._inbox: list[MQTTMessage] = []
         self._changed = threading.Condition()
         self._stopping = threading.Event()
@@ -78,11 +71,16 @@ class Logger:
             stack.enter_context(sole_logger(self.path))
             self._store = stack.enter_context(Store(self.path))
             self._store.claim(self._network_name)
+            if self._description:
+                self._store.describe(self._description)
             self._connection = Connection(self.url, self._secrets, self._session())
             self._client = self._connection.client
             self._client.manual_ack_set(True)
             self._client.on_message = self._on_message
             stack.callback(self._connection.close)
+            if self._home:
+                self._client.will_set(*self._home.will, qos=1, retain=True)
+                stack.callback(self._publish, [self._home.will], retain=True)
             self._connect()
             self._thread = threading.Thread(target=self._run, name="logger", daemon=True)
             self._thread.start()
@@ -121,8 +119,8 @@ class Logger:
         self._connection.subscribe(
             [messages.topic_for(self._network_name, "+", kind) for kind in messages.KINDS]
         )
-        if self._follower:
-            self._publish(self._follower.connected(), retain=True)
+        if self._home:
+            self._publish(self._home.discovery(), retain=True)
 
     def _on_message(self, client: Client, data: Any, message: MQTTMessage) -> None:
         self._inbox.append(message)
@@ -162,9 +160,8 @@ class Logger:
             for message in batch:
                 self._client.ack(message.mid, message.qos)
             self._publish(requests, retain=False)
-        if self._follower:
-            for topic, parsed in filter(None, stored):
-                self._publish(self._follower.stored(topic, parsed), retain=True)
+            if self._home:
+                self._publish(self._home.states(self._store.db, filter(None, stored)), retain=True)
         if self.counts["malformed"] > malformed:
             self._complain()
         with self._changed:
@@ -172,8 +169,9 @@ class Logger:
             self._changed.notify_all()
 
     def _publish(self, outgoing: list[tuple[str, bytes]], retain: bool) -> None:
+        """At QoS 0: each is sent again by and by, and none may pile up while the broker is away."""
         for topic, payload in outgoing:
-            self._client.publish(topic, payload, qos=1, retain=retain)
+            self._client.publish(topic, payload, retain=retain)
 
     def _complain(self) -> None:
         if time.monotonic() - self._complained_at >= _COMPLAINT_S:

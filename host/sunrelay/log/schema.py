@@ -59,6 +59,7 @@ CREATE TABLE nodes (
     heard_ms INTEGER,
     online INTEGER,
     clock_set INTEGER,
+    harvested_j REAL NOT NULL DEFAULT 0,  -- by all the epoch messages stored
     last_epoch INTEGER,  -- of the epoch record that the node wrote last
     last_seq INTEGER,    -- of that record
     next_seq INTEGER     -- one past the highest journal number seen

@@ -194,11 +194,19 @@ class Store:
         if isinstance(message, Readings):
             self._add_readings(node, message)
         elif isinstance(message, Epoch):
-            new = self._insert("epochs", _ADD_EPOCH, message.row)
-            self._note_epoch_s(message.epoch_s)
-            gaps.note(self.db, node, message.seq, message.sent_ms, new=new, epoch=message.epoch)
+            self._add_epoch(node, message)
         else:
             self._add_event(message)
+
+    def _add_epoch(self, node: str, record: Epoch) -> None:
+        new = self._insert("epochs", _ADD_EPOCH, record.row)
+        self._note_epoch_s(record.epoch_s)
+        gaps.note(self.db, node, record.seq, record.sent_ms, new=new, epoch=record.epoch)
+        if new and record.harvested_j:
+            self.db.execute(
+                "UPDATE nodes SET harvested_j = harvested_j + ? WHERE node = ?",
+                (max(record.harvested_j, 0.0), node),
+            )
 
     def _add_readings(self, node: str, message: Readings) -> None:
         units_id = self._units_id(node, message.units)

@@ -46,6 +46,7 @@ class Epoch(NamedTuple):
     epoch: int
     seq: int
     epoch_s: int
+    harvested_j: float | None
     row: tuple[Any, ...]  # in the order of EPOCH_COLUMNS
 
 
@@ -179,7 +180,8 @@ def _epoch(node: str, body: dict[str, Any]) -> Epoch:
         *(_optional_count(counters, key) for key in _COUNTERS),
         sent_ms,
     )
-    return Epoch(sent_ms, epoch, seq, epoch_s, row)
+    harvested_j = _number(body.get("harvested_j"), "harvested_j")
+    return Epoch(sent_ms, epoch, seq, epoch_s, harvested_j, row)
 
 
 def _event(node: str, body: dict[str, Any]) -> Event:

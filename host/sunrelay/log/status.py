@@ -1,0 +1,93 @@
+"""Each node's latest state, from a few rows however long the log is."""
+
+import sqlite3
+from dataclasses import dataclass, field
+from typing import Any
+
+from sunnode import flags
+from sunrelay.log.gaps import GIVE_UP_ASKS
+from sunrelay.log.schema import EPOCH_COLUMNS
+from sunrelay.log.snapshot import Snapshot
+from sunrelay.log.wording import counted, duration
+
+SILENT_EPOCHS = 3
+_RECENT_MS = 86_400_000
+
+_WARNINGS = {
+    flags.FALLBACK: "on its fallback rate",
+    flags.BELOW_MIN: "below min_rate",
+    flags.LOW_BATTERY: "low battery",
+    flags.NO_METER: "no harvest meter",
+    flags.NO_GAUGE: "no battery reading",
+    flags.SENSOR_ERROR: "sensor error",
+    flags.NO_ROUTE: "lost its route",
+    flags.CLOCK_UNSET: "clock not set",
+    flags.FLASH_ERROR: "flash error",
+}
+
+
+@dataclass
+class NodeStatus:
+    node: str
+    gateway: bool
+    last_contact_ms: int | None
+    charge: float | None = None
+    rate: float | None = None
+    parent: str | None = None
+    bottleneck: str | None = None
+    missing_records: int = 0
+    warnings: list[str] = field(default_factory=list)
+
+
+def last_record(db: sqlite3.Connection, node: str) -> dict[str, Any] | None:
+    row = db.execute(
+        "SELECT epochs.* FROM nodes CROSS JOIN epochs ON epoch = last_epoch "
+        "AND epochs.node = nodes.node AND seq = last_seq WHERE nodes.node = ?",
+        (node,),
+    ).fetchone()
+    return row and dict(zip(EPOCH_COLUMNS, row, strict=True))
+
+
+def network_status(log: Snapshot, now_ms: int) -> list[NodeStatus]:
+    """The gateway first."""
+    crashes = dict(
+        log.db.execute(
+            "SELECT node, count(*) FROM events WHERE time_ms >= ? AND kind = 'boot' "
+            "AND text IN ('crash', 'watchdog') GROUP BY node",
+            (now_ms - _RECENT_MS,),
+        )
+    )
+    statuses = [_status(log, name, now_ms) for name in filter(None, [log.gateway, *log.nodes])]
+    for status in statuses:
+        if status.node in crashes:
+            times = counted(crashes[status.node], "crash", "crashes")
+            status.warnings.append(f"{times} in the last day")
+    return statuses
+
+
+def _status(log: Snapshot, node: str, now_ms: int) -> NodeStatus:
+    found = log.db.execute("SELECT heard_ms, online, clock_set FROM nodes WHERE node = ?", (node,))
+    heard_ms, online, clock_set = found.fetchone() or (None, None, None)
+    if node == log.gateway:  # every message comes through it
+        heard_ms = log.last_heard_ms()
+    status = NodeStatus(node, node == log.gateway, heard_ms)
+    warnings = status.warnings
+    if heard_ms is None:
+        warnings.append("never heard")
+    elif now_ms - heard_ms > SILENT_EPOCHS * log.epoch_s * 1000:
+        warnings.append(f"silent for {duration(now_ms - heard_ms)}")
+    elif online == 0 and log.run is None:  # an emulated network always ends by going offline
+        warnings.append("offline")
+    if clock_set == 0:
+        warnings.append(_WARNINGS[flags.CLOCK_UNSET])
+    if record := last_record(log.db, node):
+        status.charge, status.rate = record["charge"], record["rate"]
+        status.parent, status.bottleneck = record["parent"], record["bottleneck"]
+        warnings += [text for bit, text in _WARNINGS.items() if record["flags"] & bit]
+    status.missing_records = log.db.execute(
+        "SELECT ifnull(sum(last - first + 1), 0) FROM gaps WHERE node = ? AND asks < ?",
+        (node, GIVE_UP_ASKS),
+    ).fetchone()[0]
+    if status.missing_records:
+        warnings.append(f"waiting for {counted(status.missing_records, 'record')}")
+    return status

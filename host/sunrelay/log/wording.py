@@ -1,0 +1,32 @@
+"""Figures as people say them."""
+
+from collections.abc import Sequence
+
+
+def counted(count: float, one: str, many: str = "") -> str:
+    return f"{count:,.0f} {one if round(count) == 1 else many or one + 's'}"
+
+
+def duration(span_ms: float) -> str:
+    seconds = span_ms / 1000
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    if seconds < 2 * 3600:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.0f} h" if seconds < 2 * 86_400 else f"{seconds / 86_400:.0f} days"
+
+
+def percent(share: float) -> str:
+    return f"{share * 100:.0f} %"
+
+
+def listed(names: Sequence[str], most: int = 4) -> str:
+    shown = list(names)
+    if len(shown) > most:
+        shown[most - 1 :] = [f"{len(names) - most + 1} others"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+
+
+def printable(text: str) -> str:
+    """For a terminal, which would obey the control characters in a name from the network."""
+    return "".join(letter if letter.isprintable() else "\ufffd" for letter in text)

@@ -1,0 +1,169 @@
+"""Home Assistant's MQTT discovery: one device for each node.
+
+Entities read their state from topics that the logger keeps, not from the gateway's. Those carry
+batches, repeats and records that are days late, none of which is a node's present state.
+"""
+
+import hashlib
+import json
+import re
+import sqlite3
+import unicodedata
+from collections.abc import Iterable
+from importlib.metadata import version
+from typing import Any
+
+from sunrelay.errors import InputError
+from sunrelay.log.status import last_record
+from sunrelay.mqtt.messages import Epoch, Message, Readings, Topic, topic_for
+from sunrelay.network.model import Network, NodeSpec
+
+_J_PER_WH = 3600
+
+# key: name, device class, unit, state class, decimals shown
+_POWER_ENTITIES = {
+    "solar_w": ("Solar power", "power", "W", "measurement", 3),
+    "harvested_wh": ("Harvested energy", "energy", "Wh", "total_increasing", 2),
+    "battery_percent": ("Battery", "battery", "%", "measurement", 0),
+    "battery_v": ("Battery voltage", "voltage", "V", "measurement", 2),
+    "readings_per_h": ("Rate", None, "readings/h", "measurement", 1),
+}
+
+# Home Assistant refuses a class whose unit is not one of its own, so only these get one.
+_CLASS_BY_UNIT = {
+    **dict.fromkeys(("°C", "°F", "K"), "temperature"),
+    **dict.fromkeys(("V", "mV"), "voltage"),
+    **dict.fromkeys(("A", "mA"), "current"),
+    **dict.fromkeys(("W", "kW"), "power"),
+    **dict.fromkeys(("Pa", "hPa", "kPa", "mbar", "bar", "cbar", "psi"), "pressure"),
+    **dict.fromkeys(("m", "cm", "mm"), "distance"),
+    **dict.fromkeys(("g", "kg"), "weight"),
+    "lx": "illuminance",
+    "W/m²": "irradiance",
+}
+_CLASS_BY_WORD = {
+    ("%", "humid"): "humidity",
+    ("%", "moist"): "moisture",
+    ("%", "soil"): "moisture",
+    ("ppm", "co2"): "carbon_dioxide",
+    ("mm", "rain"): "precipitation",
+}
+_ONLINE = "{{ 'online' if value_json.online else 'offline' }}"
+
+
+class HomeAssistant:
+    """Makes the retained messages. The logger publishes them."""
+
+    def __init__(self, network: Network, prefix: str = "homeassistant") -> None:
+        if not re.fullmatch(r"[\w-]+(/[\w-]+)*", prefix):
+            raise InputError(
+                f"{prefix!r} is not a discovery prefix. Give the one set in Home Assistant, such "
+                "as homeassistant."
+            )
+        self._network, self._prefix = network, prefix
+        self._root = f"sunrelay/{network.name}/_home"
+        self._newest_reading_ms: dict[str, tuple[int, int]] = {}
+        self.will = (f"{self._root}/logger/online", b"offline")
+
+    def discovery(self) -> list[tuple[str, bytes]]:
+        devices = [self._device(node) for node in self._network.nodes.values()]
+        return [*devices, (self.will[0], b"online")]
+
+    def states(
+        self, db: sqlite3.Connection, stored: Iterable[tuple[Topic, Message]]
+    ) -> list[tuple[str, bytes]]:
+        """What has changed, given the messages just committed."""
+        states: dict[str, dict[str, Any]] = {}
+        for topic, message in stored:
+            if topic.node not in self._network.nodes:
+                continue
+            if isinstance(message, Epoch):
+                states[self._state_topic(topic.node, "power")] = _power(db, topic.node)
+            elif isinstance(message, Readings) and (values := self._newest(topic.node, message)):
+                states[self._state_topic(topic.node, "sensors")] = values
+        return [(topic, json.dumps(state).encode()) for topic, state in states.items()]
+
+    def _newest(self, node: str, message: Readings) -> dict[str, float | None]:
+        if not message.readings:
+            return {}
+        time_ms, _, values = max(message.readings, key=lambda reading: reading[0])
+        shown_ms, sent_ms = self._newest_reading_ms.get(node, (0, 0))
+        clock_went_back = message.sent_ms < sent_ms and message.sent_ms < shown_ms - 3_600_000
+        if time_ms <= shown_ms and not clock_went_back:
+            return {}
+        self._newest_reading_ms[node] = (time_ms, message.sent_ms)
+        return {_key(name): values.get(name) for name in _units(self._network.nodes[node])}
+
+    def _state_topic(self, node: str, group: str) -> str:
+        return f"{self._root}/{node}/{group}"
+
+    def _device(self, node: NodeSpec) -> tuple[str, bytes]:
+        network = self._network
+        device_id = _key(f"sunrelay/{network.name}/{node.name}")
+        entities: dict[str, tuple[Any, ...]] = {
+            key: ("power", *entity) for key, entity in _POWER_ENTITIES.items()
+        }
+        for name, unit in _units(node).items():
+            entities[_key(name)] = ("sensors", name, _class(name, unit), unit, "measurement", None)
+        components = {}
+        for key, (group, name, device_class, unit, state_class, decimals) in entities.items():
+            component = {
+                "platform": "sensor",
+                "name": name,
+                "unique_id": f"{device_id}_{key}",
+                "state_topic": self._state_topic(node.name, group),
+                "value_template": f"{{{{ value_json['{key}'] }}}}",
+                "device_class": device_class,
+                "unit_of_measurement": unit or None,
+                "state_class": state_class,
+                "suggested_display_precision": decimals,
+            }
+            components[key] = {k: value for k, value in component.items() if value is not None}
+        config = {
+            "device": {"identifiers": [device_id], "name": node.name, "model": "Sunrelay node"},
+            "origin": {"name": "Sunrelay", "sw_version": version("sunrelay")},
+            "availability": [
+                {"topic": self.will[0]},
+                *(
+                    {"topic": topic_for(network.name, name, "status"), "value_template": _ONLINE}
+                    for name in (network.gateway.name, node.name)
+                ),
+            ],
+            "availability_mode": "all",
+            "components": components,
+        }
+        return f"{self._prefix}/device/{device_id}/config", json.dumps(config).encode()
+
+
+def _power(db: sqlite3.Connection, node: str) -> dict[str, float | None]:
+    record = last_record(db, node) or {}
+    (harvested_j,) = db.execute("SELECT harvested_j FROM nodes WHERE node = ?", (node,)).fetchone()
+
+    def scaled(column: str, factor: float) -> float | None:
+        return None if record.get(column) is None else round(record[column] * factor, 6)
+
+    return {
+        "solar_w": scaled("solar_w", 1),
+        "harvested_wh": round(harvested_j / _J_PER_WH, 6),
+        "battery_percent": scaled("charge", 100),
+        "battery_v": scaled("battery_v", 1),
+        "readings_per_h": scaled("rate", 3600),
+    }
+
+
+def _units(node: NodeSpec) -> dict[str, str]:
+    return node.sensor.units if node.sensor else {}
+
+
+def _class(name: str, unit: str) -> str | None:
+    for (wanted_unit, word), device_class in _CLASS_BY_WORD.items():
+        if unit == wanted_unit and word in name.lower():
+            return device_class
+    return _CLASS_BY_UNIT.get(unit)
+
+
+def _key(name: str) -> str:
+    """Safe in a topic and in a template. The hash keeps "é" and "e" apart."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    words = re.findall("[a-z0-9]+", plain)
+    return "_".join([*words, hashlib.sha256(name.encode()).hexdigest()[:8]])
