@@ -1,0 +1,68 @@
+"""Builds the core that the config describes, and hands it to the loop for its role and link."""
+
+import os
+
+import machine
+import network
+
+from sunnode.board.clock import Clock
+from sunnode.board.flash import Folder
+from sunnode.config import load
+from sunnode.ports import Ports
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+_CAUSES = {
+    machine.PWRON_RESET: "power_on",
+    machine.WDT_RESET: "watchdog",
+    machine.DEEPSLEEP_RESET: "deep_sleep",
+}
+
+
+def read_config(folder: str) -> dict:
+    with open(folder + "/config.json") as file:
+        config = load(file.read())
+    with open(folder + "/built") as file:  # kept apart, so that an unchanged config stays so
+        config["built_s"] = int(file.read())
+    return config
+
+
+def run(folder: str, watchdog: machine.WDT, crash: str, forget_crash: "Callable[[], None]") -> None:
+    """Ends in deep sleep or in an exception."""
+    # This leaves the radio off, but takes Wi-Fi's memory before Python's heap grows into it.
+    station = network.WLAN(network.WLAN.IF_STA)
+    station.active(False)  # a soft reset leaves it as it was
+    config = read_config(folder)
+    clock = Clock()
+    cause = "crash" if crash else _CAUSES.get(machine.reset_cause(), "reset")
+    ports = Ports(Folder("data"), os.urandom)
+    core: "Any"
+    if config["id"]:
+        from sunnode.board import wiring
+        from sunnode.node import Node
+
+        ports.i2c, ports.adc = wiring.i2c(config), wiring.adc(config)
+        ports.sensor = wiring.sensor(config)
+        core = Node(config, ports, clock.now_ms(), cause, crash)
+    else:
+        from sunnode.gateway import Gateway
+
+        core = Gateway(config, ports, clock.now_ms(), cause, crash)
+    if crash:
+        try:
+            forget_crash()
+        except OSError:
+            pass  # it will be reported again
+    if config["id"] and config["link"] == "espnow":
+        from sunnode.board import sleeper
+
+        sleeper.run(core, station, clock, watchdog)
+    else:
+        from sunnode.board.online import Online
+
+        Online(core, config, station, clock, watchdog).run()
+    station.active(False)
+    machine.deepsleep(core.hibernate_ms)

@@ -1,0 +1,134 @@
+"""A connection to the broker through umqtt.simple, 1.3.4 or later, that can neither hang nor raise.
+
+A call that fails closes the connection and leaves the cause in `error`. stream.py deals with
+umqtt's use of its socket; this file with its packet ids, its silence, its callback and its errors.
+"""
+
+import socket
+
+from umqtt import simple
+
+from sunnode.board.stream import Stream
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from sunnode.board.clock import Clock
+
+_PING_MS = 30_000
+_KEEPALIVE_S = 75
+_ANSWER_MS = 10_000
+_CONNECT_MS = 30_000  # a TLS handshake takes an ESP32 seconds
+_MOST_WAITING = 64
+_LOOK_UP_EVERY = 4  # failures; a DNS query is the one step here that blocks
+
+# ValueError is how TLS refuses a certificate.
+_FAILURES = (OSError, IndexError, AssertionError, ValueError, simple.MQTTException)
+
+
+class Broker:
+    def __init__(self, config: dict, clock: "Clock", wait: "Callable[..., None]") -> None:
+        self._config = config
+        self._clock = clock
+        self._client: "Any" = None
+        self._address: "Any" = None
+        self._failures = 0
+        self._pinged_ms = 0
+        self.stream = Stream(clock, wait)
+        self.inbox: list[tuple[bytes, bytes]] = []  # (topic, payload)
+        self.error: "Exception | None" = None
+
+    def _try(self, timeout_ms: int, action: "Callable[..., Any]", *args: "Any") -> bool:
+        self.stream.deadline_ms = self._clock.now_ms() + timeout_ms
+        try:
+            action(*args)
+            return True
+        except _FAILURES as error:
+            self.error = error
+            self.stream.close()
+            return False
+
+    def connect(self, topics: list[str], will: "tuple[str, bytes] | None" = None) -> bool:
+        connected = self._try(_CONNECT_MS, self._connect, topics, will)
+        self._failures = 0 if connected else self._failures + 1
+        return connected
+
+    def _connect(self, topics: list[str], will: "tuple[str, bytes] | None") -> None:
+        config = self._config
+        host, port = config["broker_host"], config["broker_port"]
+        if not self._address or self._failures % _LOOK_UP_EVERY == _LOOK_UP_EVERY - 1:
+            self._address = socket.getaddrinfo(host, port, socket.AF_INET)[0][-1]
+        self.stream.open(self._address, self._tls(), host)
+        simple.socket = self.stream  # type: ignore[attr-defined, assignment]
+        # All text goes in as bytes, since umqtt would count a string's characters as bytes.
+        user = config["broker_user"]
+        self._client = client = simple.MQTTClient(
+            ("sunrelay-%s-%d" % (config["network"], config["id"])).encode(),
+            host,
+            port,
+            user.encode() if user else None,
+            (config["broker_password"] or "").encode(),
+            _KEEPALIVE_S,
+        )
+        client.set_callback(self._keep)
+        if will:
+            client.set_last_will(will[0].encode(), will[1], True, 1)
+        client.connect()
+        for topic in topics:
+            client.subscribe(topic.encode())
+        self._pinged_ms = self.stream.heard_ms
+
+    def _tls(self) -> "Any":
+        if not self._config["broker_ca"]:
+            return None
+        import binascii
+        import ssl
+
+        context: "Any" = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.verify_mode = ssl.CERT_REQUIRED  # MicroPython's default is to trust anyone
+        for certificate in self._config["broker_ca"]:
+            context.load_verify_locations(cadata=binascii.a2b_base64(certificate))
+        return context
+
+    def _keep(self, topic: bytes, payload: bytes) -> None:
+        """umqtt calls this in the middle of a publish, so it must not lead to another."""
+        if len(self.inbox) < _MOST_WAITING:
+            self.inbox.append((topic, payload))
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False, qos: int = 0) -> bool:
+        """At QoS 1, True means acknowledged. At QoS 0 the message leaves with the next `poll`."""
+        if not self.stream.line:
+            return False
+        self._client.pid %= 0xFFFF  # umqtt adds one, and never wraps
+        return self._try(_ANSWER_MS, self._client.publish, topic.encode(), payload, retain, qos)
+
+    def poll(self) -> int:
+        """Sends what is waiting, and reads what has come. Returns the ms until it is next due."""
+        if not (self.stream.line and self._try(_ANSWER_MS, self._poll)):
+            return 0
+        if self.inbox:
+            return 0
+        answered = self.stream.heard_ms >= self._pinged_ms
+        return self._pinged_ms + (_PING_MS if answered else _ANSWER_MS) - self._clock.now_ms()
+
+    def _poll(self) -> None:
+        stream = self.stream
+        while not self.inbox and stream.any():
+            kind = self._client.wait_msg()
+            if kind is not None and kind >> 4 != 3:  # umqtt has left this packet's body unread
+                raise OSError("unasked-for packet")
+        now_ms = self._clock.now_ms()
+        if stream.heard_ms < self._pinged_ms <= now_ms - _ANSWER_MS and not self.inbox:
+            raise OSError("the broker is silent")
+        if now_ms >= self._pinged_ms + _PING_MS:
+            self._pinged_ms = now_ms
+            self._client.ping()
+        stream.flush()
+
+    def disconnect(self) -> None:
+        if self.stream.line:
+            self.stream.write(b"\xe0\0")  # umqtt's own disconnect would close before this was sent
+            self._try(_ANSWER_MS, self.stream.flush)
+            self.stream.close()

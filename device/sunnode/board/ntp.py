@@ -1,0 +1,56 @@
+"""Asks an NTP server the time. The stock `ntptime` blocks, and rounds to a second."""
+
+import os
+import socket
+import struct
+import time
+
+import machine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from sunnode.board.clock import Clock
+
+_TIMEOUT_MS = 1000
+_YEAR_1970_S = 2_208_988_800  # NTP counts from 1900
+_YEAR_2000_S = 946_684_800
+
+
+def _unix_ms(packet: bytes, offset: int) -> int:
+    seconds, fraction = struct.unpack_from("!IH", packet, offset)
+    # Modulo 2**32, which carries NTP's count over its wrap in 2036.
+    return ((seconds - _YEAR_1970_S) & 0xFFFFFFFF) * 1000 + (fraction * 1000 >> 16)
+
+
+def ask(host: str, port: int, clock: "Clock", wait: "Callable[..., None]") -> int:
+    """What to add to the clock to get Unix time in ms. Raises OSError without a good answer."""
+    address = socket.getaddrinfo(host, port, socket.AF_INET)[0][-1]
+    request = b"\x23" + bytes(39) + os.urandom(8)  # the answer must echo the last eight bytes
+    line = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    try:
+        line.setblocking(False)
+        line.connect(address)
+        asked_ms = clock.now_ms()
+        line.send(request)
+        while clock.now_ms() < asked_ms + _TIMEOUT_MS:
+            wait(asked_ms + _TIMEOUT_MS - clock.now_ms(), line)
+            try:
+                answer = line.recv(48)
+            except OSError:
+                continue
+            if len(answer) < 48 or answer[24:32] != request[40:]:
+                continue
+            if answer[0] >> 6 == 3 or not 0 < answer[1] < 16:
+                break  # the server does not know the time itself
+            return (_unix_ms(answer, 32) + _unix_ms(answer, 40) - asked_ms - clock.now_ms()) // 2
+    finally:
+        line.close()
+    raise OSError("no time from " + host)
+
+
+def set_calendar(unix_s: int) -> None:
+    """TLS checks a certificate's dates against the board's calendar."""
+    when = time.gmtime(unix_s - (_YEAR_2000_S if time.gmtime(0)[0] == 2000 else 0))
+    machine.RTC().datetime((when[0], when[1], when[2], when[6], when[3], when[4], when[5], 0))

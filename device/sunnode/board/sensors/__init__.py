@@ -1,0 +1,1 @@
+"""Example sensor files. `sunrelay deploy` installs a node's one as `sensor`."""

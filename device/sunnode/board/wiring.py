@@ -1,0 +1,30 @@
+"""A node's chips and sensor, on the pins that its config names."""
+
+import machine
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+
+def i2c(config: dict) -> "machine.I2C | None":
+    """None for pins that this chip lacks: the node flags the missing meter and goes on relaying."""
+    try:
+        scl, sda = machine.Pin(config["scl_pin"]), machine.Pin(config["sda_pin"])
+        return machine.I2C(0, scl=scl, sda=sda, freq=400_000)
+    except (OSError, ValueError):
+        return None
+
+
+def adc(config: dict) -> "machine.ADC | None":
+    try:
+        return machine.ADC(machine.Pin(config["adc_pin"]), atten=machine.ADC.ATTN_11DB)
+    except (OSError, ValueError):
+        return None
+
+
+def sensor(config: dict) -> "Callable[[], dict] | None":
+    if not config.get("sensor"):
+        return None
+    # Imported inside the reading, so that a file that will not load is flagged like any failure.
+    return lambda: __import__("sensor").read(config["sensor_pin"])
