@@ -1,0 +1,165 @@
+"""The ESP32's `machine` module."""
+
+import time
+
+import world
+
+PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET, SOFT_RESET = 1, 2, 3, 4, 5
+
+_RTC_MEMORY_BYTES = 2048
+_ETIMEDOUT = 116
+_NO_SUCH_PINS = (24, 28, 29, 30, 31)
+_FIRST_INPUT_ONLY_PIN = 34
+_ADC1_PINS = range(32, 40)
+_ADC2_PINS = (0, 2, 4, 12, 13, 14, 15, 25, 26, 27)
+
+
+def reset_cause() -> int:
+    return world.facts["cause"]
+
+
+def unique_id() -> bytes:
+    return bytes.fromhex(world.facts["mac"])
+
+
+def reset() -> None:
+    world.restart("reset")
+
+
+def _before_sleep(duration_ms: int) -> None:
+    if not isinstance(duration_ms, int):
+        raise TypeError("can't convert float to int")
+    if world.radio:
+        world.forbid("slept with Wi-Fi on")
+    if duration_ms <= 0:
+        world.forbid("slept with no time to wake at")
+
+
+def lightsleep(duration_ms: int = 0) -> None:
+    _before_sleep(duration_ms)
+    world.wait(duration_ms, "light")
+
+
+def deepsleep(duration_ms: int = 0) -> None:
+    _before_sleep(duration_ms)
+    world.restart("deep_sleep", duration_ms)
+
+
+class WDT:
+    """Nothing stops it. Making another changes the timeout of the one there is."""
+
+    _timeout_ms = 0
+
+    def __init__(self, id: int = 0, timeout: int = 5000) -> None:
+        if id != 0 or timeout <= 0:
+            raise ValueError("WDT timeout too short")
+        WDT._timeout_ms = timeout
+        self.feed()
+
+    def feed(self) -> None:
+        world.watchdog_ms = world.now_ms + WDT._timeout_ms
+
+
+class RTC:
+    def memory(self, data: "bytes | None" = None) -> "bytes | None":
+        if data is None:
+            return world.rtc_memory
+        if len(data) > _RTC_MEMORY_BYTES:
+            raise ValueError("buffer too long")
+        world.rtc_memory = bytes(data)
+        return None
+
+    def datetime(self, when: "tuple | None" = None) -> "tuple | None":
+        if when is None:
+            now = time.gmtime()
+            return now[0], now[1], now[2], now[6], now[3], now[4], now[5], 0
+        year, month, day, _, hour, minute, second, _ = when
+        seconds = time.mktime((year, month, day, hour, minute, second, 0, 0, 0))
+        time.calendar_offset_ms = seconds * 1000 - world.now_ms  # type: ignore[attr-defined]
+        return None
+
+
+class Pin:
+    IN, OUT, OPEN_DRAIN = 1, 3, 7
+    PULL_DOWN, PULL_UP = 1, 2
+
+    def __init__(self, id: int, mode: int = IN, pull: "int | None" = None, value: int = 0) -> None:
+        if not 0 <= id < 40 or id in _NO_SUCH_PINS:
+            raise ValueError("invalid pin")
+        self.id = id
+        self.init(mode, pull, value)
+
+    def init(self, mode: int = IN, pull: "int | None" = None, value: int = 0) -> None:
+        if mode != Pin.IN and self.id >= _FIRST_INPUT_ONLY_PIN:
+            raise ValueError("pin can only be input")
+        self._level = 1 if mode == Pin.IN and pull == Pin.PULL_UP else value
+
+    def value(self, level: "int | None" = None) -> "int | None":
+        if level is None:
+            return self._level
+        self._level = 1 if level else 0
+        return None
+
+    __call__ = value
+
+    def on(self) -> None:
+        self._level = 1
+
+    def off(self) -> None:
+        self._level = 0
+
+
+class ADC:
+    ATTN_0DB, ATTN_2_5DB, ATTN_6DB, ATTN_11DB = 0, 1, 2, 3
+    _FULL_SCALE_UV = (1_100_000, 1_500_000, 2_200_000, 3_150_000)
+
+    def __init__(self, pin: "Pin | int", *, atten: int = ATTN_0DB) -> None:
+        self._pin = pin if isinstance(pin, int) else pin.id
+        if self._pin not in _ADC1_PINS and self._pin not in _ADC2_PINS:
+            raise ValueError("invalid pin")
+        self.atten(atten)
+
+    def atten(self, atten: int) -> None:
+        self._full_uv = self._FULL_SCALE_UV[atten]
+
+    def read_uv(self) -> int:
+        if world.radio and self._pin in _ADC2_PINS:  # Wi-Fi holds ADC2
+            raise OSError(_ETIMEDOUT)
+        return min(world.call("adc", self._pin), self._full_uv) // 1000 * 1000
+
+    def read_u16(self) -> int:
+        return self.read_uv() * 65535 // self._full_uv
+
+    def read(self) -> int:
+        return self.read_u16() >> 4
+
+
+class I2C:
+    def __init__(
+        self, id: int = 0, *, scl: Pin, sda: Pin, freq: int = 400_000, timeout: int = 50_000
+    ) -> None:
+        scl.init(Pin.OPEN_DRAIN)
+        sda.init(Pin.OPEN_DRAIN)
+        self._pins = (sda.id, scl.id)
+
+    def scan(self) -> list:
+        return world.call("i2c_scan", self._pins)
+
+    def readfrom_mem(self, address: int, register: int, size: int) -> bytes:
+        return bytes.fromhex(world.call("i2c_read", self._pins, address, register, size))
+
+    def readfrom_mem_into(self, address: int, register: int, buffer: bytearray) -> None:
+        buffer[:] = self.readfrom_mem(address, register, len(buffer))
+
+    def writeto_mem(self, address: int, register: int, data: bytes) -> None:
+        world.call("i2c_write", self._pins, address, register, bytes(data).hex())
+
+    def readfrom(self, address: int, size: int, stop: bool = True) -> bytes:
+        return self.readfrom_mem(address, 0, size)
+
+    def writeto(self, address: int, data: bytes, stop: bool = True) -> int:
+        self.writeto_mem(address, data[0] if data else 0, data[1:])
+        return len(data)
+
+
+SoftI2C = I2C

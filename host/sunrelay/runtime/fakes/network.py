@@ -1,0 +1,135 @@
+"""The ESP32's Wi-Fi station."""
+
+import world
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+STAT_IDLE, STAT_CONNECTING, STAT_GOT_IP = 1000, 1001, 1010
+STAT_BEACON_TIMEOUT, STAT_NO_AP_FOUND, STAT_WRONG_PASSWORD = 200, 201, 202
+STA_IF, AP_IF = 0, 1
+
+_START_MS = 50
+_JOIN_MS = 1600
+_LAST_CHANNEL = 13
+
+
+class _Station:
+    def __init__(self) -> None:
+        self.status = STAT_IDLE
+        self.power_save = True
+        self.reconnects = -1
+        self.credentials: list = []
+        self.joined_ms = 0
+        self.sent_ms = 0  # when the last ESP-NOW frame will have left
+
+    def scan(self) -> None:
+        world.scanning = True
+        self.joined_ms = world.now_ms + _JOIN_MS
+
+    def leave(self) -> None:
+        world.scanning = False
+        self.status = STAT_IDLE
+
+    def tune(self, channel: int) -> None:
+        if channel != world.radio and world.now_ms < self.sent_ms:
+            world.forbid("left a channel before its frames were sent")
+        world.radio = channel
+
+    def follow(self) -> None:
+        if self.status == STAT_GOT_IP:
+            if world.access_point:
+                world.radio = world.access_point
+            else:
+                self._fail(STAT_BEACON_TIMEOUT)
+        elif world.scanning and world.now_ms >= self.joined_ms:
+            world.scanning = False
+            world.radio = _LAST_CHANNEL  # wherever the scan ended
+            ssid, password = world.facts["wifi"]
+            if not world.access_point or self.credentials[0] != ssid:
+                self._fail(STAT_NO_AP_FOUND)
+            elif self.credentials[1] != password:
+                self._fail(STAT_WRONG_PASSWORD)
+            else:
+                self.status = STAT_GOT_IP
+                self.power_save = True
+                world.radio = world.access_point
+
+    def _fail(self, status: int) -> None:
+        self.status = status
+        if self.reconnects:
+            self.scan()
+
+
+station = _Station()
+world.listeners.append(station.follow)
+
+
+class WLAN:
+    IF_STA, IF_AP = STA_IF, AP_IF
+    PM_NONE, PM_PERFORMANCE, PM_POWERSAVE = 0, 1, 2
+
+    def __init__(self, interface: int = STA_IF) -> None:
+        if interface != STA_IF:
+            world.forbid("used the access point interface, which is not emulated")
+
+    def active(self, on: "bool | None" = None) -> bool:
+        if on and not world.radio:
+            world.radio = 1  # whatever it was before
+            world.call("start_radio", _START_MS)
+        elif on is not None and not on:
+            station.leave()
+            station.tune(0)
+        return bool(world.radio)
+
+    def _require_started(self) -> None:
+        if not world.radio:
+            raise OSError("Wifi Not Started")
+
+    def connect(self, ssid: str, key: "str | None" = None) -> None:
+        self._require_started()
+        if world.scanning:
+            raise OSError("Wifi Internal State Error")
+        station.credentials = [ssid, key or ""]
+        station.status = STAT_CONNECTING
+        station.scan()
+        world.call("join")
+
+    def disconnect(self) -> None:
+        self._require_started()
+        station.leave()
+
+    def isconnected(self) -> bool:
+        return station.status == STAT_GOT_IP
+
+    def status(self, name: "str | None" = None) -> int:
+        if name is None:
+            return station.status
+        if name != "rssi" or not self.isconnected():
+            raise OSError("Wifi Not Connected")
+        return world.facts["wifi_rssi"]
+
+    def config(self, *names: str, **settings: int) -> "Any":
+        for name, value in settings.items():
+            if name == "channel":
+                self._require_started()
+                if not 1 <= value <= _LAST_CHANNEL:
+                    raise OSError("Wifi Invalid Argument")
+                if world.scanning or self.isconnected():
+                    raise OSError("Wifi Internal State Error")
+                station.tune(value)
+            elif name == "pm":
+                station.power_save = value != self.PM_NONE
+            elif name == "reconnects":
+                station.reconnects = value
+            else:
+                raise ValueError("unknown config param")
+        if names == ("channel",):
+            self._require_started()
+            return world.radio
+        if names == ("mac",):
+            return bytes.fromhex(world.facts["mac"])
+        if names:
+            raise ValueError("unknown config param")
+        return None
