@@ -1,0 +1,69 @@
+"""sunrelay deploy"""
+
+import argparse
+import time
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from sunrelay.cli import port_options
+from sunrelay.cli.output import print_json, progress_bar
+from sunrelay.deploy import bundle
+from sunrelay.deploy.install import deploy
+from sunrelay.deploy.settings import deployed_config, find_node
+from sunrelay.network.loader import load_network
+from sunrelay.network.model import NodeSpec
+from sunrelay.network.secrets import load_secrets
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("network", metavar="NETWORK", help="the network file")
+    parser.add_argument("node", metavar="NODE", help="the name of a node, or of the gateway")
+    port_options.add(parser)
+    parser.add_argument("--out", type=Path, metavar="DIR", help="write to a folder, not a board")
+    parser.add_argument(
+        "--replace",
+        action="store_true",
+        help="take over a board that is another node, and delete its journal",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    network = load_network(args.network)
+    node = find_node(network, args.node)
+    config = deployed_config(network, node, load_secrets(network))
+    made = bundle.build(config, node, time.time())  # a bad sensor file stops no board
+    result, lines = _to_folder(made, args.out) if args.out else _to_board(config, node, args)
+    if args.json:
+        print_json({"node": node.name} | result)
+    else:
+        print(*lines, sep="\n")
+
+
+def _to_folder(made: bundle.Bundle, out: Path) -> tuple[dict[str, Any], list[str]]:
+    bundle.write(made, out)
+    files = len(made.firmware) + 1
+    lines = [
+        f"Wrote {files} files to {out}, with {made.mpy_bytes:,} bytes of .mpy.",
+        "firmware/config.json holds secrets: keep it out of version control.",
+    ]
+    return {"out": out, "files": files, "mpy_bytes": made.mpy_bytes}, lines
+
+
+def _to_board(
+    config: dict[str, Any], node: NodeSpec, args: argparse.Namespace
+) -> tuple[dict[str, Any], list[str]]:
+    with port_options.session(args) as board, progress_bar("Deploying") as progress:
+        outcome = deploy(board, config, node, args.replace, progress)
+        progress(1)
+    lines = [
+        f"{node.name} is on {board.port} (MicroPython {outcome.micropython}) and has restarted: "
+        f"{len(outcome.sent)} files sent, {outcome.unchanged} unchanged."
+    ]
+    if not outcome.compiled:
+        lines.append(
+            "Its .mpy version is not mpy-cross's, so it got source, which needs more heap."
+        )
+    if outcome.kept_main:
+        lines.append(f"The main.py that was there is now {outcome.kept_main}.")
+    return {"port": board.port} | asdict(outcome), lines

@@ -1,0 +1,87 @@
+"""The files that make one board a node: main.py, and the folder `firmware`."""
+
+import json
+import re
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+import mpy_cross
+
+from sunrelay.bundled import FIRMWARE, MAIN_PY
+from sunrelay.deploy.modules import needed_files
+from sunrelay.errors import InputError
+from sunrelay.files.text import read_text
+from sunrelay.network.model import NodeSpec
+
+BUILT = "built"  # the time of the deploy, a gateway's first guess at the date
+
+
+@dataclass(frozen=True, repr=False)  # the config holds secrets
+class Bundle:
+    main: bytes
+    firmware: dict[str, bytes]  # by path inside the folder
+
+    @property
+    def mpy_bytes(self) -> int:
+        return sum(len(data) for path, data in self.firmware.items() if path.endswith(".mpy"))
+
+
+def build(config: dict[str, Any], node: NodeSpec, built_s: float, compiled: bool = True) -> Bundle:
+    sources = {
+        path.relative_to(FIRMWARE.parent).as_posix(): path.read_bytes()
+        for path in needed_files(config)
+    }
+    if node.sensor and config["id"]:
+        sources["sensor.py"] = read_text(node.sensor.path).encode()
+        try:
+            _compile("sensor.py", sources["sensor.py"])
+        except InputError as error:
+            raise InputError(f"{node.sensor.path}: {error}") from None
+    if compiled:
+        sources = {path[:-2] + "mpy": _compile(path, text) for path, text in sources.items()}
+    # MicroPython's JSON reader does not join escaped surrogate pairs.
+    settings = json.dumps(config, ensure_ascii=False, sort_keys=True).encode()
+    files = sources | {"config.json": settings, BUILT: b"%d" % built_s}
+    return Bundle(MAIN_PY.read_bytes(), files)
+
+
+@cache
+def mpy_version() -> int:
+    """The major version that mpy-cross writes. The minor one matters only to native code."""
+    with mpy_cross.run("--version", stdout=subprocess.PIPE, text=True) as process:
+        return int(re.findall(r"mpy v(\d+)", process.communicate()[0])[0])
+
+
+@lru_cache(maxsize=256)
+def _compile(name: str, source: bytes) -> bytes:
+    with tempfile.TemporaryDirectory() as scratch:
+        given, made = Path(scratch, "in.py"), Path(scratch, "out.mpy")
+        given.write_bytes(source)
+        words = ["-s", name.rpartition("/")[2], "-o", str(made), str(given)]
+        with mpy_cross.run(*words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+            said = process.communicate()[0].decode(errors="replace").strip()
+        if process.returncode:
+            line = "".join(f"line {number}: " for number in re.findall(r"line (\d+)", said)[:1])
+            cause = said.rpartition("\n")[2]
+            raise InputError(f"{line}MicroPython cannot compile this ({cause}). Rewrite it.")
+        return made.read_bytes()
+
+
+def write(bundle: Bundle, folder: Path) -> None:
+    """Replaces an earlier bundle there, and refuses to write among other files."""
+    firmware = folder / "firmware"
+    present = {path.name for path in folder.iterdir()} if folder.exists() else set()
+    if present and not (present <= {"main.py", "firmware"} and (firmware / BUILT).is_file()):
+        raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
+    firmware.mkdir(parents=True, exist_ok=True)
+    firmware.chmod(0o700)  # config.json holds secrets
+    for stale in [*firmware.glob("sensor.*py"), *firmware.glob("sunnode/**/*.*py")]:
+        stale.unlink()
+    for name, data in bundle.firmware.items():
+        (firmware / name).parent.mkdir(parents=True, exist_ok=True)
+        (firmware / name).write_bytes(data)
+    (folder / "main.py").write_bytes(bundle.main)

@@ -1,0 +1,184 @@
+"""Checks a deployed board, part by part, and names the cure for each fault."""
+
+import time
+from collections.abc import Iterator
+from typing import Any, Literal, NamedTuple
+
+from sunnode.energy.curves import CURVES, charge
+from sunnode.energy.ina219 import BATTERY, HARVEST
+from sunrelay.deploy.session import BoardError, Session
+
+_LEAST_HEAP = 40_000  # free once the firmware is loaded
+_LEAST_FLASH = 64_000
+_WEAK_DBM = -80
+_NOISE_V = 0.00005  # across the shunt: five steps
+_FULL_SCALE_V = 0.318
+_REFUSED_LOGIN = (["4"], ["5"])  # CONNACK codes
+
+
+class Finding(NamedTuple):
+    check: str
+    result: Literal["ok", "warn", "fail"]
+    detail: str
+    cure: str = ""
+
+
+def examine(board: Session) -> Iterator[Finding]:
+    board.load("firmware")
+    board.load("probe")
+    try:
+        config = board.call("open_firmware")
+        room = config and board.call("room")
+    except BoardError as error:
+        yield Finding("firmware", "fail", str(error), "Run `sunrelay deploy` again.")
+        return
+    if not config:
+        yield Finding("firmware", "fail", "none is installed", "Run `sunrelay deploy`.")
+        return
+    yield Finding("firmware", "ok", f"{config['name']} of {config['network']}, {config['link']}")
+    if crash := board.call("last_crash"):
+        yield Finding("crash", "fail", crash, "Deploy again; if it stays, report this text.")
+    yield from _room(room)
+    if config["id"]:
+        yield from _chips(board, config)
+        if config["sensor"]:
+            yield _sensor(board.call("read_sensor"), config)
+    if "broker_host" in config:
+        yield from _uplink(board, config)
+
+
+def _room(room: dict[str, int]) -> Iterator[Finding]:
+    for check, least, cure in (
+        ("heap", _LEAST_HEAP, "Take your own code out of boot.py, or use a board with more RAM."),
+        ("flash", _LEAST_FLASH, "Remove files that are not Sunrelay's with `mpremote rm`."),
+    ):
+        detail = f"{room[check] // 1000} kB free"
+        enough = room[check] >= least
+        yield Finding(check, "ok", detail) if enough else Finding(check, "fail", detail, cure)
+
+
+def _chips(board: Session, config: dict[str, Any]) -> Iterator[Finding]:
+    found = board.call("scan_i2c")
+    wanted = [HARVEST] + [BATTERY] * (config["gauge"] == "ina219")
+    yield _bus(found, wanted, config)
+    if HARVEST in (found or ()):
+        yield _harvest(board.call("read_ina219", HARVEST), config)
+    if config["gauge"] == "adc":
+        yield _battery(board.call("read_divider"), config)
+    elif BATTERY in (found or ()):
+        reading = board.call("read_ina219", BATTERY)
+        yield _battery(reading and reading[0], config)
+
+
+def _bus(found: list[int] | None, wanted: list[int], config: dict[str, Any]) -> Finding:
+    pins = f"SDA to GPIO{config['sda_pin']} and SCL to GPIO{config['scl_pin']}"
+    if found is None:
+        return Finding("i2c", "fail", f"this chip cannot take {pins}", "Change sda_pin or scl_pin.")
+    if not found:
+        return Finding("i2c", "fail", "nothing answers", f"Wire {pins}; check 3V3 and GND.")
+    detail = "found " + ", ".join(f"{address:#04x}" for address in found)
+    if HARVEST not in found:
+        cure = "Leave A0 and A1 open on the panel's INA219, and check its four wires."
+        return Finding("i2c", "fail", f"{detail}, but not {HARVEST:#04x}", cure)
+    if wanted[-1] not in found:
+        cure = 'Bridge A0 on the battery\'s INA219, or set gauge = "adc".'
+        return Finding("i2c", "fail", f"{detail}, but not {BATTERY:#04x}", cure)
+    return Finding("i2c", "ok", detail)
+
+
+def _harvest(reading: list[float] | None, config: dict[str, Any]) -> Finding:
+    if reading is None:
+        cure = "Switch the power off and on. If it stays stuck, replace it."
+        return Finding("panel", "fail", "the INA219 does not convert", cure)
+    volts, amps = reading
+    detail, shunt_v = f"{volts:.2f} V, {amps * 1000:.1f} mA", amps * config["shunt_ohm"]
+    if shunt_v < -_NOISE_V:
+        cure = "The shunt's leads are swapped: VIN+ goes to the panel, VIN- to the charger."
+        return Finding("panel", "fail", detail, cure)
+    if shunt_v > _FULL_SCALE_V:
+        return Finding("panel", "fail", detail, "Out of range: fit a smaller shunt; set shunt_ohm.")
+    if shunt_v < _NOISE_V:
+        cure = "Repeat with the panel in the sun and the battery not full, to check the leads."
+        return Finding("panel", "warn", detail, cure)
+    return Finding("panel", "ok", detail)
+
+
+def _battery(volts: float | None, config: dict[str, Any]) -> Finding:
+    by_adc, pin = config["gauge"] == "adc", config["adc_pin"]
+    if volts is None:
+        cure = "Set adc_pin to a pin of ADC1." if by_adc else "Replace the battery's INA219."
+        return Finding("battery", "fail", "cannot be read", cure)
+    curve = CURVES[config["battery"]]
+    if not 0.8 * curve[0] < volts * 1000 < 1.05 * curve[-1]:
+        detail = f"{volts:.2f} V; {config['battery']} has {curve[0] / 1000} to {curve[-1] / 1000} V"
+        wire = f"the divider's middle to GPIO{pin}" if by_adc else "the INA219's VIN- to its +"
+        keys = "battery and divider" if by_adc else "battery"
+        return Finding("battery", "fail", detail, f"Connect the battery, and {wire}; check {keys}.")
+    share = charge(curve, volts)
+    detail = f"{volts:.2f} V, about {share:.0%}"
+    if share < 0.25:
+        return Finding("battery", "warn", detail, "Charge it, or the node may soon hibernate.")
+    return Finding("battery", "ok", detail)
+
+
+def _sensor(outcome: dict[str, Any], config: dict[str, Any]) -> Finding:
+    if "error" in outcome:
+        cure = f"Check its wiring to GPIO{config['sensor_pin']} (sensor_pin), and the sensor file."
+        return Finding("sensor", "fail", outcome["error"], cure)
+    detail = ", ".join(f"{name} = {value}" for name, value in sorted(outcome["values"].items()))
+    if lacking := [name for name in config["values"] if name not in outcome["values"]]:
+        return Finding("sensor", "fail", detail, f"Make read() return {', '.join(lacking)} too.")
+    return Finding("sensor", "ok", detail)
+
+
+def _uplink(board: Session, config: dict[str, Any]) -> Iterator[Finding]:
+    wifi = _wifi(board.call("join_wifi"))
+    yield wifi
+    if wifi.result == "fail":
+        return
+    if "ntp_host" in config:
+        yield _time(board.call("ask_time"), config)
+    yield _broker(board.call("try_broker"), config)
+
+
+def _wifi(outcome: dict[str, Any]) -> Finding:
+    if "rssi" in outcome:
+        detail = f"channel {outcome['channel']}, {outcome['rssi']} dBm"
+        if outcome["rssi"] < _WEAK_DBM:
+            return Finding("wifi", "warn", detail, "Move the board nearer to the access point.")
+        return Finding("wifi", "ok", detail)
+    if outcome["found"]:
+        cure = "Correct wifi_password in the secrets file, and deploy again."
+        return Finding("wifi", "fail", f"refused (status {outcome['status']})", cure)
+    cure = "Correct wifi_ssid in the secrets file and deploy again. It must be a 2.4 GHz network."
+    return Finding("wifi", "fail", "the access point was not found", cure)
+
+
+def _time(unix_s: int | None, config: dict[str, Any]) -> Finding:
+    if unix_s is None:
+        cure = "Set ntp in [network] to a server that this Wi-Fi can reach, and deploy again."
+        return Finding("time", "fail", f"no answer from {config['ntp_host']}", cure)
+    return Finding("time", "ok", time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(unix_s)))
+
+
+def _broker(failure: list[Any] | None, config: dict[str, Any]) -> Finding:
+    where = f"{config['broker_host']}:{config['broker_port']}"
+    if failure is None:
+        return Finding("broker", "ok", f"a message went to {where} and back")
+    kind, args = failure
+    cause = " ".join(" ".join(args).split())
+    if kind == "MQTTException" and args in _REFUSED_LOGIN:
+        cause = "login refused"
+        cure = "Correct broker_user and broker_password in the secrets file, and deploy again."
+    elif kind in ("lost", "MQTTException"):
+        cause = "it does not pass messages on"
+        cure = f"Let this user read and write sunrelay/{config['network']}/# on the broker."
+    elif kind == "ValueError" or "X509" in cause or "certificate" in cause:
+        cure = "Set ca_file to the certificate's authority, and use the host name it was made for."
+    elif config["broker_host"] in ("localhost", "127.0.0.1"):
+        cause = f"error {cause}"
+        cure = "Start the broker, and set broker to its address on the Wi-Fi, not to localhost."
+    else:
+        cause = f"error {cause}"
+        cure = "Check broker in [network], mqtt against mqtts, and that it listens on the Wi-Fi."
+    return Finding("broker", "fail", f"{where}: {cause}", cure)

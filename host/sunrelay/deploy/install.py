@@ -1,0 +1,122 @@
+"""Puts a bundle on a board, so that a cut at any moment leaves the old firmware or the new.
+
+The new one is assembled in `firmware.new`, from the board's own copies where they are unchanged,
+and checked by SHA-256. Only then is it renamed into place. The journal, in `data`, is not touched.
+"""
+
+import base64
+import hashlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from sunrelay.deploy.bundle import BUILT, Bundle, build, mpy_version
+from sunrelay.deploy.session import BoardError, Session
+from sunrelay.errors import InputError
+from sunrelay.network.model import NodeSpec
+
+OLDEST_MICROPYTHON = (1, 23, 0)
+_STAGE = "firmware.new"
+_PIECE_BYTES = 3072
+
+
+@dataclass
+class Outcome:
+    micropython: str
+    compiled: bool
+    sent: list[str] = field(default_factory=list)
+    unchanged: int = 0
+    kept_main: str | None = None  # where a main.py that was not Sunrelay's has gone
+
+
+def deploy(
+    board: Session,
+    config: dict[str, Any],
+    node: NodeSpec,
+    replace: bool = False,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Outcome:
+    board.load("files")
+    needs = ["network"] + ["espnow"] * (config["link"] == "espnow")
+    facts = board.call("describe", needs + ["umqtt.simple"] * ("broker_host" in config))
+    version = ".".join(map(str, facts["version"]))
+    if tuple(facts["version"]) < OLDEST_MICROPYTHON or facts["lacks"]:
+        lack = f", without {' or '.join(facts['lacks'])}" if facts["lacks"] else ""
+        raise InputError(
+            f"The board on {board.port} has MicroPython {version}{lack}. Install the stock ESP32 "
+            "image, 1.23 or later, with `sunrelay flash`."
+        )
+    was = facts["identity"]
+    is_another = bool(was) and (was["network"], was["id"]) != (config["network"], config["id"])
+    if is_another and not replace:
+        raise InputError(
+            f"The board on {board.port} is {was['name']} of the network {was['network']}. To make "
+            f"it {node.name}, save its journal with `sunrelay pull`, then add --replace."
+        )
+    outcome = Outcome(version, compiled=facts["mpy"] == mpy_version())
+    bundle = build(config, node, time.time(), outcome.compiled)
+    try:
+        _install(board, bundle, is_another, outcome, progress)
+    except BoardError as error:
+        raise InputError(
+            f"{error} If its flash is full (ENOSPC, 28), remove files with `mpremote rm`. "
+            "Otherwise save its journal with `sunrelay pull`, and run `sunrelay flash --erase`."
+        ) from None
+    return outcome
+
+
+def _install(
+    board: Session,
+    bundle: Bundle,
+    forget_data: bool,
+    outcome: Outcome,
+    progress: Callable[[float], None],
+) -> None:
+    board.call("settle")
+    wanted = {path: _digest(data) for path, data in bundle.firmware.items()}
+    running = board.call("digests", "firmware")
+    main_is_current = board.call("digest", "main.py") == _digest(bundle.main)
+    if main_is_current and BUILT in running and running | {BUILT: wanted[BUILT]} == wanted:
+        board.call("remove", _STAGE, "main.py.new")
+        outcome.unchanged = len(wanted)
+        return
+
+    staged = board.call("digests", _STAGE)  # what an interrupted deploy had sent
+    stale = [f"{_STAGE}/{path}" for path, digest in staged.items() if wanted.get(path) != digest]
+    board.call("remove", "main.py.new", *stale)
+    lacking = [path for path, digest in wanted.items() if staged.get(path) != digest]
+    board.call("reuse", *(path for path in lacking if running.get(path) == wanted[path]))
+    changed = [path for path in lacking if running.get(path) != wanted[path]]
+    sending = {f"{_STAGE}/{path}": bundle.firmware[path] for path in changed}
+    if not main_is_current:
+        sending["main.py.new"] = bundle.main
+    _send(board, sending, progress)
+
+    intact = board.call("digests", _STAGE) == wanted
+    if not main_is_current:
+        intact = intact and board.call("digest", "main.py.new") == _digest(bundle.main)
+    if not intact:
+        raise InputError(
+            f"The files on {board.port} differ from those sent, so the board keeps its old "
+            "firmware. Deploy again; if this repeats, try another cable."
+        )
+    outcome.kept_main = board.call("keep_strangers_main")
+    board.call("swap", forget_data)
+    outcome.sent = [path for path in changed if path != BUILT] + ["main.py"] * (not main_is_current)
+    outcome.unchanged = len(wanted) - len(outcome.sent)  # with main.py, without BUILT
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _send(board: Session, files: dict[str, bytes], progress: Callable[[float], None]) -> None:
+    pieces = [
+        (path, offset, data[offset : offset + _PIECE_BYTES])
+        for path, data in files.items()
+        for offset in range(0, max(1, len(data)), _PIECE_BYTES)
+    ]
+    for done, (path, offset, piece) in enumerate(pieces, 1):
+        board.call("write", path, offset == 0, base64.b64encode(piece).decode())
+        progress(done / len(pieces))

@@ -1,0 +1,76 @@
+"""Which of the firmware's files one board needs, found by following its imports."""
+
+import ast
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from sunrelay.bundled import FIRMWARE
+
+_ENTRY = "sunnode.board.boot"
+
+
+def needed_files(config: dict[str, Any]) -> list[Path]:
+    unused = _unused(config)
+    found: dict[str, Path] = {}
+    waiting = [_ENTRY]
+    while waiting:
+        name = waiting.pop()
+        if name not in found and name not in unused and (path := _path(name)):
+            found[name] = path
+            waiting += [name.rpartition(".")[0], *_imports(path)]
+    return sorted(found.values())
+
+
+def _unused(config: dict[str, Any]) -> set[str]:
+    """Modules that the firmware imports only under another config."""
+    is_gateway, on_espnow = not config["id"], config["link"] == "espnow"
+    sleeps = on_espnow and not is_gateway
+    used = {
+        "gateway": is_gateway,
+        "node": not is_gateway,
+        "allocation.rounds": config["allocator"] == "rounds",
+        "allocation.one_pass": config["allocator"] != "rounds",
+        "net.search": on_espnow,
+        "net.fallbacks": not on_espnow,
+        "board.wiring": not is_gateway,
+        "board.sleeper": sleeps,
+        "board.online": not sleeps,
+        "board.radio": on_espnow,
+        "board.ntp": "ntp_host" in config,
+    }
+    return {f"sunnode.{name}" for name, is_used in used.items() if not is_used}
+
+
+def _path(name: str) -> Path | None:
+    """None for what MicroPython ships, and for a name inside a module."""
+    package, *parts = name.split(".")
+    if package != "sunnode":
+        return None
+    place = FIRMWARE.joinpath(*parts)
+    for path in (place / "__init__.py", place.with_suffix(".py")):
+        if path.is_file() and path.stem in ("__init__", *parts[-1:]) and _is_spelled(path):
+            return path
+    return None
+
+
+def _is_spelled(path: Path) -> bool:
+    """Where the file system ignores case, a class `Node` would pass for node.py."""
+    return any(beside.name == path.name for beside in path.parent.iterdir())
+
+
+@cache
+def _imports(path: Path) -> tuple[str, ...]:
+    return tuple(_imported(ast.parse(path.read_bytes())))
+
+
+def _imported(tree: ast.AST) -> Iterator[str]:
+    for child in ast.iter_child_nodes(tree):
+        if isinstance(child, ast.Import):
+            yield from (alias.name for alias in child.names)
+        elif isinstance(child, ast.ImportFrom) and child.module:
+            yield child.module
+            yield from (f"{child.module}.{alias.name}" for alias in child.names)
+        elif not (isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"):
+            yield from _imported(child)

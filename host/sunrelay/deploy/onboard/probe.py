@@ -1,0 +1,79 @@
+"""Runs on the board, after firmware.py: the measurements behind `doctor`."""
+
+import gc
+import os
+import time
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from firmware import config, new_broker, spare_topic, wait
+
+
+def room() -> dict:
+    __import__("sunnode.node" if config["id"] else "sunnode.gateway")
+    gc.collect()
+    disk = os.statvfs(".")
+    return {"heap": gc.mem_free(), "flash": disk[0] * disk[3]}
+
+
+def last_crash() -> "str | None":
+    if "crash.txt" not in os.listdir():
+        return None
+    with open("crash.txt") as file:
+        return file.read()
+
+
+def scan_i2c() -> "list | None":
+    from sunnode.board import wiring
+
+    bus = wiring.i2c(config)
+    return bus.scan() if bus else None
+
+
+def read_ina219(address: int) -> "list | None":
+    """The mean volts and amperes of a few readings."""
+    from sunnode.board import wiring
+    from sunnode.energy.ina219 import INA219
+
+    chip = INA219(wiring.i2c(config), address, config["shunt_ohm"])
+    try:
+        readings = [chip.read() for _ in range(8)]
+        return None if chip.frozen() else [sum(column) / 8 for column in zip(*readings)]  # noqa: B905
+    except OSError:
+        return None
+
+
+def read_divider() -> "float | None":
+    from sunnode.board import wiring
+
+    adc = wiring.adc(config)
+    if not adc:
+        return None
+    return sum(adc.read_uv() for _ in range(8)) / 8_000_000 * config["divider"]
+
+
+def read_sensor() -> dict:
+    from sunnode.board import wiring
+
+    try:
+        values = wiring.sensor(config)()  # type: ignore[misc]
+        return {"values": {str(name): repr(value) for name, value in values.items()}}
+    except Exception as error:
+        return {"error": repr(error)}
+
+
+def try_broker() -> "list | None":
+    """None if a message made it there and back. Otherwise the error's type and arguments."""
+    broker = new_broker()
+    if broker.connect([spare_topic()]) and broker.publish(spare_topic(), b"doctor", False, 1):
+        started = time.ticks_ms()
+        while broker.stream.line and not broker.inbox:
+            if time.ticks_diff(time.ticks_ms(), started) > 10_000:
+                break
+            wait(100, broker.stream.line)
+            broker.poll()
+    broker.disconnect()
+    if broker.inbox:
+        return None
+    error = broker.error
+    return [type(error).__name__, [str(part) for part in error.args]] if error else ["lost", []]

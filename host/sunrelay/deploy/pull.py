@@ -1,0 +1,90 @@
+"""Reads a board's journal over USB into a log. The board keeps its copy."""
+
+import base64
+import time
+import zlib
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from sunnode.journal import Journal
+from sunnode.publish import Messages
+from sunrelay.deploy.session import Session
+from sunrelay.errors import InputError
+from sunrelay.log.snapshot import snapshot
+from sunrelay.log.store import Store
+from sunrelay.network.board_config import board_configs
+from sunrelay.network.model import Network
+
+_PIECE_BYTES = 4096
+_TRIES = 3
+
+
+class _Copy:
+    """The journal's files, with as much of the flash port as reading them needs."""
+
+    def __init__(self, files: dict[str, bytes]) -> None:
+        self._files = files
+
+    def names(self) -> list[str]:
+        return list(self._files)
+
+    def read(self, name: str, offset: int, size: int) -> bytes:
+        return self._files[name][offset : offset + size]
+
+
+def pull(
+    board: Session, network: Network, log: Path, progress: Callable[[float], None] = lambda _: None
+) -> tuple[str, Counter[str]]:
+    """The node's name, and the log's counts of what was new and what it already had."""
+    board.load("files")
+    identity = board.call("describe", [])["identity"]
+    if not identity or not identity["id"]:
+        raise InputError(f"The board on {board.port} is not a node, so it has no journal.")
+    if identity["network"] != network.name:
+        raise InputError(
+            f"The board on {board.port} belongs to the network {identity['network']}, not "
+            f"{network.name}. Give that network's file."
+        )
+    if log.exists():
+        with snapshot(log) as existing:
+            if existing.run is not None:
+                raise InputError(f"{log} is the log of an emulated run. Choose another --out.")
+    messages = Messages(board_configs(network, bytes(32))[network.gateway.name])
+    name = messages.names.setdefault(identity["id"], identity["name"])  # if it has left the file
+    files: Any = _Copy(_download(board, progress))
+    with Store(log) as store:
+        store.claim(network.name)
+        store.describe(network)
+        unreadable = 0
+        for item in Journal(files).entries():
+            try:
+                for topic, payload, _ in messages.from_item(item, time.time_ns() // 1_000_000):
+                    store.ingest(topic, payload)
+            except ValueError:  # of a kind that a later firmware added
+                unreadable += 1
+    return name, store.counts + Counter(malformed=unreadable)
+
+
+def _download(board: Session, progress: Callable[[float], None]) -> dict[str, bytes]:
+    sizes = board.call("sizes", "data")
+    names = [name for name in sizes if name.startswith("journal-")]
+    files = {}
+    for name in names:
+        offsets = range(0, sizes[name], _PIECE_BYTES)
+        files[name] = b"".join(_read(board, f"data/{name}", offset) for offset in offsets)
+        progress(len(files) / len(names))
+    progress(1)
+    return files
+
+
+def _read(board: Session, path: str, offset: int) -> bytes:
+    """Checked here, or a byte lost on the cable would pass for a rotten entry."""
+    for _ in range(_TRIES):
+        encoded, crc = board.call("read", path, offset, _PIECE_BYTES)
+        with suppress(ValueError):
+            if zlib.crc32(data := base64.b64decode(encoded)) == crc:
+                return data
+    raise InputError(f"{path} keeps arriving damaged from {board.port}. Try another cable.")

@@ -1,0 +1,162 @@
+"""A board's raw REPL, through mpremote.
+
+mpremote is used as a library, so that no secret passes through a command line or a scratch file.
+"""
+
+import io
+import json
+import struct
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from pathlib import Path
+from typing import Any, Self
+
+from mpremote.transport import TransportError
+from mpremote.transport_serial import SerialTransport
+
+from sunrelay.errors import InputError
+
+_ONBOARD = Path(__file__).with_name("onboard")
+_KNOCK_S = 0.05
+_PATIENCE_S = 2.0
+_ANSWER_S = 90
+
+# The firmware's watchdog cannot be stopped, but it can be given longer. It also brings a board
+# back into service if the cable is pulled while it waits here.
+_PROLOGUE = """\
+import json, machine
+_watchdog = machine.WDT(timeout=300000)
+def _answer(result):
+    _watchdog.feed()
+    print()
+    print(json.dumps(result))
+"""
+
+
+class BoardError(InputError):
+    """Code on the board raised an exception."""
+
+
+class Session:
+    """Stops the firmware on entry, and restarts the board on exit."""
+
+    def __init__(
+        self, port: str, wait_s: float = 90, say: Callable[[str], None] = lambda _: None
+    ) -> None:
+        self.port = port
+        self._wait_s = wait_s
+        self._say = say
+
+    def __enter__(self) -> Self:
+        try:
+            self._transport = SerialTransport(self.port, timeout=5)
+        except (TransportError, ValueError):
+            raise InputError(
+                f"Cannot open {self.port}. Check the cable and --port, close any program that is "
+                "using it, and on Linux join the group `dialout`."
+            ) from None
+        try:
+            with self._talking():
+                self._interrupt()
+            if not self._has_watchdog():
+                raise InputError(
+                    f"The board on {self.port} is not an ESP32 with stock MicroPython. "
+                    "Install that with `sunrelay flash`."
+                )
+        except BaseException:
+            self._close()
+            raise
+        return self
+
+    def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
+        try:
+            if not self._lost:
+                with self._talking():
+                    if self._busy:  # stopped by Ctrl-C in the middle of a command
+                        self._transport.enter_raw_repl(soft_reset=False)
+                    self._transport.exec_raw_no_follow("import machine; machine.reset()")
+        except InputError:
+            pass  # a board with native USB leaves the bus before it can answer
+        finally:
+            self._close()
+
+    _lost = _busy = False
+
+    def _close(self) -> None:
+        with suppress(OSError):
+            self._transport.close()
+        self._transport.serial.close()
+
+    @contextmanager
+    def _talking(self) -> Iterator[None]:
+        try:
+            with redirect_stdout(io.StringIO()):  # mpremote prints what it did not expect
+                yield
+        except (TransportError, OSError, struct.error):
+            self._lost = True
+            raise InputError(
+                f"The board on {self.port} stopped answering. Nothing on it is harmed: check the "
+                "cable and run the command again."
+            ) from None
+
+    def _interrupt(self) -> None:
+        """Sends Ctrl-C until the board is awake to hear it."""
+        line, heard = self._transport.serial, b""
+        started_s, nudged = time.monotonic(), False
+        while time.monotonic() < started_s + self._wait_s:
+            line.write(b"\r\x03\x02")  # Ctrl-B leaves a raw REPL that a pulled cable left open
+            time.sleep(_KNOCK_S)
+            heard = heard[-3:] + line.read(line.in_waiting)
+            if b">>> " in heard:
+                # The soft reset frees the firmware's heap, and in a raw REPL skips main.py.
+                with suppress(TransportError):  # its watchdog may bite at just this moment
+                    self._transport.enter_raw_repl(soft_reset=True)
+                    return
+            if not nudged and time.monotonic() > started_s + _PATIENCE_S:
+                nudged = True
+                self._say(f"Waiting for {self.port}. If the board is asleep, press its RESET (EN).")
+                self._pulse_reset()
+        raise InputError(
+            f"No MicroPython prompt on {self.port}. Run the command again and press the board's "
+            "RESET (EN) button. A new board first needs `sunrelay flash`."
+        )
+
+    def _pulse_reset(self) -> None:
+        """Most development boards wire RTS to EN."""
+        line = self._transport.serial
+        with suppress(OSError):  # a port without these lines
+            line.dtr, line.rts = False, True
+            time.sleep(0.1)
+            line.rts = False
+
+    def _has_watchdog(self) -> bool:
+        try:
+            self._run(_PROLOGUE)
+        except BoardError:
+            return False
+        return True
+
+    def _run(self, code: str) -> str:
+        self._busy = True
+        with self._talking():
+            output, trace = self._transport.exec_raw(code, timeout=_ANSWER_S)
+        self._busy = False
+        if trace:
+            cause = trace.decode(errors="replace").strip().rpartition("\n")[2]
+            raise BoardError(f"The board on {self.port} reports {cause}.")
+        return output.decode(errors="replace")
+
+    def load(self, script: str) -> None:
+        """Defines on the board the functions of one file in onboard/."""
+        self._run((_ONBOARD / f"{script}.py").read_text(encoding="utf-8"))
+
+    def call(self, function: str, *args: Any) -> Any:
+        """Arguments are literals, and the result passes through JSON."""
+        output = self._run(f"_answer({function}(*{args!a}))")
+        try:
+            return json.loads(output.strip().rpartition("\n")[2])
+        except ValueError:
+            raise InputError(
+                f"The answer from {self.port} was garbled. Try a shorter USB cable."
+            ) from None

@@ -1,0 +1,90 @@
+"""Adds to a board's config what only a real board needs: its way to the broker."""
+
+import base64
+import re
+import ssl
+import unicodedata
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from sunrelay.errors import InputError
+from sunrelay.files.text import read_text
+from sunrelay.files.words import shown, suggestion
+from sunrelay.mqtt.connection import parse_url
+from sunrelay.network.board_config import board_configs
+from sunrelay.network.model import Network, NodeSpec
+from sunrelay.network.secrets import Secrets
+
+_MOST_CERTIFICATES = 4  # each costs a board a few kilobytes of heap
+_PEM = re.compile(r"-----BEGIN CERTIFICATE-----(.*?)-----END CERTIFICATE-----", re.DOTALL)
+
+
+def find_node(network: Network, name: str) -> NodeSpec:
+    boards = {network.gateway.name: network.gateway} | network.nodes
+    name = unicodedata.normalize("NFC", name)
+    if name not in boards:
+        raise InputError(f"{network.path} has no node {shown(name)}. {suggestion(name, boards)}")
+    return boards[name]
+
+
+def deployed_config(network: Network, node: NodeSpec, secrets: Secrets) -> dict[str, Any]:
+    return add_access(board_configs(network, secrets.key)[node.name], network, node, secrets)
+
+
+def add_access(
+    config: dict[str, Any], network: Network, node: NodeSpec, secrets: Secrets
+) -> dict[str, Any]:
+    """An `espnow` node gets no password: a stolen one gives away only the network's key."""
+    is_gateway = node is network.gateway
+    if not is_gateway:
+        config = config | {"sensor": node.sensor is not None}
+        if network.link == "espnow":
+            return config
+    if not network.broker:
+        raise InputError(
+            f'{network.path}: {node.name} needs a broker. Add broker = "mqtt://HOST" to [network].'
+        )
+    if not secrets.wifi_ssid:
+        raise InputError(
+            f"{node.name} joins Wi-Fi. Set wifi_ssid and wifi_password in the secrets file "
+            f"beside {network.path}."
+        )
+    broker = parse_url(network.broker)
+    config = config | {
+        "wifi_ssid": secrets.wifi_ssid,
+        "wifi_password": secrets.wifi_password or "",
+        "broker_host": broker.host,
+        "broker_port": broker.port,
+        "broker_user": secrets.broker_user,
+        "broker_password": secrets.broker_password,
+        "broker_ca": _certificates(secrets.ca_file) if broker.tls else [],
+    }
+    if is_gateway or broker.tls:  # a node takes its time from the tree, but TLS needs the date
+        server = urlsplit(f"//{network.ntp}")
+        config |= {"ntp_host": server.hostname, "ntp_port": server.port or 123}
+    return config
+
+
+def _certificates(ca_file: Path | str | None) -> list[str]:
+    """As DER in base64, since not every build of MicroPython reads PEM."""
+    if not ca_file:
+        raise InputError(
+            "A board has no list of trusted authorities. For an mqtts:// broker, set ca_file in "
+            "the secrets file to the PEM certificate of the one that signed the broker's."
+        )
+    found = ["".join(body.split()) for body in _PEM.findall(read_text(Path(ca_file)))]
+    if len(found) > _MOST_CERTIFICATES:
+        raise InputError(
+            f"{ca_file} holds {len(found)} certificates, and a board has room for "
+            f"{_MOST_CERTIFICATES}. Keep only the authority that signed the broker's."
+        )
+    try:
+        der = b"".join(base64.b64decode(body, validate=True) for body in found)
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=der)
+    except (ValueError, ssl.SSLError):
+        raise InputError(
+            f"{ca_file} holds no usable certificate. Set ca_file to a PEM file, which starts with "
+            "-----BEGIN CERTIFICATE-----."
+        ) from None
+    return found
