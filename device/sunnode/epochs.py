@@ -91,7 +91,7 @@ class Epochs:
         if node.schedule.radio:
             depth = len(node.tree.route.path)
             most_rate = node.schedule.forward_limit(depth, 1 + node.children.descendants)
-        node.ledger.make_plan(epoch, upkeep_j, etx, most_rate)
+        node.ledger.make_plan(epoch, upkeep_j, etx, most_rate, 1 + node.children.descendants)
 
     def _adopt_rate(self, now: int, number: int) -> None:
         node = self._node

@@ -15,7 +15,7 @@ class Plan:
 
 
 class Ledger:
-    """Spending is kept by the cost model, and scaled by what the battery shows it to be worth."""
+    """Spending is counted by the cost model, and scaled by what the battery shows it to cost."""
 
     def __init__(self, config: dict, supply: "Supply", now: int) -> None:
         self.costs = Costs(config)
@@ -23,89 +23,102 @@ class Ledger:
         self._epoch_ms = config["epoch_s"] * 1000
         self.plans: dict[int, Plan] = {}
         self.plan = Plan(0, 0, 0)
-        self.work_j = 0.0  # in this epoch, beyond idling
         self.radio_ms = 0
         self.throttled = False
+        self._idle_scale = self._packet_scale = 1.0  # held for an epoch, so that its sums agree
+        self._work_j = 0.0  # in this epoch, beyond idling
         self._allowed_j = 1e9  # for work in this epoch; there is no budget before the first
-        self._granted_j = 0.0
+        self._granted_j = 0.0  # on top of that, for searching
         self._carried_j = 0.0
         self._control_j = 0.0
-        self._began = self._end = now
-        self._metered_at = now
-        self._metered_j = 0.0
+        self._began = self._end = self._metered_at = now
+        self._listen_j = self._traffic_j = 0.0  # since the last metering, unscaled
 
-    def make_plan(self, epoch: int, upkeep_j: float, etx: float, most_rate: int) -> Plan:
+    def make_plan(
+        self, epoch: int, upkeep_j: float, etx: float, most_rate: int, nodes: int
+    ) -> None:
         costs = self.costs
         supply = self._supply
         upkeep_j = self._scaled(upkeep_j)
         packet_j = costs.packet_j * etx * supply.packet_scale
         most_rate = min(most_rate, costs.forward_limit)
         most_j = upkeep_j + most_rate / MICRO * costs.epoch_s * packet_j
-        forecast_j, budget_j = supply.plan(epoch, upkeep_j, packet_j, most_j)
-        capacity = costs.capacity(budget_j, upkeep_j, packet_j)
-        if budget_j >= most_j * 0.99999:  # do not let a float's rounding shave the limit
+        forecast_j, budget_j = supply.plan(epoch, upkeep_j, packet_j, most_j, nodes)
+        capacity = min(most_rate, costs.capacity(budget_j, upkeep_j, packet_j))
+        if budget_j >= most_j * 0.999999:  # do not let a float's rounding shave the limit
             capacity = most_rate
-        plan = self.plans[epoch] = Plan(forecast_j, budget_j, min(capacity, most_rate))
-        return plan
+        self.plans[epoch] = Plan(forecast_j, budget_j, capacity)
 
     def _scaled(self, upkeep_j: float) -> float:
+        supply = self._supply
         idle_j = self.costs.idle_w * self.costs.epoch_s
-        return idle_j * self._supply.idle_scale + (upkeep_j - idle_j) * self._supply.packet_scale
+        scale = max(supply.idle_scale, supply.packet_scale)
+        return idle_j * supply.idle_scale + (upkeep_j - idle_j) * scale
 
     def begin(self, now: int, end: int, epoch: int, upkeep_j: float, control_j: float) -> None:
-        """A budget below the upkeep cannot be kept by a node that is on: the upkeep is the limit."""
+        """A node that is on cannot keep a budget below its upkeep: then that is the limit."""
         self.plan = self.plans.pop(epoch)
         for stale in [other for other in self.plans if not epoch < other <= epoch + 16]:
             del self.plans[stale]
-        supply = self._supply
-        idle_j = self.costs.idle_w * self.costs.epoch_s * supply.idle_scale
-        limit_j = max(self.plan.budget_j, self._scaled(upkeep_j))
-        self._allowed_j = (limit_j - idle_j) / supply.packet_scale
-        self._control_j = control_j
-        self._metered_j -= self.work_j
-        self.work_j = self._granted_j = 0.0
+        self._idle_scale = self._supply.idle_scale
+        self._packet_scale = self._supply.packet_scale
+        idle_j = self.costs.idle_w * self.costs.epoch_s * self._idle_scale
+        self._allowed_j = max(self.plan.budget_j, self._scaled(upkeep_j)) - idle_j
+        self._control_j = control_j * self._idle_scale
+        self._granted_j = self._carried_j
+        self._work_j = self._carried_j = 0.0
         self.radio_ms = 0
         self.throttled = False
         self._began = now
         self._end = end
-        carried_j, self._carried_j = self._carried_j, 0.0
-        self.allow(carried_j)
 
     def allow(self, search_j: float, busy_until: int = 0) -> None:
         """Raises this epoch's budget for a search, and the next one's if it runs on into that."""
-        if busy_until > self._end:
-            self._carried_j += search_j
         if self.costs.listen_w:
-            self._granted_j += search_j
+            self._granted_j += search_j * self._idle_scale
+            if busy_until > self._end:
+                self._carried_j += search_j * self._idle_scale
 
-    def budget_j(self) -> float:
-        return self.plan.budget_j + self._granted_j * self._supply.packet_scale
+    def listened(self, radio_ms: int) -> None:
+        self.radio_ms += radio_ms
+        cost_j = radio_ms * self.costs.listen_w / 1000
+        self._listen_j += cost_j
+        self._work_j += cost_j * self._idle_scale
 
-    def consumed_j(self, now: int) -> float:
-        idle_j = self.costs.idle_w * (now - self._began) / 1000
-        return idle_j * self._supply.idle_scale + self.work_j * self._supply.packet_scale
+    def spend(self, cost_j: float) -> None:
+        self._traffic_j += cost_j
+        self._work_j += cost_j * self._packet_scale
+
+    def retried(self) -> None:
+        self.spend(self.costs.retry_j)
 
     def sent_readings(self, readings: int, frame_bytes: int) -> None:
         """Adds what the readings cost beyond the airtime of their frame."""
-        if readings and self.costs.send_j:
-            self.work_j += self.costs.frame_j(frame_bytes, readings)
-            self.work_j -= self.costs.frame_j(frame_bytes, 0)
+        costs = self.costs
+        if readings and costs.send_j:
+            self.spend(costs.frame_j(frame_bytes, readings) - costs.frame_j(frame_bytes, 0))
+
+    def budget_j(self) -> float:
+        return self.plan.budget_j + self._granted_j
+
+    def consumed_j(self, now: int) -> float:
+        return self.costs.idle_w * (now - self._began) / 1000 * self._idle_scale + self._work_j
 
     def exhausted(self) -> bool:
-        return self.work_j >= self._allowed_j + self._granted_j
+        return self._work_j >= self._allowed_j + self._granted_j
 
     def room_j(self, now: int) -> float:
         """What items may cost, keeping enough to hold the tree together until the epoch ends."""
         left = max(0, self._end - now) / self._epoch_ms
-        return self._allowed_j + self._granted_j - self.work_j - self._control_j * left
+        return self._allowed_j + self._granted_j - self._work_j - self._control_j * left
 
     def has_spare(self, now: int) -> bool:
         """Whether spending is behind an even pace, so that extra work harms no agreed flow."""
         left = max(0, self._end - now) / self._epoch_ms
-        return self.work_j < self._allowed_j * (1 - left) + self._granted_j
+        return self._work_j < self._allowed_j * (1 - left) + self._granted_j
 
     def meter(self, now: int) -> None:
-        idle_j = self.costs.idle_w * (now - self._metered_at) / 1000
-        self._supply.sample(now, idle_j + self.work_j - self._metered_j, idle_j)
+        idle_j = self.costs.idle_w * (now - self._metered_at) / 1000 + self._listen_j
+        self._supply.sample(now, idle_j + self._traffic_j, idle_j)
         self._metered_at = now
-        self._metered_j = self.work_j
+        self._listen_j = self._traffic_j = 0.0

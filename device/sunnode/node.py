@@ -69,7 +69,9 @@ class Node:
         self.queue = Outbox()
         journal = Journal(ports.flash, files_for(config["epoch_s"]))
         self.archive = Archive(config["id"], journal, self.state, self.queue)
-        self.sampler = Sampler(config, self.state.boot, ports.sensor or self._battery, self.queue)
+        self.sampler = Sampler(
+            config, self.state.boot, ports.sensor or self.read_battery, self.queue
+        )
         self.tree = Tree(config, schedule)
         self.children = Children(config, self.link, self.clock, schedule, self.queue)
         self.children.on_note = self._from_child
@@ -87,6 +89,7 @@ class Node:
         self._burst_at = NEVER
         self._burst_since = 0
         self._ticks_ms = now_ms
+        self._charged = 0  # frames in the outbox that the ledger has already counted
         self._meter_at = now_ms + schedule.period_ms
         if crash:
             self.event(now_ms, records.CRASH, crash)
@@ -100,7 +103,7 @@ class Node:
 
         return Fallbacks(config, self, now)
 
-    def _battery(self) -> dict:
+    def read_battery(self) -> dict:
         return {"battery_v": self.supply.battery_v}
 
     def event(self, now: int, kind: int, text: str = "", first: int = 0) -> None:
@@ -134,9 +137,7 @@ class Node:
         self._ticks_ms = ticks_ms
         self._charged = len(self.outbox)
         if self.channel:
-            ledger = self.ledger
-            ledger.radio_ms += passed_ms
-            ledger.work_j += passed_ms * ledger.costs.listen_w / 1000
+            self.ledger.listened(passed_ms)
         else:
             self.clock.slept(passed_ms)
         return ticks_ms + self.clock.gained_ms
@@ -154,7 +155,7 @@ class Node:
                 uplink.spoiled = False
         if now >= self.sampler.at:
             self.sampler.take(now, now + self.clock.offset_ms)
-            self.ledger.work_j += self.ledger.costs.sample_j
+            self.ledger.spend(self.ledger.costs.sample_j)
         if now >= window.at:
             self._step_window(now)
         if now >= uplink.at:
@@ -179,7 +180,7 @@ class Node:
 
         ledger = self.ledger
         for index in range(self._charged, len(self.outbox)):
-            ledger.work_j += ledger.costs.frame_j(len(self.outbox[index][1]), 0)
+            ledger.spend(ledger.costs.frame_j(len(self.outbox[index][1]), 0))
         # Measure when the node is up anyway, and best with the radio off and the battery at rest.
         period_ms = self.schedule.period_ms
         if now >= self._meter_at or (not channel and now >= self._meter_at - period_ms // 2):
@@ -356,7 +357,7 @@ class Node:
     def affordable_items(self, now: int, most_bytes: int) -> "tuple[bytes, int]":
         ledger = self.ledger
         room_j = ledger.room_j(now)
-        send_j = ledger.costs.send_j
+        send_j = ledger.costs.send_j * self.supply.packet_scale
         found = (b"", 0)
         if room_j > 0 and self.tree.route.cost != NO_ROUTE:
             found = self.queue.unsent(most_bytes, int(min(room_j / send_j, 255)) if send_j else 255)

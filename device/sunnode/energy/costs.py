@@ -6,6 +6,7 @@ AWAKE_W = 0.095
 SLEEP_W = 0.00264
 DEEP_SLEEP_W = 0.0005
 TRANSMIT_W = 1.8
+UNANSWERED_J = 0.017  # the radio's own repeats of a frame that nobody acknowledges
 WAKE_J = 0.0005  # leaving light sleep for one reading: about 5 ms awake
 
 MICRO = 1_000_000  # rates are whole millionths of a reading per second
@@ -32,6 +33,7 @@ class Costs:
         self.idle_w = given_idle_w if given_idle_w is not None else SLEEP_W if sleeps else RADIO_W
         # What the radio adds while it is on. A given idle_w already includes listening.
         self.listen_w = RADIO_W - SLEEP_W if sleeps and given_idle_w is None else 0.0
+        self.retry_j = UNANSWERED_J if self.listen_w else 0.0
         given_packet_j = config["packet_j"]
         self.send_j = given_packet_j or 0.0
         self.sample_j = WAKE_J if sleeps and given_packet_j is None else 0.0

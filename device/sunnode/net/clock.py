@@ -59,6 +59,6 @@ class Clock:
         slept_s = (self._slept_ms + ahead_ms) // 1000
         if not self.lessons:
             return 30 + slept_s * _UNLEARNED_PPM // 1000
-        # Temperature moves the rate, so the doubt about it grows with the time since it was learned.
+        # Temperature moves the rate, so the doubt grows with the time since it was learned.
         doubt_ppm = min(_STEP_PPM, 600 // self.lessons + slept_s // 8)
         return 2 * self._jitter_ms + slept_s * doubt_ppm // 1000

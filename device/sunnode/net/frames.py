@@ -30,6 +30,7 @@ BEACON_HEAD = "<IIIH"  # echo, Unix seconds, milliseconds; then a route
 BEACON_BYTES = 14
 UP_HEAD = "<IIBHIH"  # echo, flags, subtree size, oldest position kept, offset of the items
 UP_BYTES = 17
+UP_FLAGS_AT = 8
 DOWN_HEAD = "<IIIHBHII"  # echo, seconds, milliseconds, pushed, slot, received, safe
 DOWN_BYTES = 25
 

@@ -18,7 +18,7 @@ _POOR_LINK = 3 * HOP
 _MOST_NEIGHBOURS = 10
 _MOST_MISSES = 4
 _GRACE_PERIODS = 3  # a parent that lost its route gets this long to find another
-_STRONG_DBM = -85
+_STRONG_DBM = -87
 
 
 class Neighbour:
@@ -28,7 +28,7 @@ class Neighbour:
         self.route = route
         self.heard = 0
         weak_db = 0 if rssi is None else max(0, _STRONG_DBM - rssi)
-        self.etx = HOP + HOP // 4 * (rssi is not None) + weak_db * weak_db * HOP // 12
+        self.etx = HOP + HOP // 4 * (rssi is not None) + weak_db * weak_db * HOP // 6
         # Decaying sums of frames sent and answered, starting as if from four answers
         self._tries = 4.0 * self.etx / HOP
         self._answers = 4.0

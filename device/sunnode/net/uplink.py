@@ -109,12 +109,15 @@ class Uplink:
                 return
         if now < self._first_send:
             self.at = self._first_send
-        elif self._tries < (_TRIES if self._tree.missed < 4 or self._trial() else 3):
+        elif self._tries < 2 or (self._tries < _TRIES and self._worth_insisting()):
             self._send(now)
         elif now < self._listen_until:
             self.at = self._listen_until
         else:
             self._finish(now)
+
+    def _worth_insisting(self) -> bool:
+        return (self._tree.missed < 4 or self._trial()) and not self._node.ledger.exhausted()
 
     def _trial(self) -> bool:
         return self.target is not self._tree.parent
@@ -159,6 +162,7 @@ class Uplink:
         self._node.ledger.sent_readings(readings, len(link.outbox[-1][1]))
         if self._tries:
             link.counts[frames.RETRIES] += 1
+            self._node.ledger.retried()
             self._notes_sent = min(notes, self._notes_sent)
         else:
             self._since_counter = link.counter

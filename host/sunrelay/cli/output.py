@@ -31,6 +31,15 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the share done, from 0 to 1."""
-    with Progress(console=Console(stderr=True), redirect_stdout=False) as progress:
-        task = progress.add_task(label, total=1)
-        yield lambda share: progress.update(task, completed=share)
+    progress = Progress(console=Console(stderr=True), redirect_stdout=False)
+    task = progress.add_task(label, total=1)
+
+    def show(share: float) -> None:
+        progress.start()  # only now, so that bad input gets its message and no bar
+        progress.update(task, completed=share)
+
+    try:
+        yield show
+    finally:
+        if progress.live.is_started:
+            progress.stop()

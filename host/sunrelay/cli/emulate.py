@@ -1,0 +1,102 @@
+"""sunrelay emulate"""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from sunrelay.cli import weather_options
+from sunrelay.cli.output import print_json, print_table, progress_bar, say
+from sunrelay.emulator.options import ALLOCATORS, DETAILS, RUNTIMES
+from sunrelay.network.loader import load_network
+from sunrelay.network.model import BUDGETS
+from sunrelay.solver.utility import UTILITIES
+
+_PASSED_ON = (
+    "days epochs start seed out budget allocator fixed_rate utility loss faults runtime detail "
+    "broker live speed absent report"
+)
+
+
+def configure(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("network", nargs="?", default="orchard", help="a network file or an example's name")
+    length = parser.add_mutually_exclusive_group()
+    length.add_argument("--days", type=float, metavar="N", help="how long to run (default 1)")
+    length.add_argument("--epochs", type=int, metavar="N")
+    add("--start", metavar="DATE", help="YYYY-MM-DD or MM-DD; the run starts at local midnight")
+    weather_options.add(parser)
+    add("--seed", type=int, default=0, metavar="N")
+    add("--out", metavar="DIR", help="for the log and the report (default: a new one in runs/)")
+    add("--budget", choices=BUDGETS, help="default: the network file's")
+    add("--allocator", choices=ALLOCATORS, help="central, rra and fixed imply --detail epochs")
+    add("--fixed-rate", type=float, metavar="R", help="for --allocator fixed (default min_rate)")
+    add("--utility", choices=UTILITIES, default="log", help="how the rates are scored")
+    add("--loss", type=float, default=0.0, metavar="P", help="share of frames lost")
+    add("--faults", metavar="FILE", help="a schedule of faults")
+    add("--runtime", choices=RUNTIMES, default="cpython")
+    add("--detail", choices=DETAILS, help="epochs leaves out the frames, for runs of years")
+    add("--broker", metavar="URL|none", help="default: an embedded one on loopback")
+    add("--live", action="store_true", help="run in real time on a broker")
+    add("--speed", type=float, metavar="X", help="network seconds per real second")
+    add(
+        "--except",
+        dest="absent",
+        action="append",
+        default=[],
+        metavar="NODE",
+        help="with --live: leave this node to a real board",
+    )
+    add("--no-report", dest="report", action="store_false", help="write only the log")
+
+
+def run(args: Namespace) -> None:
+    network = load_network(args.network)
+    weather = weather_options.load(args, network.weather)
+
+    from sunrelay.emulator.api import emulate
+
+    options = {name: getattr(args, name) for name in _PASSED_ON.split()}
+    with progress_bar("Emulating") as progress:
+        result = emulate(network, weather=weather, progress=progress, **options)
+    if args.json:
+        print_json(result.summary)
+        if result.report:
+            say(f"Report: {result.report}")
+    else:
+        _print(result.summary)
+
+
+def _percent(share: float | None, places: int = 0) -> str:
+    return "-" if share is None else f"{100 * share:.{places}f} %"
+
+
+def _limit(name: str, node: dict[str, Any]) -> str:
+    if node["limited_by"] is None:
+        return "-"
+    who = "itself" if node["limited_by"] == name else node["limited_by"]
+    return f"{who} ({_percent(node['limited_share'])} of epochs)"
+
+
+def _print(summary: dict[str, Any]) -> None:
+    print_table(
+        ("node", "readings/s", "lowest charge", "radio on", "limited by"),
+        (
+            (
+                name,
+                f"{node['rate']:.4f}",
+                _percent(node["lowest_charge"]),
+                _percent(node["radio_duty"], 2),
+                _limit(name, node),
+            )
+            for name, node in summary["per_node"].items()
+        ),
+    )
+    readings = f"{summary['readings_taken']:,} readings"
+    if summary["readings_logged"] is not None:
+        readings = f"{summary['readings_logged']:,} of {readings} logged"
+    print(
+        f"\n{summary['epochs']} epochs, {readings}, {summary['brownouts']} brownouts, "
+        f"utility {summary['utility']:.2f} an epoch"
+    )
+    print(f"Log:    {summary['log']}")
+    if summary["report"]:
+        print(f"Report: {summary['report']}")

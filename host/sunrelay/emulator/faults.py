@@ -1,0 +1,122 @@
+"""Reads a fault schedule. docs/faults.md describes the file."""
+
+import math
+import re
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from sunrelay.errors import InputError
+from sunrelay.files.toml import read_toml
+from sunrelay.network.model import Network
+
+# For each kind: the keys that it needs, and those that it may have, beside "kind" and "at"
+KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
+    "power_cut": (("node",), ("for",)),
+    "watchdog": (("node",), ()),
+    "dead_link": (("between",), ("for",)),
+    "bad_link": (("between", "loss"), ("for",)),
+    "flapping_link": (("between", "every"), ("for",)),
+    "partition": (("nodes",), ("for",)),
+    "gateway_outage": ((), ("for",)),
+    "broker_outage": ((), ("for",)),
+    "ap_outage": ((), ("for",)),
+    "channel_change": (("channel",), ()),
+    "clock_jump": (("node", "by"), ()),
+    "no_ntp": ((), ("for",)),
+    "stuck_meter": (("node",), ("for",)),
+    "missing_meter": (("node",), ("for",)),
+    "covered_panel": (("node",), ("share", "for")),
+    "full_flash": (("node",), ("for",)),
+    "corrupt_flash": (("node",), ()),
+}
+_NEED_A_PANEL = ("stuck_meter", "missing_meter", "covered_panel")
+_UNIT_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+_PART = r"(\d+(?:\.\d+)?)\s*(min|[smhd])\s*"
+_LONGEST_S = 20 * 366 * 86400
+
+
+@dataclass(frozen=True)
+class Fault:
+    kind: str
+    at_s: float  # from the start of the first epoch
+    for_s: float = math.inf
+    nodes: tuple[str, ...] = ()
+    amount: float = 1.0  # the loss, the share, the channel, or the seconds of "every" or "by"
+
+
+def load_faults(path: Path, network: Network) -> list[Fault]:
+    document = {key.lower(): value for key, value in read_toml(path).items()}
+    tables = document.pop("fault", [])
+    if document or not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
+        raise InputError(f"{path}: a fault file holds only [[fault]] tables, with double brackets")
+    faults = []
+    for number, table in enumerate(tables, 1):
+        try:
+            faults.append(_fault({key.lower(): value for key, value in table.items()}, network))
+        except InputError as error:
+            raise InputError(f"{path}, fault {number}: {error}") from None
+    return faults
+
+
+def _nearest(word: object, choices: list[str]) -> str:
+    close = get_close_matches(str(word), choices, 1)
+    return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(choices[:20])}"
+
+
+def _fault(table: dict[str, Any], network: Network) -> Fault:
+    kind = str(table.get("kind", "")).strip().lower()
+    if kind not in KINDS:
+        raise InputError(f"unknown kind {kind!r}; {_nearest(kind, list(KINDS))}")
+    needed, optional = KINDS[kind]
+    known = ["kind", "at", *needed, *optional]
+    for key in table:
+        if key not in known:
+            raise InputError(f"{kind} has no key {key!r}; {_nearest(key, known)}")
+    for key in ("at", *needed):
+        if key not in table:
+            raise InputError(f"{kind} needs the key {key!r}")
+    nodes = _nodes(table, network)
+    if kind in _NEED_A_PANEL and nodes == (network.gateway.name,):
+        raise InputError(f"{kind} needs a solar node; the gateway is mains powered")
+    for_s = _seconds(table, "for") if "for" in table else math.inf
+    return Fault(kind, _seconds(table, "at"), for_s, nodes, _amount(table))
+
+
+def _nodes(table: dict[str, Any], network: Network) -> tuple[str, ...]:
+    names = [table["node"]] if "node" in table else table.get("between", table.get("nodes", []))
+    if not isinstance(names, list) or ("between" in table and len(names) != 2):
+        raise InputError('name the nodes in a list, such as between = ["pear", "plum"]')
+    known = [network.gateway.name, *network.nodes]
+    for name in names:
+        if name not in known:
+            raise InputError(f"the network has no node {name!r}; {_nearest(name, known)}")
+    return tuple(names)
+
+
+def _amount(table: dict[str, Any]) -> float:
+    if "by" in table:
+        return _seconds(table, "by", least=-_LONGEST_S)
+    if "every" in table:
+        return _seconds(table, "every", least=0.001)
+    if "channel" in table:
+        if type(table["channel"]) is not int or not 1 <= table["channel"] <= 13:
+            raise InputError("channel must be a whole number from 1 to 13")
+        return table["channel"]
+    key = "loss" if "loss" in table else "share"
+    share = table.get(key, 1.0)
+    if type(share) not in (int, float) or not 0 <= share <= 1:
+        raise InputError(f"{key} must be a number from 0 to 1")
+    return share
+
+
+def _seconds(table: dict[str, Any], key: str, least: float = 0) -> float:
+    value = table[key]
+    seconds = value if type(value) in (int, float) else math.nan
+    if isinstance(value, str) and re.fullmatch(f"-?(?:{_PART})+", text := value.strip().lower()):
+        seconds = sum(float(count) * _UNIT_S[unit] for count, unit in re.findall(_PART, text))
+        seconds *= -1 if text.startswith("-") else 1
+    if not least <= seconds <= _LONGEST_S:
+        raise InputError(f'{key} = {value!r} is not a usable span; write one like "90s" or "1d 6h"')
+    return seconds

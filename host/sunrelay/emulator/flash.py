@@ -1,0 +1,52 @@
+"""A board's flash, in memory, with the ways in which it fails."""
+
+import errno
+from random import Random
+
+
+class Flash:
+    def __init__(self) -> None:
+        self.files: dict[str, bytes] = {}
+        self.full = False
+        self.history: list[bytes] | None = None  # set to a list to keep every journal write
+        self._last_write = ("", b"")
+
+    def names(self) -> list[str]:
+        return list(self.files)
+
+    def read(self, name: str, offset: int = 0, size: int = -1) -> bytes:
+        if name not in self.files:
+            raise OSError(errno.ENOENT, name)
+        return self.files[name][offset : None if size < 0 else offset + size]
+
+    def append(self, name: str, data: bytes) -> None:
+        self._write(name, self.files.get(name, b""), data)
+        self._last_write = (name, data)
+
+    def replace(self, name: str, data: bytes) -> None:
+        self._write(name, b"", data)
+
+    def _write(self, name: str, kept: bytes, data: bytes) -> None:
+        if self.full:
+            raise OSError(errno.ENOSPC, name)
+        self.files[name] = kept + bytes(data)
+        if self.history is not None and name.startswith("journal"):
+            self.history.append(bytes(data))
+
+    def remove(self, name: str) -> None:
+        if self.files.pop(name, None) is None:
+            raise OSError(errno.ENOENT, name)
+
+    def tear(self, rng: Random) -> None:
+        """Leaves part of an entry behind, as when the power goes in the middle of an append."""
+        name, data = self._last_write
+        if name in self.files and not self.full:
+            self.files[name] += data[: rng.randrange(len(data))]
+
+    def corrupt(self, rng: Random) -> None:
+        """Spoils a run of up to 64 bytes in every file."""
+        for name, data in self.files.items():
+            if data:
+                at = rng.randrange(len(data))
+                size = min(len(data) - at, rng.randint(1, 64))
+                self.files[name] = data[:at] + rng.randbytes(size) + data[at + size :]

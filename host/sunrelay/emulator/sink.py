@@ -1,0 +1,65 @@
+"""Where a run's output goes: straight into the log, or through a broker and the real logger."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
+
+from sunrelay.emulator.run import Truth
+from sunrelay.errors import InputError
+from sunrelay.log.logger import Logger
+from sunrelay.log.store import Store
+from sunrelay.mqtt.client import Publisher
+
+if TYPE_CHECKING:
+    from sunrelay.network.secrets import Secrets
+
+_MOST_UNLOGGED = 500  # a stock Mosquitto drops what is queued for a client beyond 1,000
+_PATIENCE_S = 30
+
+
+class DirectSink:
+    def __init__(self, store: Store) -> None:
+        self._store = store
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        self._store.ingest(topic, payload)
+
+    def add_epochs(self, rows: Iterable[Sequence[Any]]) -> None:
+        self._store.add_epochs(rows)
+
+    def add_truth(self, rows: Iterable[Truth]) -> None:
+        self._store.add_truth(rows)
+
+
+class BrokerSink(DirectSink):
+    def __init__(self, store: Store, publisher: Publisher, logger: Logger) -> None:
+        super().__init__(store)
+        self._publisher = publisher
+        self._logger = logger
+        self._published = 0
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        self._publisher.publish(topic, payload, retain)
+        self._published += 1
+        if self._published % 100 == 0:
+            self.wait_for_logger(_MOST_UNLOGGED)
+
+    def wait_for_logger(self, unlogged: int) -> None:
+        if not self._logger.wait_for(self._published - unlogged, _PATIENCE_S):
+            raise InputError(
+                "the broker took messages but did not pass them on to the logger; "
+                "check that it lets this user subscribe, or use --broker none"
+            )
+
+
+@contextmanager
+def through_broker(
+    store: Store, url: str, network_name: str, secrets: "Secrets | None"
+) -> Iterator[BrokerSink]:
+    with ExitStack() as stack:
+        logger = stack.enter_context(Logger(store.path, url, network_name, secrets))
+        publisher = stack.enter_context(Publisher(url, secrets))
+        sink = BrokerSink(store, publisher, logger)
+        yield sink
+        publisher.flush()
+        sink.wait_for_logger(0)
