@@ -1,0 +1,194 @@
+"""Finds the table in a text file: its delimiter, its header, its rows and its decimal mark."""
+
+import csv
+import math
+import re
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
+
+from sunrelay import limits
+from sunrelay.errors import InputError
+from sunrelay.files.numbers import DECIMAL_MARKS, doubtful_mark, parse_number, proven_mark
+from sunrelay.files.words import plain, shown
+
+# Given a line's cells, says which position holds which column; None if it is not the header.
+ColumnFinder = Callable[[list[str]], dict[str, int] | None]
+
+_DELIMITERS = ";\t,| "
+_UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
+_SHARED_CELLS = 100_000
+
+
+def named_columns(aliases: Mapping[str, Sequence[str]], required: Iterable[str]) -> ColumnFinder:
+    """Finds columns by name, whatever their case and spacing, and with or without a unit."""
+    names = {plain(alias): name for name, others in aliases.items() for alias in (name, *others)}
+    needed = set(required)
+
+    def find(cells: list[str]) -> dict[str, int] | None:
+        found: dict[str, int] = {}
+        for position, cell in enumerate(cells):
+            if name := names.get(plain(_UNIT.sub("", cell[:100]))):
+                found.setdefault(name, position)
+        return found if needed <= found.keys() else None
+
+    return find
+
+
+def split_lines(text: str) -> Iterator[str]:
+    """Lazily and with their ends, so that a large file is not held twice."""
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    return [cell.strip() for cell in next(_reader([line], delimiter), [])]
+
+
+def _reader(lines: Iterable[str], delimiter: str):  # type: ignore[no-untyped-def]
+    if delimiter == " ":
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+class Table:
+    """The wanted columns of a file, as stripped text, and the line that each row came from."""
+
+    def __init__(
+        self,
+        text: str,
+        source: str,
+        find_columns: ColumnFinder,
+        expected: str,
+        *,
+        decimal: str | None = None,
+        find_unnamed: ColumnFinder | None = None,
+        is_footer: Callable[[list[str]], bool] = lambda cells: False,
+    ) -> None:
+        """`find_unnamed` knows a first row of data, for files that may have no header."""
+        self.source = source
+        self._mark = DECIMAL_MARKS[decimal] if decimal else None
+        top = [
+            line[: limits.LINE_CHARACTERS]
+            for line in islice(split_lines(text), limits.HEADER_LINES)
+        ]
+        named = _find_line(top, find_columns)
+        found = named or (find_unnamed and _find_line(top, find_unnamed))
+        if not found:
+            problem = "has no header that fits" if text.strip() else "is empty"
+            raise InputError(f"{source}: {problem}. It needs {expected}.")
+        start, self.delimiter, self._positions = found
+        self.preamble = [split_cells(line, self.delimiter) for line in top[:start]]
+        self._header = split_cells(top[start], self.delimiter)
+        self.headings = {name: self._header[at] for name, at in self._positions.items()}
+        self.columns: dict[str, list[str]] = {name: [] for name in self._positions}
+        self.lines = array("i")
+        self._read_rows(text, start + bool(named), bool(named), is_footer)
+        if not self.lines:
+            raise InputError(
+                f"{source}: has a header but no rows. Add them below line {start + 1}."
+            )
+
+    def error(self, row: int, message: str) -> InputError:
+        return InputError(f"{self.source}, line {self.lines[row]}: {message}")
+
+    def numbers(
+        self, name: str, missing: Callable[[str], bool] = lambda cell: False
+    ) -> list[float]:
+        """A column's values, with NaN for the cells that `missing` accepts."""
+        cells = self.columns[name]
+        distinct = dict.fromkeys(cells)
+        mark = self._mark or proven_mark(distinct) or self._likely_mark(name)
+        values = {}
+        for cell in distinct:
+            value = math.nan if missing(cell) else parse_number(cell, mark)
+            if value is None or math.isinf(value):
+                raise self.error(
+                    cells.index(cell),
+                    f"{name} is {shown(cell)}, which is not a finite number. "
+                    f"Write one such as 2{mark}5.",
+                )
+            values[cell] = value
+        return [values[cell] for cell in cells]
+
+    def _likely_mark(self, name: str) -> str:
+        """For a column that does not show its own: that of the others, or the customary one."""
+        customary = "," if self.delimiter == ";" else "."
+        cells = self.columns[name]
+        marks = {doubtful_mark(cell): cell for cell in dict.fromkeys(cells)}
+        if not marks.keys() - {None}:
+            return customary
+        if proven := proven_mark(chain(self._first_row, *self.columns.values())):
+            return proven
+        if cell := marks.get("." if customary == "," else ","):
+            raise self.error(
+                cells.index(cell),
+                f"the mark in {shown(cell)} could stand for decimals or for thousands. "
+                "Say which mark is the decimal one with --decimal point or --decimal comma.",
+            )
+        return customary
+
+    def _read_rows(
+        self, text: str, start: int, named: bool, is_footer: Callable[[list[str]], bool]
+    ) -> None:
+        reader = _reader(islice(split_lines(text), start, None), self.delimiter)
+        width = len(self._header)
+        while named and not self._header[width - 1]:
+            width -= 1
+        wanted = [(self.columns[name].append, at) for name, at in self._positions.items()]
+        first = min(self._positions.values())
+        shared: dict[str, str] = {}  # equal cells share one string, which halves the memory
+        try:
+            for cells in reader:
+                if not any(map(str.strip, cells)):
+                    continue
+                if len(cells) < width or not cells[-1]:
+                    if is_footer(cells) or _is_comment(cells):
+                        continue
+                    cells += [""] * (width - len(cells))
+                if named and cells[first].strip() == self._header[first] and self._is_header(cells):
+                    continue  # files joined end to end
+                if not self.lines:
+                    self._first_row = cells
+                self.lines.append(start + reader.line_num)
+                self._refuse_excess(cells, width)
+                for append, at in wanted:
+                    cell = cells[at].strip()
+                    append(shared.setdefault(cell, cell))
+                if len(shared) > _SHARED_CELLS:
+                    shared.clear()
+        except csv.Error as error:
+            raise InputError(
+                f"{self.source}, line {start + reader.line_num}: {error}. "
+                "Look for a quote that is never closed."
+            ) from None
+
+    def _is_header(self, cells: list[str]) -> bool:
+        return all(cells[at].strip() == self._header[at] for at in self._positions.values())
+
+    def _refuse_excess(self, cells: list[str], width: int) -> None:
+        if len(cells) > width and any(map(str.strip, cells[width:])):
+            raise self.error(
+                -1,
+                f"has {len(cells)} cells where {width} are expected. Put quotes around a cell "
+                f"that holds {self.delimiter!r}, or save the file with semicolons.",
+            )
+        if len(self.lines) > limits.TABLE_ROWS:
+            raise self.error(
+                -1, f"passes the limit of {limits.TABLE_ROWS:,} rows. Shorten the file."
+            )
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not any(cells[1:])
+
+
+def _find_line(lines: list[str], find: ColumnFinder) -> tuple[int, str, dict[str, int]] | None:
+    # A title such as "node parent capacity of the orchard" looks like a header split at spaces.
+    for delimiters in (_DELIMITERS[:-1], " "):
+        for number, line in enumerate(lines):
+            for delimiter in delimiters:
+                if (delimiter == " " or delimiter in line) and (
+                    positions := find(split_cells(line, delimiter))
+                ):
+                    return number, delimiter, positions
+    return None

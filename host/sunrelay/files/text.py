@@ -1,0 +1,90 @@
+"""Turns a file into text, whatever encoding and line ends it was saved with."""
+
+import codecs
+import os
+import unicodedata
+from pathlib import Path
+
+from sunrelay import limits
+from sunrelay.errors import InputError
+
+# UTF-32 comes first: its little-endian mark starts with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NOT_TEXT = {
+    b"PK\x03\x04": "is a zip archive or a spreadsheet. Unpack it, or save it as CSV.",
+    b"\xd0\xcf\x11\xe0": "is an Excel workbook. Save it as CSV.",
+    b"\x1f\x8b": "is compressed. Unpack it with gunzip.",
+    b"{\\rtf": "is rich text. Save it as plain text.",
+}
+_BLOCK_BYTES = 1 << 20
+
+
+def read_text(path: str | os.PathLike[str], max_bytes: int = limits.TOML_BYTES) -> str:
+    """The file's text with "\\n" line ends, composed accents and no byte-order mark."""
+    text = _decode(_read_bytes(Path(path), max_bytes), str(path))
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS editors end a file with Ctrl-Z
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
+
+
+def starts_with(path: Path, mark: bytes) -> bool:
+    """Never reads from a pipe, which could not be read again."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(len(mark)) == mark
+
+
+def _read_bytes(path: Path, max_bytes: int) -> bytearray:
+    data = bytearray()
+    try:
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe, so count as well
+            while max(size, len(data)) <= max_bytes and (block := file.read(_BLOCK_BYTES)):
+                data += block
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the path.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path}: is a folder. Give a file inside it.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if max(size, len(data)) > max_bytes:
+        raise InputError(
+            f"{path}: is larger than the limit of {max_bytes // 1024:,} KiB for this kind of "
+            "file. Check that it is the right file, or shorten it."
+        )
+    return data
+
+
+def _decode(data: bytearray, source: str) -> str:
+    for mark, cure in _NOT_TEXT.items():
+        if data.startswith(mark):
+            raise InputError(f"{source}: {cure}")
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise InputError(f"{source}: is not text, or is damaged. Save it again as UTF-8.")
+
+
+def _encodings(data: bytearray) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    if data.startswith(codecs.BOM_UTF8):
+        return ("utf-8",)
+    # Without a mark, UTF-16 shows as a zero in every other byte of its digits and commas.
+    head = data[:400]
+    if head[1::2].count(0) > len(head) // 4:
+        return ("utf-16-le",)
+    if head[0::2].count(0) > len(head) // 4:
+        return ("utf-16-be",)
+    return ("utf-8", "cp1252")

@@ -1,0 +1,175 @@
+"""The keys of a network file, and what each may hold.
+
+A rule takes the value as written and gives it back checked, or raises Refusal with the cure.
+"""
+
+import math
+import unicodedata
+from collections.abc import Callable, Sequence
+from typing import Any
+from urllib.parse import urlsplit
+
+from sunrelay import limits
+from sunrelay.files.words import plain, shown, suggestion
+from sunrelay.network.model import BATTERIES, BUDGETS, GAUGES, LINKS, NEGOTIATIONS
+
+Rule = Callable[[Any], Any]
+
+DAY_S = 86_400
+HIGHEST_ID = 65_534
+
+
+class Refusal(Exception):
+    """Why a value will not do. Whoever catches it adds the file and the line."""
+
+
+def number(low: float, high: float, *, whole: bool = False) -> Rule:
+    def check(value: Any) -> float:
+        wanted = f"Give a {'whole ' if whole else ''}number from {low:g} to {high:g}"
+        if isinstance(value, bool) or not isinstance(value, int | float):
+            raise Refusal(f"{shown(value)} is not a number. {wanted}, without quotes or a unit.")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise Refusal(f"{value} is not finite. {wanted}.")
+        if not low <= value <= high:
+            cause = "negative" if value < 0 <= low else "out of range"
+            raise Refusal(f"{shown(value)} is {cause}. {wanted}.")
+        if whole and value != int(value):
+            raise Refusal(f"{value} is not whole. {wanted}.")
+        return int(value) if whole else value
+
+    return check
+
+
+def choice(options: Sequence[str]) -> Rule:
+    def check(value: Any) -> str:
+        for option in options:
+            if plain(text(value)) == plain(option):
+                return option
+        raise Refusal(f"{shown(value)} is not known. {suggestion(value, options)}")
+
+    return check
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        raise Refusal(f'{shown(value)} will not do. Give some text in "quotes".')
+    return unicodedata.normalize("NFC", value).strip()
+
+
+def switch(value: Any) -> bool:
+    if not isinstance(value, bool):
+        raise Refusal(f"{shown(value)} is not a switch. Write true or false, without quotes.")
+    return value
+
+
+def name(value: Any) -> str:
+    """A name is one level of an MQTT topic."""
+    word = text(str(value) if type(value) is int else value)
+    for letter in word:
+        if letter in "/+#" or unicodedata.category(letter) in ("Cc", "Cs", "Cn", "Zl", "Zp"):
+            raise Refusal(f"{letter!r} in {shown(word)} is unsafe in an MQTT topic. Leave it out.")
+    if word[0] in "_$":
+        raise Refusal(f"a leading {word[0]!r} is reserved in MQTT topics. Start with a letter.")
+    if len(word.encode()) > limits.NAME_BYTES:
+        raise Refusal(f"a name may have at most {limits.NAME_BYTES} bytes of UTF-8. Shorten it.")
+    return word
+
+
+def position(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list) or len(value) != 2:
+        raise Refusal(f"{shown(value)} is not a position. Give [x, y] in metres, as in [40, 15.5].")
+    x, y = map(number(-1e8, 1e8), value)
+    return float(x), float(y)
+
+
+def _weight(value: Any) -> float:
+    weight = number(0.1, 100)(value)
+    if round(weight, 2) != weight:
+        raise Refusal(f"boards hold a weight in hundredths. Write {weight:.2f}.")
+    return weight
+
+
+def _epoch_s(value: Any) -> int:
+    seconds = number(60, DAY_S, whole=True)(value)
+    if DAY_S % seconds:
+        fits = (s for s in range(60, DAY_S + 1) if DAY_S % s == 0)
+        nearest = min(fits, key=lambda s: abs(s - seconds))
+        raise Refusal(f"{seconds} s does not divide a day. The nearest that does is {nearest}.")
+    return seconds
+
+
+def _address(value: str, url: str, schemes: Sequence[str], form: str) -> str:
+    if "@" in url:
+        raise Refusal("a user name or password belongs in the secrets file. Remove it here.")
+    try:
+        parts = urlsplit(url)
+        if parts.scheme in schemes and parts.hostname and parts.port != 0 and len(parts.path) < 2:
+            return value
+    except ValueError:
+        pass
+    raise Refusal(f"{shown(value)} is not an address. Write {form}.")
+
+
+def _broker(value: Any) -> str:
+    url = text(value)
+    return _address(url, url, ("mqtt", "mqtts"), "mqtt://HOST[:PORT] or mqtts://HOST[:PORT]")
+
+
+def _ntp(value: Any) -> str:
+    return _address(text(value), f"ntp://{text(value)}", ("ntp",), "HOST or HOST:PORT")
+
+
+_PIN = number(0, 54, whole=True)
+
+NETWORK: dict[str, Rule] = {
+    "name": name,
+    "link": choice(LINKS),
+    "epoch_s": _epoch_s,
+    "min_rate": number(0, limits.RATE),
+    "budget": choice(BUDGETS),
+    "allocator": choice(NEGOTIATIONS),
+    "wake_s": number(1, DAY_S // 10, whole=True),
+    "lead_epochs": number(1, 16, whole=True),
+    "sleep": switch,
+    "channel": number(1, 13, whole=True),
+    "broker": _broker,
+    "ntp": _ntp,
+    "weather": text,
+    "range_m": number(0.1, 100_000),
+    "gains": text,
+}
+
+DEFAULTS: dict[str, Rule] = {
+    "panel_w": number(0, 1000),
+    "storage_j": number(1, 1e8),
+    "packet_j": number(1e-6, 1000),
+    "idle_w": number(0, 100),
+    "forward_limit": number(0, limits.RATE),
+    "max_rate": number(0, limits.RATE),
+    "weight": _weight,
+    "battery": choice(BATTERIES),
+    "charge_efficiency": number(0.1, 1),
+    "leak_per_day": number(0, 0.9),
+    "sensor": text,
+    "gauge": choice(GAUGES),
+    "shunt_ohm": number(0.001, 100),
+    "divider": number(1, 100),
+    "sda_pin": _PIN,
+    "scl_pin": _PIN,
+    "adc_pin": _PIN,
+    "sensor_pin": _PIN,
+    "initial_charge": number(0, 1),
+    "shade": number(0, 1),
+    "tilt": number(0, 90),
+    "azimuth": number(0, 360),
+    "meter_error": number(0, 0.5),
+    "cost_error": number(-0.9, 10),
+}
+
+NODE: dict[str, Rule] = {
+    "gateway": switch,
+    "parent": name,
+    "position": position,
+    "id": number(1, HIGHEST_ID, whole=True),
+    **DEFAULTS,
+}

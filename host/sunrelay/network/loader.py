@@ -1,0 +1,265 @@
+"""Reads a network file into a Network, or says what is wrong with it and where."""
+
+import os
+import re
+import zlib
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sunrelay import bundled, limits
+from sunrelay.errors import InputError
+from sunrelay.files.text import read_text
+from sunrelay.files.toml import Document
+from sunrelay.files.words import plain, shown, suggestion
+from sunrelay.network import keys
+from sunrelay.network.gains import read_gains
+from sunrelay.network.model import Network, NodeSpec, Sensor
+from sunrelay.network.secrets import SECRET_KEYS
+from sunrelay.network.sensors import is_built_in, load_sensor
+from sunrelay.solver.shape import CycleError, Shape
+
+_SHORTEST_RADIO_WAKE_S = 20
+_ADC1_PIN = 34  # the usual sensor pin is on ADC2, which Wi-Fi takes for itself
+_SECTIONS = {"network": keys.NETWORK, "defaults": keys.DEFAULTS, "nodes": keys.NODE}
+_HOMES = (
+    {plain(key): "a node's own table" for key in keys.NODE}
+    | {plain(key): "[defaults] or a node's table" for key in keys.DEFAULTS}
+    | {plain(key): "[network]" for key in keys.NETWORK}
+    | {plain(key): "the secrets file" for key in (*SECRET_KEYS, "password")}
+)
+
+
+def load_network(
+    source: str | os.PathLike[str], changes: Mapping[str, Mapping[str, Any]] | None = None
+) -> Network:
+    """Reads a network file, or the example of that name.
+
+    `changes` replaces keys of the file's "network" and "defaults" tables.
+    """
+    path = find_network(source)
+    return _Reader(read_text(path), path, changes or {}).network()
+
+
+def parse_network(text: str, path: Path | None = None) -> Network:
+    return _Reader(text, path, {}).network()
+
+
+def find_network(source: str | os.PathLike[str]) -> Path:
+    path = Path(source)
+    if path.exists() and not path.is_dir():
+        return path
+    examples = {file.stem: file for file in sorted(bundled.EXAMPLES.glob("*.toml"))}
+    if str(source) in examples:
+        return examples[str(source)]
+    if path.exists() or path.suffix or len(path.parts) != 1:
+        return path  # read_text says what is wrong with it
+    cure = suggestion(path.name, [*examples, *map(str, Path().glob("*.toml"))])
+    raise InputError(f"{path}: no such file or example. {cure}")
+
+
+def _node(name: str, number: int, table: dict[str, Any]) -> NodeSpec:
+    if table.get("sensor") and is_built_in(table["sensor"], "adc"):
+        table.setdefault("sensor_pin", _ADC1_PIN)
+    return NodeSpec(name, **table | {"id": number})
+
+
+class _Reader:
+    def __init__(
+        self, text: str, path: Path | None, changes: Mapping[str, Mapping[str, Any]]
+    ) -> None:
+        self._path = path
+        self._folder = path.parent if path else Path()
+        self._document = Document(text, str(path) if path else "network file")
+        self._error = self._document.error
+        self._changes = changes
+        self._sensors: dict[str, Sensor] = {}
+
+    def network(self) -> Network:
+        sections = self._table([], self._document.data, _SECTIONS)
+        settings = self._checked(["network"], sections.get("network", {}), keys.NETWORK)
+        defaults = self._checked(["defaults"], sections.get("defaults", {}), keys.DEFAULTS)
+        tables = self._node_tables(sections.get("nodes"))
+        gateway = self._gateway(tables)
+        ids = self._ids(tables)
+        nodes = {name: _node(name, ids[name], defaults | table) for name, table in tables.items()}
+        settings.setdefault("name", self._default_name())
+        gains = settings.pop("gains", None)
+        if "weather" in settings and (self._folder / settings["weather"]).is_file():
+            settings["weather"] = str((self._folder / settings["weather"]).resolve())
+        network = Network(gateway=gateway, nodes=nodes, path=self._path, **settings)
+        network = replace(network, wake_s=self._wake_s(network, settings.get("wake_s")))
+        self._check_parents(network)
+        self._check_max_rates(network, tables)
+        return self._with_gains(network, gains) if gains else network
+
+    def _table(self, place: Sequence[str], value: Any, known: Mapping[str, Any]) -> dict[str, Any]:
+        for key in value if isinstance(value, dict) else ():
+            if key not in known and plain(key) in _HOMES and plain(key) not in map(plain, known):
+                raise self._error([*place, key], f"unknown here. Move it to {_HOMES[plain(key)]}.")
+        return self._document.table(place, value, known)
+
+    def _checked(
+        self, place: Sequence[str], value: Any, rules: Mapping[str, keys.Rule]
+    ) -> dict[str, Any]:
+        table = self._table(place, value, rules) | dict(self._changes.get(place[0], {}))
+        for key, item in table.items():
+            try:
+                table[key] = rules[key](item)
+                if key == "sensor":
+                    table[key] = self._sensor(table[key])
+            except keys.Refusal as refusal:
+                raise self._error([*place, key], str(refusal)) from None
+        return table
+
+    def _sensor(self, name: str) -> Sensor | None:
+        if name.casefold() == "none":
+            return None
+        if name not in self._sensors:
+            self._sensors[name] = load_sensor(name, self._folder)
+        return self._sensors[name]
+
+    def _node_tables(self, section: Any) -> dict[str, dict[str, Any]]:
+        if not isinstance(section, dict) or not section:
+            raise self._error(["nodes"], "none found. Give each node a table: [nodes.NAME].")
+        if len(section) - 1 > limits.NODES:
+            raise self._error(
+                ["nodes"],
+                f"{len(section) - 1:,} pass the limit of {limits.NODES:,}. Split the network.",
+            )
+        tables = {}
+        for written, table in section.items():
+            try:
+                name = keys.name(written)
+            except keys.Refusal as refusal:
+                raise self._error(["nodes", written], str(refusal)) from None
+            if name in tables:
+                raise self._error(["nodes", written], f"a duplicate of {name!r}. Rename one.")
+            tables[name] = self._checked(["nodes", written], table, keys.NODE)
+        return tables
+
+    def _gateway(self, tables: dict[str, dict[str, Any]]) -> NodeSpec:
+        """Takes the gateway's table out of `tables`."""
+        names = [name for name, table in tables.items() if table.pop("gateway", False)]
+        if not names:
+            raise self._error(["nodes"], "there is no gateway. Give one node gateway = true.")
+        if len(names) > 1:
+            raise self._error(
+                ["nodes", names[1], "gateway"],
+                f"{names[0]!r} is the gateway already, and there can be only one. Remove this.",
+            )
+        table = tables.pop(names[0])
+        for key in table:
+            if key != "position":
+                raise self._error(
+                    ["nodes", names[0], key],
+                    "the gateway is the root, runs on mains and takes no readings. Remove this.",
+                )
+        if not tables:
+            raise self._error(["nodes"], "there is only the gateway. Add a node: [nodes.NAME].")
+        return NodeSpec(names[0], 0, **table)
+
+    def _ids(self, tables: dict[str, dict[str, Any]]) -> dict[str, int]:
+        """From the name, so that adding or removing a node does not renumber deployed boards."""
+        owners: dict[int, str] = {}
+        for name in sorted(tables, key=lambda name: "id" not in tables[name]):
+            given = tables[name].get("id")
+            if given in owners:
+                raise self._error(
+                    ["nodes", name, "id"], f"{owners[given]!r} has this id too. Change one."
+                )
+            number = given or zlib.crc32(name.encode()) % keys.HIGHEST_ID + 1
+            while number in owners:
+                number = number % keys.HIGHEST_ID + 1
+            owners[number] = name
+        return {name: number for number, name in owners.items()}
+
+    def _default_name(self) -> str:
+        try:
+            return keys.name(re.sub(r"[/+#]", "-", self._path.stem if self._path else ""))
+        except keys.Refusal:
+            return "network"
+
+    def _wake_s(self, network: Network, given_s: int | None) -> int:
+        epoch_s = network.epoch_s
+        shortest_s = _SHORTEST_RADIO_WAKE_S if network.link == "espnow" else 1
+        fits = [s for s in range(shortest_s, epoch_s // 10 + 1) if epoch_s % s == 0]
+        if not fits:
+            raise self._error(
+                ["network", "epoch_s"],
+                f"on espnow an epoch holds ten or more wake periods of at least {shortest_s} s. "
+                "Use 300 or more.",
+            )
+        if given_s is None:
+            return max((s for s in fits if s <= min(60, epoch_s / 15)), default=fits[0])
+        if given_s not in fits:
+            raise self._error(
+                ["network", "wake_s"],
+                f"must divide epoch_s ({epoch_s}) ten or more times and be at least {shortest_s} "
+                f"on {network.link}. The nearest that fits is "
+                f"{min(fits, key=lambda s: abs(s - given_s))}.",
+            )
+        return given_s
+
+    def _check_parents(self, network: Network) -> None:
+        root = network.gateway.name
+        parents = {name: node.parent for name, node in network.nodes.items()}
+        for name, parent in parents.items():
+            if parent not in (None, root) and parent not in parents:
+                cure = suggestion(str(parent), [root, *(n for n in parents if n != name)])
+                raise self._error(
+                    ["nodes", name, "parent"], f"unknown parent {shown(parent)}. {cure}"
+                )
+        try:
+            depths = Shape(parents).depths()
+        except CycleError as cycle:
+            raise self._error(["nodes", cycle.node, "parent"], str(cycle)) from None
+        children: Counter[str] = Counter()
+        for (name, parent), depth in zip(parents.items(), depths, strict=True):
+            if depth == limits.DEPTH + 1:
+                raise self._error(
+                    ["nodes", name, "parent"],
+                    f"puts the node past the limit of {limits.DEPTH} hops. "
+                    "Choose a parent nearer the gateway.",
+                )
+            if parent is None and network.link == "espnow":
+                continue
+            parent = parent or root
+            children[parent] += 1
+            most = limits.GATEWAY_CHILDREN if parent == root else limits.CHILDREN[network.link]
+            if children[parent] > most:
+                raise self._error(
+                    ["nodes", name, "parent"],
+                    f"{parent!r} passes its limit of {most} children. Choose another parent.",
+                )
+
+    def _check_max_rates(self, network: Network, tables: dict[str, dict[str, Any]]) -> None:
+        for name, node in network.nodes.items():
+            if node.max_rate is not None and node.max_rate < network.min_rate:
+                place = ["nodes", name] if "max_rate" in tables[name] else ["defaults"]
+                raise self._error(
+                    [*place, "max_rate"],
+                    f"{node.max_rate:g} is below min_rate ({network.min_rate:g}). "
+                    "Raise it, or lower min_rate in [network].",
+                )
+
+    def _with_gains(self, network: Network, file: str) -> Network:
+        """The file may cover more nodes than the network has."""
+        names = {network.gateway.name, *network.nodes}
+        if not (self._folder / file).is_file():
+            raise self._error(
+                ["network", "gains"],
+                f"no file {self._folder / file}. Give its path from this file.",
+            )
+        gains = read_gains(self._folder / file)
+        if unheard := names.difference(gains.names):
+            raise self._error(
+                ["nodes", min(unheard)], f"has no links in {file}. Use the names of that file."
+            )
+        return replace(
+            network,
+            gains_db={pair: db for pair, db in gains.gains_db.items() if names.issuperset(pair)},
+            noise_dbm={name: dbm for name, dbm in gains.noise_dbm.items() if name in names},
+        )

@@ -1,0 +1,69 @@
+"""The secrets file that stands beside a network file. No message ever quotes it."""
+
+import os
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sunrelay.errors import InputError
+from sunrelay.files.text import read_text
+from sunrelay.files.toml import Document
+from sunrelay.network.model import Network
+
+KEY_BYTES = 32
+SECRET_KEYS = ("key", "wifi_ssid", "wifi_password", "broker_user", "broker_password", "ca_file")
+
+
+@dataclass(frozen=True)
+class Secrets:
+    key: bytes = field(repr=False)
+    wifi_ssid: str | None = field(default=None, repr=False)
+    wifi_password: str | None = field(default=None, repr=False)
+    broker_user: str | None = field(default=None, repr=False)
+    broker_password: str | None = field(default=None, repr=False)
+    ca_file: Path | None = None
+
+
+def secrets_path(network_path: Path) -> Path:
+    return network_path.with_name(f"{network_path.stem}.secrets.toml")
+
+
+def has_secrets(network: Network) -> bool:
+    return network.path is not None and secrets_path(network.path).exists()
+
+
+def load_secrets(network: Network) -> Secrets:
+    if network.path is None or not has_secrets(network):
+        wanted = secrets_path(network.path) if network.path else network.name
+        raise InputError(
+            f"{wanted}: there is no secrets file. Copy the network's one here, or run "
+            '"sunrelay init FILE" to make one with a new key.'
+        )
+    return read_secrets(secrets_path(network.path))
+
+
+def read_secrets(path: str | os.PathLike[str]) -> Secrets:
+    document = Document(read_text(path), str(path), secret=True)
+    table = document.table([], document.data, SECRET_KEYS)
+    for name, value in table.items():
+        if not isinstance(value, str):
+            raise document.error([name], "must be text. Put it in quotes.")
+    given = {name: value for name, value in table.items() if value}
+    key = given.pop("key", "").strip()
+    if not re.fullmatch(f"[0-9a-fA-F]{{{2 * KEY_BYTES}}}", key):
+        raise document.error(
+            ["key"],
+            f"must be {2 * KEY_BYTES} hexadecimal digits. "
+            f'For a new network, make one with "openssl rand -hex {KEY_BYTES}".',
+        )
+    if len(given.get("wifi_ssid", "").encode()) > 32:
+        raise document.error(["wifi_ssid"], "Wi-Fi allows at most 32 bytes. Check the name.")
+    if "broker_password" in given and "broker_user" not in given:
+        raise document.error(["broker_password"], "MQTT needs a user with it. Add broker_user.")
+    if "ca_file" in given:
+        given["ca_file"] = Path(path).parent / given["ca_file"]
+        if not given["ca_file"].is_file():
+            raise document.error(
+                ["ca_file"], f"no file {given['ca_file']}. Give its path from the secrets file."
+            )
+    return Secrets(bytes.fromhex(key), **given)

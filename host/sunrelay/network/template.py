@@ -1,0 +1,112 @@
+"""The text of a new network file and of its secrets file."""
+
+import os
+from pathlib import Path
+
+from sunrelay.files.toml import quoted
+from sunrelay.network.layouts import Layout
+from sunrelay.network.loader import parse_network
+from sunrelay.network.model import Network, NodeSpec
+
+_NETWORK = """\
+# A Sunrelay network. Check it with "sunrelay check FILE" and try it with "sunrelay emulate FILE".
+# Only [nodes] is required. A key that is commented out shows its default or an example.
+# Secrets never go here: they are in the .secrets.toml file beside this one.
+
+[network]
+name = {name}
+link = "{link}"{pad}# espnow: radio between nodes, which sleep. mqtt: every node on Wi-Fi
+epoch_s = {net.epoch_s}              # rates are agreed once an epoch
+min_rate = {net.min_rate}            # readings per second that every node should manage
+# wake_s = {net.wake_s}              # how often readings travel to the gateway
+# channel = {net.channel}              # Wi-Fi channel between nodes, on espnow
+# broker = "mqtt://192.168.1.10:1883"   # needed to deploy; mqtts:// for TLS
+# weather = "{net.weather}"   # emulation only: greensboro, sandpoint, miami or a file
+{radio}
+[defaults]                 # for every node but the gateway; a node may set its own
+panel_w = {panel_w:<16} # at 1000 W/m2
+storage_j = {storage_j:<14} # mAh x volts x 3.6
+# battery = "{node.battery}"       # or lifepo4, supercap
+# sensor = "ds18b20"       # or dht22, adc, or your own file; without one, battery volts
+# max_rate = 0.2           # sampling faster than this is of no use
+# weight = 1               # share against other nodes
+# forward_limit = {node.forward_limit}        # most readings per second through a node
+# packet_j = 0.002         # "sunrelay calibrate" measures these two; left out,
+# idle_w = 0.004           # they are an ESP32's figures for the link
+"""
+_NODES = """
+[nodes.gateway]
+gateway = true             # mains powered and on Wi-Fi; takes no readings
+position = [0, 0]          # metres, for the emulated radio and the report's map
+
+[nodes.near]
+parent = "gateway"         # optional; on espnow only a preference
+position = [60, 0]
+
+[nodes.far]
+parent = "near"
+position = [125, 20]
+shade = 0.3                # emulation only: share of the sun lost
+"""
+_SECRETS = """\
+# Keep this file out of version control, and keep a copy: every board needs the same key.
+key = "{key}"
+
+# Single quotes keep backslashes as they are.
+wifi_ssid = ''
+wifi_password = ''
+# broker_user = ''
+# broker_password = ''
+# ca_file = 'ca.pem'   # the authority that signed the certificate of an mqtts:// broker
+"""
+# A node that stays on Wi-Fi draws 0.33 W, and needs a panel and a battery to match.
+_HARDWARE = {"espnow": (NodeSpec.panel_w, NodeSpec.storage_j), "mqtt": (10, 150_000)}
+
+
+def network_text(
+    name: str,
+    link: str = "espnow",
+    layout: Layout | None = None,
+    range_m: float | None = None,
+    folder: Path = Path(),
+) -> str:
+    """`folder` is where the file will stand."""
+    if layout and layout.gains_file:
+        gains = Path(os.path.relpath(layout.gains_file, folder.resolve())).as_posix()
+        radio = f"gains = {quoted(gains)}   # emulation only: the gain of each link\n"
+    else:
+        range_m = range_m or (layout.default_range_m() if layout else Network.range_m)
+        radio = f"range_m = {range_m:<16g} # emulation only: how far the radio reaches\n"
+    panel_w, storage_j = _HARDWARE[link]
+    head = _NETWORK.format(
+        name=quoted(name),
+        link=link,
+        pad=" " * (18 - len(link)),
+        radio=radio,
+        net=Network,
+        node=NodeSpec,
+        panel_w=panel_w,
+        storage_j=storage_j,
+    )
+    return head + (_layout_nodes(layout) if layout else _NODES)
+
+
+def layout_network(layout: Layout, name: str = "site", range_m: float | None = None) -> Network:
+    """The espnow network that `sunrelay init` would write for the layout."""
+    return parse_network(network_text(name, "espnow", layout, range_m))
+
+
+def secrets_text(key: bytes) -> str:
+    return _SECRETS.format(key=key.hex())
+
+
+def _layout_nodes(layout: Layout) -> str:
+    lines = []
+    for name in sorted(layout.positions, key=lambda name: name != layout.gateway):
+        bare = name.isascii() and name.replace("-", "").replace("_", "").isalnum()
+        lines += ["", f"[nodes.{name if bare else quoted(name)}]"]
+        if name == layout.gateway:
+            lines.append("gateway = true")
+        if position := layout.positions[name]:
+            lines.append(f"position = [{position[0]:.12g}, {position[1]:.12g}]")
+    return "\n".join(lines) + "\n"

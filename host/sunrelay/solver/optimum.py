@@ -1,0 +1,182 @@
+"""The rates that maximise any concave utility on a tree, in O(N log^2 N).
+
+The optimum gives each node a *level*, and the rate weight x level. Picture one level rising
+from zero everywhere: each subtree stops rising when it fills its root's capacity.
+
+Going up, a subtree is a heap of (level, weight): that much weight stops rising at that level.
+A node merges its children's heaps, small into large, and adds itself. Then it lowers the highest
+entries to one level until the flow fits its capacity. Going down, a node's level is the lowest
+on its path to the base station. Each node adds a bounded number of entries, and an entry moves
+only into a heap at least as large as its own, which gives the bound.
+"""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from heapq import heappop, heappush
+from numbers import Real
+
+from sunrelay.errors import InputError
+from sunrelay.files.words import shown
+from sunrelay.solver.shape import ByNode, Shape
+
+ROUNDING = 1e-12  # relative: three nodes at 0.1 do fit a capacity of 0.3
+_WEIGHTS = (1e-4, 1e4)
+
+
+class Allocation:
+    """`rates` by node name, and whether all of them reach the minimum rate."""
+
+    def __init__(
+        self, tree: "Tree", values: list[float], levels: list[float], feasible: bool
+    ) -> None:
+        self.values = values  # the rates in the order of tree.names
+        self.feasible = feasible
+        self._tree = tree
+        self._levels = levels
+
+    @cached_property
+    def rates(self) -> dict[str, float]:
+        return dict(zip(self._tree.names, self.values, strict=True))
+
+    @cached_property
+    def bottlenecks(self) -> dict[str, str]:
+        """Whose capacity limits each node. A node held by its own max_rate names itself."""
+        tree, levels = self._tree, self._levels
+        limiter = list(range(len(levels)))
+        for node in reversed(tree.order):
+            if levels[tree.up[node]] == levels[node] < math.inf:
+                limiter[node] = limiter[tree.up[node]]
+        return {
+            name: name if rate >= most else tree.names[by]
+            for name, rate, most, by in zip(
+                tree.names, self.values, tree.max_rates, limiter, strict=False
+            )
+        }
+
+    def __repr__(self) -> str:
+        return f"Allocation(rates={self.rates}, feasible={self.feasible})"
+
+
+class Tree(Shape):
+    """A tree prepared once, to be solved for many sets of capacities."""
+
+    def __init__(
+        self,
+        parents: Mapping[str, str | None],
+        *,
+        max_rates: ByNode | None = None,
+        weights: ByNode | None = None,
+    ) -> None:
+        super().__init__(parents)
+        count = len(self.names)
+        self.max_rates, self.weights = [math.inf] * count, [1.0] * count
+        self._plain = not max_rates and not weights
+        if max_rates:
+            self.max_rates = self.column("max_rate", max_rates, math.inf)
+        if weights:
+            self.weights = self.column("weight", weights, 1.0)
+            for name, weight in zip(self.names, self.weights, strict=True):
+                if not _WEIGHTS[0] <= weight <= _WEIGHTS[1]:
+                    raise InputError(
+                        f"node {shown(name)}: weight is {weight:g}. "
+                        f"Give one from {_WEIGHTS[0]:g} to {_WEIGHTS[1]:g}."
+                    )
+
+    def solve(self, capacities: ByNode, min_rate: float = 0.0) -> Allocation:
+        if not (isinstance(min_rate, Real) and 0 <= min_rate < math.inf):
+            raise InputError(f"min_rate is {shown(min_rate)}. Give a finite number, 0 or more.")
+        room = self._clipped(self.column("capacity", capacities))
+        levels = self._levels(room, 0.0)
+        rates = levels[:-1] if self._plain else self._rates(levels, 0.0)
+        feasible = min(rates, default=min_rate) >= min_rate * (1 - ROUNDING)
+        # With equal weights, fair rates reach min_rate if any rates can. Otherwise a light node
+        # may have to be lifted to it at the cost of heavy ones.
+        if not feasible and not self._plain and self._can_afford(room, min_rate):
+            levels = self._levels(room, min_rate)
+            rates, feasible = self._rates(levels, min_rate), True
+        return Allocation(self, rates, levels, feasible)
+
+    def _clipped(self, room: list[float]) -> list[float]:
+        """No node can use more than its parent. Saying so keeps a huge capacity, such as 1e18
+        for "unlimited", from swamping the sums."""
+        up = self.up
+        room.append(math.inf)
+        for node in reversed(self.order):
+            above = room[up[node]]
+            if above < room[node]:
+                room[node] = above
+        return room
+
+    def _can_afford(self, room: list[float], min_rate: float) -> bool:
+        needed = min_rate * (1 - ROUNDING)
+        return min(self.max_rates) >= needed and all(
+            size * needed <= capacity
+            for size, capacity in zip(self.subtree_sizes(), room, strict=False)
+        )
+
+    def _rates(self, levels: list[float], floor: float) -> list[float]:
+        return [
+            min(most, max(floor, weight * level))
+            for level, weight, most in zip(levels, self.weights, self.max_rates, strict=False)
+        ]
+
+    def _levels(self, room: list[float], floor: float) -> list[float]:
+        up, weights, max_rates = self.up, self.weights, self.max_rates
+        slots = len(room)
+        levels = [math.inf] * slots
+        flows = [0.0] * slots
+        heaps: list[list[tuple[float, float]] | None] = [None] * slots  # levels negated
+        for node in self.order:
+            capacity, rising, flow = room[node], weights[node], flows[node]
+            heap = heaps[node] or []
+            heaps[node] = None
+            if floor:  # below this level the node's rate is constant: it takes its weight back
+                heappush(heap, (-floor / rising, -rising))
+            if max_rates[node] < capacity:
+                heappush(heap, (-max_rates[node] / rising, rising))
+                flow += max_rates[node]
+                rising = 0.0
+            if rising or flow > capacity:
+                # Down to the next entry, the flow at level x is flow + rising * x.
+                top = 0.0
+                while heap and flow - rising * heap[0][0] > capacity:
+                    top, weight = heappop(heap)
+                    flow += top * weight
+                    rising += weight
+                level = (capacity - flow) / rising if rising > 1e-7 else -top
+                levels[node] = level if level > 0 else 0.0
+                heappush(heap, (-level, rising))
+                flow = capacity
+            parent = up[node]
+            if parent >= 0:
+                flows[parent] += flow
+                other = heaps[parent]
+                if other is None:
+                    heaps[parent] = heap
+                    continue
+                if len(other) < len(heap):
+                    heaps[parent], other, heap = heap, heap, other
+                for entry in heap:
+                    heappush(other, entry)
+        for node in reversed(self.order):
+            above = levels[up[node]]
+            if above < levels[node]:
+                levels[node] = above
+        return levels
+
+
+def allocate(
+    parents: Mapping[str, str | None],
+    capacities: Mapping[str, float],
+    min_rate: float = 0.0,
+    *,
+    max_rates: Mapping[str, float | None] | None = None,
+    weights: Mapping[str, float] | None = None,
+) -> Allocation:
+    """The optimal rate of each node. A parent that is not a key of `parents` is the base station.
+
+    A node's capacity bounds its own rate plus those of all its descendants. When `min_rate`
+    cannot be met, the rates are the fair ones without it, and `feasible` is false.
+    """
+    return Tree(parents, max_rates=max_rates, weights=weights).solve(capacities, min_rate)

@@ -1,0 +1,1 @@
+"""Sunlight for the emulator. Every format becomes Samples, and Samples become a Weather."""

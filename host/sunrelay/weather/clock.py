@@ -1,0 +1,110 @@
+"""Puts a file's rows on UTC, and finds the site's local time."""
+
+import math
+import re
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+
+from sunrelay.errors import InputError
+from sunrelay.files.dates import DAY_S, day_of, unix_day
+from sunrelay.files.words import shown
+from sunrelay.weather.samples import Samples
+from sunrelay.weather.series import TYPICAL_YEAR
+
+HOUR_S = 3600
+# Standard time as column headings name it. MIDC's stations are all American.
+ZONE_HOURS = {
+    "utc": 0,
+    "gmt": 0,
+    "est": -5,
+    "cst": -6,
+    "mst": -7,
+    "pst": -8,
+    "akst": -9,
+    "hst": -10,
+    "cet": 1,
+}
+
+
+def fixed_offset_s(zone: str) -> int | None:
+    """For "+01:00", "UTC-7" or "MST"; None for anything else."""
+    found = re.fullmatch(r"(?:utc|gmt)?\s*([-+]?)(\d\d?)(?::?([0-5]\d))?", zone.strip().lower())
+    if found and int(found[2]) <= 14:
+        return int(found[1] + "1") * (int(found[2]) * HOUR_S + int(found[3] or 0) * 60)
+    hours = ZONE_HOURS.get(zone.strip().lower())
+    return None if hours is None else hours * HOUR_S
+
+
+def settle_offsets(samples: Samples, timezone: str | None) -> tuple[np.ndarray, int | None]:
+    """Each row's offset from UTC, and the site's standard one if anything tells it.
+
+    `timezone` names the site's zone. It is also the clock of rows that give no offset.
+    """
+    offsets_s = np.broadcast_to(samples.offset_s, samples.clock_s.shape)
+    unsaid = np.isnan(offsets_s)
+    if timezone is not None:
+        local_s = fixed_offset_s(timezone)
+        if local_s is not None:
+            return np.where(unsaid, local_s, offsets_s), local_s
+        zone = _zone(timezone)
+        if unsaid.any():
+            offsets_s = np.where(unsaid, _zone_offsets_s(samples.clock_s, zone), offsets_s)
+        year = day_of(samples.clock_s[0] // DAY_S).year
+        return offsets_s, min(_offset_s(datetime(year, month, 1, tzinfo=zone)) for month in (1, 7))
+    said_s = int(offsets_s[~unsaid].min()) if not unsaid.all() else None
+    by_longitude_s = None if samples.longitude is None else round(samples.longitude / 15) * HOUR_S
+    if samples.local_offset_s is not None:
+        local_s = int(samples.local_offset_s)
+    elif said_s is None:
+        local_s = by_longitude_s or 0
+    else:
+        local_s = said_s or by_longitude_s  # rows in UTC say nothing of where the site is
+    return np.where(unsaid, local_s if said_s is None else said_s, offsets_s), local_s
+
+
+def into_one_year(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
+    """The rows' clock times with mixed years made one, and which rows to keep."""
+    days, seconds = np.divmod(samples.clock_s - (samples.stamps == "end"), DAY_S)
+    distinct, which = np.unique(days, return_inverse=True)
+    dates = [day_of(day) for day in distinct]
+    every_month_once = len({day.month for day in dates}) == 12 and len(dates) <= 380
+    if not (samples.mixed_years or (every_month_once and distinct[-1] - distinct[0] > 400)):
+        return samples.clock_s, np.ones(len(days), bool)
+    moved = np.array(
+        [
+            math.nan
+            if (day.month, day.day) == (2, 29)
+            else unix_day(day.replace(year=TYPICAL_YEAR))
+            for day in dates
+        ]
+    )[which]
+    samples.mixed_years = True
+    return moved * DAY_S + seconds + (samples.stamps == "end"), ~np.isnan(moved)
+
+
+def brightest_s(middles_s: np.ndarray, light: np.ndarray) -> float:
+    """The time of day, in UTC, around which the light balances."""
+    turn = np.nansum(light * np.exp(2j * np.pi * (middles_s % DAY_S) / DAY_S))
+    return float(np.angle(turn) / (2 * np.pi) * DAY_S % DAY_S)
+
+
+def _zone(name: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise InputError(
+            f"--timezone {shown(name)} is not known. Write it as Europe/Rome, UTC or UTC-7."
+        ) from None
+
+
+def _offset_s(moment: datetime) -> int:
+    return int((moment.utcoffset() or timedelta()).total_seconds())
+
+
+def _zone_offsets_s(clock_s: np.ndarray, zone: ZoneInfo) -> np.ndarray:
+    """Clocks change at night, so the one hour that is shown twice carries no light."""
+    hours, which = np.unique(clock_s // HOUR_S, return_inverse=True)
+    start = datetime.fromtimestamp(0, UTC).replace(tzinfo=zone)
+    return np.array([_offset_s(start + timedelta(hours=hour)) for hour in hours.tolist()])[which]

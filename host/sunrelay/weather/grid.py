@@ -1,0 +1,77 @@
+"""Lays uneven, gappy rows on even steps over whole days, keeping each day's energy."""
+
+import math
+
+import numpy as np
+
+from sunrelay.files.dates import DAY_S
+
+FINEST_S = 60
+COARSEST_S = 900  # longer steps are divided, so that an hourly file does not harvest in stairs
+_SHORT_GAP_S = 2 * 3600
+_STEPS_S = [s for s in range(FINEST_S, DAY_S + 1) if DAY_S % s == 0 and s % 30 == 0]
+
+
+def usual_step_s(times_s: np.ndarray) -> float:
+    return float(np.median(np.diff(np.unique(times_s))))
+
+
+class Grid:
+    """Steps centred on the rows, as far as the rows are evenly spaced."""
+
+    def __init__(self, middles_s: np.ndarray, spacing_s: float, light: np.ndarray) -> None:
+        self.step_s = min(_STEPS_S, key=lambda step_s: abs(step_s - spacing_s))
+        self.first_s = float(middles_s.min()) - min(spacing_s, self.step_s) / 2
+        self._slots = ((middles_s - self.first_s) // self.step_s).astype(np.int64)
+        self._per_day = DAY_S // self.step_s
+        days, tail = divmod(int(self._slots.max()) + 1, self._per_day)
+        # A few dark rows past the last whole day, such as a closing midnight, add nothing.
+        dark = not np.any(light[self._slots >= days * self._per_day] > 0)
+        spare = days and dark and tail * self.step_s <= DAY_S / 6
+        self.size = (days + bool(tail and not spare)) * self._per_day
+        self.parts = next(
+            parts
+            for parts in range(math.ceil(self.step_s / COARSEST_S), self.step_s + 1)
+            if self.step_s % parts == 0
+        )
+
+    def means(self, values: np.ndarray) -> np.ndarray:
+        """NaN in the steps that no row falls in."""
+        known = ~np.isnan(values) & (self._slots < self.size)
+        totals = np.bincount(self._slots[known], values[known], self.size)
+        counts = np.bincount(self._slots[known], minlength=self.size)
+        return np.divide(totals, counts, out=np.full(self.size, np.nan), where=counts > 0)
+
+    def filled(self, means: np.ndarray) -> np.ndarray:
+        """Short gaps by a line across them; long ones from that time of day on the days around."""
+        missing = np.isnan(means)
+        if not missing.any() or missing.all():
+            return np.nan_to_num(means)
+        steps = np.arange(self.size)
+        starts, ends = gaps(missing)
+        short = (ends - starts) * self.step_s <= _SHORT_GAP_S
+        short &= (starts > 0) & (ends < self.size)
+        bridged = steps[missing][np.repeat(short, ends - starts)]
+        means = means.copy()
+        means[bridged] = np.interp(bridged, steps[~missing], means[~missing])
+        for same_time in means.reshape(-1, self._per_day).T:
+            known = np.flatnonzero(~np.isnan(same_time))
+            days = np.arange(len(same_time))
+            same_time[:] = np.interp(days, known, same_time[known]) if len(known) else 0
+        return means
+
+    def divided(self, means: np.ndarray) -> np.ndarray:
+        """Each step in `parts` that slope towards its neighbours and keep its mean."""
+        if self.parts == 1:
+            return means
+        middles = (np.arange(self.size * self.parts) + 0.5) / self.parts - 0.5
+        fine = np.interp(middles, np.arange(self.size), means).reshape(-1, self.parts)
+        got = fine.mean(axis=1)
+        scale = np.divide(means, got, out=np.zeros(self.size), where=got > 0)
+        return (fine * scale[:, None]).ravel()
+
+
+def gaps(missing: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of missing steps starts, and one past where it ends."""
+    edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))
+    return edges[::2], edges[1::2]
