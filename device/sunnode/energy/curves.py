@@ -11,15 +11,21 @@ CURVES = {
 }
 
 
-def charge(curve: "tuple[int, ...]", volts: float) -> float:
-    """From 0 to 1, and a little past either end, so that a wrong gain shows there."""
-    millivolts = volts * 1000
-    low, high = 0, len(curve) - 1
+def _along(xs: "tuple[int, ...]", ys: "tuple[int, ...]", x: float) -> float:
+    low, high = 0, len(xs) - 1
     while high - low > 1:
         middle = (low + high) >> 1
-        if millivolts < curve[middle]:
+        if x < xs[middle]:
             high = middle
         else:
             low = middle
-    part = (millivolts - curve[low]) / (curve[high] - curve[low])
-    return (_PERCENT[low] + part * (_PERCENT[high] - _PERCENT[low])) / 100
+    return ys[low] + (x - xs[low]) * (ys[high] - ys[low]) / (xs[high] - xs[low])
+
+
+def charge(curve: "tuple[int, ...]", volts: float) -> float:
+    """From 0 to 1."""
+    return min(1.0, max(0.0, _along(curve, _PERCENT, volts * 1000) / 100))
+
+
+def voltage(curve: "tuple[int, ...]", share: float) -> float:
+    return _along(_PERCENT, curve, share * 100) / 1000

@@ -7,28 +7,30 @@ traffic as multiples of the model's, and the gain of the voltage reading: a char
 falling faster than counted raises whichever cost was being paid at the time.
 """
 
-from sunnode.energy.curves import CURVES, charge
+from sunnode.energy.curves import CURVES, charge, voltage
 
 _CORRECT_S = 3500
+_CORRECT_LOW_S = 500  # near empty, where the voltage is a good guide and a mistake is costly
 _CORRECT_SHARE = 0.1  # or sooner, before the charge has moved far along a bent curve
-_SPAN = 0.01  # the curve's slope is taken over this share of the voltage, either way
+_SPAN = 0.03  # the curve's slope is taken over this much charge, either way
 _CURVE_ERROR = 0.004  # of the voltage: this cell against the table, and its resistance
 _NOISE = 0.003  # of the voltage, in one reading
 _COUNT_ERROR = 0.06
 _PRIOR = (1.0, 0.02, 0.06, 0.00004)  # variances, in the order of the state
 _SCALE_DRIFT = 0.00002  # variance gained at each correction
-_GAIN_DRIFT = 0.00000001
+_GAIN_DRIFT = 0.000000002
 FULL = 0.94  # above this charge the charger may be holding back, given the gauge's error
 LEAST_SCALE = 0.5
 MOST_SCALE = 20.0
-MOST_GAIN_ERROR = 0.03
+MOST_GAIN_ERROR = 0.02
 
 
 class Gauge:
     def __init__(self, config: dict) -> None:
         self.storage_j = config["storage_j"]
         self.curve = CURVES[config["battery"]]
-        self.leak_per_s = config["leak_per_day"] / 86400
+        self._knee_v = voltage(self.curve, 0.1)
+        self._leak_per_s = config["leak_per_day"] / 86400
         self._panel_w = config["panel_w"]
         self.stored_j = self.storage_j / 2  # until there is a voltage
         self.idle_scale = self.packet_scale = self.gain = 1.0
@@ -54,14 +56,17 @@ class Gauge:
         self._idle_j += idle_j
         self._traffic_j += traffic_j
         out_j = idle_j * self.idle_scale + traffic_j * self.packet_scale
-        net_j = self._net_j = self._net_j + in_j - out_j - self.stored_j * self.leak_per_s * seconds
+        net_j = self._net_j = (
+            self._net_j + in_j - out_j - self.stored_j * self._leak_per_s * seconds
+        )
         stored_j, storage_j = self._anchor_j + net_j, self.storage_j
         self.stored_j = 0.0 if stored_j < 0 else storage_j if stored_j > storage_j else stored_j
         if volts:
             self._volts += volts
             self._net_sum_j += net_j
             self._readings += 1
-        if self._seconds > _CORRECT_S or abs(net_j) > _CORRECT_SHARE * storage_j:
+        due_s = _CORRECT_LOW_S if 0 < volts < self._knee_v else _CORRECT_S
+        if self._seconds > due_s or abs(net_j) > _CORRECT_SHARE * storage_j:
             self.correct()
 
     def correct(self) -> None:
@@ -81,7 +86,7 @@ class Gauge:
             idle = traffic = 0.0
         elif self.stored_j > FULL * storage_j and self._in_j:
             # A charger that cuts in and out between samples makes the count a poor witness.
-            doubt += 0.03
+            doubt += 0.03 + self._panel_w * self._seconds / (self._readings + 1) / storage_j
             idle = traffic = 0.0
         for i in range(4):
             top[i] -= idle * idles[i] + traffic * packets[i]
@@ -96,20 +101,24 @@ class Gauge:
 
     def _weigh(self) -> None:
         rows, storage_j, readings = self._covariance, self.storage_j, self._readings
+        curve, top = self.curve, rows[0]
         volts = self._volts / readings / self.gain
-        seen = charge(self.curve, volts)
-        above = charge(self.curve, volts * (1 + _SPAN))
-        slope = (above - charge(self.curve, volts * (1 - _SPAN))) / (2 * _SPAN)
-        surprise = seen - (self._anchor_j + self._net_sum_j / readings) / storage_j
-        noise = slope * slope * (_CURVE_ERROR**2 + _NOISE**2 / readings) + 0.00002
-        shared = [row[0] + slope * row[3] for row in rows]
-        spread = shared[0] + slope * shared[3] + noise
-        # Far outside what was expected, the count is what failed: a changed battery, a short.
-        excess = surprise * surprise / 9 - spread
-        if excess > 0:
-            rows[0][0] += excess
-            shared[0] += excess
-            spread += excess
+        noise = _CURVE_ERROR**2 + _NOISE**2 / readings
+        counted = share = min(
+            1.0, max(0.0, (self._anchor_j + self._net_sum_j / readings) / storage_j)
+        )
+        for doubted in (False, True):
+            below, above = voltage(curve, share - _SPAN), voltage(curve, share + _SPAN)
+            slope = (above - below) / (2 * _SPAN * volts)
+            surprise = 1 - voltage(curve, share) / volts
+            shared = [slope * row[0] + row[3] for row in rows]
+            spread = slope * shared[0] + shared[3] + noise
+            if doubted or (surprise * surprise < 9 * spread and top[0] < _PRIOR[0]):
+                break
+            # There is no count yet, or it has failed: a changed battery, a short, or a long
+            # drift on the flat of the curve. Start again from the voltage.
+            share = charge(curve, volts)
+            top[0] += (share - counted) ** 2
         first, idle, packet, gain = shared
         for i in range(4):
             row, part = rows[i], shared[i] / spread
@@ -118,7 +127,7 @@ class Gauge:
             row[2] -= part * packet
             row[3] -= part * gain
         step = surprise / spread
-        stored_j = self._anchor_j + self._net_j + first * step * storage_j
+        stored_j = self.stored_j + (share - counted + first * step) * storage_j
         self.stored_j = min(storage_j, max(0.0, stored_j))
         self.trust(
             self.idle_scale + idle * step,

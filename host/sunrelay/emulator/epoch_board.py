@@ -1,0 +1,146 @@
+"""A board with only its energy code running: it plans, spends, hibernates and browns out."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from sunnode import flags
+from sunnode.energy.costs import DEEP_SLEEP_W, MICRO
+from sunnode.energy.supply import Supply
+from sunnode.ledger import Ledger, Plan
+from sunnode.node import HIBERNATE_MS
+from sunnode.ports import Ports
+from sunrelay.emulator.boards import BOOT_J
+from sunrelay.emulator.load import Load
+from sunrelay.emulator.power import Plant
+from sunrelay.network.model import NodeSpec
+
+if TYPE_CHECKING:
+    from sunnode.ports import Flash
+
+_LONGEST_STEP_S = 900
+_NO_FLASH: "Flash" = None  # type: ignore[assignment]  # the energy code uses none
+
+
+class EpochBoard:
+    """Times are Unix seconds."""
+
+    def __init__(self, spec: NodeSpec, config: dict[str, Any], plant: Plant, now_s: float) -> None:
+        self.spec, self.config, self.plant = spec, config, plant
+        self._ports = Ports(_NO_FLASH, bytes, plant.i2c, plant.adc)
+        self._epoch_s: int = config["epoch_s"]
+        self._lead: int = config["lead_epochs"]
+        self._cost_factor = 1 + spec.cost_error
+        self._deep_sleep_w = min(DEEP_SLEEP_W, spec.idle_w or DEEP_SLEEP_W)
+        self._steps = -(-self._epoch_s // _LONGEST_STEP_S)
+        self._fine_steps = self._epoch_s // config["wake_s"]
+        self._near_empty_j = 0.07 * spec.storage_j
+        self._saved: bytes | None = None
+        self._hibernating = False
+        self._wake_s = now_s
+        self._flow = 0
+        self.load = Load(config, 1, 0, 0)
+        self.running = False
+        self.boot = self.brownouts = self.hibernations = 0
+        self.up_share = 0.0  # of the last epoch
+        self._boot(now_s)
+
+    def _boot(self, now_s: float) -> None:
+        if self.plant.flat:
+            return
+        self._booted_s = now_s
+        self._spend(now_s, BOOT_J)
+        self.supply = supply = Supply(self.config, self._ports, self._saved)
+        self.ledger = Ledger(self.config, supply, 0)
+        supply.sample(0, 0.0)
+        self._hibernating = not supply.recovered if self._hibernating else supply.low
+        self._wake_s = now_s + HIBERNATE_MS / 1000
+        self.running = not self._hibernating and not self.plant.flat
+        self.boot += self.running
+        self._flow = 0
+
+    def _spend(self, until_s: float, spent_j: float) -> None:
+        was_flat = self.plant.flat
+        self.plant.advance(until_s, spent_j)
+        if self.plant.flat and not was_flat:
+            self.brownouts += 1
+            self._stop()
+
+    def _stop(self) -> None:
+        if self.running:
+            self._saved = self.supply.save()
+        self.running = False
+
+    def plan(self, epoch: int) -> Plan:
+        """At an epoch's start: plans the one `lead_epochs` ahead, and gives this one's plan."""
+        ledger, load = self.ledger, self.load
+        upkeep_j = ledger.costs.upkeep_j(load.children, load.descendants, self._flow)
+        ahead = epoch + self._lead
+        first = ahead if epoch in ledger.plans else epoch
+        for planned in range(first, ahead + 1):
+            ledger.make_plan(planned, upkeep_j, 1, load.most_rate, 1 + load.descendants)
+        return ledger.plans.pop(epoch)
+
+    def work(self, epoch: int, rate: float, flow: float) -> Sequence[Any] | None:
+        """Lives through an epoch that it began running.
+
+        Gives what its record would hold: harvested_j, stored_j, flags and consumed_j. A brownout
+        leaves no record.
+        """
+        supply, plant, load = self.supply, self.plant, self.load
+        self._flow = int(flow * MICRO)
+        idle_j, traffic_j = load.idle_j, load.traffic_j(rate, flow)
+        true_j = idle_j + traffic_j * self._cost_factor
+        consumed_j = idle_j * supply.idle_scale + traffic_j * supply.packet_scale
+        # Near empty it matters in which wake period the node sees that, so each is emulated.
+        steps = self._steps if plant.stored_j - true_j > self._near_empty_j else self._fine_steps
+        start_s = epoch * self._epoch_s
+        for step in range(1, steps + 1):
+            now_s = start_s + self._epoch_s * step / steps
+            self._spend(now_s, true_j / steps)
+            if not self.running:
+                record = None
+                break
+            now_ms = int((now_s - self._booted_s) * 1000)
+            supply.sample(now_ms, (idle_j + traffic_j) / steps, idle_j / steps)
+            if supply.low:
+                harvested_j, stored_j, found = supply.close(epoch, False)
+                record = harvested_j, stored_j, found | flags.PARTIAL, consumed_j * step / steps
+                self._hibernate(now_s)
+                break
+        else:
+            self.up_share = 1.0
+            return (*supply.close(epoch, True), consumed_j)
+        self.rest(now_s, start_s + self._epoch_s)
+        self.up_share = step / steps
+        return record
+
+    def _hibernate(self, now_s: float) -> None:
+        self._stop()
+        self._hibernating = True
+        self.hibernations += 1
+        self._wake_s = now_s + HIBERNATE_MS / 1000
+
+    def rest(self, now_s: float, end_s: float) -> None:
+        """Passes time outside the tree: flat, hibernating, or just up and waiting to join."""
+        self.up_share = 0.0
+        while now_s < end_s:
+            if self.running:
+                until_s = min(end_s, now_s + self.config["wake_s"])
+                idle_j = self.load.idle_j * (until_s - now_s) / self._epoch_s
+                self._spend(until_s, idle_j)
+                if self.running:
+                    self.supply.sample(int((until_s - self._booted_s) * 1000), idle_j, idle_j)
+                    if self.supply.low:
+                        self._hibernate(until_s)
+            elif self.plant.flat:
+                until_s = min(end_s, now_s + _LONGEST_STEP_S)
+                self._spend(until_s, 0.0)
+                self._boot(until_s)
+            else:
+                until_s = min(end_s, self._wake_s)
+                self._spend(until_s, self._deep_sleep_w * (until_s - now_s))
+                if until_s == self._wake_s:
+                    self._boot(until_s)
+            now_s = until_s
+        if self.running:
+            self.supply.close(0, False)
