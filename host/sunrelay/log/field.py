@@ -8,7 +8,7 @@ from sunrelay.log.logger import Logger
 from sunrelay.log.snapshot import snapshot
 from sunrelay.mqtt.home_assistant import HomeAssistant
 from sunrelay.network.model import Network
-from sunrelay.network.secrets import load_secrets
+from sunrelay.network.secrets import has_secrets, load_secrets
 
 _LOCAL_BROKER = "mqtt://127.0.0.1:1883"
 
@@ -29,7 +29,7 @@ def field_logger(
         path,
         url or network.broker or _LOCAL_BROKER,
         network.name,
-        load_secrets(network),
+        load_secrets(network) if has_secrets(network) else None,
         persistent=True,
         home_assistant=None
         if discovery_prefix is None

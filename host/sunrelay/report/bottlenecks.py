@@ -1,0 +1,52 @@
+"""Counts how often, and when, each node sets the rate of others."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from sunrelay.report.records import Block
+from sunrelay.report.timeline import DAY_MS
+
+
+class Bottlenecks:
+    """Arrays by node. "Limiting" means being the bottleneck of at least one other node."""
+
+    def __init__(self, forward_limit: np.ndarray, offset_ms: int) -> None:
+        nodes = len(forward_limit)
+        self._forward_limit, self._offset_ms = forward_limit, offset_ms
+        self.epochs = 0
+        self.dark_epochs = 0
+        self.limiting = np.zeros(nodes)  # epochs
+        self.limiting_dark = np.zeros(nodes)
+        self.limiting_at_forward_limit = np.zeros(nodes)
+        self.limited = np.zeros(nodes)  # other nodes, summed over epochs
+        self._dark_by_night: dict[int, int] = defaultdict(int)
+        self._limiting_by_night: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(nodes))
+
+    def add(self, block: Block, dark: np.ndarray) -> None:
+        epochs, nodes = block.present.shape
+        target = block.bottleneck
+        by_other = (target >= 0) & (target < nodes) & (target != np.arange(nodes))
+        cells = (np.arange(epochs)[:, None] * nodes + target)[by_other]
+        limited = np.bincount(cells, minlength=epochs * nodes).reshape(epochs, nodes)
+        limiting = limited > 0
+        at_limit = block.values["capacity"] >= 0.999 * self._forward_limit
+        self.epochs += epochs
+        self.dark_epochs += int(dark.sum())
+        self.limited += limited.sum(0)
+        self.limiting += limiting.sum(0)
+        self.limiting_dark += limiting[dark].sum(0)
+        self.limiting_at_forward_limit += (limiting & at_limit).sum(0)
+        night = (block.start_ms + self._offset_ms - DAY_MS // 2) // DAY_MS
+        for number in np.unique(night[dark]):
+            rows = dark & (night == number)
+            self._dark_by_night[number] += int(rows.sum())
+            self._limiting_by_night[number] += limiting[rows].sum(0)
+
+    def nights(self, node: int) -> tuple[int, int]:
+        """How many nights the node was limiting for at least half of, and how many there were."""
+        limiting = self._limiting_by_night
+        count = sum(
+            2 * limiting[night][node] >= dark for night, dark in self._dark_by_night.items()
+        )
+        return int(count), len(self._dark_by_night)

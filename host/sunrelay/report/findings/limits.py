@@ -1,0 +1,71 @@
+"""What holds a healthy network back. None of this is an alarm."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sunrelay.log.wording import counted, listed, percent
+from sunrelay.report.findings.finding import Finding
+from sunrelay.report.findings.harvest import sun_share
+from sunrelay.report.grid import share
+from sunrelay.report.summary import Summary
+
+_OFTEN = 0.2  # of the time
+_MOST_NAMED = 3
+
+
+def bottlenecks(summary: Summary) -> Iterator[Finding]:
+    counts = summary.bottlenecks
+    for node in np.argsort(-counts.limited, kind="stable")[:_MOST_NAMED].tolist():
+        epochs = counts.limiting[node]
+        if not epochs or epochs < _OFTEN * counts.epochs:
+            continue
+        name, others = summary.nodes[node], counted(counts.limited[node] / epochs, "node")
+        text = f"{name} limits {others} {_how_often(summary, node)}."
+        advice = _cure(summary, node)
+        yield Finding("bottleneck", text, advice, False, name, weight=counts.limited[node])
+
+
+def unused_energy(summary: Summary) -> Iterator[Finding]:
+    grid = summary.grid
+    full = share(grid.flagged_s["curtailed"], grid.recorded_s.sum(0))
+    if names := [summary.nodes[node] for node in np.argsort(-full) if full[node] >= _OFTEN]:
+        mean = percent(full[full >= _OFTEN].mean())
+        text = f"The battery was full {mean} of the time at {listed(names)}."
+        advice = "That sun goes unused, so a smaller panel may do there."
+        yield Finding("surplus", text, advice, alarm=False, node=names[0])
+
+
+def against_optimum(summary: Summary) -> Iterator[Finding]:
+    utilities = summary.utilities
+    if utilities.samples:
+        reached = utilities.optimal / utilities.samples
+        how_often = (
+            "every epoch" if reached == 1 else f"{percent(min(reached, 0.99))} of the epochs"
+        )
+        text = f"The rates were the best that the capacities allow in {how_often} checked."
+        yield Finding("optimum", text, alarm=False)
+
+
+def _how_often(summary: Summary, node: int) -> str:
+    counts = summary.bottlenecks
+    limited_nights, nights = counts.nights(node)
+    day_epochs = max(1, counts.epochs - counts.dark_epochs)
+    by_day = (counts.limiting[node] - counts.limiting_dark[node]) / day_epochs
+    if nights >= 3 and limited_nights / nights > by_day + 0.2:
+        return f"on {percent(limited_nights / nights)} of nights"
+    overall = counts.limiting[node] / counts.epochs
+    return "all the time" if overall > 0.995 else f"{percent(overall)} of the time"
+
+
+def _cure(summary: Summary, node: int) -> str:
+    counts = summary.bottlenecks
+    if 2 * counts.limiting_at_forward_limit[node] > counts.limiting[node]:
+        return "It is at its forward_limit. Raise that, or give some of them another parent."
+    ratio = sun_share(summary, node)
+    if ratio < 0.8:
+        return (
+            f"It harvests {percent(ratio)} of what its neighbours do. Move its panel into the "
+            "sun, or give some of them another parent."
+        )
+    return "Its energy sets their rate. A larger panel or battery there would speed them all up."

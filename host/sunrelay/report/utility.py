@@ -1,0 +1,98 @@
+"""The utility of the logged rates, beside the optimum and RRA for the same trees and capacities.
+
+All three are per node, so that a record which is missing does not look like a rate of zero.
+"""
+
+import math
+import random
+
+import numpy as np
+
+from sunrelay.log.snapshot import Snapshot
+from sunrelay.report.grid import share
+from sunrelay.report.records import NOBODY, Block
+from sunrelay.report.timeline import DAY_MS, Timeline
+from sunrelay.solver.optimum import Tree
+from sunrelay.solver.rra import Rra
+from sunrelay.solver.utility import UTILITIES, utility
+
+_MOST_SOLVED = 150_000  # nodes times epochs; a longer log is sampled
+_LINES = ("logged", "optimum", "rra")
+
+
+class Utilities:
+    def __init__(self, log: Snapshot, timeline: Timeline) -> None:
+        named = (log.run or {}).get("utility")
+        self.name: str = named if named in UTILITIES else "log"
+        self.samples = 0
+        self.optimal = 0  # samples in which no node was short of its optimal rate
+        self._timeline, self._nodes = timeline, log.nodes
+        self._min_rate = log.description.get("min_rate", 0.0)
+        self._described = log.description.get("nodes", {})
+        self._stride = _stride(timeline, log.epoch_s, len(log.nodes))
+        self._sums = np.zeros((len(_LINES), timeline.steps))
+        self._counts = np.zeros(timeline.steps)
+        self._parents: dict[str, str | None] = {}
+        self._rng = random.Random(0)
+
+    def lines(self) -> dict[str, np.ndarray]:
+        return dict(zip(_LINES, share(self._sums, self._counts), strict=True))
+
+    def means(self) -> dict[str, np.ndarray]:
+        return dict(zip(_LINES, share(self._sums.sum(1), self._counts.sum()), strict=True))
+
+    def add(self, block: Block) -> None:
+        rates, capacities = block.values["rate"], block.values["capacity"]
+        usable = (rates >= 0) & (capacities >= 0)
+        # Where records have just gone missing, the rest shared capacity with nodes unseen.
+        whole = np.diff(usable.sum(1), prepend=0) >= 0
+        chosen = whole & (block.start_ms // (block.epoch_s * 1000) % self._stride == 0)
+        for row in np.flatnonzero(chosen):
+            if nodes := _connected(block.parent[row].tolist(), usable[row].tolist()):
+                names = [self._nodes[node] for node in nodes]
+                self._prepare(names, block.parent[row, nodes].tolist())
+                step = self._timeline.index(block.start_ms[row])
+                self._sums[:, step] += self._solve(capacities[row, nodes], rates[row, nodes])
+                self._counts[step] += 1
+
+    def _prepare(self, names: list[str], parent_indexes: list[int]) -> None:
+        known = [*self._nodes, None]
+        parents = {name: known[index] for name, index in zip(names, parent_indexes, strict=True)}
+        if parents != self._parents:
+            specs = {name: self._described.get(name, {}) for name in names}
+            max_rates = {name: spec.get("max_rate") for name, spec in specs.items()}
+            self._weights = {name: spec.get("weight", 1.0) for name, spec in specs.items()}
+            self._tree = Tree(parents, max_rates=max_rates, weights=self._weights)
+            self._rra = Rra(parents, self._min_rate, max_rates=max_rates)
+            self._parents = parents
+
+    def _solve(self, capacities: np.ndarray, rates: np.ndarray) -> list[float]:
+        room = dict(zip(self._parents, capacities.tolist(), strict=True))
+        logged = dict(zip(self._parents, rates.tolist(), strict=True))
+        best = self._tree.solve(room, self._min_rate).rates
+        self.samples += 1
+        # The margin is the boards' rounding.
+        self.optimal += all(logged[name] >= 0.999 * best[name] - 0.0001 for name in logged)
+        allocations = (logged, best, self._rra.solve(room, self._rng).rates)
+        return [utility(self.name, one, self._weights) / len(logged) for one in allocations]
+
+
+def _stride(timeline: Timeline, epoch_s: int, nodes: int) -> int:
+    """At least one sample a step, falling at every time of day in turn."""
+    a_step = max(1, timeline.step_ms // (epoch_s * 1000))
+    stride = min(a_step, math.ceil(a_step * timeline.steps * nodes / _MOST_SOLVED))
+    while stride > 1 and math.gcd(stride, DAY_MS // (epoch_s * 1000)) > 1:
+        stride -= 1
+    return stride
+
+
+def _connected(parents: list[int], usable: list[bool]) -> list[int]:
+    """The nodes whose whole path to the gateway has records."""
+    children: dict[int, list[int]] = {}
+    for node, parent in enumerate(parents):
+        if usable[node] and parent != NOBODY:
+            children.setdefault(parent, []).append(node)
+    reached = [len(parents)]
+    for node in reached:
+        reached += children.get(node, ())
+    return sorted(reached[1:])
