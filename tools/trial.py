@@ -128,6 +128,7 @@ class Trial:
                 best = allocate(
                     {name: row[2] or "" for name, row in records.items()},
                     {name: row[3] for name, row in records.items()},
+                    self.network.min_rate,
                     max_rates={
                         n: nodes[n].max_rate for n in records if nodes[n].max_rate is not None
                     },

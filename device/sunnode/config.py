@@ -23,6 +23,7 @@ _SHARED = (
     ("wake_s", int, 1, _DAY_S // 10),
     ("lead_epochs", int, 1, 16),
     ("min_rate", int, 0, _MOST_RATE),
+    ("rate_floor", int, 0, _MOST_RATE),
     ("channel", int, 1, 13),
     ("reading_bytes", int, 2, 50),
 )

@@ -21,7 +21,7 @@ from sunnode.net.children import Child, Children
 from sunnode.net.clock import Clock
 from sunnode.net.outbox import OUTBOX_BYTES, Outbox
 from sunnode.net.route import GUESSED, HOP, NO_ROUTE, read_route
-from sunnode.net.schedule import NEVER, START_MS, Schedule, Window
+from sunnode.net.schedule import NEVER, Schedule, Window
 from sunnode.net.tree import Neighbour, Tree
 from sunnode.net.uplink import Uplink
 from sunnode.ports import Ports
@@ -30,11 +30,11 @@ from sunnode.state import State
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from sunnode.net.burst import Burst
     from sunnode.net.fallbacks import Fallbacks
     from sunnode.net.search import Search
 
 HIBERNATE_MS = 30 * 60_000
-_BURST_PHASE_MS = 400
 _STALE_BEACON_MS = 5000
 _SAME_TIME_MS = 250
 
@@ -82,12 +82,11 @@ class Node:
         self.epochs = Epochs(config, self)
         self.search = self._search(config, now_ms)
 
-        # `rounds` needs many round trips, so its notes do not wait for the schedule. Over
-        # ESP-NOW that takes a burst at the start of the period, with all its nodes awake.
-        self._rounds = config["allocator"] == "rounds"
-        self.eager = self._rounds and not schedule.radio
-        self._burst_at = NEVER
-        self._burst_since = 0
+        self.burst: Burst | None = None
+        if config["allocator"] == "rounds":
+            from sunnode.net import burst
+
+            self.burst = burst.Burst(self)
         self._ticks_ms = now_ms
         self._charged = 0  # frames in the outbox that the ledger has already counted
         self._meter_at = now_ms + schedule.period_ms
@@ -147,12 +146,11 @@ class Node:
         uplink = self.uplink
         window = self.window
         search = self.search
+        burst = self.burst
         if now >= self.epochs.at:
             self.epochs.step(now)
-            if self._rounds:
-                self._burst_at = now + _BURST_PHASE_MS if self.schedule.radio else NEVER
-                self.talks.poll(now)
-                uplink.spoiled = False
+            if burst:
+                burst.begin_epoch(now)
         if now >= self.sampler.at:
             self.sampler.take(now, now + self.clock.offset_ms)
             self.ledger.spend(self.ledger.costs.sample_j)
@@ -162,7 +160,7 @@ class Node:
             uplink.step(now)
         if now >= search.at:
             search.step(now)
-        due = self._step_rounds(now) if self._rounds else NEVER
+        due = burst.step(now) if burst else NEVER
         if not self.schedule.radio and not uplink.visiting:
             self._relieve_queue(now)
 
@@ -170,10 +168,13 @@ class Node:
             channel = search.channel
         elif uplink.visiting and uplink.target and not uplink.target.id:
             channel = uplink.target.route.channel
-        elif self.eager:
+        elif burst and burst.awake:
             channel = self.tree.route.channel
         elif uplink.visiting or window.open or search.channel or not self._sleeps:
             channel = self._home
+        elif self.outbox:  # a last word
+            channel = self.channel or self._home
+            due = now
         else:
             channel = 0
         self.channel = channel
@@ -205,39 +206,6 @@ class Node:
         else:
             window.begin(now, children.slots_ms)
             children.beacon(now, route, None, frames.EVERYONE, (0, 0))
-
-    def _step_rounds(self, now: int) -> int:
-        """Sends notes at once while the neighbours are awake. Returns when to be called again."""
-        due = NEVER
-        schedule = self.schedule
-        can = self.tree.route.cost != NO_ROUTE and not self.ledger.exhausted()
-        if schedule.radio:
-            if now >= self._burst_at:
-                self._burst_since = now
-                self._burst_at = NEVER
-                if self.talks.busy():
-                    self._burst_at = now + schedule.period_ms
-                    self.eager = True
-                    self.uplink.spoiled = False
-                    self.talks.poll(now)
-            due = self._burst_at
-            if not self.eager:
-                return due
-            end = self._burst_since + schedule.burst_ms
-            if not can or now >= end:
-                self.eager = False
-                return due
-            if now < self._burst_since + 2 * START_MS:
-                return self._burst_since + 2 * START_MS
-            due = end
-        if can:
-            if self.uplink.notes and not self.uplink.spoiled:
-                self.uplink.hurry(now, self.link.random(25) if schedule.radio else 0)
-            push_at = self.children.push(now, self.tree.route)
-            if schedule.radio and push_at == NEVER and not self.uplink.visiting:
-                self.eager = self.talks.busy()
-            due = min(due, push_at)
-        return due
 
     def _relieve_queue(self, now: int) -> None:
         """Over MQTT the parent is always there, so fast flows need not wait for the schedule."""

@@ -1,9 +1,15 @@
 """What the two forms of MAX-UTILITY-D share.
 
-Both find a *level* for each node, its rate per unit of weight. Rates and levels are in
-millionths of a reading per second and weights in hundredths, so a level times a weight is a
-*load*: a rate in hundredths of millionths. Levels are only ever rounded down, so no sum of
-rates can pass a capacity.
+Both picture one *level* rising from zero everywhere, and each subtree stopping when it fills
+its root's capacity. A node's rate is its weight times its level, up to its max_rate. Rates and
+levels are in millionths of a reading per second and weights in hundredths, so a level times a
+weight is a *load*: a rate in hundredths of millionths. Levels are only ever rounded down, so
+no sum of rates can pass a capacity.
+
+Where weights differ, min_rate comes first. All rates rise together to that *floor*, and only
+the level beyond it counts by weight, each node leaving the floor when its share passes it.
+Either way a node's load is a sum over its *bends*: of min(level, the bend's level) times the
+bend's weight, which is negative where the node starts to rise again.
 
 Neither form deals with loss. They exchange notes, which the link repeats until they are
 acknowledged. So a note may come twice or late, and each says which epoch it is for.
@@ -45,9 +51,16 @@ class Negotiation:
         self._root = not self._id
         self._weight = config.get("weight", 0)
         self._max_rate = config.get("max_rate")
-        self._own_level = UNBOUNDED
-        if self._max_rate is not None:  # rounded up, so that the node gets all of its max_rate
-            self._own_level = min(UNBOUNDED, -(-self._max_rate * UNIT // self._weight))
+        self._floor = floor = config["rate_floor"]
+        self._bends = []
+        if not self._root:
+            weight = self._weight
+            top = UNBOUNDED
+            if self._max_rate is not None:  # rounded up, so that the node gets all of it
+                top = min(top, floor - (-self._max_rate * UNIT // weight))
+            if floor:
+                self._bends = [(floor, UNIT), (min(top, floor + floor * UNIT // weight), -weight)]
+            self._bends.append((top, weight))
         self._min_rate = config["min_rate"]
         self._period_ms = config["wake_s"] * 1000
         self._lead_epochs = config["lead_epochs"]
@@ -97,10 +110,11 @@ class Negotiation:
         )
 
     def _settle(self, talk: Talk, level: int, bottleneck: int) -> None:
-        talk.rate = level * self._weight // UNIT
+        floor = self._floor
+        talk.rate = max(min(level, floor), (level - floor) * self._weight // UNIT)
         talk.bottleneck = bottleneck
         talk.parent = self.parent
-        if self._max_rate is not None and level >= self._own_level:
+        if self._max_rate is not None and level >= self._bends[-1][0]:
             talk.rate = self._max_rate
             talk.bottleneck = self._id
 

@@ -1,6 +1,6 @@
 """MAX-UTILITY-D in one round trip.
 
-Up: a node merges its children's lists of (level, weight), adds itself, and lowers the highest
+Up: a node merges its children's lists of (level, weight), adds its own bends, and lowers the highest
 levels to one common level until the load fits its capacity. It keeps that level and *offers*
 the list to its parent. Down: a node's level is the smaller of its own and the one its parent
 *grants*, and it grants that to its children.
@@ -36,15 +36,15 @@ def fill(entries: "list[tuple[int, int]]", capacity: int) -> "tuple[int, list[tu
     kept: list[tuple[int, int]] = []
     common = UNBOUNDED
     for level, weight in sorted(entries):
-        if level * above > room:
-            common = level = room // above
+        if above > 0 and level * above > room:
+            common = level = min(UNBOUNDED - 1, max(0, room // above))
             weight = above
         room -= level * weight
         above -= weight
         if kept and kept[-1][0] == level:
             weight += kept.pop()[1]
-        kept.append((level, weight))
-        if not above:
+        kept.append((level, max(-UNBOUNDED, min(weight, UNBOUNDED))))
+        if common != UNBOUNDED:
             break
     return common, kept
 
@@ -55,7 +55,7 @@ class _Talk(Talk):
 
 def _entries(parts: "list[bytes]") -> "list[tuple[int, int]]":
     data = b"".join(parts)
-    return [unpack_from("<II", data, at) for at in range(0, len(data), 8)]
+    return [unpack_from("<Ii", data, at) for at in range(0, len(data), 8)]
 
 
 class OnePass(Negotiation):
@@ -82,7 +82,7 @@ class OnePass(Negotiation):
         if self._root:
             talk.finished = True
             return
-        entries = [(self._own_level, self._weight)]
+        entries = list(self._bends)
         offers = {}
         for child in self._children.values():
             parts = talk.heard.get(child.id)
@@ -98,7 +98,7 @@ class OnePass(Negotiation):
         assert isinstance(talk, _Talk) and talk.capacity is not None
         talk.heard = offers
         talk.level, kept = fill(entries, talk.capacity)
-        data = b"".join([pack("<II", level, min(weight, UNBOUNDED)) for level, weight in kept])
+        data = b"".join([pack("<Ii", level, weight) for level, weight in kept])
         count = min(255, -(-len(data) // _PART_BYTES))
         talk.sent = [
             pack(_OFFER, OFFER, talk.epoch, part, count)

@@ -13,8 +13,8 @@ It differs from the paper's text in these ways:
 - A report names its node, so that ties cannot confuse.
 - A report also carries the subtree's unassigned weight and its assigned load. That replaces
   the counting stage, and the lists that ancestors would keep.
-- A node's max_rate competes as a critical "node" of its own, and a verdict for it assigns that
-  node alone.
+- A node's next bend, such as its max_rate, competes with the common levels. A verdict for one
+  takes every node past its bends up to that level, and assigns those that have no more.
 - A child that falls silent is left out, with enough load set aside for whatever it may do.
 """
 
@@ -27,15 +27,17 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sunnode.net.children import Child
 
-# kind, epoch, round, level, critical node, scope, unassigned weight, assigned load
-_REPORT = "<BIHIHBIQ"
+# kind, epoch, round, level (unbounded once all are assigned), critical node, scope, and the
+# subtree's load as a weight that rises with the level and a fixed part
+_REPORT = "<BIHIHBIq"
 _REPORT_BYTES = 26
 _VERDICT = "<BIHIHB"  # kind, epoch, round, level, critical node, scope
 _VERDICT_BYTES = 14
+_MOST = 1 << 62
 
 # Scopes
 _SUBTREE = 0  # the critical node and the unassigned nodes below it
-_ALONE = 1  # the critical node alone
+_BEND = 1  # no subtree is full yet
 _YOU = 2  # the critical node is above the receiver
 _GIVE_UP = 3  # the receiver has been left out
 
@@ -45,7 +47,8 @@ class _Talk(Talk):
         super().__init__(epoch)
         self.round = 0
         self.level = 0  # of the last verdict
-        self.load = 0  # assigned to this node, and to children that have left the talk
+        self.load = 0  # of our bends that are passed, and of children that have left the talk
+        self.bends = 0  # how many are passed
         self.waiting: list[int] = []  # the children still in it, after the first round
 
 
@@ -83,16 +86,16 @@ class Rounds(Negotiation):
         for node in silent:
             self._leave_out(talk, node)
 
-        unassigned = talk.rate is None and not self._root
-        weight = self._weight if unassigned else 0
+        ahead = self._bends[talk.bends :]
+        weight = sum(bend[1] for bend in ahead)
         load = talk.load
-        best = (self._own_level if unassigned else UNBOUNDED, self._id, _ALONE)
+        best = (ahead[0][0] if ahead else UNBOUNDED, self._id, _BEND)
         talk.waiting = []
         for node in sorted(expected):
             if node not in silent:
                 report = talk.heard[node]
                 load += report[5]
-                if report[4]:
+                if report[1] < UNBOUNDED:
                     talk.waiting.append(node)
                     weight += report[4]
                     if report[1] < best[0]:
@@ -104,11 +107,15 @@ class Rounds(Negotiation):
             if level <= best[0]:
                 best = (level, self._id, _SUBTREE)
         talk.sent = []
-        talk.finished = not weight
+        talk.finished = best[0] == UNBOUNDED
         if not self._root:
-            fields = (talk.epoch, talk.round) + best + (min(weight, UNBOUNDED), min(load, 1 << 60))
+            fields = (
+                (talk.epoch, talk.round)
+                + best
+                + (min(weight, UNBOUNDED), max(-_MOST, min(load, _MOST)))
+            )
             self._notes_up.append(pack(_REPORT, REPORT, *fields))
-        elif weight:
+        elif not talk.finished:
             self._apply(now, talk, best[0], best[1], best[2])
 
     def _leave_out(self, talk: _Talk, node: int) -> None:
@@ -137,9 +144,13 @@ class Rounds(Negotiation):
     def _apply(self, now: int, talk: _Talk, level: int, critical: int, scope: int) -> None:
         if critical == self._id and scope == _SUBTREE:
             scope = _YOU
-        if talk.rate is None and (scope == _YOU or (critical == self._id and scope == _ALONE)):
-            self._settle(talk, level, critical)
-            talk.load += level * self._weight
+        if talk.rate is None and scope != _GIVE_UP and not self._root:
+            for bend, weight in self._bends[talk.bends :]:
+                if bend <= level:
+                    talk.load += bend * weight
+                    talk.bends += 1
+            if scope == _YOU or talk.bends == len(self._bends):
+                self._settle(talk, level, critical)
         verdict = pack(_VERDICT, VERDICT, talk.epoch, talk.round, level, critical, scope)
         for node in list(talk.waiting):
             if node in self._children:
@@ -149,7 +160,7 @@ class Rounds(Negotiation):
                 talk.waiting.remove(node)
         talk.finished = scope >= _YOU
         if not talk.finished:
-            talk.round += 1
+            talk.round = (talk.round + 1) & 0xFFFF
             talk.level = level
             talk.since = now
             talk.sent = None

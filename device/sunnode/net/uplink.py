@@ -243,7 +243,8 @@ class Uplink:
                 self._send(now)
             else:
                 self._finish(now)
-        if notes and not self.visiting and not self.notes and self._node.eager:
+        burst = self._node.burst
+        if notes and not self.visiting and not self.notes and burst and burst.awake:
             link.send(
                 target.address, sender, frames.UP, self._head(target, frames.ACK_ONLY) + b"\0"
             )

@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from sunrelay.emulator.faults import Fault, load_faults
+from sunrelay.emulator.frames import warm_up_s
 from sunrelay.emulator.options import ALLOCATORS, DETAILS, RUNTIMES
 from sunrelay.emulator.run import Run, Sink, Tally
 from sunrelay.emulator.sink import DirectSink, through_broker
@@ -88,6 +90,8 @@ def emulate(
     if not isinstance(weather, Weather):
         weather = load_weather(weather or network.weather)
     start_s = weather.default_start_s if start is None else weather.start_s(str(start))
+    if live and start is None:  # a real board will take its time from these nodes
+        start_s = int(time.time()) + warm_up_s(network)
     secrets = load_secrets(network) if has_secrets(network) else None
     run = Run(
         network,
@@ -124,7 +128,9 @@ def emulate(
             if url:
                 sink = logging.enter_context(through_broker(store, url, network.name, secrets))
             module, function = _ENGINES[engine]
-            tally: Tally = getattr(import_module(module), function)(replace(run, broker=url), sink)
+            tally: Tally = getattr(import_module(module), function)(
+                replace(run, broker=url, secrets=secrets), sink
+            )
         store.commit()
         summary = {"log": str(log), **summarise(store.db, run, tally, utility), "run": settings}
 

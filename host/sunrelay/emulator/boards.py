@@ -215,7 +215,9 @@ class NodeBoard(Board):
         run = world.run
         origin_s = world.origin_ms / 1000
         self.plant = Plant(spec, run.weather, origin_s, origin_s + world.last_ms / 1000, run.seed)
-        self._sensor = emulated_sensor(spec, run.seed, lambda: origin_s + self._ticked_at / 1000)
+        self._sensor = emulated_sensor(
+            spec, run.seed, lambda: origin_s + self._ticked_at / 1000, run.weather.utc_offset_s
+        )
         self._clock_error = self.rng.uniform(-CLOCK_ERROR, CLOCK_ERROR)
         self._swing_phase = self.rng.uniform(0, 2 * math.pi)
         self._physical = spec.idle_w is None  # else idle_w stands for sleeping and listening

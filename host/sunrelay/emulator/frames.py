@@ -11,7 +11,7 @@ from sunrelay.emulator.injection import inject
 from sunrelay.emulator.media import EspNow, Medium, Mqtt
 from sunrelay.emulator.run import Run, Sink, Tally, Truth
 from sunrelay.network.board_config import ancestors, board_configs, lead_epochs
-from sunrelay.network.model import Network
+from sunrelay.network.model import Network, NodeSpec
 
 AP_CHANNEL = 6
 _NTP_EVERY_MS = 3_600_000
@@ -28,13 +28,13 @@ def warm_up_s(network: Network) -> int:
 class World:
     """Times are milliseconds since the boards were switched on."""
 
-    def __init__(self, run: Run, sink: Sink) -> None:
+    def __init__(self, run: Run, sink: Sink, warm_up: int | None = None) -> None:
         network = run.network
         self.run = run
         self.sink = sink
         self.period_ms = network.wake_s * 1000
         self.epoch_ms = network.epoch_s * 1000
-        self.start_ms = warm_up_s(network) * 1000
+        self.start_ms = (warm_up_s(network) if warm_up is None else warm_up) * 1000
         self.end_ms = self.start_ms + run.epochs * self.epoch_ms
         self.last_ms = self.end_ms + _MOST_DRAIN_PERIODS * self.period_ms
         self.origin_ms = run.first_epoch * self.epoch_ms - self.start_ms  # Unix time at 0
@@ -52,12 +52,13 @@ class World:
 
         span = {"first_epoch": run.first_epoch, "last_epoch": run.first_epoch + run.epochs - 1}
         configs = board_configs(network, run.key)
-        self.medium: Medium = EspNow(self) if network.link == "espnow" else Mqtt(self)
+        self.medium = self.make_medium()
         built = {"built_s": self.origin_ms // 1000 - 86400}
-        self.gateway = GatewayBoard(self, network.gateway, configs[network.gateway.name] | built)
+        self.gateway = self.make_gateway(network.gateway, configs[network.gateway.name] | built)
         self.nodes = {
-            name: NodeBoard(self, spec, configs[name] | span)
+            name: self.make_node(spec, configs[name] | span)
             for name, spec in network.nodes.items()
+            if name not in run.absent
         }
         self.boards: dict[str, Board] = {self.gateway.name: self.gateway, **self.nodes}
         self.gateway.start(0, "power_on")
@@ -67,6 +68,15 @@ class World:
         self.at(_NTP_EVERY_MS, self._each_hour, None)
         for fault in run.faults:
             inject(self, fault)
+
+    def make_medium(self) -> Medium:
+        return EspNow(self) if self.run.network.link == "espnow" else Mqtt(self)
+
+    def make_gateway(self, spec: NodeSpec, config: dict[str, Any]) -> GatewayBoard:
+        return GatewayBoard(self, spec, config)
+
+    def make_node(self, spec: NodeSpec, config: dict[str, Any]) -> NodeBoard:
+        return NodeBoard(self, spec, config)
 
     def at(self, time: float, action: Callable[[float, Any], None], argument: Any) -> None:
         self._order += 1

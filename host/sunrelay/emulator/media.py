@@ -56,6 +56,8 @@ class EspNow(Medium):
     def _carry(
         self, board: Board, address: str | None, frame: bytes, now: float, ready: float
     ) -> float:
+        if not board.channel:
+            raise RuntimeError(f"{board.name} sent a frame with its radio off")
         transmission = self.air.transmit(board.name, board.channel, len(frame), now, ready)
         if address is not None:
             self.world.at(transmission.end, self._unicast, (transmission, frame, address))

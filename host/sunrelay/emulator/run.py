@@ -8,6 +8,7 @@ from sunrelay.network.model import Network
 
 if TYPE_CHECKING:
     from sunrelay.emulator.faults import Fault
+    from sunrelay.network.secrets import Secrets
     from sunrelay.weather.series import Weather
 
 
@@ -24,6 +25,7 @@ class Run:
     faults: Sequence["Fault"] = ()
     key: bytes = bytes(32)
     broker: str | None = None  # URL of a running broker
+    secrets: "Secrets | None" = None  # the login for that broker
     speed: float | None = None  # network seconds per real second, where a real clock drives
     absent: frozenset[str] = frozenset()  # nodes left to real boards
     progress: Callable[[float], None] = lambda share: None
@@ -49,6 +51,9 @@ class Sink(Protocol):
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """A message from an in-process gateway."""
+
+    def expect(self, messages: int) -> None:
+        """That many more went to the broker from a gateway with its own connection."""
 
     def add_epochs(self, rows: Iterable[Sequence[Any]]) -> None:
         """Records made without a gateway, in the order of sunrelay.log.schema.EPOCH_COLUMNS."""

@@ -24,6 +24,9 @@ class DirectSink:
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         self._store.ingest(topic, payload)
 
+    def expect(self, messages: int) -> None:
+        """Without a logger there is nobody to wait for."""
+
     def add_epochs(self, rows: Iterable[Sequence[Any]]) -> None:
         self._store.add_epochs(rows)
 
@@ -40,8 +43,11 @@ class BrokerSink(DirectSink):
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         self._publisher.publish(topic, payload, retain)
-        self._published += 1
-        if self._published % 100 == 0:
+        self.expect(1)
+
+    def expect(self, messages: int) -> None:
+        self._published += messages
+        if self._published % 100 < messages:
             self.wait_for_logger(_MOST_UNLOGGED)
 
     def wait_for_logger(self, unlogged: int) -> None:

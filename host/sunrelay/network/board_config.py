@@ -41,6 +41,8 @@ def lead_epochs(network: Network) -> int:
 
 def board_configs(network: Network, key: bytes) -> dict[str, dict[str, Any]]:
     """A JSON-ready config for each node and for the gateway, by name."""
+    # With equal weights fair rates reach min_rate wherever any can, and need no floor.
+    weighted = len({node.weight for node in network.nodes.values()}) > 1
     shared = {
         "version": VERSION,
         "network": network.name,
@@ -50,6 +52,7 @@ def board_configs(network: Network, key: bytes) -> dict[str, dict[str, Any]]:
         "wake_s": network.wake_s,
         "lead_epochs": lead_epochs(network),
         "min_rate": millionths(network.min_rate),
+        "rate_floor": millionths(network.min_rate) if weighted else 0,
         "budget": network.budget,
         "allocator": network.allocator,
         "sleep": network.sleep,
