@@ -31,9 +31,10 @@ class Trial:
         loss: float = 0.0,
         faults: Sequence[Fault] = (),
         start: str = "03-21",
+        hour: int = 0,
     ) -> None:
         weather = _weather(network.weather)
-        first_epoch = weather.start_s(start) // network.epoch_s
+        first_epoch = (weather.start_s(start) + 3600 * hour) // network.epoch_s
         self.network = network
         self.run = Run(network, weather, first_epoch, epochs, seed, loss=loss, faults=faults)
         self._folder = tempfile.TemporaryDirectory()

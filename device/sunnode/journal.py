@@ -73,7 +73,7 @@ class Journal:
         return stored
 
     def _write(self, item: bytes) -> bool:
-        entry = item + pack("<I", crc32(item))
+        entry = item + _check(item)
         try:
             if len(entry) <= self._room:
                 self._flash.append(_PREFIX + str(self._firsts[-1]), entry)
@@ -103,14 +103,17 @@ class Journal:
                         yield entry
 
 
+def _check(item: bytes) -> bytes:
+    """It covers the magic number too, so another version's entries are never misread."""
+    return pack("<I", crc32(MAGIC + item))
+
+
 def _parse(data: bytes) -> "Iterator[bytes]":
-    if data[:3] == MAGIC[:3] and data[:4] != MAGIC:
-        return  # another version's
     at = len(MAGIC)
     while at < len(data):
         end = at + data[at]
         entry = data[at:end]
-        if len(entry) >= READINGS_BYTES and data[end : end + 4] == pack("<I", crc32(entry)):
+        if len(entry) >= READINGS_BYTES and data[end : end + 4] == _check(entry):
             yield entry
             at = end + 4
         else:

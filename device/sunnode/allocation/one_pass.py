@@ -1,9 +1,9 @@
 """MAX-UTILITY-D in one round trip.
 
-Up: a node merges its children's lists of (level, weight), adds its own bends, and lowers the highest
-levels to one common level until the load fits its capacity. It keeps that level and *offers*
-the list to its parent. Down: a node's level is the smaller of its own and the one its parent
-*grants*, and it grants that to its children.
+Up: a node merges its children's lists of (level, weight), adds its own bends, and lowers the
+highest levels to one common level until the load fits its capacity. It keeps that level and
+*offers* the list to its parent. Down: a node's level is the smaller of its own and the one its
+parent *grants*, and it grants that to its children.
 
 Why it is right: a list is the optimum of its subtree alone, and all that the rest of the tree
 can do to a subtree is limit its total. With a concave utility the cheapest way to meet a

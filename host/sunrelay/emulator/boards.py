@@ -65,7 +65,7 @@ class Board:
         self.ready_at = 0.0  # when the radio can first be used on that channel
         self.ticks = 0.0
         self.overflows = 0
-        self._ticked_at = 0.0
+        self.stepped_at = 0.0
         self._rate = 1.0  # of ticks
         self._alarm = 0  # an alarm that does not carry the latest number is stale
         self._busy_until = 0.0
@@ -85,7 +85,7 @@ class Board:
     def _boot(self, now: float, order: tuple[int, str]) -> None:
         if order[0] == self._alarm and not self.cuts:
             self.ticks = BOOT_MS
-            self._ticked_at = now
+            self.stepped_at = now
             self._rate = 1.0
             self._run_firmware(now, order[1])
 
@@ -107,9 +107,9 @@ class Board:
         self.channel = channel
 
     def read_ticks(self, now: float) -> int:
-        if now > self._ticked_at:
-            self.ticks += (now - self._ticked_at) * self._rate
-            self._ticked_at = now
+        if now > self.stepped_at:
+            self.ticks += (now - self.stepped_at) * self._rate
+            self.stepped_at = now
         return int(self.ticks)
 
     def jump(self, now: float, by_ms: float) -> None:
@@ -118,7 +118,7 @@ class Board:
         if by_ms > 0:
             self.ticks += by_ms
         else:
-            self._ticked_at = now - by_ms
+            self.stepped_at = now - by_ms
         self.wake(now)
 
     def wake(self, now: float, alarm: int | None = None) -> None:
@@ -159,7 +159,7 @@ class Board:
             core.outbox.clear()
         self._busy_until = free
         self._alarm += 1
-        due = self._ticked_at + (core.wake_ms - self.ticks) / self._rate + 0.001
+        due = self.stepped_at + (core.wake_ms - self.ticks) / self._rate + 0.001
         world.at(due if due > free else free, self.wake, self._alarm)
 
     def sent(self, frame: bytes) -> None:
@@ -215,8 +215,8 @@ class NodeBoard(Board):
         run = world.run
         origin_s = world.origin_ms / 1000
         self.plant = Plant(spec, run.weather, origin_s, origin_s + world.last_ms / 1000, run.seed)
-        self._sensor = emulated_sensor(
-            spec, run.seed, lambda: origin_s + self._ticked_at / 1000, run.weather.utc_offset_s
+        self.sensor = emulated_sensor(
+            spec, run.seed, lambda: origin_s + self.stepped_at / 1000, run.weather.utc_offset_s
         )
         self._clock_error = self.rng.uniform(-CLOCK_ERROR, CLOCK_ERROR)
         self._swing_phase = self.rng.uniform(0, 2 * math.pi)
@@ -226,6 +226,7 @@ class NodeBoard(Board):
         self._cost_factor = 1 + spec.cost_error
         self._draw_w = 0.0
         self._spent_j = 0.0  # not yet taken from the battery
+        self._taken_j = 0.0
         self._drawn_at = self._settled_at = 0.0
         self._flat = False
         self.radio_ms = 0.0
@@ -237,7 +238,7 @@ class NodeBoard(Board):
     def _take_reading(self) -> dict[str, float]:
         self.boots[-1][1] += 1
         self._spent_j += self._wake_j * self._cost_factor
-        return self._sensor() if self._sensor else self.core.read_battery()
+        return self.sensor() if self.sensor else self.core.read_battery()
 
     def _run_firmware(self, now: float, cause: str) -> None:
         self.settle(now)
@@ -271,6 +272,7 @@ class NodeBoard(Board):
         """Takes what has been spent from the battery. A flat battery switches the board off."""
         self._draw(now, self._draw_w)
         self.plant.advance((self.world.origin_ms + now) / 1000, self._spent_j)
+        self._taken_j += self._spent_j
         self._spent_j = 0.0
         self._settled_at = now
         if self.plant.flat != self._flat:
@@ -317,6 +319,11 @@ class NodeBoard(Board):
     def unanswered(self) -> None:
         if self._physical and self._sleeps:
             self._spent_j += costs.UNANSWERED_J * self._cost_factor
+
+    def used_j(self) -> float:
+        """All that the board has spent, up to its latest step."""
+        pending_j = max(0.0, self.stepped_at - self._drawn_at) * self._draw_w / 1000
+        return self._taken_j + self._spent_j + pending_j
 
     def untold_readings(self) -> int:
         return sum(boot[1] for boot in self.boots) - self._told_readings

@@ -1,6 +1,7 @@
 """A board's flash, in memory, with the ways in which it fails."""
 
 import errno
+from collections.abc import Callable
 from random import Random
 
 
@@ -8,7 +9,7 @@ class Flash:
     def __init__(self) -> None:
         self.files: dict[str, bytes] = {}
         self.full = False
-        self.history: list[bytes] | None = None  # set to a list to keep every journal write
+        self.on_write: Callable[[str, bytes], None] = lambda name, data: None  # failed ones too
         self._last_write = ("", b"")
 
     def names(self) -> list[str]:
@@ -27,11 +28,10 @@ class Flash:
         self._write(name, b"", data)
 
     def _write(self, name: str, kept: bytes, data: bytes) -> None:
+        self.on_write(name, bytes(data))
         if self.full:
             raise OSError(errno.ENOSPC, name)
         self.files[name] = kept + bytes(data)
-        if self.history is not None and name.startswith("journal"):
-            self.history.append(bytes(data))
 
     def remove(self, name: str) -> None:
         if self.files.pop(name, None) is None:

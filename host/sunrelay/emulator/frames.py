@@ -122,10 +122,11 @@ class World:
                 node.forget_warm_up(now)
 
     def _drained(self) -> bool:
-        cores = [node.core for node in self.nodes.values() if node.core]
+        after = self.run.first_epoch + self.run.epochs
         return all(
-            core.clock.synced and not core.queue.size and not core.archive.behind()
-            for core in cores
+            (core.epochs.number or 0) >= after and not core.queue.size and not core.archive.behind()
+            for core in (node.core for node in self.nodes.values())
+            if core
         )
 
     def finish(self) -> Tally:

@@ -1,0 +1,75 @@
+"""For each check, a way to break the firmware that the check must catch."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from unittest.mock import patch
+
+from sunnode.allocation import one_pass
+from sunnode.archive import Archive
+from sunnode.ledger import Ledger
+from sunnode.net.route import Route
+from sunnode.net.tree import Tree
+from sunnode.net.uplink import Uplink
+from sunnode.sampler import Sampler
+
+_advance, _fill, _flush, _advertise = Uplink._advance, one_pass.fill, Sampler.flush, Tree.advertise
+_make_plan = Ledger.make_plan
+
+
+def _promise_too_much(self: Ledger, epoch: int, *rest: Any) -> None:
+    _make_plan(self, epoch, *rest)
+    self.plans[epoch].capacity = self.costs.forward_limit
+
+
+def _hide_the_path(self: Tree) -> None:
+    """Always claims a good route, one hop long."""
+    _advertise(self)
+    route = self.route
+    self.route = Route(16, 0, route.channel, route.phase, route.path[-1:])
+
+
+def _queue_again(self: Sampler) -> None:
+    batch = list(self._batch)
+    _flush(self)
+    self._batch = batch[-1:] if self.seq % 7 == 0 else []
+
+
+def _keep_quiet(self: Sampler) -> None:
+    _flush(self)
+    self._lost = 0
+
+
+BREAKS: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
+    "budget": (
+        "capacity ignores the budget, and nothing holds spending to it",
+        [
+            (Ledger, "make_plan", _promise_too_much),
+            (Ledger, "room_j", lambda self, now: 1e9),
+            (Ledger, "exhausted", lambda self: False),
+        ],
+    ),
+    "loop": ("routes hide their path", [(Tree, "advertise", _hide_the_path)]),
+    "twice": ("the sampler queues some readings again", [(Sampler, "flush", _queue_again)]),
+    "records": (
+        "the journal's backlog is skipped",
+        [(Archive, "_copy", lambda self, first, end: end)],
+    ),
+    "accounted": ("dropped readings are not reported", [(Sampler, "flush", _keep_quiet)]),
+    "custody": (
+        "a child lets go of items once its parent has them",
+        [(Uplink, "_advance", lambda self, received, safe: _advance(self, received, received))],
+    ),
+    "optimal": (
+        "a relay offers only half of its capacity",
+        [(one_pass, "fill", lambda entries, capacity: _fill(entries, capacity // 2))],
+    ),
+}
+
+
+@contextmanager
+def broken(check: str | None) -> Iterator[None]:
+    with ExitStack() as stack:
+        for owner, name, replacement in BREAKS[check][1] if check else ():
+            stack.enter_context(patch.object(owner, name, replacement))
+        yield
