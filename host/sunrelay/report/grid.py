@@ -12,7 +12,8 @@ _PER_SECOND = {
     "used_w": "consumed_j",
     "duty": "radio_s",
 }
-_COUNTERS = ("taken", "frames", "retries", "forged")
+_CLEARLY_BELOW = 0.9  # a node flags a rate that misses min_rate by a millionth
+_COUNTERS = ("taken", "forged")
 
 
 def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
@@ -29,8 +30,9 @@ def add_by_step(target: np.ndarray, step: np.ndarray, values: np.ndarray) -> Non
 class Grid:
     """Arrays of steps by nodes. Charge keeps its lowest value, which a mean would hide."""
 
-    def __init__(self, timeline: Timeline, nodes: int) -> None:
+    def __init__(self, timeline: Timeline, nodes: int, min_rate: float) -> None:
         self.timeline = timeline
+        self._slow_rate = _CLEARLY_BELOW * min_rate
         shape = (timeline.steps, nodes)
         self.recorded_s = np.zeros(shape)
         self.lowest_charge = np.full(shape, np.nan)
@@ -39,6 +41,7 @@ class Grid:
         self.bottleneck = np.full(shape, NOBODY)
         self.counts = {name: np.zeros(shape) for name in _COUNTERS}
         self.flagged_s = {name: np.zeros(nodes) for name in flags.NAMES}
+        self.too_slow_s = np.zeros(nodes)
         self.last_ms = np.zeros(nodes, np.int64)  # the end of each node's last record, or 0
         self._sums = {name: np.zeros(shape) for name in (*_PER_SECOND, "rate")}
         self._known_s = {name: np.zeros(shape) for name in self._sums}
@@ -65,6 +68,7 @@ class Grid:
             add_by_step(counts, step, np.nan_to_num(block.values[name]))
         for bit, seconds in enumerate(self.flagged_s.values()):
             seconds += (block.flags >> bit & 1).sum(0) * block.epoch_s
+        self.too_slow_s += (block.values["rate"] < self._slow_rate).sum(0) * block.epoch_s
         ends_ms = block.present * (block.start_ms[:, None] + block.epoch_s * 1000)
         self.last_ms = np.maximum(self.last_ms, ends_ms.max(0, initial=0))
         self._add_states(block, step)

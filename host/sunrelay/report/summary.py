@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sunrelay.log.schema import HOUR_MS
 from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.report import records
 from sunrelay.report.bottlenecks import Bottlenecks
@@ -15,6 +16,7 @@ from sunrelay.report.grid import Grid, share
 from sunrelay.report.sensors import Readings, thin_readings
 from sunrelay.report.sunlight import Sunlight
 from sunrelay.report.timeline import DAY_MS, divide
+from sunrelay.report.uplinks import Uplinks
 from sunrelay.report.utility import Utilities
 
 MOST_CELLS = 40_000  # steps times nodes in one page
@@ -50,6 +52,7 @@ class Summary:
     grid: Grid
     sunlight: Sunlight
     bottlenecks: Bottlenecks
+    uplinks: Uplinks
     utilities: Utilities
     readings: Readings
     event_kinds: list[EventKind]
@@ -70,8 +73,11 @@ class Summary:
         year = f" {moment.year}" if self.span.until_ms - self.span.since_ms > 366 * DAY_MS else ""
         return f"{moment.day} {moment:%B}{year}" + (f" at {moment:%H:%M}" if exact else "")
 
-    def when_step(self, step: int) -> str:
+    def when_step(self, step: int, exact: bool = False) -> str:
+        """No more exact than the step is."""
         timeline = self.grid.timeline
+        if exact and timeline.step_ms <= HOUR_MS:
+            return self.when(timeline.time_ms(step), exact)
         middle_ms = timeline.time_ms(step) + min(timeline.step_ms, DAY_MS) // 2
         return self.when(min(max(middle_ms, self.span.since_ms), self.span.until_ms - 1))
 
@@ -109,14 +115,16 @@ def summarise(
     # On a live page the time runs on, so that records which are overdue show as a gap.
     end_ms = max(held.until_ms, now_ms - now_ms % (log.epoch_s * 1000) - log.epoch_s * 1000)
     timeline = divide(held.since_ms, end_ms, log.epoch_s * 1000, steps, offset_ms)
-    grid = Grid(timeline, len(log.nodes))
+    grid = Grid(timeline, len(log.nodes), log.description.get("min_rate", 0.0))
     sunlight = Sunlight(timeline, _setting(log, "panel_w", 0.5))
     bottlenecks = Bottlenecks(_setting(log, "forward_limit", np.inf), offset_ms)
+    uplinks = Uplinks(timeline, len(log.nodes))
     utilities = Utilities(log, timeline)
     for block in records.blocks(log, span):
         if block.present.size:
             grid.add(block)
             bottlenecks.add(block, dark=sunlight.add(block))
+            uplinks.add(block)
             utilities.add(block)
     return Summary(
         name=log.network or log.path.stem,
@@ -132,6 +140,7 @@ def summarise(
         grid=grid,
         sunlight=sunlight,
         bottlenecks=bottlenecks,
+        uplinks=uplinks,
         utilities=utilities,
         readings=thin_readings(log, timeline, span, offset_ms),
         event_kinds=_event_kinds(log, span),

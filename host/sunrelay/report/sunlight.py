@@ -35,7 +35,10 @@ class Sunlight:
         with np.errstate(divide="ignore", invalid="ignore"):
             sun = block.values["harvested_j"] / self._panel_w
         sun[(block.flags & (flags.NO_METER | flags.PARTIAL) > 0) | np.isinf(sun)] = np.nan
-        unspoilt = np.where(block.flags & flags.CURTAILED, np.nan, sun)
+        # The flag is raised short of full. A battery that gains in the next epoch too had room.
+        gaining = block.values["harvested_j"] > 2 * block.values["consumed_j"]
+        had_room = gaining & np.vstack([gaining[1:], np.zeros_like(gaining[:1])])
+        unspoilt = np.where((block.flags & flags.CURTAILED > 0) & ~had_room, np.nan, sun)
         measured, usable = (~np.isnan(sun)).sum(1), (~np.isnan(unspoilt)).sum(1)
         trusted = ((usable >= 2) & (2 * usable > measured))[:, None]
         bound = _median(sun)

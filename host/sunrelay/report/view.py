@@ -12,7 +12,7 @@ from sunrelay.report.grid import share
 from sunrelay.report.layout import positions
 from sunrelay.report.summary import MOST_CELLS, Summary, summarise
 
-_SETTINGS = ("weather", "budget", "allocator", "loss", "seed", "detail")
+_SETTINGS = ("weather", "budget", "allocator", "loss", "seed", "engine")
 _FINDING = ("kind", "alarm", "node", "time_ms", "text", "advice")
 _MOST_SENSOR_POINTS = 150_000  # in one page
 _EVENT_CHARACTERS = 1000
@@ -77,7 +77,7 @@ def _totals(summary: Summary) -> dict[str, Any]:
     duty = grid.mean_over("duty", 0)
     return {
         "rate": _short(grid.mean_over("rate", None)),
-        "lowest_charge": _short(_lowest(by_node, None)),
+        "lowest_charge": _short(_lowest(by_node, None), 4),
         "lowest_node": summary.nodes[int(np.nan_to_num(by_node, nan=np.inf).argmin())],
         "readings": int(summary.readings.logged.sum()),
         "delivery": _short(summary.delivered(None), 6),
@@ -109,11 +109,12 @@ def _nodes(summary: Summary, sensor_points: int) -> list[dict[str, Any]]:
         **{name: grid.mean_over(name, 0) for name in ("harvest_w", "used_w", "rate", "duty")},
         "charge": _lowest(grid.lowest_charge, 0),
         "delivery": summary.delivered(0),
-        "repeats": share(grid.counts["retries"].sum(0), grid.counts["frames"].sum(0)),
+        "repeats": share(summary.uplinks.retries.sum(0), summary.uplinks.tries.sum(0)),
     }
     nodes = [
         {
             "name": name,
+            "max_rate": summary.description.get("nodes", {}).get(name, {}).get("max_rate"),
             **{key: _short(line[:, node]) for key, line in lines.items()},
             "parent": grid.parent[:, node].tolist(),
             "bottleneck": grid.bottleneck[:, node].tolist(),

@@ -19,14 +19,16 @@ _CHECKS = (
     contact.silent_nodes,
     board.crashes,
     contact.outages,
+    links.lost_gateway,
     links.bad_links,
     energy.low_batteries,
     board.other_flags,
     energy.slow_rates,
     links.lost_readings,
-    links.strangers,
     limits.bottlenecks,
+    harvest.dim_panels,
     limits.unused_energy,
+    links.strangers,
     limits.against_optimum,
 )
 _MOST_OF_A_KIND = 3

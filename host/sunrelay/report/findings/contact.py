@@ -86,7 +86,7 @@ def _hole(due_s: np.ndarray, recorded_s: np.ndarray, least_s: float) -> tuple[sl
 
 
 def _extent(summary: Summary, run: slice, lost_s: float) -> str:
-    return f"{duration(lost_s * 1000)} from {summary.when_step(run.start)}"
+    return f"{duration(lost_s * 1000)} from {summary.when_step(run.start, exact=True)}"
 
 
 def _last_parents(summary: Summary) -> list[int]:

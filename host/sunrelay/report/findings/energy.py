@@ -50,7 +50,7 @@ def slow_rates(summary: Summary) -> Iterator[Finding]:
         ),
     )
     for flag, what, advice in cases:
-        flagged_s = grid.flagged_s[flag]
+        flagged_s = grid.too_slow_s if flag == "below_min" else grid.flagged_s[flag]
         shares = share(flagged_s, grid.recorded_s.sum(0))
         often = (shares >= _OFTEN) & (flagged_s >= 4 * summary.epoch_s)
         if names := [summary.nodes[node] for node in np.argsort(-shares) if often[node]]:

@@ -8,9 +8,12 @@ from sunrelay.log.wording import percent
 from sunrelay.report.findings.finding import Finding, worst_run
 from sunrelay.report.grid import share
 from sunrelay.report.summary import Summary
+from sunrelay.report.timeline import DAY_MS
 
 _DEAD = 0.1  # of the others' harvest
 _SHADED = 0.35
+_SHADED_RELAY = 0.55  # less will do, since every node behind it suffers
+_DIM = 0.7
 _FALLEN = 0.62  # of its own usual share, for a day or more
 _SOME_DAYLIGHT_S = 2 * 3600
 _A_DAYS_LIGHT_S = 8 * 3600
@@ -23,6 +26,17 @@ def weak_panels(summary: Summary) -> Iterator[Finding]:
     for node in range(len(summary.nodes)):
         if summary.sunlight.compared_s[:, node].sum() >= _SOME_DAYLIGHT_S:
             yield from filter(None, [_fall(summary, node) or _always_low(summary, node)])
+
+
+def dim_panels(summary: Summary) -> Iterator[Finding]:
+    """Mild shade is how many sites are, so it is a note and not an alarm."""
+    alarmed = {finding.node for finding in weak_panels(summary)}
+    for node, name in enumerate(summary.nodes):
+        ratio = sun_share(summary, node)
+        enough = summary.sunlight.compared_s[:, node].sum() >= _SOME_DAYLIGHT_S
+        if enough and ratio < _DIM and name not in alarmed:
+            text = f"{name} harvests {percent(ratio)} of what its neighbours do."
+            yield Finding("dim", text, _CHECK_SHADE, alarm=False, node=name, weight=-ratio)
 
 
 def sun_share(summary: Summary, node: int) -> float:
@@ -46,7 +60,9 @@ def _fall(summary: Summary, node: int) -> Finding | None:
     left = own[run].sum() / others[run].sum() / min(1.0, float(outside))
     lasts = compared_s[run.stop :].sum() < _SOME_DAYLIGHT_S
     # Within a day, a tree's shadow or a panel facing east gives a dip that is no fault.
-    if left > (_FALLEN if inside_s >= _A_DAYS_LIGHT_S else _SHADED if lasts else _DEAD):
+    run_ms = (run.stop - run.start) * summary.grid.timeline.step_ms
+    all_day = inside_s >= _A_DAYS_LIGHT_S or (run_ms > DAY_MS and inside_s >= 2 * _SOME_DAYLIGHT_S)
+    if left > (_FALLEN if all_day else _SHADED if lasts else _DEAD):
         return None
     name, start, end = summary.nodes[node], *map(summary.when_step, (run.start, run.stop - 1))
     amount = "to almost nothing" if left < _DEAD else f"by {_fraction(1 - left)}"
@@ -66,7 +82,8 @@ def _always_low(summary: Summary, node: int) -> Finding | None:
     name, ratio = summary.nodes[node], sun_share(summary, node)
     # Without the network file, a small panel cannot be told from a shaded one.
     rated = name in summary.description.get("nodes", {})
-    if not ratio < (_SHADED if rated else _DEAD):
+    relays = 2 * (summary.grid.parent == node).any(1).sum() > summary.grid.recorded_s.any(1).sum()
+    if not ratio < (_DEAD if not rated else _SHADED_RELAY if relays else _SHADED):
         return None
     first = int(np.flatnonzero(summary.sunlight.others[:, node])[0])
     day = summary.when_step(first)

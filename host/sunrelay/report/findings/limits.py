@@ -20,7 +20,7 @@ def bottlenecks(summary: Summary) -> Iterator[Finding]:
         epochs = counts.limiting[node]
         if not epochs or epochs < _OFTEN * counts.epochs:
             continue
-        name, others = summary.nodes[node], counted(counts.limited[node] / epochs, "node")
+        name, others = summary.nodes[node], counted(counts.limited[node] / epochs, "other node")
         text = f"{name} limits {others} {_how_often(summary, node)}."
         advice = _cure(summary, node)
         yield Finding("bottleneck", text, advice, False, name, weight=counts.limited[node])
@@ -31,7 +31,7 @@ def unused_energy(summary: Summary) -> Iterator[Finding]:
     full = share(grid.flagged_s["curtailed"], grid.recorded_s.sum(0))
     if names := [summary.nodes[node] for node in np.argsort(-full) if full[node] >= _OFTEN]:
         mean = percent(full[full >= _OFTEN].mean())
-        text = f"The battery was full {mean} of the time at {listed(names)}."
+        text = f"{listed(names)} had a nearly full battery {mean} of the time."
         advice = "That sun goes unused, so a smaller panel may do there."
         yield Finding("surplus", text, advice, alarm=False, node=names[0])
 

@@ -16,7 +16,7 @@ function table(headings, rows, { kind, chosen } = {}) {
 
 function settingsOf(log) {
   const settings = Object.entries(log.settings).filter(([key, value]) => value || key === "seed");
-  return settings.map(([key, value]) => `${key} ${value}`).join(" · ");
+  return settings.map(([key, value]) => `${key}:\u00a0${value}`).join(" · ");
 }
 
 function heading(log) {
@@ -87,9 +87,11 @@ function nodeFacts(log, index) {
     const [parent, limiter] = [node.parent[step], node.bottleneck[step]];
     const others = limitedBy(log, step)[index];
     const flags = log.flag_names.filter((_, bit) => (node.flags[step] >> bit) & 1);
+    const content = node.rate[step] >= 0.99 * (node.max_rate ?? Infinity);
+    const own = content ? "Runs at its max_rate." : "Limited by its own capacity.";
     const facts = [
       parent < 0 ? "No parent." : `Sends through ${name(parent)}.`,
-      limiter >= 0 && (limiter === index ? "Sets its own rate." : `Limited by ${name(limiter)}.`),
+      limiter >= 0 && (limiter === index ? own : `Limited by ${name(limiter)}.`),
       others > 0 && `Limits ${counted(others, "other node")}.`,
       flags.length > 0 && `Flags: ${flags.join(", ")}.`,
     ];
