@@ -32,7 +32,7 @@ idle_w = 0             # the paper gives no E_rx
 forward_limit = 100    # nor an R_cap
 
 [nodes]
-gw = {{ gateway = true, position = [0, 0] }}
+gw = {{ gateway = true, position = [3, 3] }}
 """
 
 
@@ -41,18 +41,18 @@ def grid_network(side: int, packet_j: tuple[float, float], seed: int = 0) -> Net
 
 
 def grid_text(side: int, packet_j: tuple[float, float], seed: int = 0) -> str:
-    """The gateway stands amid the four middle nodes, or beside the one, and hears four."""
+    """The gateway stands beside the middle node, and hears it and its eight neighbours."""
     rng = random.Random(seed)
     cells = list(product(range(side), repeat=2))
-    middle = (side - 1) // 2 + 0.5
-    hops = {(x, y): int(max(abs(x - middle), abs(y - middle)) + 0.5) for x, y in cells}
+    middle = (side - 1) // 2
+    hops = {(x, y): max(1, abs(x - middle), abs(y - middle)) for x, y in cells}
     names = {cell: f"n{number}" for number, cell in enumerate(cells, 1)}
     lines = [_HEAD.format(nodes=len(cells), low=packet_j[0], high=packet_j[1])]
     for x, y in cells:
         around = product((x - 1, x, x + 1), (y - 1, y, y + 1))
         nearer = [names[cell] for cell in around if hops.get(cell) == hops[x, y] - 1]
         parent = rng.choice(nearer or ["gw"])
-        position = [round((along - middle) * _SPACING_M) for along in (x, y)]
+        position = [(along - middle) * _SPACING_M for along in (x, y)]
         cost_j = packet_j[0] + rng.random() * (packet_j[1] - packet_j[0])
         lines.append(
             f'{names[x, y]} = {{ parent = "{parent}", position = {position}, '

@@ -60,6 +60,13 @@ def find_network(source: str | os.PathLike[str]) -> Path:
     raise InputError(f"{path}: no such file or example. {cure}")
 
 
+def default_name(path: Path | None) -> str:
+    try:
+        return keys.name(re.sub(r"[/+#]", "-", path.stem if path else ""))
+    except keys.Refusal:
+        return "network"
+
+
 def _node(name: str, number: int, table: dict[str, Any]) -> NodeSpec:
     if table.get("sensor") and is_built_in(table["sensor"], "adc"):
         table.setdefault("sensor_pin", _ADC1_PIN)
@@ -85,7 +92,7 @@ class _Reader:
         gateway = self._gateway(tables)
         ids = self._ids(tables)
         nodes = {name: _node(name, ids[name], defaults | table) for name, table in tables.items()}
-        settings.setdefault("name", self._default_name())
+        settings.setdefault("name", default_name(self._path))
         gains = settings.pop("gains", None)
         if "weather" in settings and (self._folder / settings["weather"]).is_file():
             settings["weather"] = str((self._folder / settings["weather"]).resolve())
@@ -175,12 +182,6 @@ class _Reader:
                 number = number % keys.HIGHEST_ID + 1
             owners[number] = name
         return {name: number for number, name in owners.items()}
-
-    def _default_name(self) -> str:
-        try:
-            return keys.name(re.sub(r"[/+#]", "-", self._path.stem if self._path else ""))
-        except keys.Refusal:
-            return "network"
 
     def _wake_s(self, network: Network, given_s: int | None) -> int:
         epoch_s = network.epoch_s

@@ -21,7 +21,7 @@ from sunrelay.files.words import shown
 from sunrelay.solver.shape import ByNode, Shape
 
 ROUNDING = 1e-12  # relative: three nodes at 0.1 do fit a capacity of 0.3
-_WEIGHTS = (1e-4, 1e4)
+WEIGHTS = (1e-4, 1e4)
 
 
 class Allocation:
@@ -71,31 +71,35 @@ class Tree(Shape):
         super().__init__(parents)
         count = len(self.names)
         self.max_rates, self.weights = [math.inf] * count, [1.0] * count
+        self._weighted = bool(weights)
         self._plain = not max_rates and not weights
         if max_rates:
             self.max_rates = self.column("max_rate", max_rates, math.inf)
         if weights:
             self.weights = self.column("weight", weights, 1.0)
             for name, weight in zip(self.names, self.weights, strict=True):
-                if not _WEIGHTS[0] <= weight <= _WEIGHTS[1]:
+                if not WEIGHTS[0] <= weight <= WEIGHTS[1]:
                     raise InputError(
                         f"node {shown(name)}: weight is {weight:g}. "
-                        f"Give one from {_WEIGHTS[0]:g} to {_WEIGHTS[1]:g}."
+                        f"Give one from {WEIGHTS[0]:g} to {WEIGHTS[1]:g}."
                     )
 
     def solve(self, capacities: ByNode, min_rate: float = 0.0) -> Allocation:
         if not (isinstance(min_rate, Real) and 0 <= min_rate < math.inf):
             raise InputError(f"min_rate is {shown(min_rate)}. Give a finite number, 0 or more.")
         room = self._clipped(self.column("capacity", capacities))
-        levels = self._levels(room, 0.0)
-        rates = levels[:-1] if self._plain else self._rates(levels, 0.0)
-        feasible = min(rates, default=min_rate) >= min_rate * (1 - ROUNDING)
-        # With equal weights, fair rates reach min_rate if any rates can. Otherwise a light node
-        # may have to be lifted to it at the cost of heavy ones.
-        if not feasible and not self._plain and self._can_afford(room, min_rate):
-            levels = self._levels(room, min_rate)
-            rates, feasible = self._rates(levels, min_rate), True
-        return Allocation(self, rates, levels, feasible)
+        count, needed = len(self.names), min_rate * (1 - ROUNDING)
+        levels = self._levels(room, self.weights, self.max_rates)
+        rates = levels[:-1] if self._plain else self._rates(levels, [0.0] * count)
+        # With equal weights, fair rates reach min_rate wherever any rates can. Otherwise a light
+        # node may have to be lifted at the cost of heavy ones: to min_rate, or as near as an
+        # equal share of its subtree's capacity comes.
+        if self._weighted and min(rates, default=min_rate) < needed:
+            tops = [min(min_rate, most) for most in self.max_rates]
+            floors = list(map(min, tops, self._levels(room, [1.0] * count, tops)))
+            levels = self._levels(room, self.weights, self.max_rates, floors)
+            rates = self._rates(levels, floors)
+        return Allocation(self, rates, levels, min(rates, default=min_rate) >= needed)
 
     def _clipped(self, room: list[float]) -> list[float]:
         """No node can use more than its parent. Saying so keeps a huge capacity, such as 1e18
@@ -108,21 +112,22 @@ class Tree(Shape):
                 room[node] = above
         return room
 
-    def _can_afford(self, room: list[float], min_rate: float) -> bool:
-        needed = min_rate * (1 - ROUNDING)
-        return min(self.max_rates) >= needed and all(
-            size * needed <= capacity
-            for size, capacity in zip(self.subtree_sizes(), room, strict=False)
-        )
-
-    def _rates(self, levels: list[float], floor: float) -> list[float]:
+    def _rates(self, levels: list[float], floors: list[float]) -> list[float]:
         return [
             min(most, max(floor, weight * level))
-            for level, weight, most in zip(levels, self.weights, self.max_rates, strict=False)
+            for level, weight, floor, most in zip(
+                levels, self.weights, floors, self.max_rates, strict=False
+            )
         ]
 
-    def _levels(self, room: list[float], floor: float) -> list[float]:
-        up, weights, max_rates = self.up, self.weights, self.max_rates
+    def _levels(
+        self,
+        room: list[float],
+        weights: list[float],
+        max_rates: list[float],
+        floors: list[float] | None = None,
+    ) -> list[float]:
+        up = self.up
         slots = len(room)
         levels = [math.inf] * slots
         flows = [0.0] * slots
@@ -131,8 +136,8 @@ class Tree(Shape):
             capacity, rising, flow = room[node], weights[node], flows[node]
             heap = heaps[node] or []
             heaps[node] = None
-            if floor:  # below this level the node's rate is constant: it takes its weight back
-                heappush(heap, (-floor / rising, -rising))
+            if floors:  # below this level the rate is constant: the node takes its weight back
+                heappush(heap, (-floors[node] / rising, -rising))
             if max_rates[node] < capacity:
                 heappush(heap, (-max_rates[node] / rising, rising))
                 flow += max_rates[node]
@@ -177,6 +182,6 @@ def allocate(
     """The optimal rate of each node. A parent that is not a key of `parents` is the base station.
 
     A node's capacity bounds its own rate plus those of all its descendants. When `min_rate`
-    cannot be met, the rates are the fair ones without it, and `feasible` is false.
+    cannot be met, the nodes behind the bottleneck share it equally, and `feasible` is false.
     """
     return Tree(parents, max_rates=max_rates, weights=weights).solve(capacities, min_rate)

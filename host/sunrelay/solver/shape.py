@@ -50,7 +50,9 @@ class Shape:
 
     def column(self, what: str, given: ByNode, default: float | None = None) -> list[float]:
         """One checked number for each node. `default` stands in for a missing one or None."""
-        values = list(map(given.get, self.names)) if isinstance(given, Mapping) else list(given)
+        values: list[Any] = list(
+            map(given.get, self.names) if isinstance(given, Mapping) else given
+        )
         if len(values) != len(self.names):
             raise InputError(f"{what}: {len(values)} values for {len(self.names)} nodes.")
         present = values if default is None else [value for value in values if value is not None]

@@ -1,7 +1,7 @@
 """Makes a Weather of any reader's Samples, and says what had to be mended."""
 
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 

@@ -61,7 +61,7 @@ def settle_offsets(samples: Samples, timezone: str | None) -> tuple[np.ndarray, 
         local_s = by_longitude_s or 0
     else:
         local_s = said_s or by_longitude_s  # rows in UTC say nothing of where the site is
-    return np.where(unsaid, local_s if said_s is None else said_s, offsets_s), local_s
+    return np.where(unsaid, (local_s or 0) if said_s is None else said_s, offsets_s), local_s
 
 
 def into_one_year(samples: Samples) -> tuple[np.ndarray, np.ndarray]:

@@ -1,5 +1,6 @@
 """Sunlight at even steps over whole days, repeating before and after them."""
 
+import hashlib
 import math
 import re
 from contextlib import suppress
@@ -85,6 +86,14 @@ class Weather:
             light = light[self._indices(int(whole) + np.arange(steps + 1))] / STANDARD_W_M2
             self._keep(key, light[:-1] * (1 - part) + light[1:] * part)
         return self.step_s, self._kept[key]
+
+    def digest(self) -> str:
+        """Equal for two weathers that give the same runs."""
+        facts = (self.first_s, self.step_s, self.utc_offset_s, self.latitude, self.longitude)
+        digest = hashlib.sha256(repr((facts, self.typical, self.on_panel, *self.by_node)).encode())
+        for light in (self.ghi, self.dhi, *self.by_node.values()):
+            digest.update(b"" if light is None else light.tobytes())
+        return digest.hexdigest()
 
     def _midnight_s(self, day: date) -> int:
         return unix_day(day) * DAY_S - self.utc_offset_s

@@ -1,0 +1,77 @@
+"""sunrelay check"""
+
+from argparse import ArgumentParser, Namespace
+
+from sunrelay.cli import weather_options
+from sunrelay.cli.output import print_json, print_table, say
+from sunrelay.network import check
+from sunrelay.network.affordable import Verdict, affordability
+from sunrelay.network.loader import load_network
+from sunrelay.network.model import Network
+from sunrelay.network.tree import planned_parents
+
+_MOST_PROBLEMS_SHOWN = 20
+
+
+def configure(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "network",
+        nargs="?",
+        default="network.toml",
+        help="a network file or an example's name (default: network.toml)",
+    )
+    weather_options.add(parser)
+
+
+def run(args: Namespace) -> None:
+    network = load_network(args.network)
+    warnings = [
+        *check.radio_warnings(network),
+        *check.wiring_warnings(network),
+        *check.deploy_warnings(network),
+    ]
+    weather = weather_options.load(args, network.weather)
+    verdicts = affordability(network, weather)
+    if args.json:
+        print_json(
+            {
+                "name": network.name,
+                "link": network.link,
+                "gateway": network.gateway.name,
+                "parents": planned_parents(network),
+                "min_rate": network.min_rate,
+                "weather": weather.name,
+                "affordable": not any(verdict.problem for verdict in verdicts.values()),
+                "nodes": {name: verdict._asdict() for name, verdict in verdicts.items()},
+                "warnings": warnings,
+            }
+        )
+    else:
+        _print(network, weather.name, verdicts)
+    for warning in warnings:
+        say(f"warning: {warning}")
+
+
+def _print(network: Network, weather_name: str, verdicts: dict[str, Verdict]) -> None:
+    print(f"{network.name} is valid: a gateway and {len(verdicts):,} nodes on {network.link}.\n")
+    print_table(
+        ("node", "carries", "needs mW", "harvests mW", "min_rate"),
+        (
+            (branch + name, *_cells(verdicts.get(name)))
+            for name, branch in check.tree_lines(network)
+        ),
+    )
+    problems = [f"{name} {v.problem}" for name, v in verdicts.items() if v.problem]
+    verdict = f"not affordable for {len(problems):,} of the nodes" if problems else "affordable"
+    print(f"\nIn all the weather of {weather_name}, min_rate {network.min_rate:g} is {verdict}.")
+    for problem in problems[:_MOST_PROBLEMS_SHOWN]:
+        print(f"  {problem}")
+    if problems:
+        print('"sunrelay plan" finds the smallest panels and batteries that will do.')
+
+
+def _cells(verdict: Verdict | None) -> tuple[object, ...]:
+    if verdict is None:
+        return ("", "", "", "")
+    need_mw, harvest_mw = (f"{1000 * watts:.1f}" for watts in (verdict.need_w, verdict.harvest_w))
+    return verdict.carries, need_mw, harvest_mw, "short" if verdict.problem else "ok"

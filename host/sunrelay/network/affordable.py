@@ -1,0 +1,74 @@
+"""Whether each node can carry min_rate for its subtree through all of a site's weather."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sunnode.energy.costs import MICRO, Costs
+from sunnode.energy.planner import levels_j
+from sunrelay.emulator.routes import Routes
+from sunrelay.files.dates import DAY_S
+from sunrelay.network.board_config import board_configs
+from sunrelay.network.model import Network, NodeSpec
+from sunrelay.solver.optimum import ROUNDING
+from sunrelay.weather.series import Weather
+
+
+class Verdict(NamedTuple):
+    carries: int  # nodes, itself included
+    need_w: float  # at min_rate, by the firmware's own cautious figures
+    harvest_w: float  # the mean that would enter a battery that is never full
+    problem: str | None  # with its cure
+
+
+def affordability(network: Network, weather: Weather) -> dict[str, Verdict]:
+    """An estimate that emulates nothing: steady spending against the weather's worst spell."""
+    configs = board_configs(network, bytes(32))
+    routes = Routes(network, configs)
+    start_s = weather.start_s(weather.first_day.isoformat())
+    verdicts = {}
+    for name, load in zip(routes.parents, routes.loads, strict=True):
+        node, costs = network.nodes[name], Costs(configs[name])
+        carries = 1 + load.descendants
+        flow = carries * network.min_rate
+        upkeep_j = costs.upkeep_j(load.children, load.descendants, int(flow * MICRO))
+        need_w = upkeep_j / network.epoch_s + flow * costs.packet_j * (1 + node.cost_error)
+        need_w += node.leak_per_day * node.storage_j / 2 / DAY_S
+        end_s = start_s + weather.days * DAY_S
+        step_s, sun = weather.panel(node.tilt, node.azimuth, start_s, end_s, name)
+        harvest_w = sun * (node.panel_w * (1 - node.shade) * node.charge_efficiency)
+        problem = _flow_problem(node, flow, load.most_rate / MICRO) or _energy_problem(
+            node, need_w, harvest_w, step_s
+        )
+        verdicts[name] = Verdict(carries, need_w, float(harvest_w.mean()), problem)
+    return verdicts
+
+
+def _flow_problem(node: NodeSpec, flow: float, windows_carry: float) -> str | None:
+    if flow * (1 - ROUNDING) > node.forward_limit:
+        return f"must pass on {flow:g} readings a second. Raise its forward_limit to that."
+    if flow * (1 - ROUNDING) > windows_carry:
+        return (
+            f"must pass on {flow:g} readings a second, and its radio windows carry "
+            f"{windows_carry:g}. Shorten wake_s, or move some of its subtree."
+        )
+    return None
+
+
+def _energy_problem(
+    node: NodeSpec, need_w: float, harvest_w: np.ndarray, step_s: int
+) -> str | None:
+    mean_w = float(harvest_w.mean())
+    if mean_w < need_w:
+        size = f"more than {node.panel_w * need_w / mean_w:.2g} W" if mean_w else "some sun"
+        return f"spends more than it harvests. Its panel needs {size}."
+    # The deepest fall from a full battery. The weather repeats, so a spell may span its end.
+    level_j = np.cumsum(np.tile(harvest_w - need_w, 2)) * step_s
+    fall_j = float((np.maximum.accumulate(level_j) - level_j).max())
+    usable_j = node.storage_j - levels_j(node.storage_j)[1]
+    if fall_j > usable_j:
+        return (
+            f"needs {fall_j:,.0f} J for the darkest spell, and holds {usable_j:,.0f} J above its "
+            "reserve. Raise storage_j or panel_w."
+        )
+    return None
