@@ -6,8 +6,8 @@ the reserve, and `room_j` the most that the battery can hold above the reserve.
 
 SEN_FLOOR_W = 5 / 900  # the paper's 5 J in a 15-minute epoch
 _CAUTION = 0.6  # the share of the forecast that is counted on to keep the battery off its reserve
-_STEADY = 0.7  # the share of the usual harvest that an empty battery goes on spending
-_SETTLED = 0.6  # how full the battery is when it spends just the usual harvest
+_STEADY = 0.75  # the share of the usual harvest that an empty battery goes on spending
+_SETTLED = 0.5  # how full the battery is when it spends just the usual harvest
 _LONGEST_S = 30 * 86400
 
 

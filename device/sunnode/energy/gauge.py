@@ -2,22 +2,22 @@
 
 Counting joules in and out is smooth but drifts. Voltage does not drift, but it is noisy, the
 divider's gain is a little off, and on a flat curve it says next to nothing. A Kalman filter weighs
-one against the other about once an hour. Its state is the charge, the true cost of idling and of
+one against the other every two hours. Its state is the charge, the true cost of idling and of
 traffic as multiples of the model's, and the gain of the voltage reading: a charge that keeps
 falling faster than counted raises whichever cost was being paid at the time.
 """
 
 from sunnode.energy.curves import CURVES, charge, voltage
 
-_CORRECT_S = 3500
+_CORRECT_S = 7000
 _CORRECT_LOW_S = 500  # near empty, where the voltage is a good guide and a mistake is costly
-_CORRECT_SHARE = 0.1  # or sooner, before the charge has moved far along a bent curve
+_CORRECT_SHARE = 0.12  # or sooner, before the charge has moved far along a bent curve
 _SPAN = 0.03  # the curve's slope is taken over this much charge, either way
 _CURVE_ERROR = 0.004  # of the voltage: this cell against the table, and its resistance
 _NOISE = 0.003  # of the voltage, in one reading
 _COUNT_ERROR = 0.06
 _PRIOR = (1.0, 0.02, 0.06, 0.00004)  # variances, in the order of the state
-_SCALE_DRIFT = 0.00002  # variance gained at each correction
+_SCALE_DRIFT = 0.00003  # variance gained at each correction
 _GAIN_DRIFT = 0.000000002
 FULL = 0.94  # above this charge the charger may be holding back, given the gauge's error
 LEAST_SCALE = 0.5
@@ -29,7 +29,7 @@ class Gauge:
     def __init__(self, config: dict) -> None:
         self.storage_j = config["storage_j"]
         self.curve = CURVES[config["battery"]]
-        self._knee_v = voltage(self.curve, 0.1)
+        self._knee_v = voltage(self.curve, 0.12)
         self._leak_per_s = config["leak_per_day"] / 86400
         self._panel_w = config["panel_w"]
         self.stored_j = self.storage_j / 2  # until there is a voltage
@@ -61,11 +61,15 @@ class Gauge:
         )
         stored_j, storage_j = self._anchor_j + net_j, self.storage_j
         self.stored_j = 0.0 if stored_j < 0 else storage_j if stored_j > storage_j else stored_j
+        due_s = _CORRECT_S
         if volts:
+            if volts < self._knee_v * self.gain and seconds:
+                # Earlier readings, from the flat of the curve, would only dilute this one.
+                self._volts = self._net_sum_j = self._readings = 0
+                due_s = _CORRECT_LOW_S
             self._volts += volts
             self._net_sum_j += net_j
             self._readings += 1
-        due_s = _CORRECT_LOW_S if 0 < volts < self._knee_v else _CORRECT_S
         if self._seconds > due_s or abs(net_j) > _CORRECT_SHARE * storage_j:
             self.correct()
 

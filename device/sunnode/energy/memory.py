@@ -31,4 +31,4 @@ def restore(saved: bytes, hardware: str, gauge: Gauge, forecast: Forecast) -> No
         values = struct.unpack(layout, body)
         gauge.trust(*values[1:4])
         forecast.usual_w = list(values[4:-1])
-        forecast.days = bytearray(values[-1])
+        forecast.days = list(values[-1])

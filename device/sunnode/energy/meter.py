@@ -2,7 +2,7 @@
 
 from sunnode.energy.ina219 import INA219
 
-_CHECK_EVERY = 4  # equal readings between checks; they are common at night
+_CHECK_EVERY = 8  # equal readings between checks; they are common at night
 
 
 class Meter(INA219):
@@ -22,7 +22,7 @@ class Meter(INA219):
                 self._stuck = False
             else:
                 self._repeats = (self._repeats + 1) % _CHECK_EVERY
-                if self._stuck or self._repeats == 1:
+                if self._stuck or self._repeats == 2:
                     self._stuck = self.frozen()
         except OSError:
             return None

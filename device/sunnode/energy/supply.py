@@ -37,11 +37,11 @@ class Supply:
 
         gauge = self._gauge = Gauge(config)
         self._forecast = Forecast(self._epoch_s, config["panel_w"] * self._efficiency)
-        self._planner = Planner(config, self._forecast)
+        self._planner = Planner(config, gauge, self._forecast)
         self._hardware = " ".join(str(config[key]) for key in _LEARNED_WITH)
         if saved:
             memory.restore(saved, self._hardware, gauge, self._forecast)
-        self._low_j, self._reserve_j, self._return_j = levels_j(gauge.storage_j)
+        self._low_j, self._reserve_j, self._return_j = levels_j(gauge.storage_j, config["battery"])
         self._full_j = FULL * gauge.storage_j
         # No running board has a battery outside these: the wire is off, or it is on USB.
         self._least_v, self._most_v = gauge.curve[0] * 0.0008, gauge.curve[-1] * 0.00115
@@ -75,7 +75,7 @@ class Supply:
 
     @property
     def spare_j(self) -> float:
-        return self._planner.spare_j(self.stored_j)
+        return self._planner.spare_j()
 
     def sample(self, now_ms: int, spent_j: float, idle_j: float = 0.0) -> None:
         """Reads the meters. The cost model says `spent_j` went since the last call."""
@@ -131,7 +131,7 @@ class Supply:
         self, epoch: int, upkeep_j: float, packet_j: float, most_j: float, nodes: int = 1
     ) -> tuple[float, float]:
         """The epoch's forecast and budget. `nodes` counts this one and all that send through it."""
-        return self._planner.plan(epoch, self.stored_j, upkeep_j, packet_j, most_j, nodes)
+        return self._planner.plan(epoch, upkeep_j, packet_j, most_j, nodes)
 
     def close(self, epoch: int, whole: bool) -> tuple[float, float, int]:
         """Ends an epoch and learns from it. Gives its harvest, the stored energy and its flags."""
@@ -141,6 +141,7 @@ class Supply:
             self._forecast.learn(epoch, harvested_j / self._seconds, curtailed)
         if whole and self._spent_j:
             self._idle_share = self._idle_j / self._spent_j
+            self._planner.idle_j = self._idle_j * gauge.idle_scale
             traffic_j = self._spent_j - self._idle_j
             self._planner.spent_j = self._idle_j * gauge.idle_scale + traffic_j * gauge.packet_scale
         if self.stored_j < self._reserve_j:

@@ -38,6 +38,7 @@ class EpochBoard:
         self._hibernating = False
         self._wake_s = now_s
         self._flow = 0
+        self._planned, self._plan = -1, Plan(0, 0, 0)
         self.load = Load(config, 1, 0, 0)
         self.running = False
         self.boot = self.brownouts = self.hibernations = 0
@@ -72,13 +73,18 @@ class EpochBoard:
 
     def plan(self, epoch: int) -> Plan:
         """At an epoch's start: plans the one `lead_epochs` ahead, and gives this one's plan."""
+        if self._planned != epoch:
+            self._plan_ahead(epoch)
+        return self._plan
+
+    def _plan_ahead(self, epoch: int) -> None:
         ledger, load = self.ledger, self.load
         upkeep_j = ledger.costs.upkeep_j(load.children, load.descendants, self._flow)
         ahead = epoch + self._lead
         first = ahead if epoch in ledger.plans else epoch
         for planned in range(first, ahead + 1):
             ledger.make_plan(planned, upkeep_j, 1, load.most_rate, 1 + load.descendants)
-        return ledger.plans.pop(epoch)
+        self._planned, self._plan = epoch, ledger.plans.pop(epoch)
 
     def work(self, epoch: int, rate: float, flow: float) -> Sequence[Any] | None:
         """Lives through an epoch that it began running.
@@ -109,7 +115,9 @@ class EpochBoard:
                 break
         else:
             self.up_share = 1.0
-            return (*supply.close(epoch, True), consumed_j)
+            record = *supply.close(epoch, True), consumed_j
+            self._plan_ahead(epoch + 1)  # now, while this node is in the processor's cache
+            return record
         self.rest(now_s, start_s + self._epoch_s)
         self.up_share = step / steps
         return record

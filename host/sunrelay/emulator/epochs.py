@@ -17,12 +17,10 @@ from sunrelay.emulator.frames import warm_up_s
 from sunrelay.emulator.power import Plant
 from sunrelay.emulator.routes import Routes
 from sunrelay.emulator.run import Run, Sink, Tally, Truth
-from sunrelay.log.schema import COUNTER_COLUMNS
 from sunrelay.network.board_config import board_configs
 from sunrelay.solver.rra import Rra
 
-_BATCH_ROWS = 20_000
-_UNCOUNTED = (None,) * len(COUNTER_COLUMNS)  # all but the readings taken, and sent_ms
+_BATCH_ROWS = 10_000
 
 
 class _Engine:
@@ -70,7 +68,7 @@ class _Engine:
             for name, board in boards.items():
                 if name in down:
                     board.rest(epoch * epoch_s, (epoch + 1) * epoch_s)
-                    self._tell_truth(board, epoch, 0)
+                    self._tell_truth(board, epoch, 0.0, 0)
                 elif name not in routes.parents:
                     self._work(board, epoch, board.plan(epoch), 0.0, 0.0, None, None)
 
@@ -106,7 +104,8 @@ class _Engine:
         due = self._owed[name] + rate * epoch_s * board.up_share
         taken = int(due)
         self._owed[name] = due - taken
-        self._tell_truth(board, epoch, taken)
+        radio_s = board.load.radio_s * board.up_share
+        self._tell_truth(board, epoch, radio_s, taken)
         if record is None:
             return
         harvested_j, stored_j, found, consumed_j = record
@@ -121,13 +120,14 @@ class _Engine:
             name, epoch, boot, seq, epoch * epoch_s * 1000, epoch_s, parent, limit,
             board.load.depth, plan.forecast_j, plan.budget_j, plan.capacity / MICRO, rate,
             harvested_j, consumed_j, stored_j, stored_j / board.spec.storage_j, supply.battery_v,
-            harvested_j / epoch_s, None, found, taken, *_UNCOUNTED,
+            harvested_j / epoch_s, radio_s, found, taken,
+            # Nothing is dropped, retried or refused here, and frames are not counted.
+            None, 0, None, 0, None, 0, 0, 0, 0, None,
         ))
         # fmt: on
 
-    def _tell_truth(self, board: EpochBoard, epoch: int, taken: int) -> None:
+    def _tell_truth(self, board: EpochBoard, epoch: int, radio_s: float, taken: int) -> None:
         ledger = board.plant.take_ledger()
-        radio_s = board.load.radio_s * board.up_share
         self.truths.append(Truth(board.spec.name, epoch, *ledger, radio_s, taken, board.brownouts))
         board.brownouts = 0
 
