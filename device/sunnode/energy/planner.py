@@ -16,7 +16,7 @@ _CEILING = 0.95  # of the battery: the rest takes a brighter hour than expected
 _PROBE = 1.3  # how much more than a curtailed panel gave is tried next
 
 
-def levels_j(storage_j: float, battery: str) -> tuple[float, float, float]:
+def levels_j(storage_j: float, battery: str = "li-ion") -> tuple[float, float, float]:
     """The charges at which a node hibernates, stops taking readings, and returns."""
     low_j = max(0.04 * storage_j, min(0.2 * storage_j, DEEP_SLEEP_W * 86400))
     # On its flat curve, a LiFePO4 cell can be a tenth emptier than it is thought to be.
