@@ -116,7 +116,7 @@ def summarise(
     end_ms = max(held.until_ms, now_ms - now_ms % (log.epoch_s * 1000) - log.epoch_s * 1000)
     timeline = divide(held.since_ms, end_ms, log.epoch_s * 1000, steps, offset_ms)
     grid = Grid(timeline, len(log.nodes), log.description.get("min_rate", 0.0))
-    sunlight = Sunlight(timeline, _setting(log, "panel_w", 0.5))
+    sunlight = Sunlight(timeline, _setting(log, "panel_w", 0.5), _setting(log, "storage_j", np.inf))
     bottlenecks = Bottlenecks(_setting(log, "forward_limit", np.inf), offset_ms)
     uplinks = Uplinks(timeline, len(log.nodes))
     utilities = Utilities(log, timeline)

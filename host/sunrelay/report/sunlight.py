@@ -9,6 +9,7 @@ from sunrelay.report.timeline import Timeline
 
 _DAYLIGHT = 0.003  # of the panel's rating: a few steps of an INA219
 _FAR_BELOW = 0.3
+_GAINING = 0.003  # of the battery, in one epoch
 
 
 def _median(values: np.ndarray) -> np.ndarray:
@@ -25,7 +26,8 @@ class Sunlight:
     harvest that is far below even the bound.
     """
 
-    def __init__(self, timeline: Timeline, panel_w: np.ndarray) -> None:
+    def __init__(self, timeline: Timeline, panel_w: np.ndarray, storage_j: np.ndarray) -> None:
+        self._gain_j = _GAINING * storage_j
         self._timeline, self._panel_w = timeline, panel_w
         shape = (timeline.steps, len(panel_w))
         self.own, self.others, self.compared_s = np.zeros(shape), np.zeros(shape), np.zeros(shape)
@@ -35,14 +37,16 @@ class Sunlight:
         with np.errstate(divide="ignore", invalid="ignore"):
             sun = block.values["harvested_j"] / self._panel_w
         sun[(block.flags & (flags.NO_METER | flags.PARTIAL) > 0) | np.isinf(sun)] = np.nan
-        # The flag is raised short of full. A battery that gains in the next epoch too had room.
-        gaining = block.values["harvested_j"] > 2 * block.values["consumed_j"]
+        full = block.flags & flags.CURTAILED > 0
+        unspoilt = np.where(full, np.nan, sun)
+        # The flag is raised short of full, so a battery that goes on gaining still shows the sun.
+        gaining = block.values["harvested_j"] - block.values["consumed_j"] > self._gain_j
         had_room = gaining & np.vstack([gaining[1:], np.zeros_like(gaining[:1])])
-        unspoilt = np.where((block.flags & flags.CURTAILED > 0) & ~had_room, np.nan, sun)
-        measured, usable = (~np.isnan(sun)).sum(1), (~np.isnan(unspoilt)).sum(1)
+        witnesses = np.where(full & ~had_room, np.nan, sun)
+        measured, usable = (~np.isnan(sun)).sum(1), (~np.isnan(witnesses)).sum(1)
         trusted = ((usable >= 2) & (2 * usable > measured))[:, None]
         bound = _median(sun)
-        others = np.where(trusted, np.fmax(_median(unspoilt), bound), bound)
+        others = np.where(trusted, np.fmax(_median(witnesses), bound), bound)
         daylight = others > _DAYLIGHT * block.epoch_s
         compared = daylight & ~np.isnan(unspoilt) & (trusted | (unspoilt < _FAR_BELOW * others))
         step = self._timeline.index(block.start_ms)

@@ -78,12 +78,13 @@ class Utilities:
 
 
 def _stride(timeline: Timeline, epoch_s: int, nodes: int) -> int:
-    """At least one sample a step, falling at every time of day in turn."""
-    a_step = max(1, timeline.step_ms // (epoch_s * 1000))
+    """At least one sample a step: several a day at fixed times, or else at every time in turn."""
+    a_step, a_day = (max(1, ms // (epoch_s * 1000)) for ms in (timeline.step_ms, DAY_MS))
     stride = min(a_step, math.ceil(a_step * timeline.steps * nodes / _MOST_SOLVED))
-    while stride > 1 and math.gcd(stride, DAY_MS // (epoch_s * 1000)) > 1:
-        stride -= 1
-    return stride
+    for even in range(stride, min(a_step, a_day // 3) + 1):
+        if a_day % even == 0:
+            return even
+    return next(odd for odd in range(stride, 0, -1) if math.gcd(odd, a_day) == 1)
 
 
 def _connected(parents: list[int], usable: list[bool]) -> list[int]:

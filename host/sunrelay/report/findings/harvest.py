@@ -13,7 +13,7 @@ from sunrelay.report.timeline import DAY_MS
 _DEAD = 0.1  # of the others' harvest
 _SHADED = 0.35
 _SHADED_RELAY = 0.55  # less will do, since every node behind it suffers
-_DIM = 0.7
+_DIM = 0.65
 _FALLEN = 0.62  # of its own usual share, for a day or more
 _SOME_DAYLIGHT_S = 2 * 3600
 _A_DAYS_LIGHT_S = 8 * 3600
