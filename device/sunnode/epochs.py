@@ -76,7 +76,8 @@ class Epochs:
         if on_time and self._first <= ahead <= self._last:
             node.talks.open(now, ahead, ledger.plans[ahead].capacity)
 
-        weak = ledger.plans[ahead].capacity < self._min_rate * (1 + children.descendants)
+        needed = min(self._min_rate * (1 + children.descendants), ledger.costs.forward_limit)
+        weak = ledger.plans[ahead].capacity < needed
         if weak or node.supply.stored_j < _SHORT_CHARGE * self._storage_j:
             self._short_until = now + _SHORT_EPOCHS * epoch_ms
         node.tree.short = now < self._short_until

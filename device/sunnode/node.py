@@ -209,9 +209,8 @@ class Node:
 
     def _relieve_queue(self, now: int) -> None:
         """Over MQTT the parent is always there, so fast flows need not wait for the schedule."""
-        if self.queue.size - self.queue.sent > OUTBOX_BYTES // 24 and not self.uplink.spoiled:
+        if self.queue.size - self.queue.sent > OUTBOX_BYTES // 24 and not self.uplink.blocked:
             self.uplink.hurry(now, 0)
-            self.uplink.spoiled = True  # until an answer shows that it helps
 
     def _hibernate(self, now: int) -> None:
         if self.epochs.number is not None:
@@ -302,7 +301,6 @@ class Node:
             self.children.pass_on(node, note)
 
     def before_visit(self, now: int) -> None:
-        self.uplink.spoiled = False
         if self.children.by_id:
             self.children.forget_silent(now)
         self.talks.poll(now)
@@ -319,8 +317,9 @@ class Node:
             return False
         periods_left = (self.epochs.at - now) // self.schedule.period_ms
         if not self.talks.talks:
-            return periods_left >= 2
-        return 2 <= periods_left <= 4 and (not self.talks.busy() or len(self.tree.route.path) > 10)
+            return periods_left >= 3
+        # A very deep node always has a talk under way, and has to give one up.
+        return 3 <= periods_left <= 4 and (not self.talks.busy() or len(self.tree.route.path) > 8)
 
     def affordable_items(self, now: int, most_bytes: int) -> "tuple[bytes, int]":
         ledger = self.ledger

@@ -64,7 +64,7 @@ class Audit:
                 upkeep_j = costs.upkeep_j(*self._family[name], int(flow * MICRO))
                 limit_j = max(record.budget_j, upkeep_j) * max(1, record.seconds / EPOCH_S)
                 if record.used_j > limit_j * (1 + MARGIN) + MARGIN_J:
-                    yield f"{name} spent {record.used_j:.2f} J of {limit_j:.2f} (entry {record.seq})"
+                    yield f"{name} spent {record.used_j:.2f} J of {limit_j:.2f} in {record.seq}"
                 flow = record.capacity
 
     def loop(self) -> Iterator[str]:
@@ -133,7 +133,7 @@ class Audit:
             if epoch in off or counts.get(self.trial.run.first_epoch + epoch) != len(
                 self.witnesses
             ):
-                yield f"healed in epoch {self.healed_epoch}, but in {epoch} {off.get(epoch)} were off"
+                yield f"healed in epoch {self.healed_epoch}, not optimal in {epoch}"
 
 
 def check(scenario: Scenario) -> dict[str, list[str]]:

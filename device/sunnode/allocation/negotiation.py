@@ -86,8 +86,12 @@ class Negotiation:
             talk.capacity = capacity
             talk.since = now
 
-    def busy(self) -> bool:
-        return any(talk.capacity is not None and not talk.finished for talk in self.talks.values())
+    def busy(self, since: int = 0) -> bool:
+        """Whether a talk is under way, and has moved on since that time."""
+        return any(
+            talk.capacity is not None and not talk.finished and talk.since >= since
+            for talk in self.talks.values()
+        )
 
     def poll(self, now: int) -> None:
         """Moves on each talk that has waited long enough for its children."""

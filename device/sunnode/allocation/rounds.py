@@ -65,7 +65,7 @@ class Rounds(Negotiation):
             return
         first = not talk.round and talk.sent is None and not talk.finished
         if not first and child.id not in talk.waiting:
-            child.tell(pack(_VERDICT, VERDICT, talk.epoch, report[0], 0, 0, _GIVE_UP))
+            self._dismiss(talk, child)
         elif report[0] == talk.round and talk.sent is None:
             talk.heard[child.id] = report
             self.poll(now)
@@ -126,6 +126,10 @@ class Rounds(Negotiation):
             talk.load += report[5] + talk.level * report[4]
         if child:
             talk.load += self._min_rate * UNIT * child.size
+            self._dismiss(talk, child)
+
+    def _dismiss(self, talk: _Talk, child: "Child") -> None:
+        child.tell(pack(_VERDICT, VERDICT, talk.epoch, 0, 0, 0, _GIVE_UP))
 
     def _retire(self, talk: _Talk, node: int, level: int) -> None:
         report = talk.heard[node]
@@ -138,7 +142,9 @@ class Rounds(Negotiation):
             raise ValueError("verdict")
         _, epoch, number, level, critical, scope = unpack_from(_VERDICT, note)
         talk = self.talks.get(epoch)
-        if talk and talk.sent is not None and not talk.finished and number == talk.round:
+        if not talk or talk.finished:
+            return
+        if scope == _GIVE_UP or (talk.sent is not None and number == talk.round):
             self._apply(now, talk, min(level, UNBOUNDED), critical, scope)
 
     def _apply(self, now: int, talk: _Talk, level: int, critical: int, scope: int) -> None:

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _PHASE_MS = 400
 _QUIET_MS = 500  # after this long without a frame, a waiting node asks its parent
+_STUCK_PERIODS = 2
 _LINGER_MS = 160  # for a parent that missed our acknowledgement
 
 
@@ -36,11 +37,15 @@ class Burst:
         if not node.schedule.radio:
             return self._send(now, 0) if able else NEVER
         if now >= self._next:
-            self.awake = node.talks.busy() or any(c.notes for c in node.children.by_id.values())
-            self._next = self._next + node.schedule.period_ms if self.awake else NEVER
+            period_ms = node.schedule.period_ms
+            self._next += period_ms * (1 + (now - self._next) // period_ms)
+            node.talks.poll(now)
+            # A talk that is stuck is left to the scheduled visits, which cost far less.
+            self.awake = node.talks.busy(now - _STUCK_PERIODS * period_ms) or any(
+                child.notes and not child.pushes for child in node.children.by_id.values()
+            )
             self._began = self._active = now
             node.uplink.spoiled = False
-            node.talks.poll(now)
         end = self._began + node.schedule.burst_ms
         if not self.awake or not able or now >= end:
             self.awake = False

@@ -97,11 +97,13 @@ class Children:
         link = self._link
         child = self.by_id.get(node)
         if child is None or child.session != session:
-            if link.repeats(node, session, counter) or not address:
+            if link.repeats(node, session, counter):
                 return
             fresh = echo_session == link.session and ticket > self._forgot
             if echo_session and not fresh:
                 link.counts[frames.REPLAYED] += 1
+            if not address:
+                return
             room = child is not None or len(self.by_id) < self.most
             if not fresh or not room or route.cost == NO_ROUTE or node in route.path:
                 self.beacon(now, route, address, node, (session, counter))

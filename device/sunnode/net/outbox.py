@@ -39,6 +39,21 @@ class Outbox:
             end += data[end]
         return bytes(data[self.sent : end]), readings
 
+    def acknowledge(self, received: int, safe: int) -> None:
+        """Takes the parent's word, as counts of the bytes kept, if they fall between items."""
+        if self._between_items(received):
+            self.sent = received
+            if 0 < safe <= received and self._between_items(safe):
+                self.release(safe)
+
+    def _between_items(self, offset: int) -> bool:
+        if offset >= self.size:
+            return offset == self.size
+        at = self.sent if offset >= self.sent else 0
+        while at < offset:
+            at += self._bytes[at]
+        return at == offset
+
     def first(self) -> bytes:
         return bytes(self._bytes[: self._bytes[0]]) if self.size else b""
 

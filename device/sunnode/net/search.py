@@ -8,6 +8,7 @@ to the bands where a parent could be.
 
 from sunnode.energy.costs import RADIO_W
 from sunnode.net import frames
+from sunnode.net.route import HOP, NO_ROUTE
 from sunnode.net.schedule import MOST_DEPTH, NEVER, START_MS
 
 TYPE_CHECKING = False
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 _PROBE_MS = 35
 _SPELL_PERIODS = 15  # an orphan's allowance is for this long, and halves from the third on
+_LISTENING_J = 300  # for a whole spell without a pause
 _CHANNELS = tuple(range(1, 14))
 
 
@@ -35,6 +37,7 @@ class Search:
         self._next = self.at
         self._pause_periods = 1
         self._looks = 0
+        self._cost = NO_ROUTE  # of the route, at the last look
 
     def review(self, now: int) -> None:
         """Call when the state of the route may have changed."""
@@ -48,6 +51,11 @@ class Search:
             self._stop(now + self._schedule.period_ms // 2)
             self._pause_periods = 1
             self._looks = 0
+        elif not tree.seeking and tree.route.cost > self._cost + 2 * HOP:  # look again, soon
+            self._pause_periods = 2
+            self._next = min(self._next, now + self._schedule.period_ms)
+            self.at = min(self.at, self._next)
+            self._cost = tree.route.cost
         elif 0 < tree.missed < 4 and tree.parent and not tree.parent.id and not self._probes:
             self._probes = list(_CHANNELS)  # the access point may have moved
             self._node.ledger.allow(len(_CHANNELS) * _PROBE_MS / 1000 * RADIO_W)
@@ -110,6 +118,7 @@ class Search:
         tree = self._tree
         depth = len(tree.route.path)
         self._looks += 1
+        self._cost = tree.route.cost
         young = self._looks <= 8
         if not young:
             self._pause_periods = min(2 * self._pause_periods, 120)
@@ -136,9 +145,11 @@ class Search:
         spell = (now - lost) // (_SPELL_PERIODS * period_ms)
         # A node whose parent still answers will hear when the route is back: it need not strain.
         attached = tree.parent is not None and not tree.missed
+        # A given idle_w includes listening, so then only the radio's time limits the search.
+        first_j = min(spare_j / 8, _LISTENING_J) if node.ledger.costs.listen_w else _LISTENING_J
         allowance_j = max(
-            min(spare_j / 4, 300) / (1 << min(20, max(0, spell - 1))) / (4 if attached else 1),
-            min(spare_j / 500, 1.5 if attached else 10),
+            first_j / (1 << min(20, max(0, spell - 1))) / (4 if attached else 1),
+            min(spare_j / 1000, 1.5 if attached else 10),
         )
         self.sweeps += 1
         everywhere = not node.clock.synced or self.sweeps % (16 if attached else 6) == 0

@@ -85,7 +85,8 @@ class Tree:
                 neighbour.etx < _POOR_LINK and not neighbour.route.flags & SHORT
             ):
                 return (rank - MOST_DEPTH) * 2 * HOP
-        return neighbour.route.cost + neighbour.etx
+        # A link that often fails a whole visit also delays data and spoils negotiations.
+        return neighbour.route.cost + neighbour.etx + 2 * max(0, neighbour.etx - 2 * HOP)
 
     def choose(self, now: int) -> "Neighbour | None":
         """A neighbour worth moving to, if there is one."""
@@ -94,7 +95,9 @@ class Tree:
         best_score = NO_ROUTE
         if parent and not self.seeking:
             best_score = self._score(parent) - _HYSTERESIS
-        fresh_since = now - self._schedule.period_ms * (300 if self._schedule.radio else 2)
+        # Old news would send whole branches to a relay that only used to be better.
+        fresh_periods = 2 if not self._schedule.radio else 300 if self.seeking else 15
+        fresh_since = now - fresh_periods * self._schedule.period_ms
         broken = parent.id if parent and self.seeking else None
         for neighbour in self.neighbours.values():
             score = self._score(neighbour)

@@ -38,7 +38,8 @@ class Uplink:
         self.visiting = False
         self.target: Neighbour | None = None  # the parent, or a neighbour on trial
         self.successor: Neighbour | None = None  # to be tried once we have said goodbye
-        self.spoiled = False  # an unscheduled visit went unanswered
+        self.spoiled = False  # the last visit ended unanswered
+        self.blocked = False  # it left items behind
         self._scheduled = True
         self._slot_ms = JOIN_MS
         self._first_send = 0
@@ -266,10 +267,7 @@ class Uplink:
         received = (received - outbox.head) & frames.POSITION_MASK
         safe = (safe - outbox.head) & frames.POSITION_MASK
         stalled = 0 <= received - outbox.sent < self._bytes_sent
-        if received <= outbox.size:
-            outbox.sent = received
-            if 0 < safe <= received:
-                outbox.release(safe)
+        outbox.acknowledge(received, safe)
         return stalled
 
     def _has_more(self, now: int, stalled: bool) -> bool:
@@ -278,7 +276,6 @@ class Uplink:
             and now - max(self._began, self._first_send) > self._schedule.band_ms
         ):
             return False
-        self.spoiled = stalled
         if self.notes and self._answers < 64:
             return True
         if stalled or self._outbox.sent == self._outbox.size:
@@ -301,8 +298,8 @@ class Uplink:
         assert target
         if self._sends:
             target.tried(self._sends, self._answers)
-        if self._tries:
-            self.spoiled = True
+        self.spoiled = self._tries > 0
+        self.blocked = self._outbox.sent < self._outbox.size
         if self._trial():
             self._trial_visits += 1
             if self._trial_visits >= 2 or not self._clock.synced:

@@ -1,0 +1,83 @@
+"""`sunrelay emulate`, as a user runs it."""
+
+import json
+import socket
+import sqlite3
+import subprocess
+import sys
+
+import pytest
+
+import sunrelay
+from sunrelay.cli import main
+from sunrelay.emulator.summary import overloaded
+from support.mosquitto import Mosquitto
+
+
+def test_the_default_example_goes_through_the_embedded_broker(tmp_path):
+    command = [sys.executable, "-m", "sunrelay", "emulate", "--epochs", "3", "--json"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
+    summary = json.loads(done.stdout)
+    assert (summary["nodes"], summary["epochs"]) == (12, 3)
+    assert summary["readings_logged"] == summary["readings_taken"] > 100
+    assert summary["utility"] > 0 and 0 < summary["radio_duty_mean"] < 0.01
+    assert summary["log"].startswith(str(tmp_path / "runs")) and summary["report"] in done.stderr
+
+
+def test_mosquitto_and_no_broker_give_the_same_log(tmp_path):
+    def rows(broker, folder):
+        log = sunrelay.emulate("figure1", epochs=2, broker=broker, out=tmp_path / folder).log
+        db = sqlite3.connect(log)
+        return [db.execute(f"SELECT * FROM {table}").fetchall() for table in ("epochs", "readings")]
+
+    with Mosquitto(tmp_path) as broker:
+        through = rows(broker.url, "one")
+    assert through == rows("none", "other") and len(through[0]) == 18
+
+
+def test_the_table_says_who_limits_whom_and_a_log_is_never_overwritten(tmp_path, capsys):
+    words = [
+        "emulate",
+        "figure1",
+        "--epochs=1",
+        "--broker=none",
+        "--no-report",
+        f"--out={tmp_path}",
+    ]
+    assert main(words) == 0
+    line = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("v1"))
+    assert "0.3500" in line and "v6 (100 % of epochs)" in line
+    before = (tmp_path / "log.sqlite").read_bytes()
+    assert main(words) == 2 and "never overwritten" in capsys.readouterr().err
+    assert (tmp_path / "log.sqlite").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--loss 1.5", "--loss cannot be 1.5"),
+        ("--loss nan", "--loss cannot be nan"),
+        ("--days -1", "--days cannot be"),
+        ("--epochs 0", "--epochs cannot be 0"),
+        ("--start someday", "not a date"),
+        ("--allocator rra --detail frames", "--detail epochs"),
+        ("--detail epochs --loss 0.1", "need --detail frames"),
+        ("--except pear", "needs --live"),
+        ("--live --except pare", "no node 'pare'"),
+        ("--runtime micropython --broker none", "need a broker"),
+        ("--faults nowhere.toml", "nowhere.toml"),
+        ("--broker mqtt://127.0.0.1:{port}", "127.0.0.1"),
+    ],
+)
+def test_bad_options_get_one_message_and_leave_nothing(tmp_path, capsys, words, message):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        words = words.format(port=closed.getsockname()[1]).split()
+        assert main(["emulate", "--out", str(tmp_path / "run"), *words]) == 2
+    error = capsys.readouterr().err
+    assert message in error and error.count("\n") == 1 and not (tmp_path / "run").exists()
+
+
+def test_a_capacity_violation_is_seen():
+    rows = {"a": ("gw", 1.0, 0.4), "b": ("a", 0.7, 0.3), "c": ("b", 9, 0.300001)}
+    assert overloaded(rows) == ["a"]

@@ -1,0 +1,77 @@
+from dataclasses import replace
+from itertools import pairwise
+
+import pytest
+
+from sunrelay.emulator.radio import Air
+from support.networks import chain
+from trial import Trial
+
+LINE = chain("espnow", 3)
+
+
+def heard(air, sender, receiver, count, every_ms):
+    sendings = (air.transmit(sender, 1, 50, n * every_ms, n * every_ms) for n in range(count))
+    return [air.carries(sending, receiver) is not None for sending in sendings]
+
+
+def test_range_follows_positions_and_differs_by_direction():
+    air = Air(LINE, 0, 0)
+    assert all(heard(air, "gw", "n1", 100, 10)) and not any(heard(air, "gw", "n2", 100, 10))
+    assert air.paths["gw"]["n1"].snr_db != air.paths["n1"]["gw"].snr_db
+
+
+def test_a_table_of_gains_replaces_positions():
+    gains = {("gw", "n3"): -80.0, ("n3", "gw"): -104.0}
+    air = Air(replace(LINE, gains_db=gains, noise_dbm={"gw": -100, "n3": -100}), 0, 0)
+    assert all(heard(air, "gw", "n3", 50, 10)) and not any(heard(air, "n3", "gw", 50, 10))
+    assert not any(heard(air, "gw", "n1", 50, 10))
+
+
+def test_loss_has_the_given_mean_and_comes_in_bursts():
+    arrived = heard(Air(LINE, 0.1, 0), "gw", "n1", 60_000, 30)
+    assert 1 - sum(arrived) / len(arrived) == pytest.approx(0.1, abs=0.01)
+    after_a_loss = [second for first, second in pairwise(arrived) if not first]
+    assert sum(after_a_loss) / len(after_a_loss) < 0.65
+
+
+def test_neighbours_take_turns_and_hidden_nodes_collide():
+    air = Air(LINE, 0, 0)
+    first, second = air.transmit("n1", 1, 250, 0, 0), air.transmit("n2", 1, 250, 0, 1)
+    assert first.end == pytest.approx(2.5) and second.start > first.end
+    assert air.carries(first, "gw") and air.carries(second, "n3")
+    first, second = air.transmit("n1", 1, 250, 50, 50), air.transmit("n3", 1, 250, 50, 51)
+    assert air.carries(first, "n2") is None and air.carries(first, "gw")
+    first, second = air.transmit("n1", 1, 250, 90, 90), air.transmit("n3", 6, 250, 90, 91)
+    assert air.carries(first, "n2")
+
+
+def test_the_receive_buffer_holds_two_full_frames():
+    with Trial(LINE, 1) as trial:
+        trial.advance(1.5)
+        gateway = trial.world.gateway
+        for _ in range(5):  # one is read at once
+            gateway.hear(trial.world.now, bytes(250), "n1", -60)
+        assert gateway.overflows == 2
+
+
+def test_a_radio_that_is_asleep_starting_or_on_another_channel_is_deaf():
+    with Trial(LINE, 2) as trial:
+        world = trial.world
+        world.run_until(world.start_ms + 5000)
+        sender, receiver = world.nodes["n1"], world.nodes["n2"]
+        received = []
+        receiver.hear = lambda now, frame, *_: received.append(frame)
+        sender._tune(world.now - 100, 1)
+
+        def send(frame, after_ms):
+            world.medium.send(sender, "n2", frame, world.now, world.now)
+            world.run_until(world.now + after_ms)
+
+        send(b"asleep", 10)
+        receiver._tune(world.now, 1)
+        send(b"starting", 60)
+        send(b"ready", 10)
+        receiver._tune(world.now, 6)
+        send(b"elsewhere", 10)
+        assert received == [b"ready"]
