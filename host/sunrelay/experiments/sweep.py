@@ -23,7 +23,7 @@ from sunrelay.emulator.faults import load_faults
 from sunrelay.errors import InputError
 from sunrelay.experiments.settings import NETWORK_TABLES
 from sunrelay.experiments.workers import run_all
-from sunrelay.log.export import _never_a_formula
+from sunrelay.log.export import never_a_formula
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import Network
 from sunrelay.weather.load import load_weather
@@ -194,5 +194,5 @@ def _write_table(path: Path, rows: list[Row]) -> None:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(rows[0])
         for row in rows:
-            writer.writerow(_never_a_formula(v) if isinstance(v, str) else v for v in row.values())
+            writer.writerow(never_a_formula(v) if isinstance(v, str) else v for v in row.values())
     draft.replace(path)

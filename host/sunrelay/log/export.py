@@ -32,9 +32,9 @@ def write_text(table: Table, form: str, out: TextIO) -> int:
 
 def _write_csv(table: Table, out: TextIO) -> int:
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(map(_never_a_formula, table.columns))
+    writer.writerow(map(never_a_formula, table.columns))
     count = 0
-    for row in _converted(table, {"time": iso_time, "text": _never_a_formula}):
+    for row in _converted(table, {"time": iso_time, "text": never_a_formula}):
         writer.writerow(row)
         count += 1
     return count
@@ -101,7 +101,7 @@ def _converted(table: Table, by_kind: dict[str, Callable[[Any], Any]]) -> Iterat
         yield row
 
 
-def _never_a_formula(text: str) -> str:
+def never_a_formula(text: str) -> str:
     """A spreadsheet runs a cell that starts so, whether or not it is quoted."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")  # csv may leave a lone CR unquoted
     risky = text.startswith(("\t", "\n")) or text.lstrip().startswith(("=", "+", "-", "@"))
