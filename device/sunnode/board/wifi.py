@@ -8,7 +8,8 @@ if TYPE_CHECKING:
 
     from sunnode.board.clock import Clock
 
-_JOIN_MS = 15_000
+_SCAN_MS = 4000
+_JOIN_MS = 20_000  # with a slow DHCP server
 
 
 def join(station: network.WLAN, config: dict, clock: "Clock", wait: "Callable[..., None]") -> int:
@@ -19,17 +20,17 @@ def join(station: network.WLAN, config: dict, clock: "Clock", wait: "Callable[..
         # Left to itself the station scans for as long as the access point is down, deaf to ESP-NOW.
         station.config(reconnects=0)
         station.connect(config["wifi_ssid"], config["wifi_password"])
-        deadline_ms = clock.now_ms() + _JOIN_MS
-        while clock.now_ms() < deadline_ms:
+        began_ms = clock.now_ms()
+        while clock.now_ms() < began_ms + _JOIN_MS:
             wait(100)
             status = station.status()
             if status == network.STAT_GOT_IP:
                 if not config["id"]:
                     station.config(pm=network.WLAN.PM_NONE)  # a dozing gateway misses frames
                 return status
-            # Until this attempt ends, the status may still be the last one's failure.
-            if status != network.STAT_CONNECTING and clock.now_ms() > deadline_ms - _JOIN_MS // 2:
-                break
+            # The last attempt's failure stays in the status until this one has an address.
+            if status != network.STAT_CONNECTING and clock.now_ms() > began_ms + _SCAN_MS:
+                station.status("rssi")  # raises unless it has at least found the access point
     except OSError:
         pass
     station.active(False)  # also clears whatever state the Wi-Fi stack was stuck in

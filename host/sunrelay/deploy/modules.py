@@ -32,6 +32,7 @@ def _unused(config: dict[str, Any]) -> set[str]:
         "node": not is_gateway,
         "allocation.rounds": config["allocator"] == "rounds",
         "allocation.one_pass": config["allocator"] != "rounds",
+        "net.burst": config["allocator"] == "rounds",
         "net.search": on_espnow,
         "net.fallbacks": not on_espnow,
         "board.wiring": not is_gateway,

@@ -14,9 +14,6 @@ from sunrelay.runtime.sensors import FAKES
 
 RESET_CAUSES = {"power_on": 1, "reset": 2, "watchdog": 3, "deep_sleep": 4, "soft": 5}
 
-# Old sensor code imports `utime`, which would otherwise be the host's clock.
-START_MAIN = ("-c", "import sys, time; sys.modules['utime'] = time; execfile('main.py')")
-
 
 class Request(NamedTuple):
     name: str

@@ -10,10 +10,14 @@ if TYPE_CHECKING:
 
 
 def room() -> dict:
-    __import__("sunnode.node" if config["id"] else "sunnode.gateway")
-    gc.collect()
+    try:
+        __import__("sunnode.node" if config["id"] else "sunnode.gateway")
+        gc.collect()
+        heap = gc.mem_free()
+    except MemoryError:
+        heap = 0
     disk = os.statvfs(".")
-    return {"heap": gc.mem_free(), "flash": disk[0] * disk[3]}
+    return {"heap": heap, "flash": disk[0] * disk[3]}
 
 
 def last_crash() -> "str | None":

@@ -22,6 +22,7 @@ class _Station:
         self.reconnects = -1
         self.credentials: list = []
         self.joined_ms = 0
+        self.associated = False  # though perhaps still waiting for DHCP
         self.sent_ms = 0  # when the last ESP-NOW frame will have left
 
     def scan(self) -> None:
@@ -29,8 +30,9 @@ class _Station:
         self.joined_ms = world.now_ms + _JOIN_MS
 
     def leave(self) -> None:
-        world.scanning = False
-        self.status = STAT_IDLE
+        world.scanning = self.associated = False
+        if self.status in (STAT_CONNECTING, STAT_GOT_IP):  # a failure stays until the next success
+            self.status = STAT_IDLE
 
     def tune(self, channel: int) -> None:
         if channel != world.radio and world.now_ms < self.sent_ms:
@@ -38,12 +40,7 @@ class _Station:
         world.radio = channel
 
     def follow(self) -> None:
-        if self.status == STAT_GOT_IP:
-            if world.access_point:
-                world.radio = world.access_point
-            else:
-                self._fail(STAT_BEACON_TIMEOUT)
-        elif world.scanning and world.now_ms >= self.joined_ms:
+        if world.scanning and world.now_ms >= self.joined_ms:
             world.scanning = False
             world.radio = _LAST_CHANNEL  # wherever the scan ended
             ssid, password = world.facts["wifi"]
@@ -52,12 +49,17 @@ class _Station:
             elif self.credentials[1] != password:
                 self._fail(STAT_WRONG_PASSWORD)
             else:
+                self.associated = self.power_save = True
+        if self.associated and not world.access_point:
+            self._fail(STAT_BEACON_TIMEOUT)
+        elif self.associated:
+            world.radio = world.access_point
+            if world.now_ms >= self.joined_ms + world.facts.get("dhcp_ms", 0):
                 self.status = STAT_GOT_IP
-                self.power_save = True
-                world.radio = world.access_point
 
     def _fail(self, status: int) -> None:
         self.status = status
+        self.associated = False
         if self.reconnects:
             self.scan()
 
@@ -92,7 +94,8 @@ class WLAN:
         if world.scanning:
             raise OSError("Wifi Internal State Error")
         station.credentials = [ssid, key or ""]
-        station.status = STAT_CONNECTING
+        if station.status not in (STAT_NO_AP_FOUND, STAT_WRONG_PASSWORD):
+            station.status = STAT_CONNECTING
         station.scan()
         world.call("join")
 
@@ -106,7 +109,7 @@ class WLAN:
     def status(self, name: "str | None" = None) -> int:
         if name is None:
             return station.status
-        if name != "rssi" or not self.isconnected():
+        if name != "rssi" or not station.associated:
             raise OSError("Wifi Not Connected")
         return world.facts["wifi_rssi"]
 
@@ -116,7 +119,7 @@ class WLAN:
                 self._require_started()
                 if not 1 <= value <= _LAST_CHANNEL:
                     raise OSError("Wifi Invalid Argument")
-                if world.scanning or self.isconnected():
+                if world.scanning or station.associated:
                     raise OSError("Wifi Internal State Error")
                 station.tune(value)
             elif name == "pm":

@@ -6,14 +6,15 @@ Time stands still between calls to the host.
 """
 
 import json
-import os
 import struct
+
+import uos
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_line = open(int(os.getenv("SUNRELAY_WORLD_FD") or ""), "r+b")  # noqa: SIM115
+_line = open(int(uos.getenv("SUNRELAY_WORLD_FD") or ""), "r+b")  # noqa: SIM115
 
 now_ms = 0  # by the board's own clock, not wrapped
 radio = 0  # the channel that the radio is on; 0 when it is off
