@@ -58,10 +58,11 @@ class Bench:
         self.watts = {"light": costs.SLEEP_W, "awake": costs.AWAKE_W, "radio": costs.RADIO_W}
         self.access_point, self.wifi = 6, [SSID, WIFI_PASSWORD]
         self.ntp_works = True
+        self.options = []  # for the micropython command
         self.garble = None  # a function of the bytes that the board sends
         self.cut_after = None  # commands until the cable is pulled
         self.commands = 0
-        self.boots, self.sleeps_ms, self.forbidden = [], [], []
+        self.boots, self.forbidden = [], []
         self.console = b""
         self.received = b""
         self.now_ms = 0.0
@@ -86,6 +87,7 @@ class Bench:
         tty.setraw(self._far_end)
         os.set_blocking(self._cable, False)
         self.port = os.ttyname(self._far_end)
+        self.has_slept = False  # since it last started
         self._rtc, self._plugged, self._epoch_s = "", True, time.monotonic()
         self._thread = threading.Thread(target=self._serve, daemon=True)
         self._thread.start()
@@ -139,11 +141,11 @@ class Bench:
     def _run(self, cause):
         """One life of the process. Returns the cause of the next."""
         self.boots.append(cause)
-        self.state, self._interrupted, self._typed = "awake", False, b""
+        self.state, self._interrupted, self.has_slept = "awake", False, False
         self._zero_ms = self.now_ms - _BEFORE_WRAP_MS
-        code = f"{self._prelude}\nexecfile({str(BOOT)!r})"
+        words = [*self.options, "-i", "-c", f"{self._prelude}\nexecfile({str(BOOT)!r})"]
         streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-        self._board = BoardProcess(self.folder, self.folder, ["-i", "-c", code], **streams)
+        self._board = BoardProcess(self.folder, self.folder, words, **streams)
         try:
             while self._plugged:
                 if not self._pump(0.05, self._board.line):
@@ -165,7 +167,6 @@ class Bench:
             self._board = None
         cause, sleep_ms, self._rtc = request.args
         if sleep_ms:
-            self.sleeps_ms.append(sleep_ms)
             self.state = "deep_sleep"
             self._pass(sleep_ms, costs.DEEP_SLEEP_W)
         return cause
@@ -186,6 +187,8 @@ class Bench:
             air_ms = costs.airtime_ms(len(args[1]) // 2)
             self._spans.append((self.now_ms, self.now_ms + air_ms, costs.TRANSMIT_W))
             result = int(self.now_ms - self._zero_ms) + int(air_ms) + 1
+        elif name == "random":
+            result = os.urandom(args[0]).hex()
         elif name == "forbidden":
             self.forbidden.append(args[0])
         elif name in chips.REQUESTS:
@@ -198,7 +201,7 @@ class Bench:
     def _wait(self, duration_ms, how, channel):
         before = self.state
         if how == "light":
-            self.state = "light"
+            self.state, self.has_slept = "light", True
         elif how == "poll":
             duration_ms = min(duration_ms, max(1, int(_POLL_S * self.speed * 1000)))
         self._pass(duration_ms, self.watts["radio" if channel else how.replace("poll", "awake")])

@@ -4,10 +4,10 @@ The flash is the file `flash.bin`. Each write to it is also added to `writes.bin
 can rebuild what a power cut at that moment would have left.
 """
 
-import os
 import struct
 import sys
 
+import uos as os
 import vfs
 
 BLOCK_BYTES = 4096

@@ -10,7 +10,7 @@ KEY = "5a17" * 16
 LOGIN = ("gärtner", "broker-päss-91d0")
 
 
-def write_site(folder, link="mqtt", *, pear="", secrets=None, **settings):
+def write_site(folder, link="mqtt", *, pear="", defaults="", secrets=None, **settings):
     """gw <- apple <- pear <- plum. `pear` is more lines for that node."""
     settings = {"name": "plot", "link": link, "broker": "mqtt://127.0.0.1:9"} | settings
     settings.setdefault("ntp", "127.0.0.1:9")
@@ -18,7 +18,7 @@ def write_site(folder, link="mqtt", *, pear="", secrets=None, **settings):
     path.write_text(
         f"[network]\n{_lines(settings)}\n"
         "[defaults]\npanel_w = 5\nstorage_j = 40000\ninitial_charge = 0.8\nmax_rate = 0.1\n"
-        '[nodes.gw]\ngateway = true\n[nodes.apple]\nparent = "gw"\n'
+        f'{defaults}\n[nodes.gw]\ngateway = true\n[nodes.apple]\nparent = "gw"\n'
         f'[nodes.pear]\nparent = "apple"\n{pear}\n[nodes.plum]\nparent = "pear"\n',
         encoding="utf-8",
     )

@@ -1,0 +1,128 @@
+"""main.py and boot.py with the real firmware: the window, the watchdog, crashes and hibernation."""
+
+import pytest
+
+from sunnode import records
+from sunnode.journal import Journal
+from sunrelay.deploy import bundle
+from sunrelay.deploy.settings import deployed_config
+from sunrelay.emulator.flash import Flash
+from sunrelay.network.secrets import load_secrets
+from support.rig import Rig
+from support.site import write_site
+
+# Only the deployed copy of the firmware is in reach.
+MAIN = "sys.path.pop(); execfile('main.py', {'__name__': '__main__'})"
+
+
+@pytest.fixture
+def rig(tmp_path):
+    network = write_site(tmp_path, "espnow")
+    node = network.nodes["pear"]
+    config = deployed_config(network, node, load_secrets(network))
+    bundle.write(bundle.build(config, node, 1_790_000_000), tmp_path / "board")
+    rig = Rig(tmp_path / "board")
+    rig.until_ms = 200_000
+    return rig
+
+
+def break_firmware(rig, body):
+    """Source takes precedence over the .mpy beside it."""
+    path = rig.folder / "firmware/sunnode/board/sleeper.py"
+    path.write_text(f"import time\ndef run(node, station, clock, watchdog):\n    {body}\n")
+    return path
+
+
+def journalled_events(rig):
+    flash = Flash()
+    flash.files = {path.name: path.read_bytes() for path in (rig.folder / "data").iterdir()}
+    entries = [entry for entry in Journal(flash).entries() if entry[1] == records.EVENT]
+    return [entry[records.EVENT_BYTES :].decode() for entry in entries]
+
+
+@pytest.mark.parametrize(
+    ("cause", "has_window"),
+    [("power_on", True), ("reset", True), ("deep_sleep", False), ("watchdog", False)],
+)
+def test_the_maintenance_window_opens_only_when_a_person_may_be_there(rig, cause, has_window):
+    rig.cause = cause
+    assert rig.run(MAIN) == "running"
+    assert (rig.requests("wait")[0][1].args == [3000, "awake"]) == has_window
+
+
+def test_ctrl_c_in_the_window_leaves_no_watchdog_running(rig):
+    rig.interrupt_ms, rig.until_ms = 1000, None
+    code = f"""
+        import time
+        try:
+            {MAIN}
+        except KeyboardInterrupt:
+            time.sleep(1000)
+            result = "at the REPL"
+    """
+    assert rig.run(code) == "at the REPL"
+
+
+def test_a_hang_ends_in_a_watchdog_reset(rig):
+    break_firmware(rig, "time.sleep(1000)")
+    assert rig.run(MAIN) == ("restart", "watchdog", 0)
+
+
+def test_a_crash_is_recorded_once_and_the_board_restarts(rig):
+    broken = break_firmware(rig, "raise ValueError('=<b>größer</b>')")
+    assert rig.run(MAIN) == ("restart", "reset", 0)
+    broken.unlink()
+    rig.cause, rig.rtc_memory = "power_on", ""  # the text outlives a power cut
+    assert rig.run(MAIN) == rig.run(MAIN) == "running"
+    [text] = journalled_events(rig)
+    assert text.startswith("ValueError: =<b>größer</b> < sleeper.py:3 < boot.py:")
+
+
+def test_running_out_of_memory_is_recorded_too(rig):
+    break_firmware(rig, "node.hoard = []\n    while True: node.hoard = [node.hoard, bytes(64)]")
+    assert rig.run(MAIN) == ("restart", "reset", 0)
+    assert (rig.folder / "crash.txt").read_text().startswith("MemoryError")
+
+
+def test_a_boot_loop_sleeps_longer_and_longer_with_the_radio_off(rig):
+    break_firmware(rig, "station.active(True); 1 / 0")
+    rests_s = [rig.run(MAIN)[2] // 1000 for _ in range(12)]
+    assert rests_s == [0, 4, 8, 16, 32, 64, 128, 256, 512, 900, 900, 900]
+
+
+def test_a_crash_after_a_long_run_restarts_at_once(rig):
+    break_firmware(rig, "[(time.sleep(100), watchdog.feed()) for _ in range(7)]; 1 / 0")
+    rig.rtc_memory, rig.until_ms = "09", None
+    assert rig.run(MAIN) == ("restart", "reset", 0)
+
+
+def test_a_damaged_config_is_a_crash_that_names_the_cure(rig):
+    (rig.folder / "firmware/config.json").write_text("{")
+    assert rig.run(MAIN)[0] == "restart"
+    assert "deploy again" in (rig.folder / "crash.txt").read_text()
+
+
+def test_the_board_restarts_even_if_the_crash_cannot_be_recorded(rig):
+    break_firmware(rig, "import os; os.mkdir('crash.txt'); 1 / 0")
+    assert rig.run(MAIN) == ("restart", "reset", 0)
+
+
+def test_a_node_with_a_flat_battery_deep_sleeps_without_starting_its_radio(rig):
+    code = "import machine; machine.ADC.read_uv = lambda _: 1_550_000\n" + MAIN
+    assert rig.run(code)[:2] == ("restart", "deep_sleep")
+    assert not rig.requests("start_radio")
+
+
+def test_the_flash_port_replaces_appends_and_hides_unfinished_files(rig):
+    code = """
+        from sunnode.board.flash import Folder
+        flash = Folder("d")
+        flash.replace("a", b"old")
+        flash.replace("a", b"new")
+        flash.append("a", b"er")
+        flash.append("b", b"x")
+        flash.remove("b")
+        open("d/~", "w").close()
+        result = [Folder("d").names(), flash.read("a").decode(), flash.read("a", 1, 3).decode()]
+    """
+    assert rig.run(code) == [["a"], "newer", "ewe"]

@@ -1,0 +1,54 @@
+"""Configs as version 1 wrote them must go on starting today's firmware."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from sunrelay.deploy import bundle
+from sunrelay.network.model import NodeSpec
+from support.rig import Rig
+from support.scripted_broker import ScriptedBroker
+
+SAMPLES = Path(__file__).parents[2] / "data" / "formats"
+MAIN = "sys.path.pop(); execfile('main.py', {'__name__': '__main__'})"
+
+
+def stored(role):
+    return json.loads((SAMPLES / f"board-config-1-{role}.json").read_bytes())
+
+
+def boot(rig, config):
+    bundle.write(bundle.build(config, NodeSpec("any", 1), 1_790_000_000), rig.folder / "out")
+    for path in (rig.folder / "out").iterdir():
+        path.rename(rig.folder / path.name)
+    return rig.run(MAIN)
+
+
+@pytest.fixture
+def rig(tmp_path):
+    rig = Rig(tmp_path)
+    rig.until_ms = 20_000
+    return rig
+
+
+def test_a_stored_node_config_boots_and_looks_for_its_gateway(rig):
+    config = stored("node")
+    assert boot(rig, config) == "running", rig.output
+    probe = bytes.fromhex(rig.requests("send")[0][1].args[1])
+    assert int.from_bytes(probe[2:4], "little") == config["id"]
+
+
+def test_a_stored_gateway_config_boots_and_reaches_its_broker(rig):
+    rig.real_servers = True
+    with ScriptedBroker() as broker:
+        ports = {"broker_port": broker.port, "ntp_port": rig.ntp_port}
+        assert boot(rig, stored("gateway") | ports) == "running", rig.output
+    topic, payload = broker.packets[2].message()
+    assert topic == "sunrelay/plot/gw/status"
+    assert json.loads(payload)["clock_set"]
+
+
+def test_a_config_of_a_later_version_is_refused_by_name(rig):
+    assert boot(rig, stored("node") | {"version": 2})[0] == "restart"
+    assert "version" in (rig.folder / "crash.txt").read_text()

@@ -1,0 +1,134 @@
+"""`sunrelay deploy --out`: what a bundle holds, and what is refused before any board is touched."""
+
+import ast
+import json
+import stat
+from types import SimpleNamespace
+
+import pytest
+import trustme
+
+from sunrelay.bundled import FIRMWARE, MAIN_PY
+from sunrelay.deploy import ports
+from sunrelay.errors import InputError
+from support.site import KEY, LOGIN, sunrelay, write_site
+
+# What the stock ESP32 image has, of what firmware might want.
+STOCK = """array binascii collections dht ds18x20 errno espnow gc hashlib heapq io json machine math
+micropython network onewire os random re select socket ssl struct sys time umqtt sunnode""".split()  # noqa: SIM905
+
+
+@pytest.fixture
+def ca_file(tmp_path):
+    trustme.CA().cert_pem.write_to_path(tmp_path / "ca.pem")
+    return tmp_path / "ca.pem"
+
+
+def write(capsys, network, node, out):
+    return sunrelay(capsys, "deploy", network.path, node, "--out", out)
+
+
+def modules(out):
+    return {path.stem for path in out.rglob("*.mpy")}
+
+
+@pytest.mark.parametrize("link", ["mqtt", "espnow"])
+@pytest.mark.parametrize("allocator", ["one-pass", "rounds"])
+def test_the_largest_node_bundle_is_at_most_64_kb(capsys, tmp_path, ca_file, link, allocator):
+    network = write_site(
+        tmp_path,
+        link,
+        pear='sensor = "ds18b20"',
+        allocator=allocator,
+        broker="mqtts://127.0.0.1:9",
+        secrets={"ca_file": ca_file},
+    )
+    result = write(capsys, network, "pear", tmp_path / "out")[1]
+    on_disk = sum(path.stat().st_size for path in (tmp_path / "out").rglob("*.mpy"))
+    assert result["mpy_bytes"] == on_disk <= 64 * 1024
+
+
+def test_each_role_gets_only_its_own_files_and_secrets(capsys, tmp_path):
+    login = {"broker_user": LOGIN[0], "broker_password": LOGIN[1]}
+    for link in ("mqtt", "espnow"):
+        for node in ("pear", "gw"):
+            write(capsys, write_site(tmp_path, link, secrets=login), node, tmp_path / link / node)
+    assert not modules(tmp_path / "espnow/pear") & {"gateway", "publish", "broker", "wifi", "ntp"}
+    assert not modules(tmp_path / "mqtt/pear") & {"gateway", "radio", "sleeper", "search", "ntp"}
+    assert not modules(tmp_path / "espnow/gw") & {"node", "supply", "sleeper"}
+    assert modules(tmp_path / "espnow/gw") - modules(tmp_path / "mqtt/gw") == {"radio"}
+
+    firmware = tmp_path / "espnow/pear/firmware"
+    config = json.loads((firmware / "config.json").read_bytes())
+    assert config["key"] == KEY
+    assert not [key for key in config if "password" in key]
+    assert stat.S_IMODE(firmware.stat().st_mode) == 0o700
+    assert LOGIN[1] in (tmp_path / "espnow/gw/firmware/config.json").read_text(encoding="utf-8")
+    assert (firmware.parent / "main.py").read_bytes() == MAIN_PY.read_bytes()
+
+
+def test_the_firmware_imports_only_what_a_stock_board_has():
+    def imported(node):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".")[0] for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield node.module.split(".")[0]
+        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            for child in ast.iter_child_nodes(node):
+                yield from imported(child)
+
+    for path in [MAIN_PY, *FIRMWARE.rglob("*.py")]:
+        names = set(imported(ast.parse(path.read_bytes())))
+        assert names <= set(STOCK), path
+        if path != MAIN_PY and "board" not in path.relative_to(FIRMWARE).parts:
+            assert not names & {"machine", "network", "espnow", "umqtt", "socket", "time"}, path
+
+
+def test_a_bundle_replaces_a_bundle_and_nothing_else(capsys, tmp_path):
+    out = tmp_path / "out"
+    write(capsys, write_site(tmp_path, "mqtt"), "pear", out)
+    network = write_site(tmp_path, "espnow")
+    assert write(capsys, network, "pear", out)[0] == 0
+    assert "broker" not in modules(out)
+
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine/main.py").write_text("mine")
+    code, message = write(capsys, network, "pear", tmp_path / "mine")
+    assert (code, "new or empty folder" in message) == (2, True)
+    assert (tmp_path / "mine/main.py").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("site", "node", "cure"),
+    [
+        ({}, "peer", "Did you mean 'pear'?"),
+        ({"secrets": {"wifi_ssid": ""}}, "gw", "Set wifi_ssid"),
+        ({"broker": "mqtts://127.0.0.1"}, "gw", "set ca_file"),
+        ({"broker": "mqtts://127.0.0.1", "secrets": {"ca_file": "plot.toml"}}, "gw", "a PEM file"),
+        ({"broker": "mqtts://127.0.0.1", "secrets": {"ca_file": "all.pem"}}, "gw", "Keep only"),
+        ({"pear": 'sensor = "new.py"'}, "pear", "new.py: line 3: MicroPython cannot compile"),
+    ],
+)
+def test_bad_input_names_its_cure_and_writes_nothing(capsys, tmp_path, ca_file, site, node, cure):
+    (tmp_path / "all.pem").write_text(ca_file.read_text() * 5)
+    (tmp_path / "new.py").write_text(
+        'UNITS = {"a": "m"}\ndef read(pin):\n    match pin:\n        case _: return {}\n'
+    )
+    code, message = write(capsys, write_site(tmp_path, **site), node, tmp_path / "out")
+    assert (code, cure in message) == (2, True), message
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_only_board_is_found_among_other_ports(monkeypatch):
+    def plugged(*vendors):
+        found = [SimpleNamespace(device=f"/dev/tty{n}", vid=vid) for n, vid in enumerate(vendors)]
+        monkeypatch.setattr(ports, "comports", lambda: found)
+
+    plugged(None, 0x10C4, 0x046D)
+    assert ports.find_port(None) == "/dev/tty1"
+    plugged(None)
+    with pytest.raises(InputError, match="No board"):
+        ports.find_port(None)
+    plugged(0x10C4, 0x1A86)
+    with pytest.raises(InputError, match="/dev/tty0 and /dev/tty1"):
+        ports.find_port(None)

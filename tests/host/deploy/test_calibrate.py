@@ -1,0 +1,66 @@
+"""`sunrelay calibrate` on a board whose true draw is known."""
+
+import tomllib
+
+import pytest
+
+from sunnode.energy import costs
+from sunrelay.cli import main
+from support.bench import Bench
+from support.mosquitto import Mosquitto
+from support.site import sunrelay, write_site
+
+
+def calibrate(capsys, board, *more):
+    return sunrelay(capsys, "calibrate", "--port", board.port, *more)
+
+
+def deploy(capsys, board, network):
+    assert sunrelay(capsys, "deploy", network.path, "pear", "--port", board.port)[0] == 0
+
+
+def test_it_finds_a_hungry_boards_true_draw(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow", pear='sensor = "ds18b20"')
+    with Bench(tmp_path, network.nodes["pear"], speed=500) as board:
+        board.watts = {"light": 0.05, "awake": 0.14, "radio": 0.4}
+        board.add_load_meter()
+        deploy(capsys, board, network)
+        result = calibrate(capsys, board, "--children", "0")[1]
+        assert main(["calibrate", "--port", board.port, "--children", "10"]) == 0
+        assert not board.plant.i2c.chips[0x44].running
+    measured = result["measured"]
+    assert measured["sleep_w"] == pytest.approx(0.05, rel=0.03)
+    assert measured["listen_w"] == pytest.approx(0.4, rel=0.03)
+    assert measured["sensor_j"] == pytest.approx(0.14 * 0.19, rel=0.03)
+    frame_j = costs.TRANSMIT_W * costs.airtime_ms(80) / 1000 + 0.4 * 0.002
+    assert measured["frame_j"] == pytest.approx(frame_j, rel=0.05)
+    assert result["packet_j"] == pytest.approx(frame_j + 0.14 * 0.19 + costs.WAKE_J, rel=0.03)
+    assert 0.05 < result["idle_w"] < 0.055
+
+    lines = capsys.readouterr().out
+    assert set(tomllib.loads(lines)) == {"packet_j", "idle_w"}
+    assert write_site(tmp_path, "espnow", pear=lines).nodes["pear"].idle_w > result["idle_w"]
+
+
+def test_on_mqtt_idling_is_being_connected(capsys, tmp_path):
+    node = write_site(tmp_path).nodes["pear"]
+    with Mosquitto(tmp_path) as broker, Bench(tmp_path, node, speed=20, paced=True) as board:
+        board.add_load_meter()
+        deploy(capsys, board, write_site(tmp_path, broker=broker.url))
+        result = calibrate(capsys, board)[1]
+        broker.stop()
+        assert "sunrelay doctor" in calibrate(capsys, board)[1]
+    assert result["idle_w"] == pytest.approx(costs.RADIO_W, rel=0.03)
+    assert result["packet_j"] > 0
+
+
+def test_what_would_spoil_the_measurement_is_named(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow")
+    with Bench(tmp_path, network.nodes["pear"], speed=200) as board:
+        assert "Deploy one" in calibrate(capsys, board)[1]
+        deploy(capsys, board, network)
+        assert "Bridge its A1" in calibrate(capsys, board)[1]
+        board.add_load_meter(share=-1)
+        assert "Swap" in calibrate(capsys, board)[1]
+        board.add_load_meter(share=0)
+        assert "running from USB" in calibrate(capsys, board)[1]

@@ -1,0 +1,109 @@
+"""`sunrelay doctor` on a deployed board, healthy and with each fault planted."""
+
+from dataclasses import replace
+
+import pytest
+
+from support.bench import SSID, Bench
+from support.mosquitto import Mosquitto
+from support.site import LOGIN, sunrelay, write_site
+
+ACCOUNT = {"broker_user": LOGIN[0], "broker_password": LOGIN[1]}
+
+
+def examine(capsys, board):
+    code, result = sunrelay(capsys, "doctor", "--port", board.port)
+    assert code == (0 if result["ok"] else 1)
+    assert all(bool(found["cure"]) == (found["result"] != "ok") for found in result["checks"])
+    return {found["check"]: found for found in result["checks"]}
+
+
+def faults(checks):
+    return {name: found["cure"] for name, found in checks.items() if found["result"] != "ok"}
+
+
+def deploy(capsys, board, network, node="pear"):
+    assert sunrelay(capsys, "deploy", network.path, node, "--port", board.port)[0] == 0
+
+
+def test_a_healthy_node_behind_tls(capsys, tmp_path):
+    pear = 'sensor = "dht22"\ngauge = "ina219"'
+    node = write_site(tmp_path, pear=pear).nodes["pear"]
+    with Mosquitto(tmp_path, login=LOGIN, tls=True) as broker, Bench(tmp_path, node) as board:
+        assert "sunrelay deploy" in faults(examine(capsys, board))["firmware"]
+        secrets = ACCOUNT | {"ca_file": broker.ca_file}
+        site = write_site(tmp_path, pear=pear, broker=broker.url, ntp=board.ntp, secrets=secrets)
+        deploy(capsys, board, site)
+        checks = examine(capsys, board)
+    assert faults(checks) == {}
+    assert " ".join(checks) == "firmware heap flash i2c panel battery sensor wifi time broker"
+    assert checks["i2c"]["detail"] == "found 0x40, 0x41"
+    assert "humidity = " in checks["sensor"]["detail"]
+
+
+def test_faults_of_the_meter(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow")
+    with Bench(tmp_path, network.nodes["pear"], speed=200) as board:
+        deploy(capsys, board, network)
+        for fault, check, cure in [
+            ("swapped", "panel", "leads are swapped"),
+            ("stuck", "panel", "replace it"),
+            ("missing", "i2c", "SDA to GPIO21"),
+        ]:
+            board.plant.meter = fault
+            [(failed, said)] = faults(examine(capsys, board)).items()
+            assert (failed, cure in said) == (check, True)
+
+        board.plant.meter, board.plant.cover = "ok", 1.0
+        assert examine(capsys, board)["panel"]["result"] == "warn"
+
+
+@pytest.mark.parametrize(
+    ("written", "wired", "check", "cure"),
+    [
+        ("", {"adc_pin": 34}, "battery", "middle to GPIO35"),
+        ('battery = "lifepo4"', {"battery": "li-ion"}, "battery", "check battery and divider"),
+        ('gauge = "ina219"', {"gauge": "adc"}, "i2c", "Bridge A0"),
+        ("", {"initial_charge": 0.2}, "battery", "Charge it"),
+        ("", {"panel_w": 40}, "panel", "smaller shunt"),
+        ('sensor = "broken.py"', {}, "sensor", "GPIO4"),
+    ],
+)
+def test_wiring_that_differs_from_the_file(capsys, tmp_path, written, wired, check, cure):
+    (tmp_path / "broken.py").write_text('UNITS = {"a": "m"}\ndef read(pin):\n    raise OSError(19)')
+    network = write_site(tmp_path, "espnow", pear=written)
+    with Bench(tmp_path, replace(network.nodes["pear"], **wired)) as board:
+        deploy(capsys, board, network)
+        [(failed, said)] = faults(examine(capsys, board)).items()
+    assert (failed, cure in said) == (check, True)
+
+
+def test_faults_on_the_gateways_way_to_the_broker(capsys, tmp_path):
+    node = write_site(tmp_path).nodes["pear"]
+    with Mosquitto(tmp_path, login=LOGIN, tls=True) as broker, Bench(tmp_path, node) as board:
+
+        def fault(**secrets):
+            secrets = ACCOUNT | {"ca_file": broker.ca_file} | secrets
+            site = write_site(tmp_path, "espnow", broker=broker.url, ntp=board.ntp, secrets=secrets)
+            deploy(capsys, board, site, "gw")
+            return " ".join(f"{k}: {v}" for k, v in faults(examine(capsys, board)).items())
+
+        assert fault() == ""
+        assert fault(wifi_ssid=SSID + "5G").startswith("wifi: Correct wifi_ssid")
+        assert fault(wifi_password="guess").startswith("wifi: Correct wifi_password")
+        assert fault(broker_password="guess").startswith("broker: Correct broker_user")
+        assert fault(ca_file=Mosquitto(tmp_path, tls=True).ca_file).startswith("broker: Set ca_f")
+        board.ntp_works = False
+        broker.stop()
+        assert fault().startswith("time: Set ntp")
+        assert "Start the broker" in fault()
+
+
+def test_too_little_heap(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow")
+    with Bench(tmp_path, network.nodes["pear"]) as board:
+        deploy(capsys, board, network)
+        board.unplug()
+        board.options = ["-X", "heapsize=140k"]
+        board.plug()
+        assert "more RAM" in faults(examine(capsys, board))["heap"]
