@@ -112,10 +112,11 @@ class Ledger:
         left = max(0, self._end - now) / self._epoch_ms
         return self._allowed_j + self._granted_j - self._work_j - self._control_j * left
 
-    def has_spare(self, now: int) -> bool:
-        """Whether spending is behind an even pace, so that extra work harms no agreed flow."""
+    def has_spare(self, now: int, readings: int = 0) -> bool:
+        """Whether that many more would leave spending behind an even pace, and so harm no flow."""
         left = max(0, self._end - now) / self._epoch_ms
-        return self._work_j < self._allowed_j * (1 - left) + self._granted_j
+        work_j = self._work_j + readings * self.costs.packet_j * self._packet_scale
+        return work_j < self._allowed_j * (1 - left) + self._granted_j
 
     def meter(self, now: int) -> None:
         idle_j = self.costs.idle_w * (now - self._metered_at) / 1000 + self._listen_j

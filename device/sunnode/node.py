@@ -325,12 +325,13 @@ class Node:
         ledger = self.ledger
         room_j = ledger.room_j(now)
         send_j = ledger.costs.send_j * self.supply.packet_scale
-        found = (b"", 0)
-        if room_j > 0 and self.tree.route.cost != NO_ROUTE:
-            found = self.queue.unsent(most_bytes, int(min(room_j / send_j, 255)) if send_j else 255)
-        if not found[0] and room_j < 64 * send_j + 0.001:
+        if room_j <= 0 or self.tree.route.cost == NO_ROUTE:
+            most_bytes = 0
+        most_readings = int(min(room_j / send_j, 255)) if send_j else 255
+        items, readings = self.queue.unsent(most_bytes, most_readings)
+        if not len(items) and room_j < 64 * send_j + 0.001:
             ledger.throttled = True
-        return found
+        return bytes(items), readings
 
     def time_moved(self, now: int, error_ms: int) -> None:
         if self._cause:

@@ -32,7 +32,10 @@ def _hide_the_path(self: Tree) -> None:
 def _queue_again(self: Sampler) -> None:
     batch = list(self._batch)
     _flush(self)
-    self._batch = batch[-1:] if self.seq % 7 == 0 else []
+    if self.seq % 7 == 0:
+        self._batch = batch
+        self._first_ms += 1000
+        _flush(self)
 
 
 def _keep_quiet(self: Sampler) -> None:

@@ -69,7 +69,7 @@ class Children:
         self._via: dict[int, int] = {}  # which child each descendant's items came through
         self._forgot = 0  # our frame counter when a child was last forgotten
         self.on_note: Callable[[int, Child, bytes], None] = lambda now, child, note: None
-        self.has_spare: Callable[[int], bool] = lambda now: True
+        self.has_spare: Callable[[int, int], bool] = lambda now, readings: True
 
     def beacon(self, now: int, route: Route, address: object, node: int, echo: tuple) -> None:
         time_ms = now + self._clock.offset_ms
@@ -144,13 +144,16 @@ class Children:
         quota = agreed * self._epoch_s / 1e6 + 6 * child.size
         before = outbox.size
         for item in items:
-            if child.taken >= quota and not self.has_spare(now):
-                break
+            readings = item[records.READINGS_COUNT_AT] if item[1] == records.READINGS else 0
+            if child.taken >= quota:
+                waiting = outbox.unsent(OUTBOX_BYTES, OUTBOX_BYTES)[1]
+                if not self.has_spare(now, waiting + readings):
+                    break
             if not outbox.add(item, _CHILDREN_BYTES):
                 break
-            if item[1] == records.READINGS:
-                child.taken += item[records.READINGS_COUNT_AT]
-                self.forwarded += item[records.READINGS_COUNT_AT]
+            if readings:
+                child.taken += readings
+                self.forwarded += readings
             else:
                 child.taken += 1
                 if len(self._via) > 2000:

@@ -25,7 +25,7 @@ class Outbox:
         self.size = end
         return True
 
-    def unsent(self, most_bytes: int, most_readings: int) -> "tuple[bytes, int]":
+    def unsent(self, most_bytes: int, most_readings: int) -> "tuple[memoryview, int]":
         """The next whole items that fit both limits, and how many readings they hold."""
         data = self._bytes
         end = self.sent
@@ -37,7 +37,7 @@ class Outbox:
                     break
                 readings += data[end + READINGS_COUNT_AT]
             end += data[end]
-        return bytes(data[self.sent : end]), readings
+        return data[self.sent : end], readings
 
     def acknowledge(self, received: int, safe: int) -> None:
         """Takes the parent's word, as counts of the bytes kept, if they fall between items."""

@@ -13,6 +13,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from sunrelay.emulator.broker_process import private_broker
 from sunrelay.emulator.faults import Fault, load_faults
 from sunrelay.emulator.frames import warm_up_s
 from sunrelay.emulator.options import ALLOCATORS, DETAILS, RUNTIMES
@@ -116,9 +117,7 @@ def emulate(
             with Publisher(url, secrets):  # fail before there is a log to leave behind
                 pass
         elif broker is None and engine != "epochs":
-            from sunrelay.mqtt.broker import EmbeddedBroker
-
-            url, secrets = stack.enter_context(EmbeddedBroker()).url, None
+            url, secrets = stack.enter_context(private_broker()), None
         log = _new_log_path(out, network)
         store = stack.enter_context(Store(log, create_new=True))
         settings = _settings(run, utility, engine)

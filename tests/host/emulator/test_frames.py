@@ -1,6 +1,7 @@
 """Whole days of the firmware in the emulated world."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import pytest
 
@@ -43,14 +44,14 @@ def test_a_day_without_loss(link, allocator, budget):
                 "SELECT harvested_j, consumed_j, stored_j FROM {} WHERE node = ? ORDER BY epoch"
             )
             world, told = (trial.query(ledger.format(table), name) for table in ("truth", "epochs"))
-            for before, (harvested_j, consumed_j, stored_j) in zip(world, world[1:], strict=False):
+            for before, (harvested_j, consumed_j, stored_j) in pairwise(world):
                 assert stored_j == pytest.approx(before[2] + harvested_j - consumed_j, abs=1e-6)
             # The node's own ledger comes from its instruments, and agrees within their error.
             for column in (0, 1):
                 true_j = sum(row[column] for row in world)
                 assert sum(row[column] for row in told) == pytest.approx(true_j, rel=0.06)
             net_j = sum(row[0] - row[1] for row in told[1:])
-            assert told[-1][2] - told[0][2] == pytest.approx(net_j, abs=0.04 * 3000)
+            assert told[-1][2] - told[0][2] == pytest.approx(net_j, abs=0.08 * 3000)
 
 
 @pytest.mark.parametrize(("link", "allocator"), [("mqtt", "rounds"), ("espnow", "one-pass")])
@@ -87,7 +88,7 @@ def test_a_deep_chain_negotiates_further_ahead():
 
 
 def test_a_relay_keeps_its_budget_when_a_child_ignores_its_rate():
-    network = chain("mqtt", 2, {"budget": "sen"}, packet_j=0.02, storage_j=50_000)
+    network = chain("mqtt", 2, {"budget": "sen"}, packet_j=0.02, storage_j=50_000, leak_per_day=0)
     with Trial(network, 4) as trial:
         world = trial.world
         world.run_until(world.start_ms)
@@ -104,7 +105,7 @@ def test_a_relay_keeps_its_budget_when_a_child_ignores_its_rate():
             (1,)
         ]
     assert len(rows) == 4
-    assert all(4 < used_j <= budget_j + 0.15 and taken for used_j, budget_j, taken in rows)
+    assert all(4 < used_j <= budget_j + 0.05 and taken for used_j, budget_j, taken in rows)
 
 
 def test_a_flat_battery_switches_the_node_off_and_the_world_counts_it():

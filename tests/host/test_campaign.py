@@ -1,0 +1,27 @@
+import pytest
+
+from campaign.checks import CHECKS, check
+from campaign.sabotage import broken
+from campaign.scenario import draw
+
+# For each check, a seed whose faults bring out the matching break
+TELLING_SEEDS = {
+    "budget": 10,
+    "loop": 5,
+    "twice": 0,
+    "records": 2,
+    "accounted": 238,
+    "custody": 3,
+    "optimal": 0,
+}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_seed_passes(seed):
+    assert check(draw(seed)) == {}
+
+
+@pytest.mark.parametrize("name", CHECKS)
+def test_each_check_catches_firmware_broken_on_purpose(name):
+    with broken(name):
+        assert name in check(draw(TELLING_SEEDS[name]))
