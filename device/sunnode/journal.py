@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 MAGIC = b"SRJ\x01"
 FILE_BYTES = 4096
+_PIECE_BYTES = 768  # read at a time: a board's heap may have no larger gap
 _PREFIX = "journal-"
 
 
@@ -44,22 +45,38 @@ class Journal:
                 self._firsts.append(int(digits))
         self._firsts.sort()
         if self._firsts:
-            self.next_seq = self._firsts[-1]
-            data = self._read(self.next_seq)
+            newest = self.next_seq = self._firsts[-1]
             whole = len(MAGIC)
-            for entry in _parse(data):
+            for entry in self._parse(newest):
                 self.next_seq = seq_of(entry) + 1
                 whole += len(entry) + 4
-            if whole == len(data):
-                self._room = FILE_BYTES - whole
-            elif data and self.next_seq == self._firsts[-1]:
+            if self.next_seq == newest:
                 self.next_seq += 1  # leave a file that cannot be read as it is
+            elif len(self._read(newest, whole - 1)) == 1:  # nothing torn, so it can be added to
+                self._room = FILE_BYTES - whole
 
-    def _read(self, first: int) -> bytes:
+    def _read(self, first: int, offset: int) -> bytes:
         try:
-            return self._flash.read(_PREFIX + str(first), 0, FILE_BYTES)
+            return self._flash.read(_PREFIX + str(first), offset, _PIECE_BYTES)
         except OSError:
             return b""
+
+    def _parse(self, first: int) -> "Iterator[bytes]":
+        offset = len(MAGIC)
+        while offset < FILE_BYTES:
+            data = self._read(first, offset)
+            last = len(data) < _PIECE_BYTES
+            at = 0
+            # An entry that starts near the end of a piece is read with the next one.
+            while at < (len(data) if last else _PIECE_BYTES - 260):
+                end = at + data[at]
+                entry = data[at:end]
+                if len(entry) >= READINGS_BYTES and data[end : end + 4] == check_bytes(entry):
+                    yield entry
+                    at = end + 4
+                else:
+                    at += 1
+            offset = FILE_BYTES if last else offset + at
 
     def append(self, item: bytes, delivered_seq: int = 0) -> bool:
         """Stores an item numbered `next_seq`. A full flash gives up entries already delivered."""
@@ -73,7 +90,7 @@ class Journal:
         return stored
 
     def _write(self, item: bytes) -> bool:
-        entry = item + _check(item)
+        entry = item + check_bytes(item)
         try:
             if len(entry) <= self._room:
                 self._flash.append(_PREFIX + str(self._firsts[-1]), entry)
@@ -98,23 +115,11 @@ class Journal:
         firsts = self._firsts
         for index, first in enumerate(firsts):
             if index + 1 == len(firsts) or firsts[index + 1] > from_seq:
-                for entry in _parse(self._read(first)):
+                for entry in self._parse(first):
                     if seq_of(entry) >= from_seq:
                         yield entry
 
 
-def _check(item: bytes) -> bytes:
+def check_bytes(item: bytes) -> bytes:
     """It covers the magic number too, so another version's entries are never misread."""
     return pack("<I", crc32(MAGIC + item))
-
-
-def _parse(data: bytes) -> "Iterator[bytes]":
-    at = len(MAGIC)
-    while at < len(data):
-        end = at + data[at]
-        entry = data[at:end]
-        if len(entry) >= READINGS_BYTES and data[end : end + 4] == _check(entry):
-            yield entry
-            at = end + 4
-        else:
-            at += 1

@@ -7,7 +7,7 @@ loses power, its children still hold everything that it lost, and send it again.
 
 from sunnode.records import READINGS, READINGS_COUNT_AT
 
-OUTBOX_BYTES = 20480
+OUTBOX_BYTES = 16384
 
 
 class Outbox:
