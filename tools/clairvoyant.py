@@ -1,7 +1,5 @@
 """The best that any schedule could do on a run, knowing all of its weather in advance."""
 
-from typing import NamedTuple
-
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
@@ -11,13 +9,8 @@ from sunrelay.emulator.run import Run
 from sunrelay.network.board_config import board_configs
 
 
-class Optimum(NamedTuple):
-    utility: float  # LOG, summed over the nodes, as a mean over the epochs
-    end_price: np.ndarray  # the utility given up for each joule that a node must have left
-
-
-def clairvoyant(run: Run, start_j: dict[str, float], end_j: dict[str, float]) -> Optimum:
-    """One convex programme over all nodes and times.
+def clairvoyant(run: Run, start_j: dict[str, float], end_j: dict[str, float]) -> float:
+    """The LOG utility, summed over the nodes and averaged over time, by one convex programme.
 
     It pays the true costs, keeps no reserve and may go below min_rate. The sun is constant within
     a step of the weather and utility is concave, so one rate a step loses nothing.
@@ -55,14 +48,13 @@ def clairvoyant(run: Run, start_j: dict[str, float], end_j: dict[str, float]) ->
         + cp.multiply(factor * column([load.flow_j for load in loads]), flow)
         + cp.multiply(factor * column([load.own_j for load in loads]), rate)
     )
-    ending = charge[:, -1] >= np.array([end_j[node.name] / node.storage_j for node in nodes])
     constraints = [
         flow == rate + children.tocsr() @ flow,
         flow <= column([node.forward_limit for node in nodes]),
         charge <= 1,
         charge[:, 0] == np.array([start_j[node.name] / node.storage_j for node in nodes]),
         charge[:, 1:] <= cp.multiply(kept, charge[:, :-1]) + (harvest_j - spent_j) / storage_j,
-        ending,
+        charge[:, -1] >= np.array([end_j[node.name] / node.storage_j for node in nodes]),
     ]
     constraints += [rate[i] <= n.max_rate for i, n in enumerate(nodes) if n.max_rate is not None]
     worth = cp.sum(cp.multiply(weight, cp.log1p(cp.multiply(100 / weight, rate))))
@@ -71,5 +63,4 @@ def clairvoyant(run: Run, start_j: dict[str, float], end_j: dict[str, float]) ->
     # To Clarabel, "inaccurate" is a relative gap under 0.00005.
     if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise RuntimeError(f"the clairvoyant programme is {problem.status}")
-    steps = harvest_j.shape[1]
-    return Optimum(problem.value / steps, ending.dual_value / steps / storage_j[:, 0])
+    return problem.value / harvest_j.shape[1]

@@ -25,6 +25,8 @@ class Forecast:
         self._fresh = epoch_s / (_MEMORY_S + epoch_s)
         self._fading = [_LASTING ** (i * self.slot_s / 3600) for i in range(self.slots)]
         self._epoch_s = epoch_s
+        self._free_w = 0.0  # the last harvest that the charger did not hold back
+        self._carried = _LASTING ** (epoch_s / 3600)
         self._seen_w = self._expected_w = self._latest_w = self._dark_s = 0.0
         self._weather = 1.0  # today against the usual day
         self._slot = self._epochs = 0
@@ -40,12 +42,17 @@ class Forecast:
         if slot != self._slot:
             self._fold()
             self._slot = slot
-        self._sum_w += harvest_w
-        self._epochs += 1
         usual_w = self.usual_w[slot]
         if curtailed:
+            # The sun that filled the battery has not gone out: carry it on, fading.
+            harvest_w = self._free_w = max(harvest_w, self._free_w * self._carried)
+            self._sum_w += harvest_w
             self._curtailed = True
             harvest_w = max(harvest_w, usual_w * self._weather)
+        else:
+            self._free_w = harvest_w
+            self._sum_w += harvest_w
+        self._epochs += 1
         self._latest_w = harvest_w
         self._dark_s = self._dark_s + self._epoch_s if harvest_w < self._prior_w / 4 else 0.0
         self._seen_w += (harvest_w - self._seen_w) * self._fresh

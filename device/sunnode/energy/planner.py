@@ -8,7 +8,7 @@ from sunnode.energy.gauge import Gauge
 _DARK_SUN = 0.25  # a dark spell brings this share of the usual harvest,
 _DARK_S = 3 * 86400  # for this long
 _LATE_DAWN_S = 4 * 3600  # however bright the usual day, a morning may be dark for this long
-_DARK_MOST = 0.35  # the most of the battery that is set aside for either
+_DARK_MOST = 0.35  # the most of the battery that is set aside for all this
 # The upkeep that capacity is worked out from is on the safe side. This share of what it has over
 # the idling last seen is taken to go unspent, and is budgeted again.
 _SLACK = 0.75
@@ -31,7 +31,8 @@ class Planner:
         self._rule = config["budget"]
         self._epoch_s = config["epoch_s"]
         self._lead = config["lead_epochs"]
-        self._min_readings = config["min_rate"] / MICRO * self._epoch_s
+        # A little over, because capacity is rounded down.
+        self._min_readings = 1.01 * config["min_rate"] / MICRO * self._epoch_s
         self._storage_j = config["storage_j"]
         self._leak = config["leak_per_day"] / forecast.per_day
         self._reserve_j = levels_j(self._storage_j, config["battery"])[1]
@@ -100,7 +101,9 @@ class Planner:
         stock_j = min(stock_j, self._storage_j - self._reserve_j)
         if self._rule == "horizon":
             mean_w = forecast.mean_w()
-            dark_j = max((least_w - _DARK_SUN * mean_w) * _DARK_S, least_w * _LATE_DAWN_S)
+            # A battery with room beyond the daily cycle can afford to expect no sun at all.
+            ample_j = min(least_w * _DARK_S, (room_j - mean_w * 43200) / 4)
+            dark_j = max((least_w - _DARK_SUN * mean_w) * _DARK_S, least_w * _LATE_DAWN_S, ample_j)
             dark_j = min(dark_j, _DARK_MOST * room_j)
             if self.curtailed:
                 outlook_w = [outlook_w[0] * _PROBE] + outlook_w[1:]

@@ -2,6 +2,7 @@
 
 from sunnode import flags
 from sunnode.energy import ina219, memory
+from sunnode.energy.curves import voltage
 from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import FULL, Gauge
 from sunnode.energy.meter import Meter
@@ -45,7 +46,7 @@ class Supply:
         self._full_j = FULL * gauge.storage_j
         # No running board has a battery outside these: the wire is off, or it is on USB.
         self._least_v, self._most_v = gauge.curve[0] * 0.0008, gauge.curve[-1] * 0.00115
-        self._empty_v = gauge.curve[1] / 1000
+        self._empty_v = voltage(gauge.curve, min(0.08, self._low_j / gauge.storage_j - 0.01))
 
         self.stored_j = gauge.stored_j
         self.battery_v = self.solar_w = 0.0  # the voltage is 0 while it cannot be read
@@ -108,7 +109,7 @@ class Supply:
         if stored_j > self._full_j:
             self._flags |= flags.CURTAILED
         if volts:
-            # Two voltages at the curve's very end overrule the count.
+            # Two such voltages overrule the count, and whatever has been learned.
             collapsed = volts < self._empty_v and 0 < self.battery_v < self._empty_v
             self.low = stored_j < self._low_j or collapsed
         else:
@@ -136,6 +137,8 @@ class Supply:
     def close(self, epoch: int, whole: bool) -> tuple[float, float, int]:
         """Ends an epoch and learns from it. Gives its harvest, the stored energy and its flags."""
         harvested_j, found, gauge = self._harvested_j, self._flags, self._gauge
+        if harvested_j <= self._spent_j / 2:  # a charger never holds back what the board needs
+            found &= ~flags.CURTAILED
         curtailed = self._planner.curtailed = bool(found & flags.CURTAILED)
         if whole and self._seconds and not found & flags.NO_METER:
             self._forecast.learn(epoch, harvested_j / self._seconds, curtailed)

@@ -48,6 +48,13 @@ def test_a_curtailed_panel_never_lowers_the_forecast_but_may_raise_it():
     assert forecast.usual_w[12] > 0.4
 
 
+def test_the_sun_that_filled_the_battery_stands_in_for_what_is_hidden():
+    forecast = Forecast(900, 1.0)
+    for epoch in range(36, 52):
+        forecast.learn(epoch, 0.3 if epoch < 40 else 0.004, epoch >= 40)
+    assert 0.15 < forecast.usual_w[12] < 0.3
+
+
 def test_every_length_of_epoch_learns_the_daily_mean():
     for epoch_s in (60, 640, 2700, 3600, 14_400, 28_800):
         forecast = Forecast(epoch_s, 1.0)

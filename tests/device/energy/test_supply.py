@@ -76,6 +76,7 @@ def test_a_divider_that_has_come_off_is_not_an_empty_battery():
 
 def test_full_and_low_batteries_are_flagged():
     assert Bench(1.0).run_epoch(0.01)[2] == flags.CURTAILED
+    assert Bench(1.0).run_epoch(0, 3.6)[2] == 0
     assert Bench(0.06).run_epoch(0)[2] == flags.LOW_BATTERY
 
 

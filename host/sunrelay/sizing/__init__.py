@@ -1,0 +1,1 @@
+"""Which panel and battery each node needs, and which upgrade is worth most."""

@@ -1,0 +1,78 @@
+"""One node at its place in the tree: the traffic it must carry, and the sun it gets."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sunnode.energy.costs import MICRO, Costs
+from sunrelay.emulator.epoch_board import EpochBoard
+from sunrelay.emulator.load import Load
+from sunrelay.emulator.power import Plant
+from sunrelay.files.dates import DAY_S
+from sunrelay.network.model import NodeSpec
+from sunrelay.weather.series import Weather
+
+HOUR_S = 3600
+
+
+@dataclass(frozen=True)
+class Post:
+    node: NodeSpec
+    config: dict[str, Any]
+    load: Load
+    weather: Weather
+    rate: float  # its own, wanted
+    flow: float  # with its descendants'
+    most_flow: float  # that they could all use
+
+    @cached_property
+    def start_s(self) -> int:
+        return self.weather.start_s(self.weather.first_day.isoformat())
+
+    @cached_property
+    def sun(self) -> np.ndarray:
+        """For each hour of the weather, the watts that one rated watt puts into the battery."""
+        node, span_s = self.node, self.weather.days * DAY_S
+        step_s, light = self.weather.panel(
+            node.tilt, node.azimuth, self.start_s, self.start_s + span_s, node.name
+        )
+        summed = np.concatenate([[0], np.cumsum(light) * step_s])
+        hours = np.interp(np.arange(0, span_s + 1, HOUR_S), np.arange(len(summed)) * step_s, summed)
+        return np.diff(hours) / HOUR_S * (1 - node.shade) * node.charge_efficiency
+
+    def need_w(self, cost_error: float) -> float:
+        """To carry the wanted rate, by the firmware's own cautious figures. Leakage is extra."""
+        costs, load = Costs(self.config), self.load
+        upkeep_j = costs.upkeep_j(load.children, load.descendants, int(self.flow * MICRO))
+        return upkeep_j / costs.epoch_s + self.flow * costs.packet_j * (1 + cost_error)
+
+    def likeness(self) -> tuple[object, ...]:
+        """Equal for two posts that need the same hardware."""
+        node, load = self.node, self.load
+        name = node.name if node.name in self.weather.by_node else ""
+        alike = replace(node, name=name, id=0, parent=None, position=None, sensor=None)
+        return alike, load.children, load.descendants, load.most_rate, self.flow, self.most_flow
+
+    def rehearse(self, start_s: int, days: int, **changes: Any) -> Iterator[float]:
+        """The capacity that its firmware offers in each epoch, when all of it is taken.
+
+        That drains the battery most. `changes` replaces keys of the node.
+        """
+        node, epoch_s = replace(self.node, **changes), self.config["epoch_s"]
+        config = self.config | {"panel_w": node.panel_w, "storage_j": node.storage_j}
+        first = start_s // epoch_s
+        plant = Plant(node, self.weather, first * epoch_s, start_s + days * DAY_S, seed=0)
+        board = EpochBoard(node, config, plant, first * epoch_s)
+        board.load = self.load
+        for epoch in range(first, first + days * DAY_S // epoch_s):
+            if board.running:
+                capacity = board.plan(epoch).capacity / MICRO
+                flow = min(capacity, self.most_flow)
+                board.work(epoch, flow / (1 + self.load.descendants), flow)
+                yield capacity if board.running else 0.0
+            else:
+                board.rest(epoch * epoch_s, (epoch + 1) * epoch_s)
+                yield 0.0

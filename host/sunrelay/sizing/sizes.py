@@ -1,0 +1,82 @@
+"""The cheapest panel and battery that hold one node's traffic through all of the weather."""
+
+from datetime import date, timedelta
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from sunrelay.files.dates import DAY_S
+from sunrelay.sizing.balance import Balance, Hardware, deepest_fall
+from sunrelay.sizing.post import HOUR_S, Post
+
+SUN_MARGIN = 0.8  # dust, an ageing panel, and a duller year than this one
+COST_MARGIN = 0.25  # packets may cost this much more than the network file says
+_REHEARSAL_SUN = 0.9  # so that hardware which only just passes is not chosen
+_MORE_MARGIN = 0.8  # after each failed rehearsal
+_MOST_REHEARSALS = 8
+_LEARNING_DAYS = 2  # a rehearsal's first days, in which the node has no history
+
+
+class Week(NamedTuple):
+    first_day: date
+    sun_hours: float  # a day, at the panel's rating, after shade and charging
+    harvest_j: float  # a day, with the node's present panel
+
+
+class Sizing(NamedTuple):
+    hardware: Hardware | None  # None where nothing on offer is enough
+    rehearsed: bool  # the firmware held the rate on it in every epoch
+    present_holds: bool  # by the balance, with its margins
+    need_j: float  # a day
+    worst_week: Week
+    pairs: list[Hardware]  # the trade between panel and battery, by the balance
+
+
+def size(post: Post, wh_per_w: float, rehearse: bool) -> Sizing:
+    """`wh_per_w` is how much battery costs as much as one watt of panel."""
+    node = post.node
+    cost_error = max(node.cost_error, COST_MARGIN)
+    need_w = post.need_w(cost_error)
+    balance = Balance(node, post.sun * SUN_MARGIN, need_w)
+    pairs = balance.pairs()
+
+    def cheapest(choices: list[Hardware]) -> Hardware | None:
+        return min(choices, key=lambda h: h.panel_w * wh_per_w + h.storage_j / HOUR_S, default=None)
+
+    hardware, rehearsed = cheapest(pairs), False
+    # The balance knows the weather to come and spends evenly. The firmware does neither.
+    for tried in range(1, _MOST_REHEARSALS + 1 if rehearse else 0):
+        if hardware is None or (rehearsed := _holds(post, hardware, balance, cost_error)):
+            break
+        dearer = Balance(node, post.sun * SUN_MARGIN, need_w / _MORE_MARGIN**tried)
+        hardware = cheapest(dearer.pairs())
+    present_holds = balance.holds(Hardware(node.panel_w, node.storage_j))
+    return Sizing(hardware, rehearsed, present_holds, need_w * DAY_S, _worst_week(post), pairs)
+
+
+def _holds(post: Post, hardware: Hardware, balance: Balance, cost_error: float) -> bool:
+    # Starting shortly before the worst spell ends a failing rehearsal soon.
+    worst_day = deepest_fall(balance.surplus_w(hardware))[1] // 24
+    start_s = post.start_s + (worst_day - min(45, post.weather.days // 2)) * DAY_S
+    capacities = post.rehearse(
+        start_s,
+        post.weather.days + _LEARNING_DAYS,
+        **hardware._asdict(),
+        initial_charge=0.9,
+        cost_error=cost_error,
+        shade=1 - (1 - post.node.shade) * _REHEARSAL_SUN,
+    )
+    learning = _LEARNING_DAYS * DAY_S // post.config["epoch_s"]
+    return all(capacity >= post.flow - 1e-6 for capacity in islice(capacities, learning, None))
+
+
+def _worst_week(post: Post) -> Week:
+    daily = post.sun.reshape(-1, 24).sum(axis=1)
+    length = min(7, len(daily))
+    if post.weather.typical:  # a week may span the new year
+        daily = np.concatenate([daily, daily[: length - 1]])
+    means = np.convolve(daily, np.ones(length) / length, "valid")
+    first, sun_hours = int(means.argmin()), float(means.min())
+    first_day = post.weather.first_day + timedelta(days=first)
+    return Week(first_day, sun_hours, sun_hours * HOUR_S * post.node.panel_w)

@@ -1,0 +1,133 @@
+import json
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+import pytest
+
+from sunrelay.cli import main
+from sunrelay.emulator.outcome import Outcome
+from sunrelay.emulator.run import Run
+from sunrelay.errors import InputError
+from sunrelay.sizing import sizes
+from sunrelay.sizing.plan import plan
+from sunrelay.weather.series import Weather
+from support.sun import Sun, network, spec
+
+PEAKS = [0.5] * 10 + [0.1, 0.05, 0.1, 0.08, 0.1, 0.12, 0.1] + [0.45] * 7
+JUNE_1_S = 1_748_736_000
+WEATHER = Weather("made up", JUNE_1_S, 3600, 1000 * Sun(*PEAKS).panel(0, 0, 0, 24 * 86_400)[1])
+
+
+def chain(**relay):
+    figures = {"packet_j": 0.05, "storage_j": 3000, "panel_w": 0.15}
+    leaves = [spec(f"leaf {n}", 2 + n, parent="relay", **figures) for n in range(3)]
+    return network(spec("relay", 1, **figures | relay), *leaves)
+
+
+def live(net, seed=1, **changes):
+    net = replace(net, nodes={name: replace(node, **changes) for name, node in net.nodes.items()})
+    return Outcome(Run(net, WEATHER, JUNE_1_S // 900, 24 * 96, seed))
+
+
+def test_the_planned_hardware_holds_the_rate_despite_errors_and_half_of_it_does_not():
+    result = plan(chain(), WEATHER, 0.05)
+    assert all(sizing.rehearsed for sizing in result.sizings.values())
+    sized = result.sized()
+    outcome = live(sized, meter_error=0.05, cost_error=0.2)
+    assert (outcome.brownouts, outcome.hibernations) == (0, 0)
+    assert min(outcome.held.values()) == 24 * 96
+    relay = sized.nodes["relay"]
+    halved = replace(relay, panel_w=relay.panel_w / 2, storage_j=relay.storage_j / 2)
+    outcome = live(replace(sized, nodes=sized.nodes | {"relay": halved}), cost_error=0.2)
+    assert outcome.held["relay"] < 0.98 * 24 * 96
+
+
+def test_hardware_that_fails_its_rehearsal_is_made_larger(monkeypatch):
+    monkeypatch.setattr(sizes, "SUN_MARGIN", 2.0)
+    net = network(spec())
+    guessed, tried = (plan(net, WEATHER, quick=quick).sizings["a"] for quick in (True, False))
+    assert tried.rehearsed and not guessed.rehearsed
+    assert np.prod(tried.hardware) > np.prod(guessed.hardware)
+
+
+def test_relaying_and_shade_need_more_and_the_price_moves_the_balance():
+    def hardware(net, name, **options):
+        return plan(net, WEATHER, 0.05, quick=True, **options).sizings[name].hardware
+
+    assert np.prod(hardware(chain(), "relay")) > 3 * np.prod(hardware(chain(), "leaf 0"))
+    assert np.prod(hardware(chain(shade=0.6), "relay")) > np.prod(hardware(chain(), "relay"))
+    cheap_panel, dear_panel = (hardware(chain(), "relay", wh_per_w=wh) for wh in (0.5, 100))
+    assert cheap_panel.panel_w > dear_panel.panel_w
+    assert cheap_panel.storage_j < dear_panel.storage_j
+
+
+def test_it_finds_the_worst_week():
+    week = plan(chain(), WEATHER, quick=True).sizings["relay"].worst_week
+    assert week.first_day == date(2025, 6, 11)
+    assert week.harvest_j == pytest.approx(np.mean(PEAKS[10:17]) * 86_400 / np.pi * 0.135, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("relay", "key"),
+    [
+        ({"panel_w": 0.07, "storage_j": 9000}, "panel_w"),
+        ({"panel_w": 1, "storage_j": 600}, "storage_j"),
+    ],
+)
+def test_the_best_upgrade_is_the_one_that_emulation_finds(relay, key):
+    net = chain(**relay)
+    best = plan(net, WEATHER).upgrades[0]
+    assert (best.node, best.key) == ("relay", key)
+
+    def doubled(name, key):
+        node = net.nodes[name]
+        return live(
+            replace(net, nodes=net.nodes | {name: replace(node, **{key: 2 * getattr(node, key)})})
+        )
+
+    gains = {
+        (name, part): doubled(name, part).utility - live(net).utility
+        for name in ("relay", "leaf 0")
+        for part in ("panel_w", "storage_j")
+    }
+    assert max(gains, key=gains.get) == ("relay", key)
+    assert 0.4 < best.gain / gains["relay", key] < 1.2
+
+
+def test_a_network_at_its_max_rate_needs_no_upgrade():
+    assert plan(network(spec(max_rate=0.02, storage_j=20_000)), WEATHER).upgrades == []
+
+
+def test_it_warns_of_short_weather_another_rate_and_a_node_in_the_dark():
+    result = plan(chain(shade=1), WEATHER, 0.02, quick=True)
+    assert result.sizings["relay"].hardware is None
+    text = " ".join(result.warnings)
+    assert all(part in text for part in ("covers 24", "min_rate = 0.02", "enough for 'relay'"))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"rate": -1}, "--rate"),
+        ({"rate": float("nan")}, "--rate"),
+        ({"wh_per_w": 0}, "--wh-per-w"),
+        ({"rate": 0.6}, "'relay' would have to pass on 2.4 .* forward_limit"),
+    ],
+)
+def test_bad_options_name_their_cure(options, message):
+    with pytest.raises(InputError, match=message):
+        plan(chain(), WEATHER, **options)
+
+
+def test_the_command_prints_a_table_or_json(tmp_path, capsys):
+    path = tmp_path / "site.toml"
+    path.write_text('[nodes.gw]\ngateway = true\n[nodes."[b]é"]\nparent = "gw"\n', encoding="utf-8")
+    assert main(["plan", str(path), "--quick", "--weather", "sandpoint"]) == 0
+    table = capsys.readouterr().out
+    assert "[b]é" in table and "(short)" in table
+    assert main(["plan", str(path), "--quick", "--weather", "sandpoint", "--json"]) == 0
+    node = json.loads(capsys.readouterr().out)["nodes"]["[b]é"]
+    assert node["need_j_per_day"] > 0.33 * 86_400  # its Wi-Fi never sleeps
+    assert {"panel_w": node["panel_w"], "storage_j": node["storage_j"]} in node["pairs"]
+    assert node["worst_week"]["first_day"][5:7] in ("11", "12", "01")
