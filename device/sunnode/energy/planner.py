@@ -1,7 +1,7 @@
 """Turns the charge and the forecast into an epoch's budget, by the network's chosen rule."""
 
 from sunnode.energy import budgets
-from sunnode.energy.costs import DEEP_SLEEP_W, MICRO
+from sunnode.energy.costs import DEEP_SLEEP_W, MICRO, SLEEP_W
 from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import Gauge
 
@@ -37,7 +37,7 @@ class Planner:
         self._leak = config["leak_per_day"] / forecast.per_day
         self._reserve_j = levels_j(self._storage_j, config["battery"])[1]
         self._outlook_w = [0.0]
-        self._upkeep_w = 0.0
+        self._upkeep_w = config["idle_w"] or SLEEP_W  # until the first plan
         self.spent_j = 0.0  # in the last epoch
         self.idle_j = 1e9  # its idle part; until that is known, no upkeep counts as slack
         self.curtailed = False

@@ -141,6 +141,11 @@ def test_horizon_keeps_more_in_store_for_a_larger_subtree():
     assert budgets_j[1] < budgets_j[0]
 
 
+def test_a_node_that_has_not_joined_yet_does_not_call_the_coming_night_spare():
+    assert 0 < Bench(0.5).supply.spare_j < 500 - 80 - 0.004 * 12 * 3600
+    assert Bench(0.2).supply.spare_j == 0
+
+
 def test_horizon_allows_for_leakage():
     tight_j, leaky_j = (Bench(leak_per_day=leak).plan()[1] for leak in (0, 0.2))
     assert near(tight_j - leaky_j, 500 * 0.2 / 96, 0.05)
