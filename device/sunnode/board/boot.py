@@ -1,5 +1,6 @@
 """Builds the core that the config describes, and hands it to the loop for its role and link."""
 
+import gc
 import os
 
 import machine
@@ -30,11 +31,19 @@ def read_config(folder: str) -> dict:
     return config
 
 
+def _pace_collector() -> None:
+    """Left until the heap is full, it scatters what survives, and no large block stays free."""
+    gc.collect()
+    gc.threshold(max(2048, gc.mem_free() // 5))
+
+
 def run(folder: str, watchdog: machine.WDT, crash: str, forget_crash: "Callable[[], None]") -> None:
     """Ends in deep sleep or in an exception."""
     # This leaves the radio off, but takes Wi-Fi's memory before Python's heap grows into it.
     station = network.WLAN(network.WLAN.IF_STA)
     station.active(False)  # a soft reset leaves it as it was
+    # Collecting often while the code loads packs it tightly, and leaves room for the core's queue.
+    gc.threshold(2048)
     config = read_config(folder)
     clock = Clock()
     cause = "crash" if crash else _CAUSES.get(machine.reset_cause(), "reset")
@@ -51,6 +60,7 @@ def run(folder: str, watchdog: machine.WDT, crash: str, forget_crash: "Callable[
         from sunnode.gateway import Gateway
 
         core = Gateway(config, ports, clock.now_ms(), cause, crash)
+        del config["members"]  # the core has what it needs of them, in less heap
     if crash:
         try:
             forget_crash()
@@ -59,10 +69,12 @@ def run(folder: str, watchdog: machine.WDT, crash: str, forget_crash: "Callable[
     if config["id"] and config["link"] == "espnow":
         from sunnode.board import sleeper
 
+        _pace_collector()
         sleeper.run(core, station, clock, watchdog)
     else:
         from sunnode.board.online import Online
 
+        _pace_collector()
         Online(core, config, station, clock, watchdog).run()
     station.active(False)
     machine.deepsleep(core.hibernate_ms)

@@ -11,8 +11,8 @@ from typing import Any
 
 import mpy_cross
 
-from sunrelay.bundled import FIRMWARE, MAIN_PY
-from sunrelay.deploy.modules import needed_files
+from sunrelay.bundled import MAIN_PY
+from sunrelay.deploy.modules import needed_sources
 from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
 from sunrelay.network.model import NodeSpec
@@ -31,10 +31,7 @@ class Bundle:
 
 
 def build(config: dict[str, Any], node: NodeSpec, built_s: float, compiled: bool = True) -> Bundle:
-    sources = {
-        path.relative_to(FIRMWARE.parent).as_posix(): path.read_bytes()
-        for path in needed_files(config)
-    }
+    sources = needed_sources(config)
     if node.sensor and config["id"]:
         sources["sensor.py"] = read_text(node.sensor.path).encode()
         try:

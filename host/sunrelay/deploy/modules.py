@@ -1,17 +1,18 @@
 """Which of the firmware's files one board needs, found by following its imports."""
 
 import ast
-from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from sunrelay.bundled import FIRMWARE
+from sunrelay.deploy.slim import Module
 
 _ENTRY = "sunnode.board.boot"
 
 
-def needed_files(config: dict[str, Any]) -> list[Path]:
+def needed_sources(config: dict[str, Any]) -> dict[str, bytes]:
+    """By their paths on the board."""
     unused = _unused(config)
     found: dict[str, Path] = {}
     waiting = [_ENTRY]
@@ -20,7 +21,9 @@ def needed_files(config: dict[str, Any]) -> list[Path]:
         if name not in found and name not in unused and (path := _path(name)):
             found[name] = path
             waiting += [name.rpartition(".")[0], *_imports(path)]
-    return sorted(found.values())
+    return {
+        path.relative_to(FIRMWARE.parent).as_posix(): _slim(path) for path in sorted(found.values())
+    }
 
 
 def _unused(config: dict[str, Any]) -> set[str]:
@@ -44,6 +47,7 @@ def _unused(config: dict[str, Any]) -> set[str]:
     return {f"sunnode.{name}" for name, is_used in used.items() if not is_used}
 
 
+@cache
 def _path(name: str) -> Path | None:
     """None for what MicroPython ships, and for a name inside a module."""
     package, *parts = name.split(".")
@@ -62,16 +66,23 @@ def _is_spelled(path: Path) -> bool:
 
 
 @cache
-def _imports(path: Path) -> tuple[str, ...]:
-    return tuple(_imported(ast.parse(path.read_bytes())))
+def _module(path: Path) -> Module:
+    return Module(
+        path.read_bytes(), lambda name: _module(found) if (found := _path(name)) else None
+    )
 
 
-def _imported(tree: ast.AST) -> Iterator[str]:
-    for child in ast.iter_child_nodes(tree):
-        if isinstance(child, ast.Import):
-            yield from (alias.name for alias in child.names)
-        elif isinstance(child, ast.ImportFrom) and child.module:
-            yield child.module
-            yield from (f"{child.module}.{alias.name}" for alias in child.names)
-        elif not (isinstance(child, ast.If) and ast.unparse(child.test) == "TYPE_CHECKING"):
-            yield from _imported(child)
+@cache
+def _slim(path: Path) -> bytes:
+    return _module(path).slim()
+
+
+@cache
+def _imports(path: Path) -> list[str]:
+    names = []
+    for node in ast.walk(ast.parse(_slim(path))):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
+    return names

@@ -26,11 +26,6 @@ _ROUND_TRIP_MS = 5.0  # to the broker, in the world's time
 
 
 class ProcessWorld(World):
-    # Old sensor code imports `utime`, which would otherwise be the host's clock.
-    words: tuple[str, ...] = (
-        "-c",
-        "import sys, time; sys.modules['utime'] = time; execfile('main.py')",
-    )
     compiled = False  # source runs on whichever MicroPython is installed
 
     def __init__(self, run: Run, sink: Sink, scratch: Path) -> None:

@@ -39,6 +39,11 @@ class Remote(Board):
     world: "ProcessWorld"
     folder: Path
     wifi: AccessPoint | None = None
+    # Old sensor code imports `utime`, which would otherwise be the host's clock.
+    words: tuple[str, ...] = (
+        "-c",
+        "import sys, time; sys.modules['utime'] = time; execfile('main.py')",
+    )
     _rtc_memory = ""
     _polling = _scanning = False
 
@@ -52,7 +57,7 @@ class Remote(Board):
             self._rtc_memory = ""
         with (self.folder / "console.txt").open("wb") as console:
             streams = {"stdin": subprocess.DEVNULL, "stdout": console, "stderr": console}
-            self.core = BoardProcess(self.folder, self.world.library, self.world.words, **streams)
+            self.core = BoardProcess(self.folder, self.world.library, self.words, **streams)
         self._serve(now)
 
     def stop(self, now: float) -> None:
