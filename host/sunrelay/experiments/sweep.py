@@ -133,7 +133,8 @@ class _JobMaker:
 
     def digest(self, point: Row) -> str:
         job, inputs = self._parts(point)
-        return _digest(self._version, inputs, sorted(job.options.items()))
+        options = {key: float(v) if key == "days" else v for key, v in job.options.items()}
+        return _digest(self._version, inputs, sorted(options.items()))
 
     def _parts(self, point: Row) -> tuple[Job, tuple[str, str]]:
         options = self._fixed | point

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
-_TIDY = str.maketrans("\u2212\u2013", "--", " \u00a0\u202f\u2009'\u2019")
+_TIDY = str.maketrans("\u2212\u2013\uff0d\uff0e", "---.")
+_GROUP_GAP = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # 1.234 is about one, or over a thousand
 _NUMBER = {
     mark: re.compile(
@@ -18,7 +19,7 @@ _NUMBER = {
 
 def parse_number(cell: str, mark: str) -> float | None:
     """None if the cell is no number. The mark that is not the decimal one groups thousands."""
-    cell = cell.translate(_TIDY)
+    cell = _GROUP_GAP.sub("", cell.translate(_TIDY))
     if not _NUMBER[mark].fullmatch(cell):
         return None
     return float(cell.replace(",", "") if mark == "." else cell.replace(".", "").replace(",", "."))

@@ -17,6 +17,11 @@ ColumnFinder = Callable[[list[str]], dict[str, int] | None]
 
 _DELIMITERS = ";\t,| "
 _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
+_UNIT_CELL = re.compile(
+    r"[(\[].*[)\]]|-?|[mk]?wh?(\W*m\W*[2²])?|m|s|hz|\w*/s|ts|utc|[ymdhs:/. -]{5,}|units?",
+    re.IGNORECASE,
+)
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _SHARED_CELLS = 100_000
 
 
@@ -79,10 +84,13 @@ class Table:
         start, self.delimiter, self._positions = found
         self.preamble = [split_cells(line, self.delimiter) for line in top[:start]]
         self._header = split_cells(top[start], self.delimiter)
+        if not named:
+            self._refuse_unknown_header(expected)
         self.headings = {name: self._header[at] for name, at in self._positions.items()}
         self.columns: dict[str, list[str]] = {name: [] for name in self._positions}
         self.lines = array("i")
         self._read_rows(text, start + bool(named), bool(named), is_footer)
+        self._drop_units_and_total()
         if not self.lines:
             raise InputError(
                 f"{source}: has a header but no rows. Add them below line {start + 1}."
@@ -90,6 +98,11 @@ class Table:
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.source}, line {self.lines[row]}: {message}")
+
+    def drop(self, row: int) -> None:
+        del self.lines[row]
+        for column in self.columns.values():
+            del column[row]
 
     def numbers(
         self, name: str, missing: Callable[[str], bool] = lambda cell: False
@@ -109,6 +122,16 @@ class Table:
                 )
             values[cell] = value
         return [values[cell] for cell in cells]
+
+    def _refuse_unknown_header(self, expected: str) -> None:
+        """Above rows without a header, a line as wide as they are is no title. It names other
+        columns, such as latitude and longitude, or it is a damaged row."""
+        for number, cells in enumerate(self.preamble, 1):
+            if sum(map(bool, cells)) >= len(self._positions) == len(cells):
+                raise InputError(
+                    f"{self.source}, line {number}: is no header that fits, and no row. "
+                    f"The file needs {expected}."
+                )
 
     def _likely_mark(self, name: str) -> str:
         """For a column that does not show its own: that of the others, or the customary one."""
@@ -135,16 +158,18 @@ class Table:
         while named and not self._header[width - 1]:
             width -= 1
         wanted = [(self.columns[name].append, at) for name, at in self._positions.items()]
-        first = min(self._positions.values())
+        positions = list(self._positions.values())
+        first = positions[0]
         shared: dict[str, str] = {}  # equal cells share one string, which halves the memory
         try:
             for cells in reader:
                 if not any(map(str.strip, cells)):
                     continue
-                if len(cells) < width or not cells[-1]:
-                    if is_footer(cells) or _is_comment(cells):
-                        continue
-                    cells += [""] * (width - len(cells))
+                if cells[0].startswith("# ") or cells[0] == "#":
+                    continue
+                cells += [""] * (width - len(cells))
+                if not all(map(cells.__getitem__, positions)) and is_footer(cells):
+                    continue
                 if named and cells[first].strip() == self._header[first] and self._is_header(cells):
                     continue  # files joined end to end
                 if not self.lines:
@@ -162,6 +187,18 @@ class Table:
                 "Look for a quote that is never closed."
             ) from None
 
+    def _drop_units_and_total(self) -> None:
+        """A row of units joins the headings. A last row of sums is no node and no time."""
+        while self.lines and all(_UNIT_CELL.fullmatch(cells[0]) for cells in self.columns.values()):
+            for name, cells in self.columns.items():
+                if unit := cells[0].strip("()[]- "):
+                    self.headings[name] += f" ({unit})"
+            self.drop(0)
+        last = [cells[-1] for cells in self.columns.values() if cells]
+        words = [cell for cell in last if re.search(r"[^\W\d]", cell)]
+        if len(words) == 1 and plain(words[0]) in _TOTALS:
+            self.drop(-1)
+
     def _is_header(self, cells: list[str]) -> bool:
         return all(cells[at].strip() == self._header[at] for at in self._positions.values())
 
@@ -178,17 +215,12 @@ class Table:
             )
 
 
-def _is_comment(cells: list[str]) -> bool:
-    return cells[0].startswith("#") and not any(cells[1:])
-
-
 def _find_line(lines: list[str], find: ColumnFinder) -> tuple[int, str, dict[str, int]] | None:
     # A title such as "node parent capacity of the orchard" looks like a header split at spaces.
     for delimiters in (_DELIMITERS[:-1], " "):
         for number, line in enumerate(lines):
             for delimiter in delimiters:
-                if (delimiter == " " or delimiter in line) and (
-                    positions := find(split_cells(line, delimiter))
-                ):
+                fits = delimiter in line if delimiter != " " else line.count(",") < 4
+                if fits and (positions := find(split_cells(line, delimiter))):
                     return number, delimiter, positions
     return None

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import unicodedata
 from pathlib import Path
 
@@ -21,15 +22,29 @@ _NOT_TEXT = {
     b"\x1f\x8b": "is compressed. Unpack it with gunzip.",
     b"{\\rtf": "is rich text. Save it as plain text.",
 }
+# Windows-1252 would accept these and garble them: UTF-8's accents in a damaged file, and the
+# runs of high bytes that Cyrillic or Chinese code pages have.
+_NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
 _BLOCK_BYTES = 1 << 20
 
 
-def read_text(path: str | os.PathLike[str], max_bytes: int = limits.TOML_BYTES) -> str:
-    """The file's text with "\\n" line ends, composed accents and no byte-order mark."""
-    text = _decode(_read_bytes(Path(path), max_bytes), str(path))
+def read_text(
+    path: str | os.PathLike[str],
+    max_bytes: int = limits.TOML_BYTES,
+    *,
+    exact: bool = False,
+    any_code_page: bool = False,
+) -> str:
+    """The file's text with "\\n" line ends and no byte-order mark.
+
+    Unless `exact`, as for passwords, text that looks the same is made the same: accents are
+    composed, and a no-break space becomes a space. `any_code_page` is for files of
+    which only the numbers matter.
+    """
+    text = _decode(_read_bytes(Path(path), max_bytes), str(path), any_code_page)
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS editors end a file with Ctrl-Z
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return unicodedata.normalize("NFC", text)
+    return text if exact else unicodedata.normalize("NFC", text.replace("\u00a0", " "))
 
 
 def starts_with(path: Path, mark: bytes) -> bool:
@@ -61,18 +76,21 @@ def _read_bytes(path: Path, max_bytes: int) -> bytearray:
     return data
 
 
-def _decode(data: bytearray, source: str) -> str:
+def _decode(data: bytearray, source: str, any_code_page: bool) -> str:
     for mark, cure in _NOT_TEXT.items():
         if data.startswith(mark):
             raise InputError(f"{source}: {cure}")
-    for encoding in _encodings(data):
+    for encoding in _encodings(data) + ("latin-1",) * any_code_page:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
             return text
-    raise InputError(f"{source}: is not text, or is damaged. Save it again as UTF-8.")
+    raise InputError(
+        f"{source}: is damaged, or is not text in UTF-8, UTF-16 or Windows-1252. "
+        "Save it again as UTF-8."
+    )
 
 
 def _encodings(data: bytearray) -> tuple[str, ...]:
@@ -87,4 +105,4 @@ def _encodings(data: bytearray) -> tuple[str, ...]:
         return ("utf-16-le",)
     if head[0::2].count(0) > len(head) // 4:
         return ("utf-16-be",)
-    return ("utf-8", "cp1252")
+    return ("utf-8",) if not data.isascii() and _NOT_WESTERN.search(data) else ("utf-8", "cp1252")

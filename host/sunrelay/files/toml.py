@@ -19,7 +19,7 @@ _KEY_PART = re.compile(rf"""\s*({_STRING}|[^."']+)""")
 _DECIMAL_COMMA = re.compile(r"(-?(?:0,\d+|\d+,(?!\d{3}\b)\d+)(?:[eE][-+]?\d+)?)\s*(?:#.*)?")
 _SEMICOLON_LIST = re.compile(r"(\[[-\d.,\s]+(?:;[-\d.,\s]+)+\])\s*(?:#.*)?")
 _BOOLEAN = re.compile(r"(true|false)\s*(?:#.*)?", re.IGNORECASE)
-_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u00a0\u2212", '"""\'\' -')
+_TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212", '"""\'\'-')
 
 
 def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:

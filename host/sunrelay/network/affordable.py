@@ -65,7 +65,7 @@ def _energy_problem(
     # The deepest fall from a full battery. The weather repeats, so a spell may span its end.
     level_j = np.cumsum(np.tile(harvest_w - need_w, 2)) * step_s
     fall_j = float((np.maximum.accumulate(level_j) - level_j).max())
-    usable_j = node.storage_j - levels_j(node.storage_j)[1]
+    usable_j = node.storage_j - levels_j(node.storage_j, node.battery)[1]
     if fall_j > usable_j:
         return (
             f"needs {fall_j:,.0f} J for the darkest spell, and holds {usable_j:,.0f} J above its "

@@ -2,11 +2,14 @@
 
 import os
 import re
+from functools import cache
 from typing import NamedTuple
 
 from sunrelay import limits
+from sunrelay.files.numbers import parse_number
 from sunrelay.files.table import Table
 from sunrelay.files.text import read_text
+from sunrelay.network import keys
 
 _COLUMNS = {"kind": 0, "node": 1, "second": 2, "third": 3}
 _KINDS = ("gain", "noise")
@@ -26,6 +29,12 @@ def read_gains(path: str | os.PathLike[str]) -> Gains:
     return parse_gains(read_text(path, limits.TABLE_BYTES), str(path))
 
 
+def _name(cell: str) -> str:
+    """TOSSIM numbers its nodes, and a spreadsheet may save node 7 as 7.0."""
+    number = parse_number(cell, ".")
+    return f"{number:.0f}" if number is not None and number.is_integer() else keys.name(cell)
+
+
 def parse_gains(text: str, source: str) -> Gains:
     table = Table(
         text,
@@ -41,6 +50,7 @@ def parse_gains(text: str, source: str) -> Gains:
         if kind not in _KINDS:
             raise table.error(row, 'starts with neither "gain" nor "noise". Remove the line.')
     senders, seconds, thirds = (table.columns[name] for name in ("node", "second", "third"))
+    name = cache(_name)
     table.columns["dB"] = [
         third if kind == "gain" else second
         for kind, second, third in zip(kinds, seconds, thirds, strict=True)
@@ -49,10 +59,13 @@ def parse_gains(text: str, source: str) -> Gains:
     for row, db in enumerate(table.numbers("dB")):
         if db > 0:
             raise table.error(row, f"{db:g} dB is above zero. Write a loss as a negative gain.")
-        if kinds[row] == "noise":
-            noise_dbm[senders[row]] = db
-        elif senders[row] != seconds[row]:
-            gains_db[senders[row], seconds[row]] = db
+        try:
+            if kinds[row] == "noise":
+                noise_dbm[name(senders[row])] = db
+            elif senders[row] != seconds[row]:
+                gains_db[name(senders[row]), name(seconds[row])] = db
+        except keys.Refusal as refusal:
+            raise table.error(row, str(refusal)) from None
     return Gains(
         list(dict.fromkeys(name for pair in gains_db for name in pair)), gains_db, noise_dbm
     )

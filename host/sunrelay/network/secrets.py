@@ -43,7 +43,7 @@ def load_secrets(network: Network) -> Secrets:
 
 
 def read_secrets(path: str | os.PathLike[str]) -> Secrets:
-    document = Document(read_text(path), str(path), secret=True)
+    document = Document(read_text(path, exact=True), str(path), secret=True)
     table = document.table([], document.data, SECRET_KEYS)
     for name, value in table.items():
         if not isinstance(value, str):

@@ -24,6 +24,9 @@ ROUNDING = 1e-12  # relative: three nodes at 0.1 do fit a capacity of 0.3
 WEIGHTS = (1e-4, 1e4)
 
 
+Heap = list[tuple[float, float]]  # (-level, weight): the highest level is on top
+
+
 class Allocation:
     """`rates` by node name, and whether all of them reach the minimum rate."""
 
@@ -89,7 +92,7 @@ class Tree(Shape):
             raise InputError(f"min_rate is {shown(min_rate)}. Give a finite number, 0 or more.")
         room = self._clipped(self.column("capacity", capacities))
         count, needed = len(self.names), min_rate * (1 - ROUNDING)
-        levels = self._levels(room, self.weights, self.max_rates)
+        levels = self._levels(room, self.weights, None if self._plain else self.max_rates)
         rates = levels[:-1] if self._plain else self._rates(levels, [0.0] * count)
         # With equal weights, fair rates reach min_rate wherever any rates can. Otherwise a light
         # node may have to be lifted at the cost of heavy ones: to min_rate, or as near as an
@@ -99,7 +102,8 @@ class Tree(Shape):
             floors = list(map(min, tops, self._levels(room, [1.0] * count, tops)))
             levels = self._levels(room, self.weights, self.max_rates, floors)
             rates = self._rates(levels, floors)
-        return Allocation(self, rates, levels, min(rates, default=min_rate) >= needed)
+        feasible = not min_rate or min(rates, default=min_rate) >= needed
+        return Allocation(self, rates, levels, feasible)
 
     def _clipped(self, room: list[float]) -> list[float]:
         """No node can use more than its parent. Saying so keeps a huge capacity, such as 1e18
@@ -124,40 +128,49 @@ class Tree(Shape):
         self,
         room: list[float],
         weights: list[float],
-        max_rates: list[float],
+        max_rates: list[float] | None,
         floors: list[float] | None = None,
     ) -> list[float]:
         up = self.up
-        slots = len(room)
-        levels = [math.inf] * slots
-        flows = [0.0] * slots
-        heaps: list[list[tuple[float, float]] | None] = [None] * slots  # levels negated
+        levels = [math.inf] * len(room)
+        flows = [0.0] * len(room)
+        heaps: list[Heap | None] = [None] * len(room)
+        bounded = floors or max_rates
         for node in self.order:
-            capacity, rising, flow = room[node], weights[node], flows[node]
-            heap = heaps[node] or []
+            capacity, rising, heap, parent = room[node], weights[node], heaps[node], up[node]
+            if heap is None:
+                if not bounded:  # a plain leaf, as half of most trees is, needs no heap of its own
+                    levels[node] = level = capacity / rising
+                    flows[parent] += capacity
+                    if (other := heaps[parent]) is None:
+                        heaps[parent] = [(-level, rising)]
+                    else:
+                        heappush(other, (-level, rising))
+                    continue
+                heap = []
             heaps[node] = None
-            if floors:  # below this level the rate is constant: the node takes its weight back
-                heappush(heap, (-floors[node] / rising, -rising))
-            if max_rates[node] < capacity:
-                heappush(heap, (-max_rates[node] / rising, rising))
-                flow += max_rates[node]
-                rising = 0.0
-            if rising or flow > capacity:
-                # Down to the next entry, the flow at level x is flow + rising * x.
+            spare = capacity - flows[node]
+            if bounded:
+                if floors:  # below this level the rate is constant: it takes its weight back
+                    heappush(heap, (-floors[node] / rising, -rising))
+                if max_rates and max_rates[node] < capacity:
+                    heappush(heap, (-max_rates[node] / rising, rising))
+                    spare -= max_rates[node]
+                    rising = 0.0
+            if rising or spare < 0.0:
+                # Down to the next entry, a level x leaves spare - rising * x of the capacity.
                 top = 0.0
-                while heap and flow - rising * heap[0][0] > capacity:
+                while heap and spare + rising * heap[0][0] < 0.0:
                     top, weight = heappop(heap)
-                    flow += top * weight
+                    spare -= top * weight
                     rising += weight
-                level = (capacity - flow) / rising if rising > 1e-7 else -top
-                levels[node] = level if level > 0 else 0.0
+                level = spare / rising if rising > 1e-7 else -top
+                levels[node] = level if level > 0.0 else 0.0
                 heappush(heap, (-level, rising))
-                flow = capacity
-            parent = up[node]
+                spare = 0.0
             if parent >= 0:
-                flows[parent] += flow
-                other = heaps[parent]
-                if other is None:
+                flows[parent] += capacity - spare
+                if (other := heaps[parent]) is None:
                     heaps[parent] = heap
                     continue
                 if len(other) < len(heap):

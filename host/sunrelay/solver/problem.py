@@ -34,6 +34,7 @@ def read_problem(
         "the columns node, parent and capacity",
         decimal=decimal,
     )
+    _drop_base_row(table)
     parents = _parents(table)
     capacities, max_rates, weights = (_numbers(table, name) for name in _RANGES)
     try:
@@ -41,6 +42,16 @@ def read_problem(
     except CycleError as cycle:
         raise table.error(table.columns["node"].index(cycle.node), str(cycle)) from None
     return tree, tree.column("capacity", capacities)
+
+
+def _drop_base_row(table: Table) -> None:
+    """People list the base station too, with neither a parent nor a capacity."""
+    cells = table.columns
+    for row, parent in enumerate(cells["parent"]):
+        if not parent and not cells["capacity"][row]:
+            if cells["node"][row] and cells["node"][row] in cells["parent"]:
+                table.drop(row)
+            return
 
 
 def _parents(table: Table) -> dict[str, str]:
@@ -57,9 +68,9 @@ def _parents(table: Table) -> dict[str, str]:
     # Any name without a row is the base station, so a mistyped parent would pass for a second.
     base = None
     for row, parent in enumerate(parents.values()):
-        if parent and parent not in parents:
-            base = base or parent
-            if parent != base:
+        if parent not in parents:
+            base = parent if base is None else base
+            if parent.casefold() != base.casefold():
                 raise table.error(row, _two_bases(base, parent, parents))
     return parents
 

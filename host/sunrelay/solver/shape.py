@@ -70,7 +70,9 @@ class Shape:
         for name, value in zip(self.names, values, strict=True):
             if value is None and not optional:
                 raise InputError(f"node {shown(name)} has no {what}. Give every node one.")
-            if value is not None and not (isinstance(value, Real) and 0 <= float(value) < 1e300):
+            if value is not None and not (
+                isinstance(value, Real) and not value < 0 and value < 1e300
+            ):
                 raise InputError(
                     f"node {shown(name)}: {what} is {shown(value)}. "
                     "Give a finite number, 0 or more."

@@ -6,7 +6,7 @@ from sunrelay.files.words import plain
 from sunrelay.weather.clock import ZONE_HOURS
 
 _ZONES = "|".join(ZONE_HOURS)
-_BRACKETS = re.compile(r"[(\[].*")
+_BRACKETS = re.compile(r"[(\[\uff08\uff3b].*")
 
 # Each pattern is tried on a heading without its case, spaces and punctuation: first whole, then
 # without what it has in brackets. Of a column's patterns, earlier ones win.

@@ -47,7 +47,7 @@ def built_in_path(name: str) -> Path:
 
 
 def _read(path: Path, options: Options) -> Samples:
-    text = read_text(path, limits.TABLE_BYTES)
+    text = read_text(path, limits.TABLE_BYTES, any_code_page=True)
     reader = reader_for(text)
     samples = reader(text, str(path)) if reader else read_table(text, str(path), options)
     for key in ("latitude", "longitude"):

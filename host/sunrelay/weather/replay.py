@@ -1,4 +1,4 @@
-"""The sun of a real site, from the panel power in its Sunrelay log."""
+"""The sun of a real site, from the harvest in its Sunrelay log."""
 
 import warnings
 from contextlib import closing
@@ -9,13 +9,14 @@ import numpy as np
 from sunnode import flags
 from sunrelay.errors import InputError
 from sunrelay.log import database
+from sunrelay.network.model import NodeSpec
 from sunrelay.weather.build import build_weather
 from sunrelay.weather.samples import Options, Samples
 from sunrelay.weather.series import STANDARD_W_M2, Weather
 
 _UNTRUE = flags.NO_METER | flags.PARTIAL | flags.CLOCK_UNSET
 _ROW = np.dtype(
-    [("node", np.int32), ("middle_ms", np.int64), ("solar_w", np.float32), ("curtailed", bool)]
+    [("node", np.int32), ("middle_ms", np.int64), ("harvest_w", np.float32), ("curtailed", bool)]
 )
 
 
@@ -24,14 +25,15 @@ def replay_log(path: Path, options: Options) -> Weather:
     with database.explained(path), closing(database.open_to_read(path)) as db:
         described = database.get_meta(db, "description", {}).get("nodes", {})
         local_s = database.get_meta(db, "run", {}).get("utc_offset_s")
-        usable = f"FROM epochs WHERE solar_w IS NOT NULL AND NOT flags & {_UNTRUE}"
+        usable = f"FROM epochs WHERE harvested_j IS NOT NULL AND NOT flags & {_UNTRUE}"
         db.execute("BEGIN")  # both passes see one state of a log that is still growing
         names = [name for (name,) in db.execute(f"SELECT DISTINCT node {usable} ORDER BY node")]
         if not names:
             raise InputError(f"{path}: has no whole epoch with a measured harvest. Log for longer.")
         column = {name: at for at, name in enumerate(names)}
         cursor = db.execute(
-            f"SELECT node, start_ms + epoch_s * 500, solar_w, flags & {flags.CURTAILED} {usable}"
+            "SELECT node, start_ms + epoch_s * 500, harvested_j / epoch_s, "
+            f"flags & {flags.CURTAILED} {usable}"
         )
         rows = np.fromiter(((column[node], *rest) for node, *rest in cursor), _ROW)
 
@@ -43,8 +45,10 @@ def replay_log(path: Path, options: Options) -> Weather:
             "Give the rating of the site's panels with --rated-w."
         )
     measured = np.full((len(names), len(times_ms)), np.nan, np.float32)
-    measured[rows["node"], which] = rows["solar_w"]
-    measured *= STANDARD_W_M2 / np.maximum(np.array(ratings_w, np.float32), 1e-9)[:, None]
+    measured[rows["node"], which] = rows["harvest_w"]
+    for light, name, rating_w in zip(measured, names, ratings_w, strict=True):
+        efficiency = described.get(name, {}).get("charge_efficiency", NodeSpec.charge_efficiency)
+        light *= STANDARD_W_M2 / (rating_w * efficiency) if rating_w else np.nan
     curtailed = np.zeros(measured.shape, bool)
     curtailed[rows["node"], which] = rows["curtailed"]
     free = np.where(curtailed, np.nan, measured)

@@ -24,6 +24,7 @@ from sunrelay.weather.samples import Options, Samples
 from sunrelay.weather.series import STANDARD_W_M2
 
 _MISSING = {"", "nan", "na", "nd", "null", "none", "missing", "unavailable", "unknown", "m"}
+_MISSING |= {"inf", "div0", "value", "ref", "num"}  # from loggers and from spreadsheets' formulas
 
 
 def read_table(text: str, source: str, options: Options) -> Samples:
@@ -60,8 +61,9 @@ def _time_and_value(cells: list[str]) -> dict[str, int] | None:
 
 
 def _is_footer(cells: list[str]) -> bool:
-    """Such as PVGIS's legend: words where a time should be, and few cells."""
-    return bool(re.match(r"\s*[A-Za-z#]", cells[0])) and not re.search(r"\d:\d\d", ",".join(cells))
+    """Such as PVGIS's legend: words, and no time."""
+    text = " ".join(cells).strip()
+    return not re.match(r"[-+]?\d", text) and not re.search(r"\d:\d\d", text)
 
 
 def _number(cell: str) -> float | None:

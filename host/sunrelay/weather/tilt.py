@@ -33,9 +33,9 @@ def _sky(weather: "Weather") -> dict[str, np.ndarray]:
         )
     middles_s = weather.first_s + weather.step_s * (np.arange(len(weather.ghi)) + 0.5)
     times = pd.to_datetime(middles_s.round().astype(np.int64), unit="s", utc=True).as_unit("ns")
-    sun = solarposition.ephemeris(times, weather.latitude, weather.longitude)
+    sun = solarposition.get_solarposition(times, weather.latitude, weather.longitude)
     zenith, ghi = sun["apparent_zenith"].to_numpy(), weather.ghi
-    day_of_year = times.dayofyear.to_numpy()
+    day_of_year = times.day_of_year.to_numpy()
     above_air = irradiance.get_extra_radiation(day_of_year)
     dhi = weather.dhi
     if dhi is None:

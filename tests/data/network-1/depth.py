@@ -1,0 +1,5 @@
+UNITS = {"depth": "m"}
+
+
+def read(pin: int) -> dict:
+    return {"depth": 1.5}
