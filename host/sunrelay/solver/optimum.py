@@ -12,17 +12,22 @@ only into a heap at least as large as its own, which gives the bound.
 
 import math
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
 from heapq import heappop, heappush
 from numbers import Real
+from typing import TYPE_CHECKING
 
 from sunrelay.errors import InputError
 from sunrelay.files.words import shown
 from sunrelay.solver.shape import ByNode, Shape
 
+if TYPE_CHECKING:
+    from sunrelay.solver.renumbering import Renumbering
+
 ROUNDING = 1e-12  # relative: three nodes at 0.1 do fit a capacity of 0.3
 WEIGHTS = (1e-4, 1e4)
-
+_LARGE = 50_000  # nodes: from here on, waiting for memory costs more than renumbering them
 
 Heap = list[tuple[float, float]]  # (-level, weight): the highest level is on top
 
@@ -90,7 +95,26 @@ class Tree(Shape):
     def solve(self, capacities: ByNode, min_rate: float = 0.0) -> Allocation:
         if not (isinstance(min_rate, Real) and 0 <= min_rate < math.inf):
             raise InputError(f"min_rate is {shown(min_rate)}. Give a finite number, 0 or more.")
-        room = self._clipped(self.column("capacity", capacities))
+        room = self.column("capacity", capacities)
+        if len(room) >= _LARGE and not isinstance(self.order, range):
+            renumbering, twin = self._renumbered
+            rates, levels, feasible = twin._solve(renumbering.forward(room), min_rate)
+            return Allocation(self, renumbering.back(rates), renumbering.back(levels), feasible)
+        return Allocation(self, *self._solve(room, min_rate))
+
+    @cached_property
+    def _renumbered(self) -> "tuple[Renumbering, Tree]":
+        from sunrelay.solver.renumbering import Renumbering
+
+        renumbering, twin = Renumbering(self.up), copy(self)
+        twin.up, twin.order = renumbering.up, range(len(self.up) - 1, -1, -1)
+        if not self._plain:
+            twin.weights = renumbering.forward(self.weights)
+            twin.max_rates = renumbering.forward(self.max_rates)
+        return renumbering, twin
+
+    def _solve(self, room: list[float], min_rate: float) -> tuple[list[float], list[float], bool]:
+        room = self._clipped(room)
         count, needed = len(self.names), min_rate * (1 - ROUNDING)
         levels = self._levels(room, self.weights, None if self._plain else self.max_rates)
         rates = levels[:-1] if self._plain else self._rates(levels, [0.0] * count)
@@ -102,8 +126,7 @@ class Tree(Shape):
             floors = list(map(min, tops, self._levels(room, [1.0] * count, tops)))
             levels = self._levels(room, self.weights, self.max_rates, floors)
             rates = self._rates(levels, floors)
-        feasible = not min_rate or min(rates, default=min_rate) >= needed
-        return Allocation(self, rates, levels, feasible)
+        return rates, levels, not min_rate or min(rates, default=min_rate) >= needed
 
     def _clipped(self, room: list[float]) -> list[float]:
         """No node can use more than its parent. Saying so keeps a huge capacity, such as 1e18

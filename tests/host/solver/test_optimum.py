@@ -145,6 +145,21 @@ def test_a_prepared_tree_keeps_nothing_between_solves():
     assert tree.solve(list(capacities.values())).rates == allocate(parents, capacities).rates
 
 
+def test_a_large_tree_in_any_order_is_solved_as_a_small_one(monkeypatch):
+    rng = random.Random(5)
+    links = [(f"n{node}", f"n{rng.randrange(node)}") for node in range(1, 400)]
+    rng.shuffle(links)
+    parents = dict(links)
+    capacities, caps, weights = ({n: rng.uniform(0.1, 9) for n in parents} for _ in range(3))
+    cases = ({}, {"min_rate": 0.02, "max_rates": caps, "weights": weights})
+    expected = [allocate(parents, capacities, **case) for case in cases]
+    monkeypatch.setattr("sunrelay.solver.optimum._LARGE", 1)
+    for case, small in zip(cases, expected, strict=True):
+        large = allocate(parents, capacities, **case)
+        assert large.rates == pytest.approx(small.rates)
+        assert (large.feasible, large.bottlenecks) == (small.feasible, small.bottlenecks)
+
+
 def test_no_nodes():
     result = allocate({}, {}, 1)
     assert (result.rates, result.feasible) == ({}, True)
