@@ -1,6 +1,6 @@
 """A node's energy account: each epoch's budget, what has been spent of it, and what may be."""
 
-from sunnode.energy.costs import MICRO, Costs
+from sunnode.energy.costs import CONTROL_MARGIN, MICRO, Costs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ class Ledger:
         self._packet_scale = self._supply.packet_scale
         idle_j = self.costs.idle_w * self.costs.epoch_s * self._idle_scale
         self._allowed_j = max(self.plan.budget_j, self._scaled(upkeep_j)) - idle_j
-        self._control_j = control_j * self._idle_scale
+        self._control_j = CONTROL_MARGIN * control_j * self._idle_scale
         self._granted_j = self._carried_j
         self._work_j = self._carried_j = 0.0
         self.radio_ms = 0

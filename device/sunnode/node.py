@@ -301,7 +301,7 @@ class Node:
             self.children.pass_on(node, note)
 
     def before_visit(self, now: int) -> None:
-        if self.children.by_id:
+        if self.children.by_id and not self.ledger.exhausted():  # else it is we who are silent
             self.children.forget_silent(now)
         self.talks.poll(now)
         self.sampler.flush()

@@ -9,6 +9,7 @@ TRANSMIT_W = 1.8
 UNANSWERED_J = 0.017  # the radio's own repeats of a frame that nobody acknowledges
 WAKE_J = 0.0005  # leaving light sleep for one reading: about 5 ms awake
 
+CONTROL_MARGIN = 1.5  # for retries, and for waiting on children that retry
 MICRO = 1_000_000  # rates are whole millionths of a reading per second
 
 
@@ -59,7 +60,8 @@ class Costs:
         readings are sent in this one.
         """
         late_j = flow / MICRO * self.epoch_s / self.periods * self.packet_j
-        return self.idle_w * self.epoch_s + 1.5 * self.control_j(children, descendants) + late_j
+        control_j = CONTROL_MARGIN * self.control_j(children, descendants)
+        return self.idle_w * self.epoch_s + control_j + late_j
 
     def capacity(self, budget_j: float, upkeep_j: float, packet_j: float) -> int:
         affordable = (budget_j - upkeep_j) / (packet_j * self.epoch_s)

@@ -1,10 +1,11 @@
 """Whole days of the firmware in the emulated world."""
 
 from dataclasses import replace
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import pytest
 
+from sunnode import flags
 from sunrelay import load_network
 from support.networks import chain
 from trial import Trial
@@ -40,16 +41,19 @@ def test_a_day_without_loss(link, allocator, budget):
         for figure in ("duplicates_logged", "brownouts", "capacity_violations", "fallback_epochs"):
             assert summary[figure] == 0, figure
         for name in trial.network.nodes:
-            ledger = (
-                "SELECT harvested_j, consumed_j, stored_j FROM {} WHERE node = ? ORDER BY epoch"
-            )
-            world, told = (trial.query(ledger.format(table), name) for table in ("truth", "epochs"))
+            ledger = "SELECT harvested_j, consumed_j, stored_j{} WHERE node = ? ORDER BY epoch"
+            world = trial.query(ledger.format(" FROM truth"), name)
+            told = trial.query(ledger.format(", flags FROM epochs"), name)
             for before, (harvested_j, consumed_j, stored_j) in pairwise(world):
                 assert stored_j == pytest.approx(before[2] + harvested_j - consumed_j, abs=1e-6)
             # The node's own ledger comes from its instruments, and agrees within their error.
-            for column in (0, 1):
-                true_j = sum(row[column] for row in world)
-                assert sum(row[column] for row in told) == pytest.approx(true_j, rel=0.06)
+            # A charger that cuts in and out between samples hides some of the harvest.
+            seen = [not row[3] & flags.CURTAILED for row in told]
+            for column, epochs in ((0, seen), (1, [True] * 96)):
+                true_j, told_j = (
+                    sum(row[column] for row in compress(rows, epochs)) for rows in (world, told)
+                )
+                assert told_j == pytest.approx(true_j, rel=0.04)
             net_j = sum(row[0] - row[1] for row in told[1:])
             assert told[-1][2] - told[0][2] == pytest.approx(net_j, abs=0.08 * 3000)
 
