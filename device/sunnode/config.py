@@ -9,14 +9,14 @@ _MAYBE_NUMBER = (int, float, type(None))
 _DAY_S = 86400
 _MOST_RATE = 100_000_000
 
-# Each rule is a key, its types, and then its least and greatest value if it is a number.
+# Each rule is a key and its types. A number's least and greatest value follow, or a word's choices.
 _SHARED = (
     ("network", str),
     ("name", str),
     ("key", str),
-    ("link", str),
-    ("allocator", str),
-    ("budget", str),
+    ("link", str, ("mqtt", "espnow")),
+    ("allocator", str, ("one-pass", "rounds")),
+    ("budget", str, ("horizon", "sen", "mub")),
     ("sleep", bool),
     ("id", int, 0, 65534),
     ("epoch_s", int, 60, _DAY_S),
@@ -30,15 +30,15 @@ _SHARED = (
 _NODE = (
     ("parents", list),
     ("values", list),
-    ("battery", str),
-    ("gauge", str),
+    ("battery", str, ("li-ion", "lifepo4", "supercap")),
+    ("gauge", str, ("adc", "ina219")),
     ("planned_depth", int, 1, 32),
     ("forward_limit", int, 0, _MOST_RATE),
     ("max_rate", (int, type(None)), 0, _MOST_RATE),
     ("weight", int, 10, 10000),
     ("panel_w", _NUMBER, 0, 1e9),
-    ("storage_j", _NUMBER, 1e-9, 1e15),
-    ("packet_j", _MAYBE_NUMBER, 0, 1e9),
+    ("storage_j", _NUMBER, 1, 1e9),
+    ("packet_j", _MAYBE_NUMBER, 1e-9, 1e9),
     ("idle_w", _MAYBE_NUMBER, 0, 1e9),
     ("charge_efficiency", _NUMBER, 1e-9, 1),
     ("leak_per_day", _NUMBER, 0, 1),
@@ -47,13 +47,41 @@ _NODE = (
 )
 
 
+def _require(sound: object, key: str) -> None:
+    if not sound:
+        raise ValueError("config: %s is missing or wrong; deploy again" % key)
+
+
 def _check(config: dict, rules: tuple) -> None:
     for rule in rules:
         value = config.get(rule[0], ())
-        if not isinstance(value, rule[1]) or (
-            len(rule) > 2 and value is not None and not rule[2] <= value <= rule[3]
-        ):
-            raise ValueError("config: %s is missing or wrong; deploy again" % rule[0])
+        _require(isinstance(value, rule[1]), rule[0])
+        if len(rule) == 3:
+            _require(value in rule[2], rule[0])
+        elif len(rule) == 4 and value is not None:
+            _require(rule[2] <= value <= rule[3], rule[0])
+
+
+def _is_name(value: object) -> bool:
+    try:
+        return isinstance(value, str) and 0 < len(value.encode()) <= 48
+    except UnicodeError:
+        return False
+
+
+def _is_row(row: object, *kinds: type) -> bool:
+    return isinstance(row, list) and tuple(type(cell) for cell in row) == kinds
+
+
+def _check_lists(config: dict) -> None:
+    if config["id"]:
+        key, kinds = "parents", (int, str)
+        _require(0 < len(config["values"]) <= 12 and all(map(_is_name, config["values"])), "values")
+    else:
+        key, kinds = "members", (int, str, list)  # type: ignore[assignment]
+    for row in config[key]:
+        _require(_is_row(row, *kinds) and 0 <= row[0] <= 65534 and _is_name(row[1]), key)
+        _require(config["id"] or all(_is_row(pair, str, str) for pair in row[2]), key)
 
 
 def load(text: str) -> dict:
@@ -66,6 +94,10 @@ def load(text: str) -> dict:
         raise ValueError("config: not of version %d; deploy again" % VERSION)
     _check(config, _SHARED)
     _check(config, _NODE if config["id"] else (("members", list),))
+    _check_lists(config)
+    for key in ("network", "name"):
+        _require(_is_name(config[key]), key)
+    _require(not _DAY_S % config["epoch_s"], "epoch_s")
     if len(config["key"]) != 64 or config["key"].strip("0123456789abcdef"):
         raise ValueError("config: key is not 64 hex digits; deploy again")
     return config

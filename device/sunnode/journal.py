@@ -9,7 +9,7 @@ too many. Reading skips whatever fails its CRC, so a torn or rotten entry costs 
 from binascii import crc32
 from struct import pack
 
-from sunnode.records import READINGS_BYTES, seq_of
+from sunnode.records import MOST_SEQ, READINGS_BYTES, seq_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -71,7 +71,8 @@ class Journal:
             while at < (len(data) if last else _PIECE_BYTES - 260):
                 end = at + data[at]
                 entry = data[at:end]
-                if len(entry) >= READINGS_BYTES and data[end : end + 4] == check_bytes(entry):
+                whole = len(entry) >= READINGS_BYTES and data[end : end + 4] == check_bytes(entry)
+                if whole and seq_of(entry) < MOST_SEQ:
                     yield entry
                     at = end + 4
                 else:

@@ -13,6 +13,7 @@ EVENT = 3
 HEAD = "<BBHHI"
 HEAD_BYTES = 10
 MOST_ITEM_BYTES = 200
+MOST_SEQ = 1_000_000_000  # no journal lives this long, so a higher number on flash is damage
 UNJOURNALLED = 0xFFFFFFFF  # the sequence number of an event that skipped the journal
 NOBODY = 0xFFFF
 

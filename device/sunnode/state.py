@@ -3,6 +3,8 @@
 from binascii import crc32
 from struct import pack, unpack_from
 
+from sunnode.records import MOST_SEQ
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sunnode.ports import Ports
@@ -27,8 +29,10 @@ class State:
         except OSError:
             return
         body = data[:-4]
-        if len(body) >= _FIELDS_END and body[:4] == _MAGIC and data[-4:] == pack("<I", crc32(body)):
-            fields = unpack_from(_FIELDS, body, 4)
+        if len(body) < _FIELDS_END or body[:4] != _MAGIC or data[-4:] != pack("<I", crc32(body)):
+            return
+        fields = unpack_from(_FIELDS, body, 4)
+        if fields[2] < MOST_SEQ:
             self.boot, self.delivered_seq, self.next_seq, self.time_s, self.hibernating = fields
             self.supply = body[_FIELDS_END:] or None
 

@@ -70,6 +70,13 @@ def test_rubbish_in_the_folder_is_passed_over():
         assert numbers(flash) == [journal.next_seq - 2, journal.next_seq - 1]
 
 
+def test_an_entry_with_an_impossible_number_is_passed_over():
+    flash = Memory()
+    Journal(flash).append(records.item(records.RECORD, 1, 1, 0xFFFFFFFF, bytes(77)))
+    fill(Journal(flash), 2)
+    assert numbers(flash) == [1, 2]
+
+
 def test_boots_are_counted_and_a_spoiled_state_is_not_believed():
     ports = Ports(Memory(), Dice(1).bytes)
     first = State(ports)

@@ -188,6 +188,9 @@ def test_a_config_with_any_key_wrong_is_refused_by_name():
         spoiled = dict(good)
         spoiled[key] = {}
         assert key in raises(ValueError, config.load, json.dumps(spoiled))
+    wrong = {"battery": "lead", "parents": [[1]], "values": [], "name": "n" * 300, "epoch_s": 901}
+    for key, value in wrong.items():
+        assert key in raises(ValueError, config.load, json.dumps(config_for(1, **{key: value})))
     dice = Dice(2)
     text = json.dumps(good).encode()
     refused = [

@@ -9,6 +9,7 @@ from sunnode.energy.ina219 import BATTERY, HARVEST
 from sunrelay.deploy.session import BoardError, Session
 
 _LEAST_HEAP = 40_000  # free once the firmware is loaded
+_MORE_HEAP = "Take your own code out of boot.py, or use a board with more RAM."
 _LEAST_FLASH = 64_000
 _WEAK_DBM = -80
 _NOISE_V = 0.00005  # across the shunt: five steps
@@ -24,12 +25,23 @@ class Finding(NamedTuple):
 
 
 def examine(board: Session) -> Iterator[Finding]:
+    try:
+        yield from _parts(board)
+    except BoardError as error:
+        if "MemoryError" not in str(error):
+            raise
+        yield Finding("heap", "fail", "too small to finish the checks", _MORE_HEAP)
+
+
+def _parts(board: Session) -> Iterator[Finding]:
     board.load("firmware")
     board.load("probe")
     try:
         config = board.call("open_firmware")
         room = config and board.call("room")
     except BoardError as error:
+        if "MemoryError" in str(error):
+            raise
         yield Finding("firmware", "fail", str(error), "Run `sunrelay deploy` again.")
         return
     if not config:
@@ -49,7 +61,7 @@ def examine(board: Session) -> Iterator[Finding]:
 
 def _room(room: dict[str, int]) -> Iterator[Finding]:
     for check, least, cure in (
-        ("heap", _LEAST_HEAP, "Take your own code out of boot.py, or use a board with more RAM."),
+        ("heap", _LEAST_HEAP, _MORE_HEAP),
         ("flash", _LEAST_FLASH, "Remove files that are not Sunrelay's with `mpremote rm`."),
     ):
         detail = f"{room[check] // 1000} kB free"

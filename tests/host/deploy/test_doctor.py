@@ -103,7 +103,8 @@ def test_too_little_heap(capsys, tmp_path):
     network = write_site(tmp_path, "espnow")
     with Bench(tmp_path, network.nodes["pear"]) as board:
         deploy(capsys, board, network)
-        board.unplug()
-        board.options = ["-X", "heapsize=140k"]
-        board.plug()
-        assert "more RAM" in faults(examine(capsys, board))["heap"]
+        for kib in (90, 130, 150):
+            board.unplug()
+            board.options = ["-X", f"heapsize={kib}k"]
+            board.plug()
+            assert "more RAM" in faults(examine(capsys, board))["heap"]

@@ -69,9 +69,9 @@ def test_files_of_an_earlier_role_are_removed_and_damaged_ones_mended(
 ):
     deploy(capsys, board, write_site(tmp_path, "mqtt"))
     board.unplug()
-    board.on_flash("with open('firmware/sunnode/flags.mpy', 'wb') as file: file.write(b'rot')")
+    board.on_flash("with open('firmware/sunnode/state.mpy', 'wb') as file: file.write(b'rot')")
     board.plug()
-    assert "sunnode/flags.mpy" in deploy(capsys, board, write_site(tmp_path, "espnow"))[1]["sent"]
+    assert "sunnode/state.mpy" in deploy(capsys, board, write_site(tmp_path, "espnow"))[1]["sent"]
     wait_for_firmware(board)
     board.unplug()
     assert "broker.mpy" not in board.on_flash("result = os.listdir('firmware/sunnode/board')")
