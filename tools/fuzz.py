@@ -76,7 +76,7 @@ def fuzz_journal() -> Target:
             mesh.boot(2)
             for entry in Journal(mesh.flashes[2]).entries():
                 try:
-                    payload = messages.from_item(entry, 0)[0][1]
+                    payload = messages.from_items([entry], 0)[1]
                 except ValueError:
                     continue
                 json.loads(payload)

@@ -23,6 +23,7 @@ from sunnode.state import State
 _NTP_WAIT_MS = 30_000
 _OFFLINE_EPOCHS = 3
 _SAVE_S = 3600
+_BATCH_BYTES = 220  # as JSON about 2 KB, which a fragmented heap can still find
 
 
 class Gateway:
@@ -190,18 +191,35 @@ class Gateway:
                 self._pending = self._status(self._status_due.pop(0), time_ms)
                 self._pending_bytes = 0
                 break
-            item = self._queue.first()
-            if not item:
+            items = self._batch()
+            if not items:
                 break
+            size = sum(map(len, items))
+            items = [item for item in items if not self._repeats(item)]
             try:
-                if not self._repeats(item):
-                    self._pending = self._messages.from_item(item, time_ms)[0]
-                    self._pending_bytes = len(item)
+                if items:
+                    self._pending = self._messages.from_items(items, time_ms)
+                    self._pending_bytes = size
                     break
             except ValueError:
                 self.link.counts[frames.MALFORMED] += 1
-            self._queue.release(len(item))
+            self._queue.release(size)
         return self._pending
+
+    def _batch(self) -> "list[bytes]":
+        """The next item, with any like readings behind it: each publish costs a round trip."""
+        first = self._queue.item_at(0)
+        items = [first] if first else []
+        size = len(first)
+        while first and first[1] == records.READINGS:
+            item = self._queue.item_at(size)
+            size += len(item)
+            if size > _BATCH_BYTES or item[1:6] != first[1:6]:
+                break
+            if not 0 < records.reading_bytes(item) == records.reading_bytes(first):
+                break
+            items.append(item)
+        return items
 
     def _repeats(self, item: bytes) -> bool:
         """A node's readings first arrive in order, by whatever path, so older ones are copies."""

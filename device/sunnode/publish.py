@@ -39,13 +39,17 @@ class Messages:
     def _quoted(self, node: int) -> str:
         return "null" if node == records.NOBODY else json.dumps(self.name(node))
 
-    def from_item(self, item: bytes, now_unix_ms: int) -> "list[tuple[str, bytes, bool]]":
-        """(topic, payload, retain) for each message. Raises ValueError for a malformed item."""
+    def from_items(self, items: "list[bytes]", now_unix_ms: int) -> "tuple[str, bytes, bool]":
+        """(topic, payload, retain) for one item, or for like readings of one node and boot.
+
+        Raises ValueError for a malformed item.
+        """
+        item = items[0]
         if len(item) < records.READINGS_BYTES:
             raise ValueError("item")
         _, kind, node, boot, seq = unpack_from(records.HEAD, item)
         if kind == records.READINGS:
-            topic, fields = "reading", self._readings(node, seq, item)
+            topic, fields = "reading", self._readings(node, items)
         elif kind == records.RECORD and len(item) >= _RECORD_BYTES:
             topic, fields = "epoch", self._record(seq, item)
         elif kind == records.EVENT and len(item) >= records.EVENT_BYTES:
@@ -53,29 +57,32 @@ class Messages:
         else:
             raise ValueError("item")
         payload = '{"v":1,"sent_ms":%d,"boot":%d,%s}' % (now_unix_ms, boot, fields)
-        return [(self.prefix + self.name(node) + "/" + topic, payload.encode(), False)]
+        return self.prefix + self.name(node) + "/" + topic, payload.encode(), False
 
     def status(self, node: int, fields: dict) -> "tuple[str, bytes, bool]":
         fields["v"] = 1
         return self.prefix + self.name(node) + "/status", json.dumps(fields).encode(), True
 
-    def _readings(self, node: int, seq: int, item: bytes) -> str:
-        time_s, time_ms, count = unpack_from(records.READINGS_BODY, item, records.HEAD_BYTES)
-        size, rest = divmod(len(item) - records.READINGS_BYTES, count or 1)
-        if not count or rest or size % 4 != 2:
+    def _readings(self, node: int, items: "list[bytes]") -> str:
+        size = records.reading_bytes(items[0])
+        if not size:
             raise ValueError("readings")
         units, keys = self._sensors.get(node, ("", []))
         if len(keys) != size // 4:  # its sensor is not the one we were told of: keep the values
             keys = ['"value_%d":' % (index + 1) for index in range(size // 4)]
             units = ",".join(key + '""' for key in keys)
         layout = "<H%df" % len(keys)
-        time_ms += time_s * 1000
+        row = '{"seq":%d,"time_ms":%d,"values":{%s}}'
         rows = []
-        for index in range(count):
-            fields = unpack_from(layout, item, records.READINGS_BYTES + index * size)
-            time_ms += fields[0]
-            values = ",".join([key + _number(fields[at + 1]) for at, key in enumerate(keys)])
-            rows.append('{"seq":%d,"time_ms":%d,"values":{%s}}' % (seq + index, time_ms, values))
+        for item in items:
+            seq, time_s, time_ms = unpack_from("<IIH", item, 6)
+            time_ms += time_s * 1000
+            for start in range(records.READINGS_BYTES, len(item), size):
+                fields = unpack_from(layout, item, start)
+                time_ms += fields[0]
+                values = ",".join([key + _number(fields[at + 1]) for at, key in enumerate(keys)])
+                rows.append(row % (seq, time_ms, values))
+                seq += 1
         return '"units":{%s},"readings":[%s]' % (units, ",".join(rows))
 
     def _record(self, seq: int, item: bytes) -> str:

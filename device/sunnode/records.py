@@ -42,6 +42,13 @@ def seq_of(data: bytes) -> int:
     return unpack_from("<I", data, 6)[0]
 
 
+def reading_bytes(readings: bytes) -> int:
+    """The size of each reading in an item of them, or 0 if it is malformed."""
+    count = readings[READINGS_COUNT_AT]
+    size, rest = divmod(len(readings) - READINGS_BYTES, count or 1)
+    return size if count and not rest and size % 4 == 2 else 0
+
+
 def event_body(kind: int, time_ms: int, text: str = "", first: int = 0, count: int = 0) -> bytes:
     # The end of a traceback says the most. Cut between characters, not inside one.
     tail = text.encode()[EVENT_BYTES - MOST_ITEM_BYTES :]

@@ -22,6 +22,14 @@ def test_nodes_agree_ahead_switch_together_and_deliver_everything_once():
             assert numbers == list(range(len(numbers))) and len(numbers) >= 45
 
 
+def test_the_gateway_batches_a_nodes_readings():
+    mesh = Mesh([0], packet_j=0.2, forward_limit=200_000)  # so dear that each is an item
+    mesh.run(3600)
+    assert max(len(body["readings"]) for body in mesh.heard(1, "reading")) > 3
+    numbers = mesh.reading_numbers(1)
+    assert numbers == list(range(len(numbers)))
+
+
 def test_a_relays_power_cut_loses_nothing_of_its_descendants():
     mesh = Mesh(CHAIN)
     mesh.run(1900)

@@ -19,8 +19,8 @@ def published(outbox):
     messages = Messages(config_for(0, members=MEMBERS))
     found = []
     while outbox.size:
-        found.append(json.loads(messages.from_item(outbox.first(), 0)[0][1].decode()))
-        outbox.release(len(outbox.first()))
+        found.append(json.loads(messages.from_items([outbox.item_at(0)], 0)[1].decode()))
+        outbox.release(len(outbox.item_at(0)))
     return found
 
 

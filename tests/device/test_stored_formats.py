@@ -23,7 +23,7 @@ def recorded_frames():
 def test_a_version_1_journal_is_read_whole():
     messages = Messages(Mesh([0, 1]).configs[0])
     entries = Journal(Memory({"journal-0": sample("journal-1.bin")})).entries()
-    bodies = [json.loads(messages.from_item(entry, 0)[0][1].decode()) for entry in entries]
+    bodies = [json.loads(messages.from_items([entry], 0)[1].decode()) for entry in entries]
     assert [body["seq"] for body in bodies] == list(range(6))
     assert (bodies[3]["kind"], bodies[3]["text"]) == ("crash", "ValueError: café")
     record = bodies[5]

@@ -54,8 +54,10 @@ class Outbox:
             at += self._bytes[at]
         return at == offset
 
-    def first(self) -> bytes:
-        return bytes(self._bytes[: self._bytes[0]]) if self.size else b""
+    def item_at(self, offset: int) -> bytes:
+        if offset >= self.size:
+            return b""
+        return bytes(self._bytes[offset : offset + self._bytes[offset]])
 
     def release(self, count: int) -> None:
         self._bytes[: self.size - count] = self._bytes[count : self.size]

@@ -61,8 +61,7 @@ def pull(
         unreadable = 0
         for item in Journal(files).entries():
             try:
-                for topic, payload, _ in messages.from_item(item, time.time_ns() // 1_000_000):
-                    store.ingest(topic, payload)
+                store.ingest(*messages.from_items([item], time.time_ns() // 1_000_000)[:2])
             except ValueError:  # of a kind that a later firmware added
                 unreadable += 1
     return name, store.counts + Counter(malformed=unreadable)

@@ -125,7 +125,9 @@ def emulate(
         with ExitStack() as logging:
             sink: Sink = DirectSink(store)
             if url:
-                sink = logging.enter_context(through_broker(store, url, network.name, secrets))
+                sink = logging.enter_context(
+                    through_broker(store, url, network.name, secrets, private=broker is None)
+                )
             module, function = _ENGINES[engine]
             tally: Tally = getattr(import_module(module), function)(
                 replace(run, broker=url, secrets=secrets), sink

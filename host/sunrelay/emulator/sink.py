@@ -60,11 +60,14 @@ class BrokerSink(DirectSink):
 
 @contextmanager
 def through_broker(
-    store: Store, url: str, network_name: str, secrets: "Secrets | None"
+    store: Store, url: str, network_name: str, secrets: "Secrets | None", private: bool
 ) -> Iterator[BrokerSink]:
+    # Our own broker loses nothing over loopback, and the messages are counted. Acks would double
+    # its work.
+    qos = 0 if private else 1
     with ExitStack() as stack:
-        logger = stack.enter_context(Logger(store.path, url, network_name, secrets))
-        publisher = stack.enter_context(Publisher(url, secrets))
+        logger = stack.enter_context(Logger(store.path, url, network_name, secrets, qos=qos))
+        publisher = stack.enter_context(Publisher(url, secrets, qos))
         sink = BrokerSink(store, publisher, logger)
         yield sink
         publisher.flush()

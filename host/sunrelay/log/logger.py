@@ -47,6 +47,7 @@ class Logger:
         secrets: "Secrets | None" = None,
         *,
         persistent: bool = False,
+        qos: int = 1,
         home_assistant: HomeAssistant | None = None,
         description: Network | None = None,
         say: Callable[[str], None] = lambda line: None,
@@ -55,6 +56,7 @@ class Logger:
         self.url = parse_url(url).url
         self.handled = 0  # messages committed, without the statuses retained from before
         self._network_name, self._secrets, self._persistent = network_name, secrets, persistent
+        self._qos = qos
         self._home, self._description, self._say = home_assistant, description, say
         self._inbox: list[MQTTMessage] = []
         self._changed = threading.Condition()
@@ -117,7 +119,8 @@ class Logger:
         self._connection.open()
         # Always, since a broker that restarted may have forgotten the session.
         self._connection.subscribe(
-            [messages.topic_for(self._network_name, "+", kind) for kind in messages.KINDS]
+            [messages.topic_for(self._network_name, "+", kind) for kind in messages.KINDS],
+            self._qos,
         )
         if self._home:
             self._publish(self._home.discovery(), retain=True)

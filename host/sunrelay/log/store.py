@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -19,6 +20,11 @@ from sunrelay.network.model import Network
 _ADD_EPOCH = f"INSERT OR IGNORE INTO epochs VALUES ({', '.join('?' * len(EPOCH_COLUMNS))})"
 _DESCRIBED = ("parent", "position", "weight", "max_rate", "forward_limit", "storage_j", "panel_w")
 _compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+
+@lru_cache(maxsize=1024)
+def _key(name: str) -> str:
+    return _compact(name) + ":"
 
 
 class Store:
@@ -57,6 +63,8 @@ class Store:
             return
         with self._writing():
             self._hourly.write(self.db)
+            while self._contacts_ms:
+                self._note_contact(*self._contacts_ms.popitem())
             self.db.executemany(
                 "INSERT INTO counts VALUES (?, ?) "
                 "ON CONFLICT (name) DO UPDATE SET count = count + excluded.count",
@@ -174,6 +182,7 @@ class Store:
     def _forget_uncommitted(self) -> None:
         self._counts = Counter()
         self._hourly = HourlyTotals()
+        self._contacts_ms: dict[str, int] = {}
         self._units_ids: dict[str, tuple[dict[str, str], int]] = {}
         self._network: str | None = None
         self._epoch_s: int | None = None
@@ -189,8 +198,9 @@ class Store:
         if isinstance(message, Status):
             self._add_status(node, message)
             return
-        self._note_contact(node, message.sent_ms)
-        self._heard_ms[node] = message.sent_ms
+        if node not in self._contacts_ms:
+            self._note_contact(node, None)  # its row must exist
+        self._contacts_ms[node] = self._heard_ms[node] = message.sent_ms
         if isinstance(message, Readings):
             self._add_readings(node, message)
         elif isinstance(message, Epoch):
@@ -211,7 +221,10 @@ class Store:
     def _add_readings(self, node: str, message: Readings) -> None:
         units_id = self._units_id(node, message.units)
         for time_ms, seq, values in message.readings:
-            row = (time_ms, node, message.boot, seq, message.sent_ms, units_id, _compact(values))
+            # The values are finite numbers or None, and this is several times faster than json.
+            pairs = [_key(name) + ("null" if v is None else repr(v)) for name, v in values.items()]
+            data = "{" + ",".join(pairs) + "}"
+            row = (time_ms, node, message.boot, seq, message.sent_ms, units_id, data)
             if self._insert(
                 "readings", "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?)", row
             ):
@@ -225,7 +238,8 @@ class Store:
             gaps.note(self.db, event.node, event.seq, event.sent_ms, new=new)
 
     def _add_status(self, node: str, status: Status) -> None:
-        self._note_contact(node, status.time_ms if status.online else None)
+        heard_ms = self._contacts_ms.pop(node, None)
+        self._note_contact(node, (status.online and status.time_ms) or heard_ms)
         self.db.execute(
             "UPDATE nodes SET online = ?, gateway = ?, clock_set = ifnull(?, clock_set) "
             "WHERE node = ?",

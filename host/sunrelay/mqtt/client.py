@@ -17,9 +17,10 @@ _STALLED_S = 60.0
 
 
 class Publisher:
-    """QoS 1, in order, and never far ahead of the broker. It reconnects and resends by itself."""
+    """In order, and never far ahead of the broker. It reconnects, and at QoS 1 resends."""
 
-    def __init__(self, url: str, secrets: "Secrets | None" = None) -> None:
+    def __init__(self, url: str, secrets: "Secrets | None" = None, qos: int = 1) -> None:
+        self._qos = qos
         self._connection = Connection(url, secrets)
         self._client = self._connection.client
         self._client.on_publish = self._on_publish
@@ -48,7 +49,7 @@ class Publisher:
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         self._wait_until_at_most(_IN_FLIGHT - 1)
         self.published += 1
-        self._client.publish(topic, payload, qos=1, retain=retain)
+        self._client.publish(topic, payload, qos=self._qos, retain=retain)
 
     def flush(self) -> None:
         self._wait_until_at_most(0)

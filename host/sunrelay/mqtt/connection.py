@@ -97,9 +97,9 @@ class Connection:
                 "broker_password in the secrets file."
             )
 
-    def subscribe(self, topics: list[str]) -> None:
+    def subscribe(self, topics: list[str], qos: int = 1) -> None:
         self._granted = None
-        self.client.subscribe([(topic, 1) for topic in topics])
+        self.client.subscribe([(topic, qos) for topic in topics])
         if self._resumed:
             # Its subscriptions stand, and amqtt answers only once its backlog is acknowledged.
             return

@@ -2,6 +2,7 @@
 
 import json
 import re
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from sunnode import flags
@@ -82,6 +83,7 @@ def resend_request(network: str, node: str, first: int, last: int) -> tuple[str,
     return f"sunrelay/{network}/_resend", payload.encode()
 
 
+@lru_cache(maxsize=4096)
 def parse_topic(topic: str) -> Topic | None:
     """None for the topics that carry frames and commands, which are not for the log."""
     root, *levels = topic.split("/")
@@ -118,7 +120,7 @@ def _decode(payload: bytes) -> dict[str, Any]:
         raise Malformed("it is not JSON in UTF-8") from None
     if type(body) is not dict:
         raise Malformed("it is not a JSON object")
-    if _nests_too_deep(body):
+    if payload.count(b"{") + payload.count(b"[") > MAX_NESTING and _nests_too_deep(body):
         raise Malformed(f"it nests deeper than {MAX_NESTING} levels")
     if _count(body, "v") != VERSION:
         raise Malformed(f"its version is not {VERSION}; upgrade Sunrelay on this host")
