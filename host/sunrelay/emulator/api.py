@@ -13,7 +13,6 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from sunrelay.emulator.broker_process import private_broker
 from sunrelay.emulator.faults import Fault, load_faults
 from sunrelay.emulator.frames import warm_up_s
 from sunrelay.emulator.options import ALLOCATORS, DETAILS, RUNTIMES
@@ -111,27 +110,25 @@ def emulate(
     )
     engine = _engine(run, _one_of("runtime", runtime, RUNTIMES), detail, live, broker)
 
-    with ExitStack() as stack:
-        url = None if broker == "none" or engine == "epochs" else broker
-        if url:
-            with Publisher(url, secrets):  # fail before there is a log to leave behind
-                pass
-        elif broker is None and engine != "epochs":
-            url, secrets = stack.enter_context(private_broker()), None
-        log = _new_log_path(out, network)
-        store = stack.enter_context(Store(log, create_new=True))
+    brokered = broker != "none" and engine != "epochs"
+    if not broker:
+        secrets = None
+    elif brokered:
+        with Publisher(broker, secrets):  # fail before there is a log to leave behind
+            pass
+    log = _new_log_path(out, network)
+    with Store(log, create_new=True) as store:
         settings = _settings(run, utility, engine)
         store.describe(network, settings)
         with ExitStack() as logging:
             sink: Sink = DirectSink(store)
-            if url:
-                sink = logging.enter_context(
-                    through_broker(store, url, network.name, secrets, private=broker is None)
+            if brokered:
+                sink = route = logging.enter_context(
+                    through_broker(store, broker, network.name, secrets, engine == "frames")
                 )
+                run = replace(run, broker=route.url, secrets=secrets)
             module, function = _ENGINES[engine]
-            tally: Tally = getattr(import_module(module), function)(
-                replace(run, broker=url, secrets=secrets), sink
-            )
+            tally: Tally = getattr(import_module(module), function)(run, sink)
         store.commit()
         summary = {"log": str(log), **summarise(store.db, run, tally, utility), "run": settings}
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Any
 
+from sunrelay.emulator.private_broker import QOS, PrivateBroker, private_broker
 from sunrelay.emulator.run import Truth
 from sunrelay.errors import InputError
 from sunrelay.log.logger import Logger
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from sunrelay.network.secrets import Secrets
 
 _MOST_UNLOGGED = 500  # a stock Mosquitto drops what is queued for a client beyond 1,000
+_BURST = 200
 _PATIENCE_S = 30
 
 
@@ -35,15 +37,29 @@ class DirectSink:
 
 
 class BrokerSink(DirectSink):
-    def __init__(self, store: Store, publisher: Publisher, logger: Logger) -> None:
+    """In virtual time nobody is waiting, so messages go in bursts, which cost far less."""
+
+    def __init__(
+        self, store: Store, publisher: Publisher, logger: Logger | PrivateBroker, virtual: bool
+    ) -> None:
         super().__init__(store)
+        self.url = logger.url
         self._publisher = publisher
         self._logger = logger
         self._published = 0
+        self._burst = _BURST if virtual else 1
+        self._held: list[tuple[str, bytes, bool]] = []
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        self._publisher.publish(topic, payload, retain)
-        self.expect(1)
+        self._held.append((topic, payload, retain))
+        if len(self._held) >= self._burst:
+            self.flush()
+
+    def flush(self) -> None:
+        held, self._held = self._held, []
+        for message in held:
+            self._publisher.publish(*message)
+        self.expect(len(held))
 
     def expect(self, messages: int) -> None:
         self._published += messages
@@ -60,15 +76,19 @@ class BrokerSink(DirectSink):
 
 @contextmanager
 def through_broker(
-    store: Store, url: str, network_name: str, secrets: "Secrets | None", private: bool
+    store: Store, url: str | None, network_name: str, secrets: "Secrets | None", virtual: bool
 ) -> Iterator[BrokerSink]:
-    # Our own broker loses nothing over loopback, and the messages are counted. Acks would double
-    # its work.
-    qos = 0 if private else 1
+    """Without a URL, through an embedded broker."""
     with ExitStack() as stack:
-        logger = stack.enter_context(Logger(store.path, url, network_name, secrets, qos=qos))
-        publisher = stack.enter_context(Publisher(url, secrets, qos))
-        sink = BrokerSink(store, publisher, logger)
+        logger: Logger | PrivateBroker
+        if url:
+            logger = stack.enter_context(Logger(store.path, url, network_name, secrets))
+            publisher = stack.enter_context(Publisher(url, secrets))
+        else:
+            logger = stack.enter_context(private_broker(store.path, network_name))
+            publisher = stack.enter_context(Publisher(logger.url, qos=QOS))
+        sink = BrokerSink(store, publisher, logger, virtual)
         yield sink
+        sink.flush()
         publisher.flush()
         sink.wait_for_logger(0)

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sunrelay.network.secrets import Secrets
 
 _IN_FLIGHT = 20  # Mosquitto's default allowance
+_UNWRITTEN = 1000
 _STALLED_S = 60.0
 
 
@@ -47,7 +48,7 @@ class Publisher:
             self._client.loop_stop()
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        self._wait_until_at_most(_IN_FLIGHT - 1)
+        self._wait_until_at_most(_IN_FLIGHT - 1 if self._qos else _UNWRITTEN)
         self.published += 1
         self._client.publish(topic, payload, qos=self._qos, retain=retain)
 
