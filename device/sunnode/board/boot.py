@@ -2,13 +2,13 @@
 
 import gc
 import os
+import sys
 
 import machine
 import network
 
 from sunnode.board.clock import Clock
 from sunnode.board.flash import Folder
-from sunnode.config import load
 from sunnode.ports import Ports
 
 TYPE_CHECKING = False
@@ -24,8 +24,13 @@ _CAUSES = {
 
 
 def read_config(folder: str) -> dict:
+    from sunnode.config import load
+
     with open(folder + "/config.json") as file:
         config = load(file.read())
+    # Its checks are not needed again, and the heap that they take is.
+    del sys.modules["sunnode.config"]
+    delattr(sys.modules["sunnode"], "config")
     with open(folder + "/built") as file:  # kept apart, so that an unchanged config stays so
         config["built_s"] = int(file.read())
     return config
