@@ -51,6 +51,8 @@ def load_faults(path: Path, network: Network) -> list[Fault]:
     tables = document.pop("fault", [])
     if document or not isinstance(tables, list) or not all(isinstance(t, dict) for t in tables):
         raise InputError(f"{path}: a fault file holds only [[fault]] tables, with double brackets")
+    if not tables:
+        raise InputError(f"{path}: has no faults. Add a [[fault]] table, or leave out --faults.")
     faults = []
     for number, table in enumerate(tables, 1):
         try:

@@ -25,6 +25,7 @@ _NOT_TEXT = {
 # Windows-1252 would accept these and garble them: UTF-8's accents in a damaged file, and the
 # runs of high bytes that Cyrillic or Chinese code pages have.
 _NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
+_FENCED = re.compile(r"```\w*\n(.*\n)```\s*", re.DOTALL)  # copied with its Markdown
 _BLOCK_BYTES = 1 << 20
 
 
@@ -44,6 +45,8 @@ def read_text(
     text = _decode(_read_bytes(Path(path), max_bytes), str(path), any_code_page)
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS editors end a file with Ctrl-Z
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if fenced := _FENCED.fullmatch(text):
+        text = "\n" + fenced[1]  # the lines keep their numbers
     return text if exact else unicodedata.normalize("NFC", text.replace("\u00a0", " "))
 
 

@@ -38,6 +38,11 @@ def test_a_schedule_reads(tmp_path, encoding):
     ]
 
 
+def test_an_empty_schedule_is_not_taken_for_a_calm_run(tmp_path):
+    with pytest.raises(InputError, match="has no faults"):
+        read(tmp_path, "")
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [

@@ -30,6 +30,11 @@ def test_any_code_page_will_do_where_only_numbers_matter(tmp_path):
     assert read_text(path, any_code_page=True).endswith(",55.75")
 
 
+def test_a_markdown_fence_is_dropped_and_lines_keep_their_numbers(tmp_path):
+    (tmp_path / "pasted").write_text("```toml\na = 1\n```\n")
+    assert read_text(tmp_path / "pasted") == "\na = 1\n"
+
+
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
     with pytest.raises(InputError, match=r"nothing\.csv: no such file"):
         read_text(tmp_path / "nothing.csv")
