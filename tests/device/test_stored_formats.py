@@ -1,4 +1,4 @@
-"""What version 1 wrote to flash, and sent as frames, must still be read. Never remake the samples."""
+"""What version 1 wrote to flash and sent as frames must still be read. Never remake the samples."""
 
 import json
 from binascii import unhexlify

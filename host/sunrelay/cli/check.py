@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sunrelay.cli import weather_options
 from sunrelay.cli.output import print_json, print_table, say
+from sunrelay.log.wording import counted
 from sunrelay.network import check
 from sunrelay.network.affordable import Verdict, affordability
 from sunrelay.network.loader import load_network
@@ -53,7 +54,8 @@ def run(args: Namespace) -> None:
 
 
 def _print(network: Network, weather_name: str, verdicts: dict[str, Verdict]) -> None:
-    print(f"{network.name} is valid: a gateway and {len(verdicts):,} nodes on {network.link}.\n")
+    nodes = counted(len(verdicts), "node")
+    print(f"{network.name} is valid: a gateway and {nodes} on {network.link}.\n")
     print_table(
         ("node", "carries", "needs mW", "harvests mW", "min_rate"),
         (

@@ -7,6 +7,7 @@ from pathlib import Path
 from sunrelay.cli.output import print_json, say
 from sunrelay.errors import InputError
 from sunrelay.files.numbers import DECIMAL_MARKS
+from sunrelay.log.wording import counted
 from sunrelay.network.check import radio_warnings
 from sunrelay.network.create import create_network
 from sunrelay.network.layouts import read_layout
@@ -51,5 +52,5 @@ def run(args: Namespace) -> None:
         return
     for path in created.written:
         print(f"Wrote {path}")
-    print(f"The gateway is {network.gateway.name!r}, with {len(network.nodes):,} nodes.")
+    print(f"The gateway is {network.gateway.name!r}, with {counted(len(network.nodes), 'node')}.")
     print(f"Edit the files, then: sunrelay check {shlex.quote(str(created.network_file))}")
