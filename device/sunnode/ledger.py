@@ -107,10 +107,14 @@ class Ledger:
     def exhausted(self) -> bool:
         return self._work_j >= self._allowed_j + self._granted_j
 
-    def room_j(self, now: int) -> float:
-        """What items may cost, keeping enough to hold the tree together until the epoch ends."""
+    def room_j(self, now: int, own_j: float = 0.0) -> float:
+        """What may be spent, keeping enough to hold the tree together until the epoch ends.
+
+        `own_j` is the part of the control cost that was set aside for the caller itself.
+        """
+        kept_j = self._control_j - CONTROL_MARGIN * own_j * self._idle_scale
         left = max(0, self._end - now) / self._epoch_ms
-        return self._allowed_j + self._granted_j - self._work_j - self._control_j * left
+        return self._allowed_j + self._granted_j - self._work_j - kept_j * left
 
     def has_spare(self, now: int, readings: int = 0) -> bool:
         """Whether that many more would leave spending behind an even pace, and so harm no flow."""

@@ -48,7 +48,7 @@ BREAKS: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
         "capacity ignores the budget, and nothing holds spending to it",
         [
             (Ledger, "make_plan", _promise_too_much),
-            (Ledger, "room_j", lambda self, now: 1e9),
+            (Ledger, "room_j", lambda self, now, own_j=0.0: 1e9),
             (Ledger, "exhausted", lambda self: False),
         ],
     ),

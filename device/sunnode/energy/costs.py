@@ -48,10 +48,12 @@ class Costs:
         """An epoch of windows, acknowledgements, negotiation and records, without loss."""
         frames = self.periods * (2 + children)
         listen_s = self.periods * (0.19 + 0.03 * children) + 1.0
-        if self._rounds:
-            frames += 24 * (1 + children)
-            listen_s += 4
-        return frames * _FRAME_J + listen_s * self.listen_w + (1 + descendants) * _RECORD_J
+        scheduled_j = frames * _FRAME_J + listen_s * self.listen_w + (1 + descendants) * _RECORD_J
+        return scheduled_j + self.bursts_j(children)
+
+    def bursts_j(self, children: int) -> float:
+        """The part of that which `rounds` spends outside the schedule."""
+        return 24 * (1 + children) * _FRAME_J + 4 * self.listen_w if self._rounds else 0.0
 
     def upkeep_j(self, children: int, descendants: int, flow: int = 0) -> float:
         """The paper's E_rx, on the safe side: what an epoch costs before its first reading.

@@ -24,16 +24,18 @@ class Burst:
         self._next = NEVER
         self._began = self._active = 0
         self._counter = 0
+        self._own_j = 0.0
 
     def begin_epoch(self, now: int) -> None:
         self._node.talks.poll(now)
         self._node.uplink.spoiled = False
         self._next = now + _PHASE_MS
+        self._own_j = self._node.ledger.costs.bursts_j(len(self._node.children.by_id))
 
     def step(self, now: int) -> int:
         """Returns when to be called again, at the latest."""
         node = self._node
-        able = node.tree.route.cost != NO_ROUTE and not node.ledger.exhausted()
+        able = node.tree.route.cost != NO_ROUTE and node.ledger.room_j(now, self._own_j) > 0
         if not node.schedule.radio:
             return self._send(now, 0) if able else NEVER
         if now >= self._next:
