@@ -87,7 +87,7 @@ class Node:
             from sunnode.net import burst
 
             self.burst = burst.Burst(self)
-        self._ticks_ms = now_ms
+        self._ticks_ms = self._prepared_at = now_ms
         self._charged = 0  # frames in the outbox that the ledger has already counted
         self._meter_at = now_ms + schedule.period_ms
         if crash:
@@ -210,6 +210,9 @@ class Node:
     def _relieve_queue(self, now: int) -> None:
         """Over MQTT the parent is always there, so fast flows need not wait for the schedule."""
         if self.queue.size - self.queue.sent > OUTBOX_BYTES // 24 and not self.uplink.blocked:
+            # Extra visits that keep in step with the period can crowd out every scheduled one.
+            if now - self._prepared_at > self.schedule.period_ms:
+                self.before_visit(now)
             self.uplink.hurry(now, 0)
 
     def _hibernate(self, now: int) -> None:
@@ -301,6 +304,7 @@ class Node:
             self.children.pass_on(node, note)
 
     def before_visit(self, now: int) -> None:
+        self._prepared_at = now
         if self.children.by_id and not self.ledger.exhausted():  # else it is we who are silent
             self.children.forget_silent(now)
         self.talks.poll(now)

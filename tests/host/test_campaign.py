@@ -16,7 +16,8 @@ TELLING_SEEDS = {
 }
 
 
-@pytest.mark.parametrize("seed", range(6))
+# 65 has a stuck talk on a budget under the upkeep, and 521 a flow in step with the wake period.
+@pytest.mark.parametrize("seed", [*range(6), 65, 521])
 def test_a_seed_passes(seed):
     assert check(draw(seed)) == {}
 
