@@ -137,7 +137,8 @@ class Supply:
     def close(self, epoch: int, whole: bool) -> tuple[float, float, int]:
         """Ends an epoch and learns from it. Gives its harvest, the stored energy and its flags."""
         harvested_j, found, gauge = self._harvested_j, self._flags, self._gauge
-        if harvested_j <= self._spent_j / 2:  # a charger never holds back what the board needs
+        # A charger never holds back what the board needs, which is its idle draw when it measures.
+        if harvested_j <= self._idle_j / 2:
             found &= ~flags.CURTAILED
         curtailed = self._planner.curtailed = bool(found & flags.CURTAILED)
         if whole and self._seconds and not found & flags.NO_METER:
