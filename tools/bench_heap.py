@@ -178,6 +178,8 @@ def measure(link: str, allocator: str, epochs: int, heap_kib: int) -> list[list[
             tenth = len(used) // 10
             early, late = median(used[2 * tenth : 3 * tenth]), median(used[-2 * tenth : -tenth])
             sizes = [f"{size / 1024:.1f}" for size in (fakes, early, late, max(used))]
+            tenths = (median(used[at * tenth : (at + 1) * tenth]) / 1024 for at in range(10))
+            print(f"{link} {name}, by tenths:", *(f"{kib:.1f}" for kib in tenths), flush=True)
             records = f"{len(world.records):,} of {epochs * len(world.nodes):,}"
             rows.append([link, name, limit_kib, *sizes, records])
         return rows
