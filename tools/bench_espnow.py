@@ -19,15 +19,11 @@ from sunrelay.emulator.media import EspNow
 from sunrelay.network.layouts import read_layout
 from sunrelay.network.model import Network
 from sunrelay.network.template import layout_network
-from trial import Trial
+from trial import Trial, with_nodes
 
 LOSS = 0.1
 RATE = 0.01
 PAPER_FRAMES = 27.32
-
-
-def with_nodes(network: Network, **keys: Any) -> Network:
-    return replace(network, nodes={n: replace(node, **keys) for n, node in network.nodes.items()})
 
 
 def long_run(network: Network, days: float, seed: int) -> dict[str, Any]:

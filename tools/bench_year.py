@@ -10,7 +10,6 @@ on the same hardware. Then come weather that `plan` did not see, and hardware fa
 import argparse
 from dataclasses import replace
 from itertools import cycle
-from typing import Any
 
 from sunrelay.emulator.outcome import Outcome
 from sunrelay.emulator.run import Run
@@ -19,12 +18,9 @@ from sunrelay.network.model import BATTERIES, Network
 from sunrelay.sizing.plan import plan
 from sunrelay.weather.load import BUILT_IN, load_weather
 from sunrelay.weather.series import Weather
+from trial import with_nodes
 
 EPOCHS = 365 * 96
-
-
-def with_nodes(network: Network, **keys: Any) -> Network:
-    return replace(network, nodes={n: replace(node, **keys) for n, node in network.nodes.items()})
 
 
 def report(label: str, network: Network, weather: Weather, seeds: range) -> None:

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -20,6 +21,10 @@ from sunrelay.solver.optimum import allocate
 from sunrelay.weather.load import load_weather
 
 _weather = cache(load_weather)
+
+
+def with_nodes(network: Network, **keys: Any) -> Network:
+    return replace(network, nodes={n: replace(node, **keys) for n, node in network.nodes.items()})
 
 
 class Trial:

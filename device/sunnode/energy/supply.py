@@ -53,7 +53,6 @@ class Supply:
         self.low = False
         self._sampled_ms: int | None = None
         self._harvested_j = self._spent_j = self._idle_j = self._seconds = 0.0
-        self._idle_share = 1.0
         self._flags = 0
 
     @property
@@ -63,11 +62,6 @@ class Supply:
     @property
     def packet_scale(self) -> float:
         return self._gauge.packet_scale
-
-    @property
-    def cost_scale(self) -> float:
-        """The true cost over the modelled one, for the last epoch's mix of idling and traffic."""
-        return self.packet_scale + self._idle_share * (self.idle_scale - self.packet_scale)
 
     @property
     def recovered(self) -> bool:
@@ -144,7 +138,6 @@ class Supply:
         if whole and self._seconds and not found & flags.NO_METER:
             self._forecast.learn(epoch, harvested_j / self._seconds, curtailed)
         if whole and self._spent_j:
-            self._idle_share = self._idle_j / self._spent_j
             self._planner.idle_j = self._idle_j * gauge.idle_scale
             traffic_j = self._spent_j - self._idle_j
             self._planner.spent_j = self._idle_j * gauge.idle_scale + traffic_j * gauge.packet_scale

@@ -25,7 +25,7 @@ UP = 3  # child to parent: notes and items
 DOWN = 4  # parent to child: acknowledgement, time, route and notes
 NEGOTIATES = 0x80  # added to the kind when a note in the frame belongs to the negotiation
 
-ECHO = "<II"  # the session and counter of the frame that is being answered
+# An echo is the session and counter of the frame that is being answered.
 BEACON_HEAD = "<IIIH"  # echo, Unix seconds, milliseconds; then a route
 BEACON_BYTES = 14
 UP_HEAD = "<IIBHIH"  # echo, flags, subtree size, oldest position kept, offset of the items

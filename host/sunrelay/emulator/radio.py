@@ -76,7 +76,6 @@ class Air:
         self._fading_share = loss / 2
         self._steady_delivery = (1 - loss) / (1 - self._fading_share)
         self._recent: list[Transmission] = []
-        self.collisions = 0
 
     def transmit(
         self, sender: str, channel: int, size: int, now: float, ready: float
@@ -109,7 +108,6 @@ class Air:
             if other.start < end and start < other.end and other is not transmission:
                 rival = self.paths[other.sender].get(receiver) if other.channel == channel else None
                 if other.sender == receiver or (rival and rival.snr_db > path.snr_db - _CAPTURE_DB):
-                    self.collisions += 1
                     return None
         if share := self._fading_share:
             since_ms = end - path.used_at

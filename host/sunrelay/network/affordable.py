@@ -10,6 +10,7 @@ from sunrelay.emulator.routes import Routes
 from sunrelay.files.dates import DAY_S
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network, NodeSpec
+from sunrelay.sizing.balance import deepest_fall
 from sunrelay.solver.optimum import ROUNDING
 from sunrelay.weather.series import Weather
 
@@ -62,9 +63,7 @@ def _energy_problem(
     if mean_w < need_w:
         size = f"more than {node.panel_w * need_w / mean_w:.2g} W" if mean_w else "some sun"
         return f"spends more than it harvests. Its panel needs {size}."
-    # The deepest fall from a full battery. The weather repeats, so a spell may span its end.
-    level_j = np.cumsum(np.tile(harvest_w - need_w, 2)) * step_s
-    fall_j = float((np.maximum.accumulate(level_j) - level_j).max())
+    fall_j = deepest_fall(harvest_w - need_w, step_s)[0]
     usable_j = node.storage_j - levels_j(node.storage_j, node.battery)[1]
     if fall_j > usable_j:
         return (

@@ -20,9 +20,9 @@ class Hardware(NamedTuple):
     storage_j: float
 
 
-def deepest_fall(surplus_w: np.ndarray) -> tuple[float, int]:
-    """The most that a battery falls from full, and the hour. A spell may span the weather's end."""
-    level_j = np.cumsum(np.concatenate([[0], surplus_w, surplus_w])) * HOUR_S
+def deepest_fall(surplus_w: np.ndarray, step_s: int = HOUR_S) -> tuple[float, int]:
+    """The most that a battery falls from full, and the step. A spell may span the weather's end."""
+    level_j = np.cumsum(np.concatenate([[0], surplus_w, surplus_w])) * step_s
     fall_j = np.maximum.accumulate(level_j) - level_j
     worst = int(fall_j.argmax())
     return float(fall_j[worst]), (worst - 1) % len(surplus_w)
