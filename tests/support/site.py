@@ -1,6 +1,7 @@
 """A small network file with its secrets, for tests that deploy."""
 
 import json
+import logging
 
 from sunrelay.cli import main
 from sunrelay.network.loader import load_network
@@ -37,4 +38,5 @@ def sunrelay(capsys, *words):
     out, err = capsys.readouterr()
     for secret in (KEY, WIFI_PASSWORD, LOGIN[1]):
         assert secret not in out + err
+    logging.getLogger(__name__).warning(err)  # so that a failed test shows it
     return code, json.loads(out) if out else err

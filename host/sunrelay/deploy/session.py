@@ -20,6 +20,7 @@ from sunrelay.errors import InputError
 _ONBOARD = Path(__file__).with_name("onboard")
 _KNOCK_S = 0.05
 _PATIENCE_S = 2.0
+_OPEN_S = 5.0
 _ANSWER_S = 90
 
 # The firmware's watchdog cannot be stopped, but it can be given longer. It also brings a board
@@ -49,13 +50,7 @@ class Session:
         self._say = say
 
     def __enter__(self) -> Self:
-        try:
-            self._transport = SerialTransport(self.port, timeout=5)
-        except (TransportError, ValueError):
-            raise InputError(
-                f"Cannot open {self.port}. Check the cable and --port, close any program that is "
-                "using it, and on Linux join the group `dialout`."
-            ) from None
+        self._transport = self._open()
         try:
             with self._talking():
                 self._interrupt()
@@ -82,6 +77,19 @@ class Session:
             self._close()
 
     _lost = _busy = False
+
+    def _open(self) -> SerialTransport:
+        """Just after another command the port may still be locked, or be off the USB bus."""
+        deadline_s = time.monotonic() + min(self._wait_s, _OPEN_S)
+        while True:
+            with suppress(TransportError, ValueError):
+                return SerialTransport(self.port, timeout=5)
+            if time.monotonic() >= deadline_s:
+                raise InputError(
+                    f"Cannot open {self.port}. Check the cable and --port, close any program that "
+                    "is using it, and on Linux join the group `dialout`."
+                )
+            time.sleep(_KNOCK_S)
 
     def _close(self) -> None:
         with suppress(OSError):

@@ -3,8 +3,10 @@
 import json
 import shutil
 import subprocess
+import threading
 
 import pytest
+import serial
 
 from sunrelay.deploy import bundle, install
 from sunrelay.deploy.session import Session
@@ -153,8 +155,19 @@ def test_a_full_flash_names_its_cure(capsys, board, network):
     assert "mpremote rm" in message
 
 
+def test_a_port_that_another_program_holds_for_a_moment(capsys, board, network):
+    holder = serial.Serial(board.port, exclusive=True)
+    code, message = deploy(capsys, board, network, "pear", "--wait", "0.1")
+    assert (code, "close any program" in message) == (2, True)
+
+    threading.Timer(1, holder.close).start()
+    with Session(board.port) as session:
+        assert session.call("len", "pear") == 4
+
+
 def test_a_port_that_is_missing_or_silent(capsys, board, network):
-    code, message = sunrelay(capsys, "deploy", network.path, "pear", "--port", "/nowhere/tty")
+    words = "--port", "/nowhere/tty", "--wait", "0.1"
+    code, message = sunrelay(capsys, "deploy", network.path, "pear", *words)
     assert (code, "Cannot open /nowhere/tty" in message) == (2, True)
 
     board.garble = lambda data: b""
