@@ -59,7 +59,8 @@ def restart(ran_ms: int) -> None:
 
 
 def main() -> None:
-    if machine.reset_cause() not in (machine.DEEPSLEEP_RESET, machine.WDT_RESET):
+    crash = last_crash()  # a boot loop may be awake too briefly for a deploy to break in
+    if crash or machine.reset_cause() not in (machine.DEEPSLEEP_RESET, machine.WDT_RESET):
         print("Sunrelay: press Ctrl-C now for the REPL")
         time.sleep_ms(WINDOW_MS)
     started_ms = time.ticks_ms()
@@ -69,7 +70,7 @@ def main() -> None:
         sys.path.insert(0, folder)
         from sunnode.board import boot
 
-        boot.run(folder, watchdog, last_crash(), lambda: os.remove(CRASH_FILE))
+        boot.run(folder, watchdog, crash, lambda: os.remove(CRASH_FILE))
     except (Exception, SystemExit) as error:  # Ctrl-C goes on to the REPL
         try:
             try:

@@ -50,6 +50,14 @@ def test_the_maintenance_window_opens_only_when_a_person_may_be_there(rig, cause
     assert (rig.requests("wait")[0][1].args == [3000, "awake"]) == has_window
 
 
+def test_a_boot_loop_opens_the_window_after_each_rest(rig):
+    break_firmware(rig, "1 / 0")
+    rig.run(MAIN)
+    rig.cause = "deep_sleep"
+    rig.run(MAIN)
+    assert rig.requests("wait")[0][1].args == [3000, "awake"]
+
+
 def test_ctrl_c_in_the_window_leaves_no_watchdog_running(rig):
     rig.interrupt_ms, rig.until_ms = 1000, None
     code = f"""
