@@ -16,25 +16,36 @@ _HYSTERESIS = HOP * 3 // 4
 _SHORT_PENALTY = 4 * HOP
 _POOR_LINK = 3 * HOP
 _MOST_NEIGHBOURS = 10
+_MOST_MEASURED = 16
+_MEASURED_MS = 7 * 86_400_000
+_STALE_PERIODS = 300
 _MOST_MISSES = 4
 _GRACE_PERIODS = 3  # a parent that lost its route gets this long to find another
 _STRONG_DBM = -87
 
 
+def _guess_etx(rssi: "int | None") -> int:
+    if rssi is None:
+        return HOP
+    weak_db = max(0, _STRONG_DBM - rssi)
+    return HOP + HOP // 4 + weak_db * weak_db * HOP // 6
+
+
 class Neighbour:
-    def __init__(self, node: int, address: object, route: Route, rssi: "int | None") -> None:
+    def __init__(self, node: int, address: object, route: Route, etx: int) -> None:
         self.id = node
         self.address = address
         self.route = route
         self.heard = 0
-        weak_db = 0 if rssi is None else max(0, _STRONG_DBM - rssi)
-        self.etx = HOP + HOP // 4 * (rssi is not None) + weak_db * weak_db * HOP // 6
+        self.etx = etx
+        self.used = False
         # Decaying sums of frames sent and answered, starting as if from four answers
         self._tries = 4.0 * self.etx / HOP
         self._answers = 4.0
         self.ticket = (0, 0)  # the session and counter of its latest frame
 
     def tried(self, tries: int, answers: int) -> None:
+        self.used = True
         self._tries = self._tries * 0.97 + tries
         self._answers = self._answers * 0.97 + answers
         self.etx = int(HOP * self._tries / max(self._answers, self._tries / 20) + 0.5)
@@ -46,6 +57,8 @@ class Tree:
         self._schedule = schedule
         self.preferred = [parent[0] for parent in config["parents"]]
         self.neighbours: dict[int, Neighbour] = {}
+        self._measured: dict[int, int] = {}  # the ETX of links that have left the table
+        self._forget_at = 0
         self.parent: Neighbour | None = None
         self.route = Route(NO_ROUTE, 0, config["channel"], 0, (self._id,))
         self.missed = 0  # visits in a row that the parent did not answer
@@ -60,15 +73,30 @@ class Tree:
         """Notes a beacon. Returns None if the table is full of better neighbours."""
         known = self.neighbours.get(node)
         if known is None:
-            known = self.neighbours[node] = Neighbour(node, address, route, rssi)
-            if len(self.neighbours) > _MOST_NEIGHBOURS:
-                others = [other for other in self.neighbours.values() if other is not self.parent]
-                del self.neighbours[max(others, key=self._score).id]
+            etx = max(_guess_etx(rssi), self._measured.get(node, 0))
+            known = self.neighbours[node] = Neighbour(node, address, route, etx)
         elif known is not self.parent:  # the parent's route is only taken from a fresh DOWN
             known.route = route
             known.address = address
         known.heard = now
+        if len(self.neighbours) > _MOST_NEIGHBOURS:
+            self._evict(now)
         return self.neighbours.get(node)
+
+    def _evict(self, now: int) -> None:
+        """Keeps what was measured, or a link that only sounds good is tried again and again."""
+        measured = self._measured
+        if now >= self._forget_at:  # links change; the id keeps nodes from all retrying at once
+            self._forget_at = now + _MEASURED_MS + self._id * 4000
+            measured.clear()
+        since = now - _STALE_PERIODS * self._schedule.period_ms
+        others = [other for other in self.neighbours.values() if other is not self.parent]
+        worst = max(others, key=lambda other: (other.heard < since, self._score(other)))
+        del self.neighbours[worst.id]
+        if worst.used:
+            measured[worst.id] = worst.etx
+            if len(measured) > _MOST_MEASURED:
+                del measured[min(measured, key=lambda node: measured[node])]
 
     def usable(self, route: Route) -> bool:
         return route.cost != NO_ROUTE and not route.flags & FULL and not self.loops(route)
@@ -96,7 +124,7 @@ class Tree:
         if parent and not self.seeking:
             best_score = self._score(parent) - _HYSTERESIS
         # Old news would send whole branches to a relay that only used to be better.
-        fresh_periods = 2 if not self._schedule.radio else 300 if self.seeking else 15
+        fresh_periods = 2 if not self._schedule.radio else _STALE_PERIODS if self.seeking else 15
         fresh_since = now - fresh_periods * self._schedule.period_ms
         broken = parent.id if parent and self.seeking else None
         for neighbour in self.neighbours.values():

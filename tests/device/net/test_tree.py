@@ -63,3 +63,27 @@ def test_the_route_is_withdrawn_after_four_missed_visits():
         tree.visited(False)
         tree.advertise()
         assert (tree.route.cost == NO_ROUTE) == tree.seeking == (missed == 4)
+
+
+def crowd(tree, now=0):
+    for node in range(100, 111):
+        hear(tree, node, 3 * HOP, now=now)
+
+
+def test_a_link_that_only_sounds_good_is_remembered_for_some_days_after_it_leaves_the_table():
+    tree = tree_of()
+    hear(tree, 1, HOP).tried(14, 0)
+    crowd(tree)
+    assert 1 not in tree.neighbours
+    hear(tree, 1, HOP)
+    assert tree.choose(0).id != 1
+    later = 11 * 86_400_000
+    crowd(tree, later)
+    assert hear(tree, 1, HOP, now=later) is tree.choose(later)
+
+
+def test_neighbours_long_unheard_make_room_for_a_worse_one():
+    tree = tree_of()
+    crowd(tree)
+    assert hear(tree, 1, 9 * HOP) is None
+    assert hear(tree, 1, 9 * HOP, now=86_400_000).id == 1
