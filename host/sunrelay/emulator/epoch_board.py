@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _LONGEST_STEP_S = 900
 _NO_FLASH: "Flash" = None  # type: ignore[assignment]  # the energy code uses none
 
+Record = tuple[int, float, float, float, float, int]  # boot, harvested, consumed, stored, V, flags
+
 
 class EpochBoard:
     """Times are Unix seconds."""
@@ -31,7 +33,7 @@ class EpochBoard:
         self._lead: int = config["lead_epochs"]
         self._cost_factor = 1 + spec.cost_error
         self._deep_sleep_w = min(DEEP_SLEEP_W, spec.idle_w or DEEP_SLEEP_W)
-        self._steps = -(-self._epoch_s // _LONGEST_STEP_S)
+        self._coarse_steps = -(-self._epoch_s // _LONGEST_STEP_S)
         self._fine_steps = self._epoch_s // config["wake_s"]
         self._near_empty_j = 0.07 * spec.storage_j
         self._saved: bytes | None = None
@@ -41,6 +43,7 @@ class EpochBoard:
         self._planned, self._plan = -1, Plan(0, 0, 0)
         self.load = Load(config, 1, 0, 0)
         self.running = False
+        self.whole = False  # it worked all through the last epoch
         self.boot = self.brownouts = self.hibernations = 0
         self.up_share = 0.0  # of the last epoch
         self._boot(now_s)
@@ -74,52 +77,58 @@ class EpochBoard:
     def plan(self, epoch: int) -> Plan:
         """At an epoch's start: plans the one `lead_epochs` ahead, and gives this one's plan."""
         if self._planned != epoch:
-            self._plan_ahead(epoch)
+            ledger, load = self.ledger, self.load
+            upkeep_j = load.upkeep_j + load.late_j * self._flow
+            ahead = epoch + self._lead
+            if epoch not in ledger.plans:
+                for planned in range(epoch, ahead):
+                    ledger.make_plan(planned, upkeep_j, 1, load.most_rate, 1 + load.descendants)
+            ledger.make_plan(ahead, upkeep_j, 1, load.most_rate, 1 + load.descendants)
+            self._planned, self._plan = epoch, ledger.plans.pop(epoch)
         return self._plan
 
-    def _plan_ahead(self, epoch: int) -> None:
-        ledger, load = self.ledger, self.load
-        upkeep_j = ledger.costs.upkeep_j(load.children, load.descendants, self._flow)
-        ahead = epoch + self._lead
-        first = ahead if epoch in ledger.plans else epoch
-        for planned in range(first, ahead + 1):
-            ledger.make_plan(planned, upkeep_j, 1, load.most_rate, 1 + load.descendants)
-        self._planned, self._plan = epoch, ledger.plans.pop(epoch)
-
-    def work(self, epoch: int, rate: float, flow: float) -> Sequence[Any] | None:
-        """Lives through an epoch that it began running.
-
-        Gives what its record would hold: harvested_j, stored_j, flags and consumed_j. A brownout
-        leaves no record.
-        """
-        supply, plant, load = self.supply, self.plant, self.load
-        self._flow = int(flow * MICRO)
+    def begin(self, epoch: int, rate: float, flow: float) -> None:
+        """Starts an epoch of work, which goes on in steps of `draw` and `measure`."""
+        load = self.load
+        self._epoch, self._flow = epoch, int(flow * MICRO)
         idle_j, traffic_j = load.idle_j, load.traffic_j(rate, flow)
         true_j = idle_j + traffic_j * self._cost_factor
-        consumed_j = idle_j * supply.idle_scale + traffic_j * supply.packet_scale
+        self._consumed_j = idle_j * self.supply.idle_scale + traffic_j * self.supply.packet_scale
         # Near empty it matters in which wake period the node sees that, so each is emulated.
-        steps = self._steps if plant.stored_j - true_j > self._near_empty_j else self._fine_steps
-        start_s = epoch * self._epoch_s
-        for step in range(1, steps + 1):
-            now_s = start_s + self._epoch_s * step / steps
-            self._spend(now_s, true_j / steps)
-            if not self.running:
-                record = None
-                break
-            now_ms = int((now_s - self._booted_s) * 1000)
-            supply.sample(now_ms, (idle_j + traffic_j) / steps, idle_j / steps)
-            if supply.low:
-                harvested_j, stored_j, found = supply.close(epoch, False)
-                record = harvested_j, stored_j, found | flags.PARTIAL, consumed_j * step / steps
-                self._hibernate(now_s)
-                break
-        else:
-            self.up_share = 1.0
-            record = *supply.close(epoch, True), consumed_j
-            self._plan_ahead(epoch + 1)  # now, while this node is in the processor's cache
-            return record
-        self.rest(now_s, start_s + self._epoch_s)
-        self.up_share = step / steps
+        ample = self.plant.stored_j - true_j > self._near_empty_j
+        steps = self._steps = self._coarse_steps if ample else self._fine_steps
+        self._step = 0
+        self._true_j = true_j / steps
+        self._modelled_j, self._idle_j = (idle_j + traffic_j) / steps, idle_j / steps
+
+    def draw(self) -> None:
+        self._step += 1
+        self._now_s = self._epoch * self._epoch_s + self._epoch_s * self._step / self._steps
+        self._spend(self._now_s, self._true_j)
+
+    def measure(self) -> bool:
+        """Returns whether it works another step."""
+        if not self.running:
+            return False
+        now_ms = int((self._now_s - self._booted_s) * 1000)
+        self.supply.sample(now_ms, self._modelled_j, self._idle_j)
+        return self._step < self._steps and not self.supply.low
+
+    def close(self) -> Record | None:
+        """A brownout leaves no record."""
+        supply, share = self.supply, self._step / self._steps
+        record = None
+        whole = self.whole = self.running and not supply.low
+        if self.running:
+            harvested_j, stored_j, found = supply.close(self._epoch, whole)
+            found |= 0 if whole else flags.PARTIAL
+            consumed_j = self._consumed_j * share
+            record = self.boot, harvested_j, consumed_j, stored_j, supply.battery_v, found
+        if not whole:
+            if self.running:
+                self._hibernate(self._now_s)
+            self.rest(self._now_s, (self._epoch + 1) * self._epoch_s)
+        self.up_share = share
         return record
 
     def _hibernate(self, now_s: float) -> None:
@@ -152,3 +161,24 @@ class EpochBoard:
             now_s = until_s
         if self.running:
             self.supply.close(0, False)
+
+
+def work(
+    boards: Sequence[EpochBoard], epoch: int, rates: Sequence[float], flows: Sequence[float]
+) -> list[Record | None]:
+    """Takes running boards through an epoch.
+
+    All of them do one thing before any does the next: CPython runs short loops faster.
+    """
+    for board, rate, flow in zip(boards, rates, flows, strict=True):
+        board.begin(epoch, rate, flow)
+    busy = boards
+    while busy:
+        for board in busy:
+            board.draw()
+        busy = [board for board in busy if board.measure()]
+    records = [board.close() for board in boards]
+    for board in boards:
+        if board.whole:
+            board.plan(epoch + 1)
+    return records

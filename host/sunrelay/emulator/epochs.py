@@ -4,7 +4,7 @@ Each node runs the firmware's own energy code in the same world as in the frames
 solver stands in for the negotiation, and a fitted cost for the frames.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from random import Random
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 from sunnode import flags
 from sunnode.energy.costs import MICRO
 from sunnode.ledger import Plan
-from sunrelay.emulator.epoch_board import EpochBoard
+from sunrelay.emulator.epoch_board import EpochBoard, Record, work
 from sunrelay.emulator.frames import warm_up_s
 from sunrelay.emulator.power import Plant
 from sunrelay.emulator.routes import Routes
@@ -49,28 +49,32 @@ class _Engine:
             plant.take_ledger()
         self._owed = dict.fromkeys(self.boards, 0.0)  # the part of a reading not yet taken
         self._written = dict.fromkeys(self.boards, 0)
+        self._place(frozenset())
+
+    def _place(self, down: frozenset[str]) -> None:
+        """Lists the running boards: those in the tree, in its order, and then those cut off."""
+        self._down = down
+        routes = self._tree = self._routes(down)
+        for name, load in zip(routes.parents, routes.loads, strict=True):
+            self.boards[name].load = load
+        cut_off = [name for name in self.boards if name not in down and name not in routes.parents]
+        self._running = [self.boards[name] for name in (*routes.parents, *cut_off)]
 
     def step(self, epoch: int) -> None:
-        boards, epoch_s = self.boards, self._network.epoch_s
-        down = frozenset([name for name, board in boards.items() if not board.running])
-        routes = self._routes(down)
-        plans = []
-        for name, load in zip(routes.parents, routes.loads, strict=True):
-            board = boards[name]
-            board.load = load
-            plans.append(board.plan(epoch))
-        rates, limits = self._allocate(routes, [plan.capacity / MICRO for plan in plans])
-        for (name, parent), plan, rate, flow in zip(
-            routes.parents.items(), plans, rates, routes.flows(rates), strict=True
-        ):
-            self._work(boards[name], epoch, plan, rate, flow, parent, limits.get(name))
-        if len(plans) < len(boards):
-            for name, board in boards.items():
-                if name in down:
-                    board.rest(epoch * epoch_s, (epoch + 1) * epoch_s)
-                    self._tell_truth(board, epoch, 0.0, 0)
-                elif name not in routes.parents:
-                    self._work(board, epoch, board.plan(epoch), 0.0, 0.0, None, None)
+        down = frozenset([name for name, board in self.boards.items() if not board.running])
+        if down != self._down:
+            self._place(down)
+        routes, running, epoch_s = self._tree, self._running, self._network.epoch_s
+        plans = [board.plan(epoch) for board in running]
+        routed = len(routes.parents)
+        rates, limits = self._allocate(routes, [plan.capacity / MICRO for plan in plans[:routed]])
+        idle = [0.0] * (len(running) - routed)
+        rates, flows = rates + idle, routes.flows(rates) + idle
+        records = work(running, epoch, rates, flows)
+        self._write(epoch, zip(running, plans, rates, records, strict=True), limits)
+        for name in sorted(down):
+            self.boards[name].rest(epoch * epoch_s, (epoch + 1) * epoch_s)
+            self._tell_truth(self.boards[name], epoch, 0.0, 0)
 
     def _allocate(
         self, routes: Routes, capacities: list[float]
@@ -88,43 +92,42 @@ class _Engine:
         # Whole millionths, as on the wire. The little extra undoes a float's own rounding down.
         return [int(rate * MICRO + 1e-6) / MICRO for rate in rates], limits
 
-    def _work(
+    def _write(
         self,
-        board: EpochBoard,
         epoch: int,
-        plan: Plan,
-        rate: float,
-        flow: float,
-        parent: str | None,
-        limit: str | None,
+        worked: Iterable[tuple[EpochBoard, Plan, float, Record | None]],
+        limits: dict[str, str],
     ) -> None:
-        name, epoch_s = board.spec.name, self._network.epoch_s
-        boot, supply = board.boot, board.supply  # it may have others by the end
-        record = board.work(epoch, rate, flow)
-        due = self._owed[name] + rate * epoch_s * board.up_share
-        taken = int(due)
-        self._owed[name] = due - taken
-        radio_s = board.load.radio_s * board.up_share
-        self._tell_truth(board, epoch, radio_s, taken)
-        if record is None:
-            return
-        harvested_j, stored_j, found, consumed_j = record
-        if rate < self._network.min_rate:
-            found |= flags.BELOW_MIN
-        if parent is None:
-            found |= flags.NO_ROUTE
-        seq = self._written[name]
-        self._written[name] = seq + 1
-        # fmt: off
-        self.records.append((
-            name, epoch, boot, seq, epoch * epoch_s * 1000, epoch_s, parent, limit,
-            board.load.depth, plan.forecast_j, plan.budget_j, plan.capacity / MICRO, rate,
-            harvested_j, consumed_j, stored_j, stored_j / board.spec.storage_j, supply.battery_v,
-            harvested_j / epoch_s, radio_s, found, taken,
-            # Nothing is dropped, retried or refused here, and frames are not counted.
-            None, 0, None, 0, None, 0, 0, 0, 0, None,
-        ))
-        # fmt: on
+        epoch_s, min_rate = self._network.epoch_s, self._network.min_rate
+        start_ms, parents = epoch * epoch_s * 1000, self._tree.parents
+        owed, written = self._owed, self._written
+        for board, plan, rate, record in worked:
+            name = board.spec.name
+            due = owed[name] + rate * epoch_s * board.up_share
+            taken = int(due)
+            owed[name] = due - taken
+            radio_s = board.load.radio_s * board.up_share
+            self._tell_truth(board, epoch, radio_s, taken)
+            if record is None:
+                continue
+            boot, harvested_j, consumed_j, stored_j, battery_v, found = record
+            parent = parents.get(name)
+            if rate < min_rate:
+                found |= flags.BELOW_MIN
+            if parent is None:
+                found |= flags.NO_ROUTE
+            seq = written[name]
+            written[name] = seq + 1
+            # fmt: off
+            self.records.append((
+                name, epoch, boot, seq, start_ms, epoch_s, parent, limits.get(name),
+                board.load.depth, plan.forecast_j, plan.budget_j, plan.capacity / MICRO, rate,
+                harvested_j, consumed_j, stored_j, stored_j / board.spec.storage_j, battery_v,
+                harvested_j / epoch_s, radio_s, found, taken,
+                # Nothing is dropped, retried or refused here, and frames are not counted.
+                None, 0, None, 0, None, 0, 0, 0, 0, None,
+            ))
+            # fmt: on
 
     def _tell_truth(self, board: EpochBoard, epoch: int, radio_s: float, taken: int) -> None:
         ledger = board.plant.take_ledger()

@@ -5,7 +5,7 @@ The figures are fitted to the frames engine on good links. tools/bench_detail.py
 
 from typing import Any
 
-from sunnode.energy.costs import Costs
+from sunnode.energy.costs import MICRO, Costs
 from sunnode.net.schedule import NEVER, Schedule
 
 # Radio time in each wake period, where the radio sleeps
@@ -32,6 +32,10 @@ class Load:
         # In millionths, as the firmware has it: what the windows and the outbox can carry.
         self.most_rate = schedule.forward_limit(depth, 1 + descendants) if schedule.radio else NEVER
         epoch_s, rounds = model.epoch_s, config["allocator"] == "rounds"
+
+        # What the firmware sets aside, and on top for each millionth of the last epoch's flow
+        self.upkeep_j = model.upkeep_j(children, descendants)
+        self.late_j = (model.upkeep_j(children, descendants, MICRO) - self.upkeep_j) / MICRO
 
         self.radio_s = float(epoch_s)
         if schedule.radio and config["sleep"]:

@@ -10,7 +10,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from sunrelay.errors import InputError
-from sunrelay.log import database, gaps
+from sunrelay.log import bulk, database, gaps
 from sunrelay.log.hourly import HourlyTotals
 from sunrelay.log.schema import EPOCH_COLUMNS
 from sunrelay.mqtt import messages
@@ -109,15 +109,10 @@ class Store:
 
     def add_epochs(self, rows: Iterable[Sequence[Any]]) -> None:
         """Records made without a gateway, in the order of EPOCH_COLUMNS."""
-        latest: dict[str, Sequence[Any]] = {}
-
-        def watched() -> Iterator[Sequence[Any]]:
-            for row in rows:
-                latest[row[0]] = row
-                yield row
-
+        rows = list(rows)
+        latest = {row[0]: row for row in rows}
         with self._writing():
-            self._counts["epochs"] += self.db.executemany(_ADD_EPOCH, watched()).rowcount
+            self._counts["epochs"] += bulk.insert(self.db, "INSERT OR IGNORE INTO epochs", rows)
             for node, epoch, _, seq, start_ms, epoch_s, *_ in latest.values():
                 self._note_contact(node, start_ms + epoch_s * 1000)
                 self._note_epoch_s(epoch_s)
@@ -130,7 +125,7 @@ class Store:
 
     def add_truth(self, rows: Iterable[Sequence[Any]]) -> None:
         with self._writing():
-            self.db.executemany("REPLACE INTO truth VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            bulk.insert(self.db, "REPLACE INTO truth", list(rows))
         self.commit()
 
     def claim(self, network_name: str) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sunnode.energy.costs import MICRO, Costs
-from sunrelay.emulator.epoch_board import EpochBoard
+from sunrelay.emulator.epoch_board import EpochBoard, work
 from sunrelay.emulator.load import Load
 from sunrelay.emulator.power import Plant
 from sunrelay.files.dates import DAY_S
@@ -71,7 +71,7 @@ class Post:
             if board.running:
                 capacity = board.plan(epoch).capacity / MICRO
                 flow = min(capacity, self.most_flow)
-                board.work(epoch, flow / (1 + self.load.descendants), flow)
+                work([board], epoch, [flow / (1 + self.load.descendants)], [flow])
                 yield capacity if board.running else 0.0
             else:
                 board.rest(epoch * epoch_s, (epoch + 1) * epoch_s)
