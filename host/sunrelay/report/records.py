@@ -13,6 +13,8 @@ NOBODY = -1  # as a parent or bottleneck; the gateway's index is one past the la
 _NAMES = ("node", "parent", "bottleneck")
 _LEVELS = ("flags", "budget_j", "capacity", "rate", "charge")
 _TOTALS = ("harvested_j", "consumed_j", "radio_s", "taken", "frames", "retries", "forged")
+_NUMBERS = ("epoch", *_LEVELS, *_TOTALS)
+_ROW = np.dtype([(name, object) for name in _NAMES] + [(name, float) for name in _NUMBERS])
 _BLOCK_RECORDS = 8000
 
 
@@ -53,18 +55,16 @@ def blocks(log: Snapshot, span: Span) -> Iterator[Block]:
         ).fetchone():
             first = min(found[0] + epochs_a_block, end)
             rows = log.db.execute(
-                f"SELECT {', '.join((*_NAMES, 'epoch', *_LEVELS, *_TOTALS))} {where}",
-                (found[0], first, epoch_s),
-            ).fetchall()
-            yield _block(rows, epoch_s, indexes, len(log.nodes))
+                f"SELECT {', '.join((*_NAMES, *_NUMBERS))} {where}", (found[0], first, epoch_s)
+            )
+            yield _block(np.fromiter(rows, _ROW), epoch_s, indexes, len(log.nodes))
 
 
-def _block(rows: list[tuple], epoch_s: int, indexes: dict[str, int], nodes: int) -> Block:
-    columns = list(zip(*rows, strict=True))
-    names = np.array([list(map(indexes.get, column, repeat(NOBODY))) for column in columns[:3]])
+def _block(rows: np.ndarray, epoch_s: int, indexes: dict[str, int], nodes: int) -> Block:
+    names = np.array([np.fromiter(map(indexes.get, rows[n], repeat(NOBODY)), int) for n in _NAMES])
     wanted = (names[0] >= 0) & (names[0] < nodes)
     node, parent, bottleneck = names[:, wanted]
-    epoch, *numbers = np.array(columns[3:], dtype=float)[:, wanted]
+    epoch, *numbers = (rows[name][wanted] for name in _NUMBERS)
     epochs, row = np.unique(epoch, return_inverse=True)
     shape, cell = (len(epochs), nodes), row * nodes + node
 

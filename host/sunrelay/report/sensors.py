@@ -4,6 +4,7 @@ import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from sunrelay.report.timeline import Timeline, divide
 
 _MOST_RAW_READINGS = 200_000  # beyond this the hourly totals are used
 _CHUNK_ROWS = 20_000
+
+Chunks = Iterator[list[np.ndarray]]  # each a list of columns
 
 
 @dataclass(frozen=True)
@@ -59,10 +62,11 @@ def thin_readings(log: Snapshot, timeline: Timeline, span: Span, offset_ms: int)
     bounds = (since_ms, until_ms) if raw else hours
     indexes = {name: index for index, name in enumerate(log.nodes)}
     logged = np.zeros((timeline.steps, len(indexes) + 1))  # the last column takes strangers
-    for time_ms, names, count in _columns(log, counts, bounds):
+    for time_ms, names, count in _columns(log, counts, bounds, "i8, O, f8"):
         nodes = np.array([indexes.get(name, -1) for name in names])
-        np.add.at(logged, (timeline.index(np.array(time_ms)), nodes), np.array(count, float))
-    sensors = _sensors(log, timeline, indexes, _columns(log, values, bounds))
+        np.add.at(logged, (timeline.index(time_ms), nodes), count)
+    chunks = _columns(log, values, bounds, "i8, O, O, f8, f8, f8, f8")
+    sensors = _sensors(log, timeline, indexes, chunks)
     return Readings(timeline, logged[:, :-1], sensors)
 
 
@@ -71,14 +75,14 @@ def _count(log: Snapshot, hours: tuple[int, int]) -> float:
     return log.db.execute(query, hours).fetchone()[0]
 
 
-def _columns(log: Snapshot, query: str, bounds: tuple[int, int]) -> Iterator[list[tuple]]:
+def _columns(log: Snapshot, query: str, bounds: tuple[int, int], types: str) -> Chunks:
     cursor = log.db.execute(query, bounds)
-    while rows := cursor.fetchmany(_CHUNK_ROWS):
-        yield list(zip(*rows, strict=True))
+    while len(rows := np.fromiter(islice(cursor, _CHUNK_ROWS), np.dtype(types))):
+        yield [rows[name] for name in rows.dtype.names or ()]
 
 
 def _sensors(
-    log: Snapshot, timeline: Timeline, indexes: dict[str, int], chunks: Iterator[list[tuple]]
+    log: Snapshot, timeline: Timeline, indexes: dict[str, int], chunks: Chunks
 ) -> list[Sensor]:
     series: dict[tuple[int, str, str], int] = {}
     by_source = {}
@@ -90,10 +94,10 @@ def _sensors(
     low, high = np.full(shape, np.nan), np.full(shape, np.nan)
     for time_ms, units_ids, names, *numbers in chunks:
         rows = [by_source.get(source, -1) for source in zip(units_ids, names, strict=True)]
-        cells = (np.array(rows), timeline.index(np.array(time_ms)))
+        cells = (np.array(rows), timeline.index(time_ms))
         merges = (np.add, np.add, np.fmin, np.fmax)
         for merge, target, values in zip(merges, (count, total, low, high), numbers, strict=True):
-            merge.at(target, cells, np.array(values, float))
+            merge.at(target, cells, values)
     mean = share(total, count)
     return [
         Sensor(*key, mean[row], low[row], high[row])
