@@ -143,11 +143,14 @@ class Children:
         agreed = child.flow * 1.15 + child.size * self._min_rate * (not child.flow)
         quota = agreed * self._epoch_s / 1e6 + 6 * child.size
         before = outbox.size
+        waiting = None  # readings in the outbox, counted at most once: that walks all of it
         for item in items:
             readings = item[records.READINGS_COUNT_AT] if item[1] == records.READINGS else 0
             if child.taken >= quota:
-                waiting = outbox.unsent(OUTBOX_BYTES, OUTBOX_BYTES)[1]
-                if not self.has_spare(now, waiting + readings):
+                if waiting is None:
+                    waiting = outbox.unsent(OUTBOX_BYTES, OUTBOX_BYTES)[1]
+                waiting += readings
+                if not self.has_spare(now, waiting):
                     break
             if not outbox.add(item, _CHILDREN_BYTES):
                 break
