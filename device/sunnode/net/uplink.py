@@ -296,7 +296,9 @@ class Uplink:
         tree = self._tree
         target = self.target
         assert target
-        if self._sends:
+        # In a burst of `rounds` all talk at once, and a parent may sleep: that is not the link.
+        bursting = self._node.burst and self._schedule.radio and not self._scheduled
+        if self._sends and (self._trial() or not bursting):
             target.tried(self._sends, self._answers)
         self.spoiled = self._tries > 0
         self.blocked = self._outbox.sent < self._outbox.size
