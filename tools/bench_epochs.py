@@ -7,12 +7,11 @@ growth shows as the same time.
 """
 
 import argparse
-import resource
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 
+from peak import peak_mb
 from sunrelay.emulator.api import emulate
 from sunrelay.experiments.grids import PACKET_J, grid_network
 
@@ -26,12 +25,10 @@ def measure(side: int, days: float, detail: str) -> str:
         )
         cpu_s = time.process_time() - began
         log_mb = result.log.stat().st_size / 1e6
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    peak_mb = peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
     each_us = 1e6 * cpu_s / len(network.nodes) / result.summary["epochs"]
     return (
         f"| {detail} | {len(network.nodes):,} | {days:g} | {cpu_s:.0f} s | {each_us:,.0f} µs "
-        f"| {peak_mb:.0f} MB | {log_mb:.0f} MB |"
+        f"| {peak_mb():.0f} MB | {log_mb:.0f} MB |"
     )
 
 

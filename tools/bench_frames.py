@@ -6,11 +6,10 @@ goes straight into the log. Real time is the baseline, and the smaller grid is t
 
 import argparse
 import math
-import resource
-import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 
+from peak import peak_mb
 from sunrelay.network.loader import parse_network
 from sunrelay.network.model import Network
 from trial import Trial
@@ -37,14 +36,12 @@ def measure(nodes: int, hours: float) -> str:
         summary = trial.finish()
         running_s = time.process_time() - began - joining_s
         emulated_s = (trial.world.now - trial.world.start_ms) / 1000
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e6 if sys.platform == "darwin" else 1e3
-    )
     return (
         f"{nodes:,} nodes, {hours:g} h: {emulated_s / running_s:,.0f} times real time "
         f"({running_s / nodes / emulated_s * 60e6:.0f} us a node a period) after {joining_s:.0f} s "
         f"to form the tree, {trial.world.now / 1000 / (joining_s + running_s):,.0f} times with it; "
-        f"{peak:.0f} MB; {summary['readings_logged']:,} of {summary['readings_taken']:,} readings"
+        f"{peak_mb():.0f} MB; "
+        f"{summary['readings_logged']:,} of {summary['readings_taken']:,} readings"
     )
 
 

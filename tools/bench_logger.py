@@ -8,7 +8,6 @@ is a bare loop that parses the same messages and inserts their rows, with no MQT
 
 import argparse
 import json
-import resource
 import sqlite3
 import tempfile
 import time
@@ -18,6 +17,7 @@ from multiprocessing import get_context
 from multiprocessing.connection import Connection
 from pathlib import Path
 
+from peak import peak_mb
 from sunrelay.log.logger import Logger
 from sunrelay.mqtt.client import Publisher
 
@@ -67,7 +67,7 @@ def run_logger(log: Path, url: str | None, count: int, batch: int) -> None:
             if not logger.wait_for(min(done, count), 60):
                 raise SystemExit(f"only {logger.handled} of {count} messages arrived")
             if len(peaks_mb) < STAGES * done // count:
-                peaks_mb.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+                peaks_mb.append(peak_mb())
         wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     pipe.send(False)
     feeder.join()

@@ -9,7 +9,6 @@ the page must still show that dip. Each figure comes from a process of its own.
 import argparse
 import json
 import re
-import resource
 import sqlite3
 import tempfile
 import time
@@ -21,6 +20,7 @@ from pathlib import Path
 
 import numpy as np
 
+from peak import peak_mb
 from sunrelay.log.schema import EPOCH_COLUMNS
 from sunrelay.log.snapshot import snapshot
 from sunrelay.log.status import network_status
@@ -117,7 +117,7 @@ def pandas_read(log: Path) -> None:
 def _timed(job: Callable[[Path], None], log: Path) -> tuple[float, float]:
     started = time.process_time()
     job(log)
-    return time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    return time.process_time() - started, peak_mb()
 
 
 def lowest_drawn(page: Path) -> float:
@@ -141,8 +141,8 @@ def main() -> None:
             print(f"{args.nodes} nodes, {days} days: {records:,} records, log {size_mb:.0f} MB")
             peers = [pandas_read] if records < 5_000_000 else []  # it holds every row in memory
             for job in (report, dashboard, status, *peers):
-                cpu_s, peak_mb = workers.submit(_timed, job, log).result()
-                print(f"  {job.__name__:12} {cpu_s:7.2f} s CPU {peak_mb:6.0f} MB peak", flush=True)
+                cpu_s, most_mb = workers.submit(_timed, job, log).result()
+                print(f"  {job.__name__:12} {cpu_s:7.2f} s CPU {most_mb:6.0f} MB peak", flush=True)
             page = log.with_suffix(".html")
             print(f"  page {page.stat().st_size / 1e6:.1f} MB")
             print(f"  lowest charge drawn {lowest_drawn(page)}, planted {DIP}")

@@ -3,12 +3,12 @@
 import math
 import re
 from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
 from sunrelay.errors import InputError
 from sunrelay.files.toml import read_toml
+from sunrelay.files.words import suggestion
 from sunrelay.network.model import Network
 
 # For each kind: the keys that it needs, and those that it may have, beside "kind" and "at"
@@ -62,20 +62,15 @@ def load_faults(path: Path, network: Network) -> list[Fault]:
     return faults
 
 
-def _nearest(word: object, choices: list[str]) -> str:
-    close = get_close_matches(str(word), choices, 1)
-    return f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(choices[:20])}"
-
-
 def _fault(table: dict[str, Any], network: Network) -> Fault:
     kind = str(table.get("kind", "")).strip().lower()
     if kind not in KINDS:
-        raise InputError(f"unknown kind {kind!r}; {_nearest(kind, list(KINDS))}")
+        raise InputError(f"unknown kind {kind!r}. {suggestion(kind, KINDS)}")
     needed, optional = KINDS[kind]
     known = ["kind", "at", *needed, *optional]
     for key in table:
         if key not in known:
-            raise InputError(f"{kind} has no key {key!r}; {_nearest(key, known)}")
+            raise InputError(f"{kind} has no key {key!r}. {suggestion(key, known)}")
     for key in ("at", *needed):
         if key not in table:
             raise InputError(f"{kind} needs the key {key!r}")
@@ -93,7 +88,7 @@ def _nodes(table: dict[str, Any], network: Network) -> tuple[str, ...]:
     known = [network.gateway.name, *network.nodes]
     for name in names:
         if name not in known:
-            raise InputError(f"the network has no node {name!r}; {_nearest(name, known)}")
+            raise InputError(f"the network has no node {name!r}. {suggestion(str(name), known)}")
     return tuple(names)
 
 

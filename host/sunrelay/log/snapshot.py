@@ -1,6 +1,5 @@
 """A consistent, read-only view of a log, which may be growing meanwhile."""
 
-import difflib
 import sqlite3
 import time
 from collections.abc import Iterable, Iterator
@@ -10,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sunrelay.errors import InputError
+from sunrelay.files.words import suggestion
 from sunrelay.log import database
 from sunrelay.mqtt.messages import END_OF_TIME_MS
 
@@ -80,8 +80,7 @@ class Snapshot:
         known = [*self.nodes, *filter(None, [self.gateway])]
         for name in names:
             if name not in known:
-                near = difflib.get_close_matches(name, known, 1)
-                cure = f"Did you mean {near[0]!r}?" if near else "`sunrelay status` lists them."
+                cure = suggestion(name, known) if known else "It has none yet."
                 raise InputError(f"{self.path} has no node {name!r}. {cure}")
 
 

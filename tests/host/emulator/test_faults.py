@@ -46,9 +46,9 @@ def test_an_empty_schedule_is_not_taken_for_a_calm_run(tmp_path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ('kind = "powercut", at = 1, node = "n1"', "did you mean 'power_cut'"),
+        ('kind = "powercut", at = 1, node = "n1"', "Did you mean 'power_cut'"),
         ('kind = "power_cut", at = 1', "needs the key 'node'"),
-        ('kind = "power_cut", at = 1, node = "n11"', "no node 'n11'; did you mean 'n1'"),
+        ('kind = "power_cut", at = 1, node = "n11"', "no node 'n11'. Did you mean 'n1'"),
         ('kind = "watchdog", at = 1, node = "n1", for = 2', "has no key 'for'"),
         ('kind = "no_ntp", at = "soon"', "not a usable span"),
         ('kind = "no_ntp", at = -1', "not a usable span"),
