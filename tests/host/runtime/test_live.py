@@ -11,8 +11,9 @@ from support.bench import Bench
 from support.mosquitto import Mosquitto
 from support.site import LOGIN, sunrelay, write_site
 
-SPEED = 40
-QUICK = {"epoch_s": 60, "defaults": "idle_w = 0.001"}  # so that max_rate is affordable
+# A frame's answer is awaited for a twelfth of the wake period: here 33 ms of real time.
+SPEED = 25
+QUICK = {"epoch_s": 100, "wake_s": 10, "defaults": "idle_w = 0.001"}  # max_rate is affordable
 
 
 def query(log, sql):
