@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from sunnode.ports import Flash
 
 _LONGEST_STEP_S = 900
+_GROUP = 64  # boards that stay in the processor's cache from one phase to the next
 _NO_FLASH: "Flash" = None  # type: ignore[assignment]  # the energy code uses none
 
 Record = tuple[int, float, float, float, float, int]  # boot, harvested, consumed, stored, V, flags
@@ -170,6 +171,9 @@ def work(
 
     All of them do one thing before any does the next: CPython runs short loops faster.
     """
+    if len(boards) > _GROUP:
+        groups = [slice(at, at + _GROUP) for at in range(0, len(boards), _GROUP)]
+        return [one for g in groups for one in work(boards[g], epoch, rates[g], flows[g])]
     for board, rate, flow in zip(boards, rates, flows, strict=True):
         board.begin(epoch, rate, flow)
     busy = boards

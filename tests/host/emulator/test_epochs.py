@@ -47,6 +47,13 @@ def branch(relay=(), **changes):
     )
 
 
+def test_working_the_boards_in_groups_changes_nothing(monkeypatch):
+    together = Rows(branch(), CHANGEABLE, 1)
+    monkeypatch.setattr("sunrelay.emulator.epoch_board._GROUP", 2)
+    grouped = Rows(branch(), CHANGEABLE, 1)
+    assert (grouped.records, grouped.truths) == (together.records, together.truths)
+
+
 def test_rates_are_the_optimum_of_the_logged_capacities():
     records = Rows(branch(), CHANGEABLE, 2).records
     assert len(records) == 3 * 2 * DAY
