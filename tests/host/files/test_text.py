@@ -13,7 +13,7 @@ from support.spellings import saved
     ("content", "cure"),
     [
         (b"PK\x03\x04rest", "save it as CSV"),
-        (gzip.compress(b"a,b"), "gunzip"),
+        (gzip.compress(b"a,b", mtime=0), "gunzip"),
         (b"abc\0def ghi jkl mno", "UTF-8"),
         ("Poirée".encode() + b"\xff", "UTF-8"),  # damaged UTF-8 must not pass for Windows-1252
         ("груша".encode("cp1251"), "UTF-8"),
