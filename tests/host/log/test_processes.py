@@ -25,7 +25,7 @@ import os, signal
 from sunrelay.log.store import Store
 commit = Store.commit
 def die(store):
-    if store.db.in_transaction and store.counts["readings"] >= 1000:
+    if store._counts["readings"] and store.counts["readings"] >= 1000:
         os.kill(os.getpid(), signal.SIGKILL)
     commit(store)
 Store.commit = die
@@ -65,7 +65,9 @@ def site(tmp_path):
 
 def test_sigkill_between_writing_and_committing_loses_nothing(site):
     with site.logger(prelude=KILLED_BEFORE_COMMIT) as logger:
-        site.publish(200)
+        site.publish(1000 // BATCH)
+        site.assert_whole()  # else one large batch could pass the mark and be the last
+        site.publish(150)
         assert logger.wait(60) == -signal.SIGKILL
     assert 1000 <= len(sunrelay.open_log(site.log).readings) < site.sent
     with site.logger():
@@ -104,6 +106,8 @@ def test_the_logger_outlasts_a_restart_of_the_broker(site, killed):
 
 def test_a_full_disk_stops_the_logger_with_one_message_and_loses_nothing(site):
     with site.logger(prelude=SMALL_DISK) as logger:
+        site.publish(1)
+        site.assert_whole()  # else the first batch could be the one that does not fit
         site.publish(600)
         (line,) = logger.communicate(timeout=60)[1].splitlines()
         assert "the disk is full" in line
