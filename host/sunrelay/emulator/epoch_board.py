@@ -81,10 +81,9 @@ class EpochBoard:
             ledger, load = self.ledger, self.load
             upkeep_j = load.upkeep_j + load.late_j * self._flow
             ahead = epoch + self._lead
-            if epoch not in ledger.plans:
-                for planned in range(epoch, ahead):
-                    ledger.make_plan(planned, upkeep_j, 1, load.most_rate, 1 + load.descendants)
-            ledger.make_plan(ahead, upkeep_j, 1, load.most_rate, 1 + load.descendants)
+            first = ahead if epoch in ledger.plans else epoch
+            for planned in range(first, ahead + 1):
+                ledger.make_plan(planned, upkeep_j, 1, load.most_rate, 1 + load.descendants)
             self._planned, self._plan = epoch, ledger.plans.pop(epoch)
         return self._plan
 
@@ -122,12 +121,12 @@ class EpochBoard:
         whole = self.whole = self.running and not supply.low
         if self.running:
             harvested_j, stored_j, found = supply.close(self._epoch, whole)
-            found |= 0 if whole else flags.PARTIAL
+            if not whole:
+                found |= flags.PARTIAL
+                self._hibernate(self._now_s)
             consumed_j = self._consumed_j * share
             record = self.boot, harvested_j, consumed_j, stored_j, supply.battery_v, found
         if not whole:
-            if self.running:
-                self._hibernate(self._now_s)
             self.rest(self._now_s, (self._epoch + 1) * self._epoch_s)
         self.up_share = share
         return record

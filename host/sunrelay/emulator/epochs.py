@@ -28,7 +28,7 @@ class _Engine:
         self._run = run
         network = self._network = run.network
         configs = board_configs(network, run.key)
-        self._routes = lru_cache(maxsize=8)(lambda down: Routes(network, configs, down))
+        self._routes_without = lru_cache(maxsize=8)(lambda down: Routes(network, configs, down))
         self._rra = lru_cache(maxsize=1)(
             lambda routes: Rra(routes.parents, network.min_rate, max_rates=routes.max_rates)
         )
@@ -39,7 +39,7 @@ class _Engine:
         start_s = run.first_epoch * network.epoch_s
         on_s, end_s = start_s - warm_up_s(network), start_s + run.epochs * network.epoch_s
         self.boards: dict[str, EpochBoard] = {}
-        routes = self._routes(frozenset())
+        routes = self._routes_without(frozenset())
         for name, load in zip(routes.parents, routes.loads, strict=True):
             spec = network.nodes[name]
             plant = Plant(spec, run.weather, on_s, end_s, run.seed)
@@ -54,7 +54,7 @@ class _Engine:
     def _place(self, down: frozenset[str]) -> None:
         """Lists the running boards: those in the tree, in its order, and then those cut off."""
         self._down = down
-        routes = self._tree = self._routes(down)
+        routes = self._routes = self._routes_without(down)
         for name, load in zip(routes.parents, routes.loads, strict=True):
             self.boards[name].load = load
         cut_off = [name for name in self.boards if name not in down and name not in routes.parents]
@@ -64,7 +64,7 @@ class _Engine:
         down = frozenset([name for name, board in self.boards.items() if not board.running])
         if down != self._down:
             self._place(down)
-        routes, running, epoch_s = self._tree, self._running, self._network.epoch_s
+        routes, running, epoch_s = self._routes, self._running, self._network.epoch_s
         plans = [board.plan(epoch) for board in running]
         routed = len(routes.parents)
         rates, limits = self._allocate(routes, [plan.capacity / MICRO for plan in plans[:routed]])
@@ -99,7 +99,7 @@ class _Engine:
         limits: dict[str, str],
     ) -> None:
         epoch_s, min_rate = self._network.epoch_s, self._network.min_rate
-        start_ms, parents = epoch * epoch_s * 1000, self._tree.parents
+        start_ms, parents = epoch * epoch_s * 1000, self._routes.parents
         owed, written = self._owed, self._written
         for board, plan, rate, record in worked:
             name = board.spec.name

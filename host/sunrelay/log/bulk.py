@@ -13,7 +13,7 @@ def insert(db: sqlite3.Connection, head: str, rows: Sequence[Sequence[Any]]) -> 
     """Rows start with a node and an epoch. Returns how many went in."""
     if not rows:
         return 0
-    rows = sorted(sorted(rows, key=itemgetter(0)), key=itemgetter(1))  # as the table keeps them
+    rows = sorted(rows, key=itemgetter(1, 0))  # as the table keeps them
     one = f"({','.join('?' * len(rows[0]))})"
     many = _MOST_VALUES // len(rows[0])
     whole = len(rows) - len(rows) % many
