@@ -19,10 +19,10 @@ import numpy as np
 import pandas as pd
 
 from sunrelay import load_network
-from sunrelay.network.affordable import affordability
 from sunrelay.network.check import radio_warnings
 from sunrelay.network.layouts import Layout
 from sunrelay.network.template import network_text
+from sunrelay.sizing.affordable import affordability
 from sunrelay.weather.load import load_weather
 
 Work = Callable[[], object]

@@ -6,10 +6,10 @@ from sunrelay.cli import weather_options
 from sunrelay.cli.output import print_json, print_table, say
 from sunrelay.log.wording import counted
 from sunrelay.network import check
-from sunrelay.network.affordable import Verdict, affordability
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import Network
 from sunrelay.network.tree import planned_parents
+from sunrelay.sizing.affordable import Verdict, affordability
 
 _MOST_PROBLEMS_SHOWN = 20
 

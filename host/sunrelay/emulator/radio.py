@@ -7,14 +7,12 @@ from random import Random
 from typing import NamedTuple
 
 from sunnode.energy.costs import airtime_ms
-from sunrelay.network.model import Network
+from sunrelay.network.model import EDGE_SNR_DB, NOISE_DBM, Network
 
 START_UP_MS = 50.0  # from switching the radio on until it can send or hear
 RECEIVE_BUFFER_BYTES = 528
 BUFFER_OVERHEAD_BYTES = 14  # for each frame that waits in it
 
-NOISE_DBM = -96.0
-EDGE_SNR_DB = 5.0  # half the frames arrive; this is the signal at range_m
 _EDGE_WIDTH_DB = 0.9
 _PATH_LOSS_EXPONENT = 4.0
 _ASYMMETRY_DB = 1.0  # at most, either way, for each direction of a link

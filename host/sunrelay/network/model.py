@@ -9,6 +9,9 @@ NEGOTIATIONS = ("rounds", "one-pass")
 BATTERIES = ("li-ion", "lifepo4", "supercap")
 GAUGES = ("adc", "ina219")
 
+NOISE_DBM = -96.0  # where a table of gains gives none
+EDGE_SNR_DB = 5.0  # half the frames arrive; this is the signal at range_m
+
 
 @dataclass(frozen=True)
 class Sensor:

@@ -7,8 +7,7 @@ from heapq import heappop, heappush
 from itertools import product
 
 from sunrelay import limits
-from sunrelay.emulator.radio import EDGE_SNR_DB, NOISE_DBM
-from sunrelay.network.model import Network
+from sunrelay.network.model import EDGE_SNR_DB, NOISE_DBM, Network
 
 # A link's strain is 0 at best, 1 where it stops being good, and 2 where it is gone.
 GOOD_RANGE, _LAST_RANGE = 0.8, 1.2  # times range_m
