@@ -4,9 +4,9 @@ from collections.abc import Callable
 from pathlib import Path
 
 from sunrelay.errors import InputError
+from sunrelay.log.home_assistant import HomeAssistant
 from sunrelay.log.logger import Logger
 from sunrelay.log.snapshot import snapshot
-from sunrelay.mqtt.home_assistant import HomeAssistant
 from sunrelay.network.model import Network
 from sunrelay.network.secrets import has_secrets, load_secrets
 

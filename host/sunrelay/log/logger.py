@@ -16,11 +16,11 @@ from paho.mqtt.client import Client, MQTTMessage
 
 from sunrelay.errors import InputError
 from sunrelay.log import database
+from sunrelay.log.home_assistant import HomeAssistant
 from sunrelay.log.lock import sole_logger
 from sunrelay.log.store import Store
 from sunrelay.mqtt import messages
 from sunrelay.mqtt.connection import Connection, new_client_id, parse_url
-from sunrelay.mqtt.home_assistant import HomeAssistant
 from sunrelay.network.model import Network
 
 if TYPE_CHECKING:

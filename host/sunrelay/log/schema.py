@@ -1,35 +1,15 @@
 """The log's tables. Any change to them needs a new VERSION and a new sample in the tests."""
 
+from sunrelay.mqtt.messages import COUNTERS, MEASURES
+
 VERSION = 1
 APPLICATION_ID = 0x53524C47  # "SRLG"
 
 HOUR_MS = 3_600_000
 
-COUNTER_COLUMNS = (
-    "taken",
-    "forwarded",
-    "dropped",
-    "frames",
-    "retries",
-    "control",
-    "malformed",
-    "forged",
-    "replayed",
-    "unknown_version",  # "foreign" in a message, which is a keyword in SQL
-)
-MEASURE_COLUMNS = (
-    "forecast_j",
-    "budget_j",
-    "capacity",
-    "rate",
-    "harvested_j",
-    "consumed_j",
-    "stored_j",
-    "charge",
-    "battery_v",
-    "solar_w",
-    "radio_s",
-)
+# "foreign" is a keyword in SQL.
+COUNTER_COLUMNS = tuple("unknown_version" if name == "foreign" else name for name in COUNTERS)
+MEASURE_COLUMNS = MEASURES
 # The first six and flags (the bits of sunnode.flags) are required; the rest may be None.
 EPOCH_COLUMNS = (
     "node",

@@ -6,10 +6,36 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from sunnode import flags
-from sunrelay.log.schema import COUNTER_COLUMNS, MEASURE_COLUMNS
 
 VERSION = 1
 KINDS = ("reading", "epoch", "event", "status")
+
+# Of an epoch record.
+MEASURES = (
+    "forecast_j",
+    "budget_j",
+    "capacity",
+    "rate",
+    "harvested_j",
+    "consumed_j",
+    "stored_j",
+    "charge",
+    "battery_v",
+    "solar_w",
+    "radio_s",
+)
+COUNTERS = (
+    "taken",
+    "forwarded",
+    "dropped",
+    "frames",
+    "retries",
+    "control",
+    "malformed",
+    "forged",
+    "replayed",
+    "foreign",
+)
 
 MAX_BYTES = 256 * 1024
 MAX_NESTING = 16
@@ -21,7 +47,6 @@ _LARGEST_COUNT = 1 << 40
 _LARGEST_NUMBER = 1e39  # past any 32-bit float, and far from overflowing a sum
 
 _FLAG_BITS = {name: 1 << bit for bit, name in enumerate(flags.NAMES)}
-_COUNTERS = tuple("foreign" if name == "unknown_version" else name for name in COUNTER_COLUMNS)
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 
@@ -177,9 +202,9 @@ def _epoch(node: str, body: dict[str, Any]) -> Epoch:
         epoch_s,
         *(_optional_name(body, key) for key in ("parent", "bottleneck")),
         _optional_count(body, "depth"),
-        *(_number(body.get(key), key) for key in MEASURE_COLUMNS),
+        *(_number(body.get(key), key) for key in MEASURES),
         sum(_FLAG_BITS.get(name, 0) for name in named),  # newer firmware may know more
-        *(_optional_count(counters, key) for key in _COUNTERS),
+        *(_optional_count(counters, key) for key in COUNTERS),
         sent_ms,
     )
     harvested_j = _number(body.get("harvested_j"), "harvested_j")

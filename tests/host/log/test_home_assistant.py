@@ -10,10 +10,10 @@ from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from sunrelay.errors import InputError
+from sunrelay.log.home_assistant import HomeAssistant
 from sunrelay.log.logger import Logger
 from sunrelay.mqtt.broker import EmbeddedBroker
 from sunrelay.mqtt.client import Publisher
-from sunrelay.mqtt.home_assistant import HomeAssistant
 from sunrelay.network.model import Sensor
 from support import messages as made
 from support.logs import eventually, small_network
