@@ -7,7 +7,8 @@ from typing import Any
 from sunrelay.cli.output import say
 from sunrelay.files.dates import DATE_ORDERS
 from sunrelay.files.numbers import DECIMAL_MARKS
-from sunrelay.weather.load import BUILT_IN, load_weather
+from sunrelay.log.replay import load_weather_or_log
+from sunrelay.weather.load import BUILT_IN
 from sunrelay.weather.samples import STAMPS, Options
 from sunrelay.weather.series import Weather
 
@@ -40,7 +41,7 @@ def hints(args: argparse.Namespace) -> dict[str, Any]:
 
 def load(args: argparse.Namespace, default: str) -> Weather:
     """Also prints the weather's warnings."""
-    weather = load_weather(args.weather or default, **hints(args))
+    weather = load_weather_or_log(args.weather or default, **hints(args))
     for warning in weather.warnings:
         say(f"warning: {warning}")
     return weather

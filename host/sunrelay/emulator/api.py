@@ -20,13 +20,13 @@ from sunrelay.emulator.run import Run, Sink, Tally
 from sunrelay.emulator.sink import DirectSink, through_broker
 from sunrelay.emulator.summary import summarise
 from sunrelay.errors import InputError
+from sunrelay.log.replay import load_weather_or_log
 from sunrelay.log.store import Store
 from sunrelay.mqtt.client import Publisher
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import BUDGETS, NEGOTIATIONS, Network
 from sunrelay.network.secrets import has_secrets, load_secrets
 from sunrelay.solver.utility import UTILITIES
-from sunrelay.weather.load import load_weather
 from sunrelay.weather.series import Weather
 
 LOG_NAME = "log.sqlite"
@@ -88,7 +88,7 @@ def emulate(
     if isinstance(faults, str | os.PathLike):
         faults = load_faults(Path(faults), network)
     if not isinstance(weather, Weather):
-        weather = load_weather(weather or network.weather)
+        weather = load_weather_or_log(weather or network.weather)
     start_s = weather.default_start_s if start is None else weather.start_s(str(start))
     if live and start is None:  # a real board will take its time from these nodes
         start_s = int(time.time()) + warm_up_s(network)

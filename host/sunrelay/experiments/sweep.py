@@ -24,9 +24,9 @@ from sunrelay.errors import InputError
 from sunrelay.experiments.settings import NETWORK_TABLES
 from sunrelay.experiments.workers import run_all
 from sunrelay.log.export import never_a_formula
+from sunrelay.log.replay import load_weather_or_log
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import Network
-from sunrelay.weather.load import load_weather
 from sunrelay.weather.series import Weather
 
 TABLE_NAME = "table.csv"
@@ -156,7 +156,7 @@ class _JobMaker:
         return network, _digest(network, [path.read_bytes() for path in sensors])
 
     def _load_weather(self, name: str) -> tuple[Weather, str]:
-        weather = load_weather(name, **self._hints)
+        weather = load_weather_or_log(name, **self._hints)
         for warning in weather.warnings:
             self._warn(warning)
         return weather, weather.digest()

@@ -9,11 +9,10 @@ from sunrelay import limits
 from sunrelay.errors import InputError
 from sunrelay.files.dates import DATE_ORDERS
 from sunrelay.files.numbers import DECIMAL_MARKS
-from sunrelay.files.text import read_text, starts_with
+from sunrelay.files.text import read_text
 from sunrelay.files.words import plain, shown, suggestion
 from sunrelay.weather.build import build_weather
 from sunrelay.weather.records import reader_for
-from sunrelay.weather.replay import replay_log
 from sunrelay.weather.samples import STAMPS, Options, Samples
 from sunrelay.weather.series import Weather
 from sunrelay.weather.tables import read_table
@@ -21,22 +20,19 @@ from sunrelay.weather.tables import read_table
 # NREL's typical years, which ship with pvlib.
 BUILT_IN = {"greensboro": "723170TYA.CSV", "sandpoint": "703165TY.csv", "miami": "12839.tm2"}
 
-_SQLITE = b"SQLite format 3\0"
 _CHOICES = {"date_order": DATE_ORDERS, "decimal": DECIMAL_MARKS, "stamps": STAMPS}
 _RANGES = {"latitude": (-90, 90), "longitude": (-180, 180), "rated_w": (1e-6, 1e9)}
 
 
 def load_weather(source: str | os.PathLike[str], **settings: Any) -> Weather:
     """A built-in year by name, or a file. `settings` are the fields of Options."""
-    options = _checked(Options(**settings))
+    options = checked_options(settings)
     path, name = Path(source), Path(source).name
     if not path.is_file() and plain(str(source)) in BUILT_IN:
         name = plain(str(source))
         path = built_in_path(name)
     elif not path.exists() and not path.suffix:
         raise InputError(f"{source}: no such weather file or site. {suggestion(name, BUILT_IN)}")
-    if starts_with(path, _SQLITE):
-        return replay_log(path, options)
     return build_weather(name, _read(path, options), options)
 
 
@@ -57,7 +53,8 @@ def _read(path: Path, options: Options) -> Samples:
     return samples
 
 
-def _checked(options: Options) -> Options:
+def checked_options(settings: dict[str, Any]) -> Options:
+    options = Options(**settings)
     for key, choices in _CHOICES.items():
         value = getattr(options, key)
         if value is not None and value not in choices:

@@ -1,23 +1,35 @@
 """The sun of a real site, from the harvest in its Sunrelay log."""
 
+import os
 import warnings
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from sunnode import flags
 from sunrelay.errors import InputError
+from sunrelay.files.text import starts_with
 from sunrelay.log import database
 from sunrelay.network.model import NodeSpec
 from sunrelay.weather.build import build_weather
+from sunrelay.weather.load import checked_options, load_weather
 from sunrelay.weather.samples import Options, Samples
 from sunrelay.weather.series import STANDARD_W_M2, Weather
 
+_SQLITE = b"SQLite format 3\0"
 _UNTRUE = flags.NO_METER | flags.PARTIAL | flags.CLOCK_UNSET
 _ROW = np.dtype(
     [("node", np.int32), ("middle_ms", np.int64), ("harvest_w", np.float32), ("curtailed", bool)]
 )
+
+
+def load_weather_or_log(source: str | os.PathLike[str], **settings: Any) -> Weather:
+    """Whatever --weather can name. `settings` are the fields of Options."""
+    if starts_with(Path(source), _SQLITE):
+        return replay_log(Path(source), checked_options(settings))
+    return load_weather(source, **settings)
 
 
 def replay_log(path: Path, options: Options) -> Weather:

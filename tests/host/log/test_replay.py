@@ -1,6 +1,7 @@
 import pytest
 
 from sunrelay import InputError, emulate
+from sunrelay.log.replay import load_weather_or_log
 from sunrelay.log.store import Store
 from sunrelay.network.loader import parse_network
 from sunrelay.weather.load import load_weather
@@ -30,7 +31,7 @@ def daily(weather, start_s, node, days=2):
 def test_a_log_gives_each_node_its_own_sun_again(tmp_path, detail):
     site = load_weather("greensboro")
     run = emulate(parse_network(SITE), days=2, out=tmp_path, detail=detail, broker="none")
-    replayed, start_s = load_weather(run.log), site.default_start_s
+    replayed, start_s = load_weather_or_log(run.log), site.default_start_s
     assert (replayed.default_start_s, replayed.days, replayed.warnings) == (start_s, 2, [])
     sun = daily(site, start_s, None)
     for node, share in {"open": 1, "shaded": 0.5, "a new node": 1}.items():
@@ -41,7 +42,7 @@ def test_a_full_battery_is_not_taken_for_darkness(tmp_path):
     site = load_weather("greensboro")
     full = SITE.replace("open = {}", "open = { storage_j = 1000, initial_charge = 0.3 }")
     run = emulate(parse_network(full), days=2, out=tmp_path, detail="epochs")
-    replayed, start_s = load_weather(run.log), site.default_start_s
+    replayed, start_s = load_weather_or_log(run.log), site.default_start_s
     assert "full battery" in replayed.warnings[0]
     assert daily(replayed, start_s, "open") == pytest.approx(daily(site, start_s, None), rel=0.1)
 
@@ -50,4 +51,4 @@ def test_an_empty_log_says_so(tmp_path):
     with Store(tmp_path / "log.sqlite"):
         pass
     with pytest.raises(InputError, match="no whole epoch"):
-        load_weather(tmp_path / "log.sqlite")
+        load_weather_or_log(tmp_path / "log.sqlite")
