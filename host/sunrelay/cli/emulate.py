@@ -1,5 +1,6 @@
 """sunrelay emulate"""
 
+import shlex
 from argparse import ArgumentParser, Namespace
 from typing import Any
 
@@ -55,6 +56,11 @@ def run(args: Namespace) -> None:
     from sunrelay.emulator.api import emulate
 
     options = {name: getattr(args, name) for name in _PASSED_ON.split()}
+    if args.live:
+        options["on_broker"] = lambda url: say(
+            f"Live on the broker at {url}. To log it from another terminal: "
+            + shlex.join(["sunrelay", "log", args.network, "--broker", url])
+        )
     with progress_bar("Emulating") as progress:
         result = emulate(network, weather=weather, progress=progress, **options)
     if args.json:

@@ -71,6 +71,7 @@ def emulate(
     absent: Iterable[str] = (),
     report: bool = False,
     progress: Callable[[float], None] = lambda share: None,
+    on_broker: Callable[[str], None] = lambda url: None,
 ) -> Emulation:
     """Runs a network under real sun and logs it. The arguments are the command's options."""
     if not isinstance(network, Network):
@@ -127,6 +128,7 @@ def emulate(
                     through_broker(store, broker, network.name, secrets, engine == "frames")
                 )
                 run = replace(run, broker=route.url, secrets=secrets)
+                on_broker(route.url)
             module, function = _ENGINES[engine]
             tally: Tally = getattr(import_module(module), function)(run, sink)
         store.commit()
