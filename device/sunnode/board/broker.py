@@ -83,14 +83,9 @@ class Broker:
     def _tls(self) -> "Any":
         if not self._config["broker_ca"]:
             return None
-        import binascii
-        import ssl
+        from sunnode.board.tls import context_for
 
-        context: "Any" = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-        context.verify_mode = ssl.CERT_REQUIRED  # MicroPython's default is to trust anyone
-        for certificate in self._config["broker_ca"]:
-            context.load_verify_locations(cadata=binascii.a2b_base64(certificate))
-        return context
+        return context_for(self._config)
 
     def _keep(self, topic: bytes, payload: bytes) -> None:
         """umqtt calls this in the middle of a publish, so it must not lead to another."""

@@ -12,12 +12,17 @@ from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
 from sunrelay.files.words import shown, suggestion
 from sunrelay.mqtt.connection import parse_url
+from sunrelay.mqtt.tls import load_identity
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network, NodeSpec
 from sunrelay.network.secrets import Secrets
 
 _MOST_CERTIFICATES = 4  # each costs a board a few kilobytes of heap
 _PEM = re.compile(r"-----BEGIN CERTIFICATE-----(.*?)-----END CERTIFICATE-----", re.DOTALL)
+_PEM_KEY = re.compile(r"-----BEGIN (?:RSA |EC )?PRIVATE KEY-----(.*?)-----END", re.DOTALL)
+_EDWARDS_KEY = re.compile(
+    rb"\x30\x05\x06\x03\x2b\x65[\x70\x71]"
+)  # Ed25519's or Ed448's name in DER
 
 
 def find_node(network: Network, name: str) -> NodeSpec:
@@ -60,10 +65,24 @@ def add_access(
         "broker_password": secrets.broker_password,
         "broker_ca": _certificates(secrets.ca_file) if broker.tls else [],
     }
+    if broker.tls and secrets.client_cert_file and secrets.client_key_file:
+        config |= _identity(secrets.client_cert_file, secrets.client_key_file)
     if is_gateway or broker.tls:  # a node takes its time from the tree, but TLS needs the date
         server = urlsplit(f"//{network.ntp}")
         config |= {"ntp_host": server.hostname, "ntp_port": server.port or 123}
     return config
+
+
+def _identity(cert_file: Path, key_file: Path) -> dict[str, str]:
+    """As DER in base64, which holds one certificate: the board's own, without its chain."""
+    load_identity(ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT), cert_file, key_file)
+    certificate, key = _PEM.search(read_text(cert_file)), _PEM_KEY.search(read_text(key_file))
+    if not certificate or not key or _EDWARDS_KEY.search(base64.b64decode(key[1])):
+        raise InputError(
+            f"A board cannot use {cert_file} and {key_file}. Make a plain PEM certificate for an "
+            "RSA or an ECDSA key."
+        )
+    return {"broker_cert": "".join(certificate[1].split()), "broker_key": "".join(key[1].split())}
 
 
 def _certificates(ca_file: Path | str | None) -> list[str]:

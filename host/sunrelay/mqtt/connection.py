@@ -12,6 +12,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from sunrelay.errors import InputError
+from sunrelay.mqtt import tls
 
 if TYPE_CHECKING:
     from sunrelay.network.secrets import Secrets
@@ -57,6 +58,7 @@ class Connection:
 
     def __init__(self, url: str, secrets: "Secrets | None", session: str | None = None) -> None:
         self.address = parse_url(url)
+        self._secrets = secrets
         self.client = Client(
             CallbackAPIVersion.VERSION2,
             client_id=session or new_client_id(),
@@ -71,7 +73,7 @@ class Connection:
         if secrets and secrets.broker_user:
             self.client.username_pw_set(secrets.broker_user, secrets.broker_password)
         if self.address.tls:
-            self.client.tls_set_context(_verifying_context(secrets))
+            self.client.tls_set_context(tls.client_context(secrets))
 
     def open(self) -> None:
         """Returns once the broker has accepted. The caller then runs the client's loop."""
@@ -79,12 +81,10 @@ class Connection:
         try:
             self.client.connect(self.address.host, self.address.port, _KEEPALIVE_S)
         except ssl.SSLCertVerificationError as error:
-            raise InputError(
-                f"The certificate of {url} cannot be trusted: {error.verify_message.rstrip('.')}. "
-                "Use the host name that it was made for, and set ca_file in the secrets file to "
-                "the authority that signed it."
-            ) from None
+            raise tls.distrust(url, error) from None
         except OSError as error:
+            if isinstance(error, ssl.SSLError) and "ALERT" in (error.reason or ""):
+                raise tls.rejection(url, self._secrets) from None
             raise InputError(
                 f"Cannot reach the broker at {url}: {error.strerror or error}. Check the address "
                 "and whether it needs mqtt:// or mqtts://, or start one with `sunrelay broker`."
@@ -123,6 +123,9 @@ class Connection:
             alive = not self.client.loop(0.1)
         if getattr(self, attribute) is None:
             self.close()
+            if self.address.tls and not alive and self._answer is None:
+                # In TLS 1.3 the broker judges a client after the handshake has seemed to succeed.
+                raise tls.rejection(self.address.url, self._secrets)
             raise InputError(
                 f"{self.address.url} does not answer as an MQTT broker. Check the port, and "
                 "whether it needs mqtt:// or mqtts://."
@@ -142,14 +145,3 @@ def new_client_id() -> str:
 
 def _send_at_once(client: Client, data: Any, sock: Any) -> None:
     sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-
-
-def _verifying_context(secrets: "Secrets | None") -> ssl.SSLContext:
-    ca_file = secrets.ca_file if secrets else None
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except OSError as error:
-        raise InputError(
-            f"{ca_file}: cannot be read as a certificate ({error.strerror or error}). Set ca_file "
-            "in the secrets file to a PEM file."
-        ) from None

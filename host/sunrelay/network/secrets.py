@@ -11,7 +11,8 @@ from sunrelay.files.toml import Document
 from sunrelay.network.model import Network
 
 KEY_BYTES = 32
-SECRET_KEYS = ("key", "wifi_ssid", "wifi_password", "broker_user", "broker_password", "ca_file")
+_FILE_KEYS = ("ca_file", "client_cert_file", "client_key_file")
+SECRET_KEYS = ("key", "wifi_ssid", "wifi_password", "broker_user", "broker_password", *_FILE_KEYS)
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class Secrets:
     broker_user: str | None = field(default=None, repr=False)
     broker_password: str | None = field(default=None, repr=False)
     ca_file: Path | None = None
+    client_cert_file: Path | None = None
+    client_key_file: Path | None = None
 
 
 def secrets_path(network_path: Path) -> Path:
@@ -60,10 +63,14 @@ def read_secrets(path: str | os.PathLike[str]) -> Secrets:
         raise document.error(["wifi_ssid"], "Wi-Fi allows at most 32 bytes. Check the name.")
     if "broker_password" in given and "broker_user" not in given:
         raise document.error(["broker_password"], "MQTT needs a user with it. Add broker_user.")
-    if "ca_file" in given:
-        given["ca_file"] = Path(path).parent / given["ca_file"]
-        if not given["ca_file"].is_file():
-            raise document.error(
-                ["ca_file"], f"no file {given['ca_file']}. Give its path from the secrets file."
-            )
+    if "client_key_file" in given and "client_cert_file" not in given:
+        raise document.error(["client_key_file"], "needs its certificate. Add client_cert_file.")
+    if "client_cert_file" in given and "client_key_file" not in given:
+        raise document.error(["client_cert_file"], "needs its key. Add client_key_file.")
+    for name in filter(given.__contains__, _FILE_KEYS):
+        given[name] = Path(path).parent / given[name]
+        if not os.path.isfile(given[name]):
+            # The text may be the key itself, pasted in place of a path.
+            missing = "no such file" if name == "client_key_file" else f"no file {given[name]}"
+            raise document.error([name], f"{missing}. Give its path from the secrets file.")
     return Secrets(bytes.fromhex(key), **given)

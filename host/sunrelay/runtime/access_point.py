@@ -9,10 +9,11 @@ import socket
 import ssl
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path
 
 from sunrelay.errors import InputError
 from sunrelay.mqtt.connection import Address
+from sunrelay.mqtt.tls import client_context
+from sunrelay.network.secrets import Secrets
 from sunrelay.runtime import sntp
 from sunrelay.runtime.packets import DISCONNECT, Packet, take_packet
 
@@ -21,9 +22,9 @@ _NOTHING_YET = (BlockingIOError, ssl.SSLWantReadError)
 
 
 class AccessPoint:
-    def __init__(self, broker: Address, ca_file: Path | None) -> None:
+    def __init__(self, broker: Address, secrets: Secrets) -> None:
         self._address = broker
-        self._tls = ssl.create_default_context(cafile=ca_file) if broker.tls else None
+        self._tls = client_context(secrets) if broker.tls else None
         self._door = socket.create_server(("127.0.0.1", 0))
         self._ntp = socket.socket(type=socket.SOCK_DGRAM)
         self._ntp.bind(("127.0.0.1", 0))

@@ -51,7 +51,7 @@ class ProcessWorld(World):
         run, network, spec = self.run, self.run.network, board.spec
         secrets = replace(run.secrets or Secrets(run.key), wifi_ssid=WIFI[0], wifi_password=WIFI[1])
         if spec is network.gateway or network.link == "mqtt":
-            board.wifi = wifi = AccessPoint(parse_url(run.broker or ""), secrets.ca_file)
+            board.wifi = wifi = AccessPoint(parse_url(run.broker or ""), secrets)
             broker, ntp = f"127.0.0.1:{wifi.broker_port}", f"127.0.0.1:{wifi.ntp_port}"
             network = replace(network, broker=broker, ntp=ntp)
         config = add_access(board.config, network, spec, secrets) | {"sensor": True}

@@ -12,11 +12,15 @@ import textwrap
 import pytest
 
 from sunrelay.bundled import FIRMWARE
+from sunrelay.deploy.settings import deployed_config
 from sunrelay.mqtt.broker import EmbeddedBroker
+from sunrelay.network.secrets import load_secrets
 from sunrelay.runtime import micropython, umqtt
 from sunrelay.runtime.packets import CONNECT, PINGREQ, PUBLISH, SUBSCRIBE, publish_packet
+from support.certificates import issue, manual_mosquitto
 from support.mosquitto import Mosquitto, free_port
 from support.scripted_broker import ScriptedBroker, proper_answer
+from support.site import write_site
 
 # The clock moves only in waits that time out, and `speed` times as fast as real time.
 HARNESS = """
@@ -229,3 +233,25 @@ def test_login_and_verified_tls(board, tmp_path):
 
         refusal = board(server.port, ROUND_TRIP, **login, **trusted | {"broker_host": "127.1"})
         assert "does not match" in refusal
+
+
+@pytest.mark.parametrize("keygen", ["genrsa -out {} 2048", "ecparam -genkey -name P-256 -out {}"])
+def test_a_client_certificate_as_deploy_gives_it(board, tmp_path, keygen):
+    with manual_mosquitto(tmp_path, "require_certificate true") as server:
+        cert, key = issue(tmp_path, "gateway", keygen)
+        files = {"ca_file": server.ca_file, "client_cert_file": cert, "client_key_file": key}
+        site = write_site(tmp_path, broker=server.url, secrets=files)
+        config = deployed_config(site, site.gateway, load_secrets(site))
+        access = {name: value for name, value in config.items() if name.startswith("broker_")}
+        assert board(server.port, ROUND_TRIP, **access) is True
+        del access["broker_cert"], access["broker_key"]
+        assert board(server.port, ROUND_TRIP, **access) is not True
+
+
+def test_a_board_without_tls_loads_none_of_it(board):
+    code = """
+        assert broker.connect([])
+        result = [name for name in sys.modules if "tls" in name or "ssl" in name]
+    """
+    with ScriptedBroker() as server:
+        assert board(server.port, code) == []
