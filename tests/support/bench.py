@@ -29,6 +29,10 @@ from sunrelay.runtime.process import RESET_CAUSES, BoardProcess
 SSID, WIFI_PASSWORD = "Obstwiese Süd", "wifi-pass-7c1e"
 BOOT = Path(__file__).with_name("bench_boot.py")
 
+# An INA219's, by its datasheet, on the ranges of 40, 80, 160 and 320 mV.
+TYPICAL_OFFSETS_UV = (10, 20, 30, 40)
+WORST_OFFSETS_UV = (100, 125, 150, 200)
+
 _FLASH_BYTES = 128 * 4096
 _CONVERSION_MS = 68
 _POLL_S = 0.002
@@ -57,6 +61,7 @@ class Bench:
         self._chips = chips.Chips(node, self.plant, Climate(node.name, 0))
         self.watts = {"light": costs.SLEEP_W, "awake": costs.AWAKE_W, "radio": costs.RADIO_W}
         self.access_point, self.wifi = 6, [SSID, WIFI_PASSWORD]
+        self.chip = node.chip
         self.ntp_works = True
         self.options = []  # for the micropython command
         self.garble = None  # a function of the bytes that the board sends
@@ -96,6 +101,9 @@ class Bench:
         self._plugged = False
         self._thread.join()
 
+    def press_reset(self):
+        self._pressed = self._interrupted = True
+
     def wait_until(self, condition, timeout_s=60):
         deadline_s = time.monotonic() + timeout_s
         while not condition():
@@ -115,7 +123,7 @@ class Bench:
         assert done.returncode == 0, done.stdout + done.stderr
         return json.loads(done.stdout)
 
-    def add_load_meter(self, share=1.0):
+    def add_load_meter(self, share=1.0, offsets_uv=TYPICAL_OFFSETS_UV, shunt_ohm=0.1):
         """`share` of the board's power passes through it; below 0, backwards."""
 
         def sense():
@@ -126,7 +134,11 @@ class Bench:
             )
             return 3.3, share * joules / _CONVERSION_MS / 3.3
 
-        self.plant.i2c.chips[LOAD] = Ina219(sense, 0.1, 0.002, Random(1))
+        self.plant.i2c.chips[LOAD] = Ina219(sense, shunt_ohm, 0.002, Random(1))
+        self.set_offsets(LOAD, offsets_uv)
+
+    def set_offsets(self, address, offsets_uv, sign=1):
+        self.plant.i2c.chips[address].offset_steps = [sign * uv / 10 for uv in offsets_uv]
 
     def _serve(self):
         cause = "power_on"
@@ -142,12 +154,15 @@ class Bench:
         """One life of the process. Returns the cause of the next."""
         self.boots.append(cause)
         self.state, self._interrupted, self.has_slept = "awake", False, False
+        self._pressed = False
         self._zero_ms = self.now_ms - _BEFORE_WRAP_MS
         words = [*self.options, "-i", "-c", f"{self._prelude}\nexecfile({str(BOOT)!r})"]
         streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         self._board = BoardProcess(self.folder, self.folder, words, **streams)
         try:
             while self._plugged:
+                if self._pressed:
+                    return "reset"
                 if not self._pump(0.05, self._board.line):
                     continue
                 request = self._board.request(10)
@@ -175,7 +190,7 @@ class Bench:
         name, args, result, error = request.name, request.args, None, None
         if name == "boot":
             result = {"cause": RESET_CAUSES[cause], "rtc": self._rtc, "mac": "020000000001"}
-            result |= {"wifi": self.wifi, "wifi_rssi": -60}
+            result |= {"wifi": self.wifi, "wifi_rssi": -60, "chip": self.chip}
         elif name == "repl":
             self.state = "repl"
             self._type(b"\x01" if cause == "soft" else b"")

@@ -6,7 +6,7 @@ from sunrelay.cli import weather_options
 from sunrelay.cli.output import print_json, print_table, say
 from sunrelay.log.wording import counted
 from sunrelay.network import check
-from sunrelay.network.loader import load_network
+from sunrelay.network.loader import load_wired_network
 from sunrelay.network.model import Network
 from sunrelay.network.tree import planned_parents
 from sunrelay.sizing.affordable import Verdict, affordability
@@ -25,10 +25,11 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> None:
-    network = load_network(args.network)
+    network = load_wired_network(args.network)
     warnings = [
         *check.radio_warnings(network),
         *check.wiring_warnings(network),
+        *check.chip_warnings(network),
         *check.deploy_warnings(network),
     ]
     weather = weather_options.load(args, network.weather)

@@ -11,8 +11,11 @@ from sunrelay.cli.output import print_json, progress_bar
 from sunrelay.deploy import bundle
 from sunrelay.deploy.install import deploy
 from sunrelay.deploy.settings import deployed_config, find_node
+from sunrelay.errors import InputError
+from sunrelay.network.chips import CHIPS
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import NodeSpec
+from sunrelay.network.pins import misfit_on_paper
 from sunrelay.network.secrets import load_secrets
 
 
@@ -33,6 +36,8 @@ def run(args: argparse.Namespace) -> None:
     node = find_node(network, args.node)
     config = deployed_config(network, node, load_secrets(network))
     made = bundle.build(config, node, time.time())  # a bad sensor file stops no board
+    if args.out and (misfit := misfit_on_paper(node)):  # a board speaks for itself
+        raise InputError(f"{network.path}: {node.name} cannot use its pins: {misfit.problem}.")
     result, lines = _to_folder(made, args.out) if args.out else _to_board(config, node, args)
     if args.json:
         print_json({"node": node.name} | result)
@@ -60,6 +65,11 @@ def _to_board(
         f"{node.name} is on {board.port} (MicroPython {outcome.micropython}) and has restarted: "
         f"{len(outcome.sent)} files sent, {outcome.unchanged} unchanged."
     ]
+    if outcome.chip != node.chip:
+        lines.append(
+            f"Its chip is {outcome.chip or 'unknown'}, but `check` takes it for an {node.chip}."
+            + f' Set chip = "{outcome.chip}" for it.' * (outcome.chip in CHIPS)
+        )
     if not outcome.compiled:
         lines.append(
             "Its .mpy version is not mpy-cross's, so it got source, which needs more heap."

@@ -12,8 +12,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sunrelay.deploy.bundle import BUILT, Bundle, build, mpy_version
+from sunrelay.deploy.fit import require_pins
 from sunrelay.deploy.session import BoardError, Session
 from sunrelay.errors import InputError
+from sunrelay.network.chips import chip_name
 from sunrelay.network.model import NodeSpec
 
 OLDEST_MICROPYTHON = (1, 23, 0)
@@ -25,6 +27,7 @@ _PIECE_BYTES = 3072
 class Outcome:
     micropython: str
     compiled: bool
+    chip: str | None  # as the board gives it
     sent: list[str] = field(default_factory=list)
     unchanged: int = 0
     kept_main: str | None = None  # where a main.py that was not Sunrelay's has gone
@@ -47,6 +50,8 @@ def deploy(
             f"The board on {board.port} has MicroPython {version}{lack}. Install the stock ESP32 "
             "image, 1.23 or later, with `sunrelay flash`."
         )
+    chip = chip_name(facts["machine"])
+    require_pins(board, node, chip)
     was = facts["identity"]
     is_another = bool(was) and (was["network"], was["id"]) != (config["network"], config["id"])
     if is_another and not replace:
@@ -54,7 +59,7 @@ def deploy(
             f"The board on {board.port} is {was['name']} of the network {was['network']}. To make "
             f"it {node.name}, save its journal with `sunrelay pull`, then add --replace."
         )
-    outcome = Outcome(version, compiled=facts["mpy"] == mpy_version())
+    outcome = Outcome(version, compiled=facts["mpy"] == mpy_version(), chip=chip)
     bundle = build(config, node, time.time(), outcome.compiled)
     try:
         _install(board, bundle, is_another, outcome, progress)

@@ -27,7 +27,8 @@ class Ina219:
         self._random = rng.random
         self._steps_per_a = shunt_ohm * 100_000 * (1 + rng.uniform(-error, error))
         self._steps_per_v = 250 * (1 + rng.uniform(-_BUS_GAIN_ERROR, _BUS_GAIN_ERROR))
-        self._offset = rng.uniform(-_OFFSET_STEPS, _OFFSET_STEPS)
+        # Of the shunt register, on the ranges of 40, 80, 160 and 320 mV.
+        self.offset_steps = [rng.uniform(-_OFFSET_STEPS, _OFFSET_STEPS)] * 4
         self._noise = error * 12**0.5  # the width of a uniform noise with this deviation
         self.fault = "ok"  # or stuck, missing, swapped
         self.reset()
@@ -83,8 +84,9 @@ class Ina219:
             steps = amps * self._steps_per_a * (1 + self._noise * (random() - 0.5))
             if self.fault == "swapped":
                 steps = -steps
-            shunt = int((steps + self._offset + 2 * random() - 0.5) // 1)
-            limit = 4000 << (config >> 11 & 3)
+            gain = config >> 11 & 3
+            shunt = int((steps + self.offset_steps[gain] + 2 * random() - 0.5) // 1)
+            limit = 4000 << gain
             self._shunt = limit if shunt > limit else -limit if shunt < -limit else shunt
         if config & 2:
             bus = int(volts * self._steps_per_v + random())

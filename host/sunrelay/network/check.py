@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from sunrelay import limits
+from sunrelay.network.chips import CHIPS
 from sunrelay.network.model import Network
+from sunrelay.network.pins import pin_uses
 from sunrelay.network.secrets import has_secrets, load_secrets, secrets_path
 from sunrelay.network.tree import planned_parents, radio_links, reached_parents
 from sunrelay.solver.shape import Shape
@@ -34,12 +36,20 @@ def radio_warnings(network: Network) -> Iterator[str]:
 def wiring_warnings(network: Network) -> Iterator[str]:
     clashing = []
     for name, node in network.nodes.items():
-        pins = [node.sda_pin, node.scl_pin]
-        pins += [node.adc_pin] * (node.gauge == "adc") + [node.sensor_pin] * bool(node.sensor)
+        pins = [use.pin for use in pin_uses(node)]
         if len(set(pins)) < len(pins):
             clashing.append(name)
     if clashing:
         yield f"one pin has two uses on {_some(clashing)}. Check the keys that end in _pin."
+
+
+def chip_warnings(network: Network) -> Iterator[str]:
+    if network.link != "espnow":
+        return
+    boards = [network.gateway, *network.nodes.values()]
+    for chip in CHIPS.values():
+        if chip.caveat and (names := [node.name for node in boards if node.chip == chip.name]):
+            yield f"{chip.name} on {_some(names)}: {chip.caveat}. Try one before you buy more."
 
 
 def deploy_warnings(network: Network) -> Iterator[str]:

@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 
 from sunrelay import limits
 from sunrelay.files.words import plain, shown, suggestion
+from sunrelay.network.chips import CHIPS
 from sunrelay.network.model import BATTERIES, BUDGETS, GAUGES, LINKS, NEGOTIATIONS
 
 Rule = Callable[[Any], Any]
@@ -151,6 +152,7 @@ DEFAULTS: dict[str, Rule] = {
     "charge_efficiency": number(0.1, 1),
     "leak_per_day": number(0, 0.9),
     "sensor": text,
+    "chip": choice(tuple(CHIPS)),
     "gauge": choice(GAUGES),
     "shunt_ohm": number(0.001, 100),
     "divider": number(1, 100),

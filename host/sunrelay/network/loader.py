@@ -15,14 +15,16 @@ from sunrelay.files.text import read_text
 from sunrelay.files.toml import Document
 from sunrelay.files.words import plain, shown, suggestion
 from sunrelay.network import keys
+from sunrelay.network.chips import CHIPS
 from sunrelay.network.gains import read_gains
 from sunrelay.network.model import Network, NodeSpec, Sensor
+from sunrelay.network.pins import default_pins, misfit_on_paper
 from sunrelay.network.secrets import SECRET_KEYS
-from sunrelay.network.sensors import is_built_in, load_sensor
+from sunrelay.network.sensors import load_sensor
 from sunrelay.solver.shape import CycleError, Shape
 
 _SHORTEST_RADIO_WAKE_S = 20
-_ADC1_PIN = 34  # the usual sensor pin is on ADC2, which Wi-Fi takes for itself
+_GATEWAY_KEYS = ("position", "chip")
 _SECTIONS = {"network": keys.NETWORK, "defaults": keys.DEFAULTS, "nodes": keys.NODE}
 _HOMES = (
     {plain(key): "a node's own table" for key in keys.NODE}
@@ -41,6 +43,15 @@ def load_network(
     """
     path = find_network(source)
     return _Reader(read_text(path), path, changes or {}).network()
+
+
+def load_wired_network(source: str | os.PathLike[str]) -> Network:
+    """As load_network, but it also refuses pins that a node's chip cannot use."""
+    path = find_network(source)
+    reader = _Reader(read_text(path), path, {})
+    network = reader.network()
+    reader.check_pins(network)
+    return network
 
 
 def parse_network(text: str, path: Path | None = None) -> Network:
@@ -68,9 +79,8 @@ def default_name(path: Path | None) -> str:
 
 
 def _node(name: str, number: int, table: dict[str, Any]) -> NodeSpec:
-    if table.get("sensor") and is_built_in(table["sensor"], "adc"):
-        table.setdefault("sensor_pin", _ADC1_PIN)
-    return NodeSpec(name, **table | {"id": number})
+    pins = default_pins(CHIPS[table.get("chip", NodeSpec.chip)], table.get("sensor"))
+    return NodeSpec(name, **pins | table | {"id": number})
 
 
 class _Reader:
@@ -83,12 +93,13 @@ class _Reader:
         self._error = self._document.error
         self._changes = changes
         self._sensors: dict[str, Sensor] = {}
+        self._tables: dict[str, dict[str, Any]] = {}  # each node's own keys
 
     def network(self) -> Network:
         sections = self._table([], self._document.data, _SECTIONS)
         settings = self._checked(["network"], sections.get("network", {}), keys.NETWORK)
         defaults = self._checked(["defaults"], sections.get("defaults", {}), keys.DEFAULTS)
-        tables = self._node_tables(sections.get("nodes"))
+        tables = self._tables = self._node_tables(sections.get("nodes"))
         gateway = self._gateway(tables)
         ids = self._ids(tables)
         nodes = {name: _node(name, ids[name], defaults | table) for name, table in tables.items()}
@@ -99,8 +110,18 @@ class _Reader:
         network = Network(gateway=gateway, nodes=nodes, path=self._path, **settings)
         network = replace(network, wake_s=self._wake_s(network, settings.get("wake_s")))
         self._check_parents(network)
-        self._check_max_rates(network, tables)
+        self._check_max_rates(network)
         return self._with_gains(network, gains) if gains else network
+
+    def check_pins(self, network: Network) -> None:
+        for name, node in network.nodes.items():
+            if misfit := misfit_on_paper(node):
+                place = self._place(name, misfit.key)
+                raise self._error(place, f"{name} cannot use this pin: {misfit.problem}.")
+
+    def _place(self, node: str, key: str) -> list[str]:
+        """Where the node's value for the key comes from."""
+        return ["nodes", node, key] if key in self._tables[node] else ["defaults", key]
 
     def _table(self, place: Sequence[str], value: Any, known: Mapping[str, Any]) -> dict[str, Any]:
         for key in value if isinstance(value, dict) else ():
@@ -159,7 +180,7 @@ class _Reader:
             )
         table = tables.pop(names[0])
         for key in table:
-            if key != "position":
+            if key not in _GATEWAY_KEYS:
                 raise self._error(
                     ["nodes", names[0], key],
                     "the gateway is the root, runs on mains and takes no readings. Remove this.",
@@ -236,12 +257,11 @@ class _Reader:
                     f"{parent!r} passes its limit of {most} children. Choose another parent.",
                 )
 
-    def _check_max_rates(self, network: Network, tables: dict[str, dict[str, Any]]) -> None:
+    def _check_max_rates(self, network: Network) -> None:
         for name, node in network.nodes.items():
             if node.max_rate is not None and node.max_rate < network.min_rate:
-                place = ["nodes", name] if "max_rate" in tables[name] else ["defaults"]
                 raise self._error(
-                    [*place, "max_rate"],
+                    self._place(name, "max_rate"),
                     f"{node.max_rate:g} is below min_rate ({network.min_rate:g}). "
                     "Raise it, or lower min_rate in [network].",
                 )

@@ -40,7 +40,8 @@ class NodeSpec:
     leak_per_day: float = 0.001  # share of the stored energy
     sensor: Sensor | None = None
 
-    # Wiring
+    # Wiring. The pins' defaults are those of the default chip.
+    chip: str = "esp32"
     gauge: str = "adc"
     shunt_ohm: float = 0.1
     divider: float = 2  # battery volts per volt at the ADC pin
@@ -56,6 +57,10 @@ class NodeSpec:
     azimuth: float = 180
     meter_error: float = 0.01  # largest gain error, and the noise, of the current measurement
     cost_error: float = 0  # 0.2: a packet truly costs 20 % more than the node believes
+
+    @property
+    def is_gateway(self) -> bool:
+        return self.id == 0
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,7 @@ min_rate = {net.min_rate}            # readings per second that every node shoul
 [defaults]                 # for every node but the gateway; a node may set its own
 panel_w = {panel_w:<16} # at 1000 W/m2
 storage_j = {storage_j:<14} # mAh x volts x 3.6
+# chip = "{node.chip}"           # or esp32-s2, esp32-s3, esp32-c3, esp32-c6; sets the pins
 # battery = "{node.battery}"       # or lifepo4, supercap
 # sensor = "ds18b20"       # or dht22, adc, or your own file; without one, battery volts
 # max_rate = 0.2           # sampling faster than this is of no use

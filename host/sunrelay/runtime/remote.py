@@ -165,6 +165,7 @@ class Remote(Board):
             return self.rng.randbytes(args[0]).hex()
         if name == "boot":
             facts = {"cause": RESET_CAUSES[self._cause], "rtc": self._rtc_memory}
+            facts["chip"] = self.spec.chip
             return facts | {"mac": mac_of(self.spec.id).hex(), "wifi": WIFI, "wifi_rssi": -60}
         return None
 

@@ -25,7 +25,7 @@ def emulated_sensor(
     """What a board would pass as `ports.sensor`. `clock` gives the world's Unix time."""
     if node.sensor is None:
         return None
-    world = _World(Climate(node.name, seed, utc_offset_s), clock)
+    world = _World(Climate(node.name, seed, utc_offset_s), clock, node.chip)
     modules = _Modules(world)
     path, source = node.sensor.path, read_text(node.sensor.path)
     sensor: ModuleType | None = None
@@ -56,12 +56,12 @@ def _fake(name: str) -> CodeType:
 class _World:
     """Stands in for fakes/world.py. Waiting moves only this sensor's own clock."""
 
-    def __init__(self, climate: Climate, clock: Callable[[], float]) -> None:
+    def __init__(self, climate: Climate, clock: Callable[[], float], chip: str) -> None:
         self._climate = climate
         self._clock = clock
         self.now_ms = 0
         self.radio = 0
-        self.facts = {"cause": 1, "rtc": "", "mac": "020000000000"}
+        self.facts = {"cause": 1, "rtc": "", "mac": "020000000000", "chip": chip}
 
     def catch_up(self) -> None:
         self.now_ms = max(self.now_ms, int(self._clock() * 1000))

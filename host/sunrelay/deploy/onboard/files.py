@@ -6,6 +6,8 @@ import json
 import os
 import sys
 
+import machine
+
 
 def _has(path: str) -> bool:
     try:
@@ -38,10 +40,22 @@ def describe(modules: list) -> dict:
             pass
     return {
         "version": sys.implementation.version[:3],
+        "machine": os.uname().machine,
         "mpy": getattr(sys.implementation, "_mpy", 0) & 0xFF,
         "lacks": [name for name in modules if not _can_import(name)],
         "identity": identity,
     }
+
+
+def has_pin(number: int, analog: bool) -> bool:
+    """Sets no mode, so it drives nothing."""
+    try:
+        pin = machine.Pin(number)
+        if analog:
+            machine.ADC(pin)
+        return True
+    except ValueError:
+        return False
 
 
 def digest(path: str) -> "str | None":

@@ -8,10 +8,14 @@ PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET, SOFT_RESET = 1, 2, 3, 4, 5
 
 _RTC_MEMORY_BYTES = 2048
 _ETIMEDOUT = 116
-_NO_SUCH_PINS = (24, 28, 29, 30, 31)
-_FIRST_INPUT_ONLY_PIN = 34
-_ADC1_PINS = range(32, 40)
-_ADC2_PINS = (0, 2, 4, 12, 13, 14, 15, 25, 26, 27)
+# How many pins, the gaps among them, the first that is only an input, and those of ADC1 and ADC2.
+_PINS, _NO_SUCH_PINS, _FIRST_INPUT_ONLY_PIN, _ADC1_PINS, _ADC2_PINS = {
+    "esp32": (40, (24, 28, 29, 30, 31), 34, range(32, 40), (0, 2, 4, 12, 13, 14, 15, 25, 26, 27)),
+    "esp32-s2": (47, (22, 23, 24, 25, 27, 28, 29, 30, 31, 32), 46, range(1, 11), range(11, 21)),
+    "esp32-s3": (49, (22, 23, 24, 25, 27, 28, 29, 30, 31, 32), 49, range(1, 11), range(11, 21)),
+    "esp32-c3": (22, range(14, 20), 22, range(5), (5,)),
+    "esp32-c6": (24, (12, 13), 24, range(7), ()),
+}[world.facts.get("chip", "esp32")]
 
 
 def reset_cause() -> int:
@@ -84,7 +88,7 @@ class Pin:
     PULL_DOWN, PULL_UP = 1, 2
 
     def __init__(self, id: int, mode: int = IN, pull: "int | None" = None, value: int = 0) -> None:
-        if not 0 <= id < 40 or id in _NO_SUCH_PINS:
+        if not 0 <= id < _PINS or id in _NO_SUCH_PINS:
             raise ValueError("invalid pin")
         self.id = id
         self.init(mode, pull, value)

@@ -1,7 +1,12 @@
-"""The real `os`, but for random bytes: they come from the seed, so that a run can be repeated."""
+"""The real `os`, but for the chip's name, and random bytes that come from the run's seed."""
 
 import world
 from uos import *  # noqa: F403
+
+
+class uname:
+    def __init__(self) -> None:
+        self.machine = "Generic module with " + world.facts.get("chip", "esp32").upper()
 
 
 def urandom(size: int) -> bytes:
