@@ -4,7 +4,6 @@ import argparse
 import math
 
 from sunrelay.cli.output import say
-from sunrelay.deploy.ports import find_port
 from sunrelay.deploy.session import Session
 
 
@@ -29,4 +28,4 @@ def add(parser: argparse.ArgumentParser) -> None:
 
 
 def session(args: argparse.Namespace) -> Session:
-    return Session(find_port(args.port), args.wait, say)
+    return Session(args.port, args.wait, say)

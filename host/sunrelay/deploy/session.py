@@ -14,13 +14,16 @@ from typing import Any, Self
 
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
+from serial import SerialTimeoutException
 
+from sunrelay.deploy.ports import RETURN_S, Port
 from sunrelay.errors import InputError
 
 _ONBOARD = Path(__file__).with_name("onboard")
 _KNOCK_S = 0.05
 _PATIENCE_S = 2.0
-_OPEN_S = 5.0
+_WRITE_S = 2.0
+_PULSE_S = 0.1
 _ANSWER_S = 90
 
 # The firmware's watchdog cannot be stopped, but it can be given longer. It also brings a board
@@ -43,14 +46,20 @@ class Session:
     """Stops the firmware on entry, and restarts the board on exit."""
 
     def __init__(
-        self, port: str, wait_s: float = 90, say: Callable[[str], None] = lambda _: None
+        self, port: str | None, wait_s: float = 90, say: Callable[[str], None] = lambda _: None
     ) -> None:
-        self.port = port
+        """Without a port's name, it takes the only board there is."""
+        self._port = Port(port)
         self._wait_s = wait_s
         self._say = say
 
+    @property
+    def port(self) -> str:
+        """The port's name now, which a reset may have changed."""
+        return self._port.name or "USB"
+
     def __enter__(self) -> Self:
-        self._transport = self._open()
+        self._open(time.monotonic() + min(self._wait_s, RETURN_S))
         try:
             with self._talking():
                 self._interrupt()
@@ -78,17 +87,17 @@ class Session:
 
     _lost = _busy = False
 
-    def _open(self) -> SerialTransport:
+    def _open(self, deadline_s: float) -> None:
         """Just after another command the port may still be locked, or be off the USB bus."""
-        deadline_s = time.monotonic() + min(self._wait_s, _OPEN_S)
         while True:
-            with suppress(TransportError, ValueError):
-                return SerialTransport(self.port, timeout=5)
+            if name := self._port.locate():
+                with suppress(TransportError, ValueError, OSError):
+                    self._transport = SerialTransport(name, timeout=5)
+                    # Native USB takes no bytes once the chip has slept, and a write would hang.
+                    self._transport.serial.write_timeout = _WRITE_S
+                    return
             if time.monotonic() >= deadline_s:
-                raise InputError(
-                    f"Cannot open {self.port}. Check the cable and --port, close any program that "
-                    "is using it, and on Linux join the group `dialout`."
-                )
+                raise self._port.unreachable()
             time.sleep(_KNOCK_S)
 
     def _close(self) -> None:
@@ -109,33 +118,47 @@ class Session:
             ) from None
 
     def _interrupt(self) -> None:
-        """Sends Ctrl-C until the board is awake to hear it."""
-        line, heard = self._transport.serial, b""
+        """Knocks until the board is awake to hear it, and follows its port through a reset."""
         started_s, nudged = time.monotonic(), False
-        while time.monotonic() < started_s + self._wait_s:
-            line.write(b"\r\x03\x02")  # Ctrl-B leaves a raw REPL that a pulled cable left open
-            time.sleep(_KNOCK_S)
-            heard = heard[-3:] + line.read(line.in_waiting)
-            if b">>> " in heard:
-                # The soft reset frees the firmware's heap, and in a raw REPL skips main.py.
-                with suppress(TransportError):  # its watchdog may bite at just this moment
-                    self._transport.enter_raw_repl(soft_reset=True)
-                    return
+        deadline_s = started_s + self._wait_s
+        self._heard = b""
+        while time.monotonic() < deadline_s:
             if not nudged and time.monotonic() > started_s + _PATIENCE_S:
                 nudged = True
                 self._say(f"Waiting for {self.port}. If the board is asleep, press its RESET (EN).")
                 self._pulse_reset()
+            try:
+                if self._knock():
+                    return
+            except OSError:  # the port has gone
+                self._close()  # at once: Linux keeps its name from the board while it is open
+                self._open(deadline_s)
         raise InputError(
             f"No MicroPython prompt on {self.port}. Run the command again and press the board's "
             "RESET (EN) button. A new board first needs `sunrelay flash`."
         )
 
+    def _knock(self) -> bool:
+        """Sends Ctrl-C once. Returns whether the board is now in its raw REPL."""
+        line = self._transport.serial
+        # TransportError: its watchdog may bite at just this moment.
+        with suppress(SerialTimeoutException, TransportError):
+            line.write(b"\r\x03\x02")  # Ctrl-B leaves a raw REPL that a pulled cable left open
+            time.sleep(_KNOCK_S)
+            self._heard = self._heard[-3:] + line.read(line.in_waiting)
+            if b">>> " in self._heard:
+                # The soft reset frees the firmware's heap, and in a raw REPL skips main.py.
+                self._transport.enter_raw_repl(soft_reset=True)
+                return True
+        return False
+
     def _pulse_reset(self) -> None:
-        """Most development boards wire RTS to EN."""
+        if not self._port.has_reset_line:
+            return
         line = self._transport.serial
         with suppress(OSError):  # a port without these lines
             line.dtr, line.rts = False, True
-            time.sleep(0.1)
+            time.sleep(_PULSE_S)
             line.rts = False
 
     def _has_watchdog(self) -> bool:

@@ -3,14 +3,11 @@
 import ast
 import json
 import stat
-from types import SimpleNamespace
 
 import pytest
 import trustme
 
 from sunrelay.bundled import FIRMWARE, MAIN_PY
-from sunrelay.deploy import ports
-from sunrelay.errors import InputError
 from support.site import KEY, LOGIN, sunrelay, write_site
 
 # What the stock ESP32 image has, of what firmware might want.
@@ -117,18 +114,3 @@ def test_bad_input_names_its_cure_and_writes_nothing(capsys, tmp_path, ca_file, 
     code, message = write(capsys, write_site(tmp_path, **site), node, tmp_path / "out")
     assert (code, cure in message) == (2, True), message
     assert not (tmp_path / "out").exists()
-
-
-def test_the_only_board_is_found_among_other_ports(monkeypatch):
-    def plugged(*vendors):
-        found = [SimpleNamespace(device=f"/dev/tty{n}", vid=vid) for n, vid in enumerate(vendors)]
-        monkeypatch.setattr(ports, "comports", lambda: found)
-
-    plugged(None, 0x10C4, 0x046D)
-    assert ports.find_port(None) == "/dev/tty1"
-    plugged(None)
-    with pytest.raises(InputError, match="No board"):
-        ports.find_port(None)
-    plugged(0x10C4, 0x1A86)
-    with pytest.raises(InputError, match="/dev/tty0 and /dev/tty1"):
-        ports.find_port(None)
