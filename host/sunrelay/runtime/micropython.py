@@ -19,7 +19,8 @@ def command() -> list[str]:
     found = found or shutil.which("micropython")
     if not found:
         raise InputError(
-            "no `micropython` command was found. Install MicroPython's Unix port (on Debian, "
-            "`apt install micropython`), or set SUNRELAY_MICROPYTHON to its path"
+            "no `micropython` command was found. Build the Unix port of MicroPython 1.23 or later "
+            "(`make submodules all` in its ports/unix), and put it on the PATH or set "
+            "SUNRELAY_MICROPYTHON to it. On Windows, do so in WSL"
         )
     return [os.path.abspath(found)]

@@ -7,6 +7,7 @@ import pytest
 
 from sunrelay import InputError, emulate
 from sunrelay.network.loader import load_network, parse_network
+from sunrelay.runtime import micropython
 from support.mosquitto import Mosquitto
 from support.site import LOGIN, write_site
 
@@ -104,3 +105,10 @@ def test_a_setting_that_points_nowhere_is_named(tmp_path, monkeypatch, setting):
     monkeypatch.setenv(setting, str(tmp_path / "absent"))
     with pytest.raises(InputError, match=setting):
         emulate("figure1", epochs=1, runtime="micropython", out=tmp_path / "run")
+
+
+def test_without_micropython_the_advice_is_to_build_it(monkeypatch):
+    monkeypatch.delenv("SUNRELAY_MICROPYTHON", raising=False)
+    monkeypatch.setattr(micropython.shutil, "which", lambda *_, **__: None)
+    with pytest.raises(InputError, match=r"Build the Unix port.*SUNRELAY_MICROPYTHON"):
+        micropython.command()
