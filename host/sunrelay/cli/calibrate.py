@@ -1,11 +1,15 @@
 """sunrelay calibrate"""
 
 import argparse
+from contextlib import suppress
 from dataclasses import asdict
 
 from sunrelay.cli import port_options
 from sunrelay.cli.output import print_json, say
-from sunrelay.deploy.calibrate import calibrate
+from sunrelay.deploy.calibrate import calibrate, zero
+from sunrelay.deploy.shunt import NARROW, STEP_V
+
+_MOST_OFFSET_UV = round((NARROW.worst_offset_v + STEP_V) * 1e6)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,11 +29,45 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how many children an espnow node will listen for (default: 2)",
     )
+    offset = parser.add_mutually_exclusive_group()
+    offset.add_argument(
+        "--zero",
+        action="store_true",
+        help="measure only the INA219's offset, with the board's supply wire moved to VIN+",
+    )
+    offset.add_argument(
+        "--offset-uv", type=_offset_uv, metavar="UV", help="the offset that --zero printed"
+    )
+
+
+def _offset_uv(text: str) -> float:
+    with suppress(ValueError):
+        if abs(float(text)) <= _MOST_OFFSET_UV:
+            return float(text)
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is not a number of microvolts from -{_MOST_OFFSET_UV} to {_MOST_OFFSET_UV}"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.zero:
+        _zero(args)
+    else:
+        _calibrate(args)
+
+
+def _zero(args: argparse.Namespace) -> None:
     with port_options.session(args) as board:
-        result = calibrate(board, args.shunt_ohm, args.children, say)
+        offset_uv = zero(board, args.shunt_ohm)
+    if args.json:
+        print_json({"offset_uv": offset_uv})
+    else:
+        print(f"Move the board's supply wire back to VIN-, and add --offset-uv {offset_uv}")
+
+
+def _calibrate(args: argparse.Namespace) -> None:
+    with port_options.session(args) as board:
+        result = calibrate(board, args.shunt_ohm, args.children, say, args.offset_uv)
     if args.json:
         print_json(asdict(result))
         return

@@ -1,18 +1,25 @@
-"""Measures what a board costs, with an INA219 between its battery and its supply pin."""
+"""Measures what a board costs, with an INA219 between its battery and its supply pin.
+
+A sleeping ESP32 puts 80 uV across the usual shunt, which is within the chip's offset. So small
+currents are read on the narrow range, whose offset is least, and `zero` can measure that offset.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import fmean, median
-from typing import Any
+from typing import Any, NamedTuple
 
 from sunnode.energy.costs import WAKE_J, Costs
 from sunnode.energy.ina219 import LOAD
 from sunrelay.deploy.session import Session
+from sunrelay.deploy.shunt import NARROW, STEP_V, WIDE
 from sunrelay.errors import InputError
 
 _FRAME_BYTES = 80  # one reading in a frame of its own: the dearest way to send it
 _LEAST_AWAKE_W = 0.02
-_STEP_V = 0.00001  # of the INA219's shunt register
+_CLIPPED = 0.9  # of a range's full scale
+_TOLERABLE_ERROR = 0.2  # of the power asleep
+_MICRO = 1e-6
 
 
 @dataclass(frozen=True)
@@ -23,46 +30,118 @@ class Calibration:
     measured: dict[str, float]
 
 
-def calibrate(
-    board: Session, shunt_ohm: float, children: int, say: Callable[[str], None] = lambda _: None
-) -> Calibration:
-    board.load("firmware")
-    board.load("measure")
-    config = board.call("open_firmware")
-    if not config or not config["id"]:
-        raise InputError(f"The board on {board.port} is not a node. Deploy one to it first.")
-    supply_v = board.call("start_meter", LOAD, shunt_ohm)
-    if supply_v is None:
+class _Steady(NamedTuple):
+    watts: float
+    error_w: float  # the most that the meter's offset can have added or taken
+
+
+@dataclass(frozen=True)
+class _Meter:
+    board: Session
+    supply_v: float
+    shunt_ohm: float
+    offset_v: float | None  # on the narrow range, where it has been measured
+
+    def watts(self, shunt_v: float) -> float:
+        return self.supply_v * shunt_v / self.shunt_ohm
+
+    def steady(self, state: str) -> _Steady:
+        """For a state without the radio's peaks. Leaves the meter on its wide range."""
+        self.board.call("run_meter", NARROW.gain_bits)
+        watts = self._median_w(state)
+        self.board.call("run_meter", WIDE.gain_bits)
+        if abs(watts) > _CLIPPED * self.watts(NARROW.full_scale_v):
+            return _Steady(self._median_w(state), self.watts(WIDE.worst_offset_v))
+        if self.offset_v is None:
+            return _Steady(watts, self.watts(NARROW.worst_offset_v))
+        return _Steady(watts - self.watts(self.offset_v), self.watts(STEP_V))
+
+    def _median_w(self, state: str) -> float:
+        """The median, because now and then a conversion ends just after the board has woken."""
+        return median(self.board.call(state)["watts"])
+
+
+def zero(board: Session, shunt_ohm: float) -> float:
+    """The meter's offset in microvolts, while the board's supply goes round the shunt."""
+    _open_node(board)
+    meter = _start_meter(board, shunt_ohm, None)
+    offset_v = meter.steady("awake").watts / meter.watts(1)
+    board.call("stop_meter")
+    if abs(offset_v) > NARROW.worst_offset_v + STEP_V:
         raise InputError(
-            f"No INA219 answers at {LOAD:#04x}. Bridge its A1, and put it on the node's I2C bus, "
-            "with VIN+ to the battery and VIN- to the board."
+            f"The load's INA219 reads {offset_v / _MICRO:,.0f} uV, so current still flows through "
+            "it. For --zero, move the board's supply wire from its VIN- to its VIN+."
         )
+    return round(offset_v / _MICRO)
+
+
+def calibrate(
+    board: Session,
+    shunt_ohm: float,
+    children: int,
+    say: Callable[[str], None] = lambda _: None,
+    offset_uv: float | None = None,
+) -> Calibration:
+    config = _open_node(board)
+    meter = _start_meter(board, shunt_ohm, None if offset_uv is None else offset_uv * _MICRO)
     say("Measuring; this takes about 20 seconds.")
-    awake_w = _awake_w(board)
-    measured = {"supply_v": supply_v, "awake_w": awake_w, "sensor_j": 0.0}
+    awake_w = _awake_w(meter)
+    measured = {"supply_v": meter.supply_v, "awake_w": awake_w, "sensor_j": 0.0}
     if config["sensor"]:
         sensing = board.call("sensing")
         # A short reading fills only part of a conversion, and the board is awake for all of it.
         measured["sensor_j"] = max(awake_w, fmean(sensing["watts"])) * sensing["seconds"]
     if config["link"] == "espnow":
-        floor_w = supply_v * _STEP_V / shunt_ohm
-        packet_j, idle_w = _on_espnow(board, config, children, floor_w, measured)
+        measured |= _asleep(meter, say)
+        packet_j, idle_w = _on_espnow(board, config, children, measured)
     else:
         packet_j, idle_w = _on_mqtt(board, measured)
     board.call("stop_meter")
     return Calibration(config["name"], packet_j + measured["sensor_j"], idle_w, measured)
 
 
-def _awake_w(board: Session) -> float:
-    awake_w = fmean(board.call("awake")["watts"])
-    if awake_w < -_LEAST_AWAKE_W:
+def _open_node(board: Session) -> dict[str, Any]:
+    board.load("firmware")
+    board.load("measure")
+    config = board.call("open_firmware")
+    if not config or not config["id"]:
+        raise InputError(f"The board on {board.port} is not a node. Deploy one to it first.")
+    return config
+
+
+def _start_meter(board: Session, shunt_ohm: float, offset_v: float | None) -> _Meter:
+    supply_v = board.call("start_meter", LOAD, shunt_ohm)
+    if not supply_v:
+        raise InputError(
+            f"No INA219 with a supply to measure answers at {LOAD:#04x}. Bridge its A1, and put it "
+            "on the node's I2C bus, with VIN+ to the battery and VIN- to the board."
+        )
+    return _Meter(board, supply_v, shunt_ohm, offset_v)
+
+
+def _awake_w(meter: _Meter) -> float:
+    awake_w, error_w = meter.steady("awake")
+    least_w = max(_LEAST_AWAKE_W, error_w + meter.watts(STEP_V))
+    if awake_w < -least_w:
         raise InputError("The load's INA219 reads backwards. Swap its VIN+ and VIN- leads.")
-    if awake_w < _LEAST_AWAKE_W:
+    if awake_w < least_w:
         raise InputError(
             f"Only {awake_w * 1000:.1f} mW flows through the load's INA219, so the board is "
-            "running from USB. Cut the cable's 5 V wire, or use a serial adapter without it."
+            "running from USB. Cut the cable's 5 V wire, or use a serial adapter without it. "
+            "After --zero, move the board's supply wire back to VIN-."
         )
     return awake_w
+
+
+def _asleep(meter: _Meter, say: Callable[[str], None]) -> dict[str, float]:
+    watts, error_w = meter.steady("asleep")
+    sleep_w = max(meter.watts(STEP_V), watts)
+    if meter.offset_v is None and error_w > _TOLERABLE_ERROR * sleep_w:
+        say(
+            f"warning: the board sleeps on {sleep_w * 1000:.1f} mW, and the INA219's offset may "
+            f"have moved that by {error_w * 1000:.1f} mW. Measure the offset with --zero."
+        )
+    return {"sleep_w": sleep_w, "sleep_error_w": error_w}
 
 
 def _energy_j(repeated: dict[str, Any]) -> float:
@@ -70,19 +149,14 @@ def _energy_j(repeated: dict[str, Any]) -> float:
 
 
 def _on_espnow(
-    board: Session,
-    config: dict[str, Any],
-    children: int,
-    floor_w: float,
-    measured: dict[str, float],
+    board: Session, config: dict[str, Any], children: int, measured: dict[str, float]
 ) -> tuple[float, float]:
-    # The median, because now and then a conversion ends just after the board has woken.
-    sleep_w = max(floor_w, median(board.call("asleep")["watts"]))
+    sleep_w = measured["sleep_w"]
     board.call("start_radio")
     listen_w = fmean(board.call("awake")["watts"])
     frame_j = _energy_j(board.call("broadcasting", _FRAME_BYTES))
     duty = _radio_duty(config, children) if config["sleep"] else 1.0
-    measured |= {"sleep_w": sleep_w, "listen_w": listen_w, "frame_j": frame_j, "radio_duty": duty}
+    measured |= {"listen_w": listen_w, "frame_j": frame_j, "radio_duty": duty}
     return frame_j + WAKE_J, sleep_w + duty * (listen_w - sleep_w)
 
 

@@ -7,13 +7,14 @@ from typing import Any, Literal, NamedTuple
 from sunnode.energy.curves import CURVES, charge
 from sunnode.energy.ina219 import BATTERY, HARVEST
 from sunrelay.deploy.session import BoardError, Session
+from sunrelay.deploy.shunt import STEP_V, WIDE
 
 _LEAST_HEAP = 40_000  # free once the firmware is loaded
 _MORE_HEAP = "Take your own code out of boot.py, or use a board with more RAM."
 _LEAST_FLASH = 64_000
 _WEAK_DBM = -80
-_NOISE_V = 0.00005  # across the shunt: five steps
-_FULL_SCALE_V = 0.318
+_NO_CURRENT_V = WIDE.worst_offset_v + 2 * STEP_V  # the most that darkness reads, either way
+_FULL_SCALE_V = 0.99 * WIDE.full_scale_v
 _REFUSED_LOGIN = (["4"], ["5"])  # CONNACK codes
 
 
@@ -104,12 +105,12 @@ def _harvest(reading: list[float] | None, config: dict[str, Any]) -> Finding:
         return Finding("panel", "fail", "the INA219 does not convert", cure)
     volts, amps = reading
     detail, shunt_v = f"{volts:.2f} V, {amps * 1000:.1f} mA", amps * config["shunt_ohm"]
-    if shunt_v < -_NOISE_V:
+    if shunt_v < -_NO_CURRENT_V:
         cure = "The shunt's leads are swapped: VIN+ goes to the panel, VIN- to the charger."
         return Finding("panel", "fail", detail, cure)
     if shunt_v > _FULL_SCALE_V:
         return Finding("panel", "fail", detail, "Out of range: fit a smaller shunt; set shunt_ohm.")
-    if shunt_v < _NOISE_V:
+    if shunt_v < _NO_CURRENT_V:
         cure = "Repeat with the panel in the sun and the battery not full, to check the leads."
         return Finding("panel", "warn", detail, cure)
     return Finding("panel", "ok", detail)

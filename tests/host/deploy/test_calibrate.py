@@ -6,7 +6,7 @@ import pytest
 
 from sunnode.energy import costs
 from sunrelay.cli import main
-from support.bench import Bench
+from support.bench import WORST_OFFSETS_UV, Bench
 from support.mosquitto import Mosquitto
 from support.site import sunrelay, write_site
 
@@ -64,3 +64,35 @@ def test_what_would_spoil_the_measurement_is_named(capsys, tmp_path):
         assert "Swap" in calibrate(capsys, board)[1]
         board.add_load_meter(share=0)
         assert "running from USB" in calibrate(capsys, board)[1]
+
+
+def test_the_sleep_current_is_told_from_the_meters_offset(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow")
+    true_w = 0.0008 * 3.3  # 80 uV across the shunt
+    with Bench(tmp_path, network.nodes["pear"], speed=500) as board:
+        board.watts["light"] = true_w
+        deploy(capsys, board, network)
+        board.add_load_meter()
+        assert calibrate(capsys, board)[1]["measured"]["sleep_w"] == pytest.approx(true_w, rel=0.2)
+        assert "current still flows" in calibrate(capsys, board, "--zero")[1]
+
+        worst_uv = [-uv for uv in WORST_OFFSETS_UV]
+        board.add_load_meter(offsets_uv=worst_uv)
+        assert main(["calibrate", "--port", board.port]) == 0
+        assert "Measure the offset with --zero" in capsys.readouterr().err
+        board.add_load_meter(share=0, offsets_uv=worst_uv)
+        offset_uv = calibrate(capsys, board, "--zero")[1]["offset_uv"]
+        board.add_load_meter(offsets_uv=worst_uv)
+        measured = calibrate(capsys, board, "--offset-uv", offset_uv)[1]["measured"]
+    assert measured["sleep_w"] == pytest.approx(true_w, abs=1.01 * measured["sleep_error_w"])
+    assert measured["sleep_error_w"] < 0.15 * true_w
+
+
+def test_a_current_past_the_narrow_range_is_not_clipped(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow")
+    with Bench(tmp_path, network.nodes["pear"], speed=500) as board:
+        board.watts["awake"] = 0.2  # 61 mV across the shunt
+        deploy(capsys, board, network)
+        board.add_load_meter(shunt_ohm=1)
+        measured = calibrate(capsys, board, "--shunt-ohm", 1)[1]["measured"]
+    assert measured["awake_w"] == pytest.approx(0.2, rel=0.02)

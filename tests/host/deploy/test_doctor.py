@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from support.bench import SSID, Bench
+from support.bench import SSID, WORST_OFFSETS_UV, Bench
 from support.mosquitto import Mosquitto
 from support.site import LOGIN, sunrelay, write_site
 
@@ -55,7 +55,9 @@ def test_faults_of_the_meter(capsys, tmp_path):
             assert (failed, cure in said) == (check, True)
 
         board.plant.meter, board.plant.cover = "ok", 1.0
-        assert examine(capsys, board)["panel"]["result"] == "warn"
+        for sign in (-1, 1):  # darkness is neither swapped leads nor proof of right ones
+            board.set_offsets(0x40, WORST_OFFSETS_UV, sign)
+            assert examine(capsys, board)["panel"]["result"] == "warn"
 
 
 @pytest.mark.parametrize(

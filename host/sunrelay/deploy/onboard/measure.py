@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from firmware import config, new_broker, spare_topic, station
 
-_AVERAGE_SHUNT = b"\x39\xfd"
+_AVERAGE_SHUNT = 0x21FD  # without the range
 _POWER_DOWN = b"\x39\x98"
 _HOLD_MS = 200
 _ROUNDS = 9
@@ -34,10 +34,14 @@ def start_meter(address: int, shunt_ohm: float) -> "float | None":
     if not bus or address not in bus.scan():
         return None
     volts = INA219(bus, address, shunt_ohm).read()[0]
-    bus.writeto_mem(address, 0, _AVERAGE_SHUNT)
     _meter.update(bus=bus, address=address, step_w=volts * 0.00001 / shunt_ohm)
-    _watts()  # still the single conversion above
     return volts
+
+
+def run_meter(gain_bits: int) -> None:
+    setting = struct.pack(">H", _AVERAGE_SHUNT | gain_bits << 11)
+    _meter["bus"].writeto_mem(_meter["address"], 0, setting)
+    _watts()  # still the conversion before
 
 
 def stop_meter() -> None:
