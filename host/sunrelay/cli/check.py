@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sunrelay.cli import weather_options
 from sunrelay.cli.output import print_json, print_table, say
+from sunrelay.files.rates import shown_rate
 from sunrelay.log.wording import counted
 from sunrelay.network import check
 from sunrelay.network.loader import load_wired_network
@@ -66,7 +67,8 @@ def _print(network: Network, weather_name: str, verdicts: dict[str, Verdict]) ->
     )
     problems = [f"{name} {v.problem}" for name, v in verdicts.items() if v.problem]
     verdict = f"not affordable for {len(problems):,} of the nodes" if problems else "affordable"
-    print(f"\nIn all the weather of {weather_name}, min_rate {network.min_rate:g} is {verdict}.")
+    min_rate = shown_rate(network.min_rate)
+    print(f"\nIn all the weather of {weather_name}, min_rate ({min_rate}) is {verdict}.")
     for problem in problems[:_MOST_PROBLEMS_SHOWN]:
         print(f"  {problem}")
     if problems:

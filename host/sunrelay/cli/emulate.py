@@ -6,7 +6,9 @@ from typing import Any
 
 from sunrelay.cli import weather_options
 from sunrelay.cli.output import print_json, print_table, progress_bar, say
+from sunrelay.cli.rate_options import rate
 from sunrelay.emulator.options import ALLOCATORS, DETAILS, RUNTIMES
+from sunrelay.files.rates import shown_rate
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import BUDGETS
 from sunrelay.solver.utility import UTILITIES
@@ -29,7 +31,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--out", metavar="DIR", help="for the log and the report (default: a new one in runs/)")
     add("--budget", choices=BUDGETS, help="default: the network file's")
     add("--allocator", choices=ALLOCATORS, help="central, rra and fixed imply --detail epochs")
-    add("--fixed-rate", type=float, metavar="R", help="for --allocator fixed (default min_rate)")
+    add("--fixed-rate", type=rate, metavar="R", help="for --allocator fixed (default min_rate)")
     add("--utility", choices=UTILITIES, default="log", help="how the rates are scored")
     add("--loss", type=float, default=0.0, metavar="P", help="share of frames lost")
     add("--faults", metavar="FILE", help="a schedule of faults")
@@ -84,11 +86,11 @@ def _limit(name: str, node: dict[str, Any]) -> str:
 
 def _print(summary: dict[str, Any]) -> None:
     print_table(
-        ("node", "readings/s", "lowest charge", "radio on", "limited by"),
+        ("node", "rate", "lowest charge", "radio on", "limited by"),
         (
             (
                 name,
-                f"{node['rate']:.4f}",
+                shown_rate(node["rate"]),
                 _percent(node["lowest_charge"]),
                 _percent(node["radio_duty"], 2),
                 _limit(name, node),

@@ -5,6 +5,8 @@ from typing import Any
 
 from sunrelay.cli import weather_options
 from sunrelay.cli.output import print_json, print_table, progress_bar, say
+from sunrelay.cli.rate_options import rate
+from sunrelay.files.rates import shown_rate
 from sunrelay.network.loader import load_network
 from sunrelay.sizing.plan import WH_PER_W, Plan, plan
 from sunrelay.sizing.sizes import Sizing
@@ -14,7 +16,7 @@ from sunrelay.solver.utility import UTILITIES
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("network", help="a network file or an example's name")
-    add("--rate", type=float, help="readings a second that each node must hold (default: min_rate)")
+    add("--rate", type=rate, help='to hold, as 0.05 a second or "every 10m" (default: min_rate)')
     add(
         "--wh-per-w",
         type=float,
@@ -62,7 +64,7 @@ def _fields(sizing: Sizing) -> dict[str, Any]:
 
 
 def _print(result: Plan, weather_name: str) -> None:
-    print(f"To hold {result.rate:g} readings a second through the weather of {weather_name}:\n")
+    print(f"To hold the rate ({shown_rate(result.rate)}) through the weather of {weather_name}:\n")
     print_table(
         ("node", "panel_w", "storage_j", "Wh", "has now", "needs J/day", "worst week, J/day now"),
         (_row(result, name) for name in result.sizings),

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from sunrelay.cli.output import print_json, print_table, say
+from sunrelay.files.rates import shown_rate
 from sunrelay.log.snapshot import snapshot
 from sunrelay.log.status import NodeStatus, network_status
 from sunrelay.log.wording import counted, duration, percent, printable
@@ -27,7 +28,7 @@ def run(args: argparse.Namespace) -> None:
         )
         return
     print_table(
-        ("node", "last contact", "charge", "rate (1/s)", "parent", "limited by", "warnings"),
+        ("node", "last contact", "charge", "rate", "parent", "limited by", "warnings"),
         ([printable(cell) for cell in _cells(status, now_ms)] for status in statuses),
     )
     if log.run is not None:
@@ -42,7 +43,7 @@ def _cells(status: NodeStatus, now_ms: int) -> list[str]:
         status.node,
         "never" if contact_ms is None else f"{duration(now_ms - contact_ms)} ago",
         _MISSING if status.charge is None else percent(status.charge),
-        _MISSING if status.rate is None else f"{status.rate:.4g}",
+        _MISSING if status.rate is None else shown_rate(status.rate),
         status.parent or _MISSING,
         status.bottleneck or _MISSING,
         "; ".join(status.warnings),

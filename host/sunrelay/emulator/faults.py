@@ -1,12 +1,12 @@
 """Reads a fault schedule. docs/faults.md describes the file."""
 
 import math
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from sunrelay.errors import InputError
+from sunrelay.files.spans import parse_span_s
 from sunrelay.files.toml import read_toml
 from sunrelay.files.words import suggestion
 from sunrelay.network.model import Network
@@ -32,8 +32,6 @@ KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "corrupt_flash": (("node",), ()),
 }
 _NEED_A_PANEL = ("stuck_meter", "missing_meter", "covered_panel")
-_UNIT_S = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-_PART = r"(\d+(?:\.\d+)?)\s*(min|[smhd])\s*"
 _LONGEST_S = 20 * 366 * 86400
 
 
@@ -111,9 +109,10 @@ def _amount(table: dict[str, Any]) -> float:
 def _seconds(table: dict[str, Any], key: str, least: float = 0) -> float:
     value = table[key]
     seconds = value if type(value) in (int, float) else math.nan
-    if isinstance(value, str) and re.fullmatch(f"-?(?:{_PART})+", text := value.strip().lower()):
-        seconds = sum(float(count) * _UNIT_S[unit] for count, unit in re.findall(_PART, text))
-        seconds *= -1 if text.startswith("-") else 1
+    if isinstance(value, str):
+        span_s = parse_span_s(value.strip().removeprefix("-"))
+        if span_s is not None:
+            seconds = -span_s if "-" in value else span_s
     if not least <= seconds <= _LONGEST_S:
         raise InputError(f'{key} = {value!r} is not a usable span; write one like "90s" or "1d 6h"')
     return seconds

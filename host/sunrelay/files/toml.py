@@ -19,6 +19,7 @@ _KEY_PART = re.compile(rf"""\s*({_STRING}|[^."']+)""")
 _DECIMAL_COMMA = re.compile(r"(-?(?:0,\d+|\d+,(?!\d{3}\b)\d+)(?:[eE][-+]?\d+)?)\s*(?:#.*)?")
 _SEMICOLON_LIST = re.compile(r"(\[[-\d.,\s]+(?:;[-\d.,\s]+)+\])\s*(?:#.*)?")
 _BOOLEAN = re.compile(r"(true|false)\s*(?:#.*)?", re.IGNORECASE)
+_INTERVAL = re.compile(r"(every [\w., ]*\w)\s*(?:#.*)?", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans("\u201c\u201d\u201e\u2018\u2019\u2212", '"""\'\'-')
 
 
@@ -154,4 +155,6 @@ def _mend_value(value: str) -> str:
         return found[1].replace(",", ".").replace(";", ",")
     if found := _BOOLEAN.fullmatch(value):
         return found[1].lower()
+    if found := _INTERVAL.fullmatch(value):  # as a table shows it, without quotes
+        return quoted(found[1])
     return value

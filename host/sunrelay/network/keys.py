@@ -10,6 +10,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from sunrelay import limits
+from sunrelay.files.rates import parse_interval
 from sunrelay.files.words import plain, shown, suggestion
 from sunrelay.network.chips import CHIPS
 from sunrelay.network.model import BATTERIES, BUDGETS, GAUGES, LINKS, NEGOTIATIONS
@@ -18,6 +19,7 @@ Rule = Callable[[Any], Any]
 
 DAY_S = 86_400
 HIGHEST_ID = 65_534
+_SLOWEST_RATE = 1e-6  # a board's unit
 
 
 class Refusal(Exception):
@@ -83,6 +85,20 @@ def position(value: Any) -> tuple[float, float]:
     return float(x), float(y)
 
 
+def rate(value: Any) -> float:
+    if not isinstance(value, str):
+        return number(0, limits.RATE)(value)
+    per_s = parse_interval(value)
+    if per_s is None:
+        raise Refusal(
+            f'{shown(value)} is not a rate. Give an interval such as "every 10m", in s, m, h or d, '
+            "or readings a second without quotes."
+        )
+    if not _SLOWEST_RATE <= per_s <= limits.RATE:
+        raise Refusal(f'{shown(value)} is out of range. Give "every 0.01s" to "every 11d".')
+    return per_s
+
+
 def _weight(value: Any) -> float:
     weight = number(0.1, 100)(value)
     if round(weight, 2) != weight:
@@ -126,7 +142,7 @@ NETWORK: dict[str, Rule] = {
     "name": name,
     "link": choice(LINKS),
     "epoch_s": _epoch_s,
-    "min_rate": number(0, limits.RATE),
+    "min_rate": rate,
     "budget": choice(BUDGETS),
     "allocator": choice(NEGOTIATIONS),
     "wake_s": number(1, DAY_S // 10, whole=True),
@@ -146,7 +162,7 @@ DEFAULTS: dict[str, Rule] = {
     "packet_j": number(1e-6, 1000),
     "idle_w": number(0, 100),
     "forward_limit": number(0, limits.RATE),
-    "max_rate": number(0, limits.RATE),
+    "max_rate": rate,
     "weight": _weight,
     "battery": choice(BATTERIES),
     "charge_efficiency": number(0.1, 1),

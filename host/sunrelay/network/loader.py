@@ -11,6 +11,7 @@ from typing import Any
 
 from sunrelay import bundled, limits
 from sunrelay.errors import InputError
+from sunrelay.files.rates import shown_rate
 from sunrelay.files.text import read_text
 from sunrelay.files.toml import Document
 from sunrelay.files.words import plain, shown, suggestion
@@ -262,8 +263,9 @@ class _Reader:
             if node.max_rate is not None and node.max_rate < network.min_rate:
                 raise self._error(
                     self._place(name, "max_rate"),
-                    f"{node.max_rate:g} is below min_rate ({network.min_rate:g}). "
-                    "Raise it, or lower min_rate in [network].",
+                    f"{shown_rate(node.max_rate)} is below min_rate "
+                    f"({shown_rate(network.min_rate)}). Raise it, or give min_rate in [network] "
+                    "the same value or a slower one.",
                 )
 
     def _with_gains(self, network: Network, file: str) -> Network:

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from sunrelay.files.rates import shown_rate
 from sunrelay.files.toml import quoted
 from sunrelay.network.layouts import Layout
 from sunrelay.network.loader import parse_network
@@ -17,7 +18,7 @@ _NETWORK = """\
 name = {name}
 link = "{link}"{pad}# espnow: radio between nodes, which sleep. mqtt: every node on Wi-Fi
 epoch_s = {net.epoch_s}              # rates are agreed once an epoch
-min_rate = {net.min_rate}            # readings per second that every node should manage
+min_rate = "{min_rate}"    # what every node should manage; or readings a second, as 0.01
 # wake_s = {net.wake_s}              # how often readings travel to the gateway
 # channel = {net.channel}              # Wi-Fi channel between nodes, on espnow
 # broker = "mqtt://192.168.1.10:1883"   # needed to deploy; mqtts:// for TLS
@@ -26,10 +27,10 @@ min_rate = {net.min_rate}            # readings per second that every node shoul
 [defaults]                 # for every node but the gateway; a node may set its own
 panel_w = {panel_w:<16} # at 1000 W/m2
 storage_j = {storage_j:<14} # mAh x volts x 3.6
+max_rate = "every 1m"      # sampling faster than this is of no use
 # chip = "{node.chip}"           # or esp32-s2, esp32-s3, esp32-c3, esp32-c6; sets the pins
 # battery = "{node.battery}"       # or lifepo4, supercap
 # sensor = "ds18b20"       # or dht22, adc, or your own file; without one, battery volts
-# max_rate = 0.2           # sampling faster than this is of no use
 # weight = 1               # share against other nodes
 # forward_limit = {node.forward_limit}        # most readings per second through a node
 # packet_j = 0.002         # "sunrelay calibrate" measures these two; left out,
@@ -84,6 +85,7 @@ def network_text(
         link=link,
         pad=" " * (18 - len(link)),
         radio=radio,
+        min_rate=shown_rate(Network.min_rate),
         net=Network,
         node=NodeSpec,
         panel_w=panel_w,

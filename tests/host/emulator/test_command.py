@@ -46,7 +46,7 @@ def test_the_table_says_who_limits_whom_and_a_log_is_never_overwritten(tmp_path,
     ]
     assert main(words) == 0
     line = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("v1"))
-    assert "0.3500" in line and "v6 (100 % of epochs)" in line
+    assert "0.35/s" in line and "v6 (100 % of epochs)" in line
     before = (tmp_path / "log.sqlite").read_bytes()
     assert main(words) == 2 and "never overwritten" in capsys.readouterr().err
     assert (tmp_path / "log.sqlite").read_bytes() == before

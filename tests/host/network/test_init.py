@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from sunrelay import load_network
+from sunrelay.cli import main
 from sunrelay.network.loader import parse_network
 from sunrelay.network.secrets import load_secrets
 from support.site import sunrelay
@@ -31,7 +32,13 @@ def test_every_commented_key_works_when_uncommented(tmp_path, capsys):
     sunrelay(capsys, "init")
     text, count = re.subn(r"(?m)^# (\w+ = )", r"\1", (tmp_path / "network.toml").read_text())
     assert count > 8
-    assert parse_network(text).nodes["far"].max_rate == 0.2
+    assert parse_network(text).nodes["far"].packet_j == 0.002
+
+
+def test_new_nodes_read_once_a_minute(capsys):
+    sunrelay(capsys, "init")
+    assert main(["emulate", "network.toml", "--detail", "epochs", "--no-report"]) == 0
+    assert re.search(r"near +every (1m|6\d[.\d]*s) ", capsys.readouterr().out)
 
 
 def test_each_network_gets_a_fresh_key_that_only_its_owner_can_read(tmp_path, capsys):

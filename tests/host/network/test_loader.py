@@ -55,6 +55,13 @@ def test_a_node_overrides_the_defaults_and_the_gateway_ignores_them():
     assert network.gateway == NodeSpec("gw", 0)
 
 
+@pytest.mark.parametrize("quote", ['"', ""])
+def test_rates_may_be_intervals(quote):
+    text = f"[network]\nmin_rate = {quote}every 1h{quote}\n{NODES}max_rate = 'every 10m'"
+    config = board_configs(parse_network(text), bytes(32))["pear"]
+    assert (config["min_rate"], config["max_rate"]) == (277, 1666)
+
+
 @pytest.mark.parametrize("spelling", ENCODED)
 def test_every_encoding_gives_the_same_network(tmp_path, spelling):
     network = load_network(saved(tmp_path, ENCODED[spelling](FULL), "n.toml"))
@@ -108,7 +115,9 @@ def test_case_spaces_and_decimal_commas_give_the_same_network():
         ),
         (NODES + "shade = 0\nShade = 0", "given twice"),
         (NODES + "epoch_s = 600", "Move it to [network]"),
-        (NODES + "max_rate = 0.001", "line 5: nodes.pear.max_rate: 0.001 is below min_rate"),
+        (NODES + "max_rate = 0.001", "line 5: nodes.pear.max_rate: every 16.7m is below min_rate"),
+        (NODES + 'max_rate = "10m"', 'Give an interval such as "every 10m"'),
+        (NODES + 'max_rate = "every 12d"', "out of range"),
         (NODES + 'battery = "lipo"', "Did you mean"),
         (NODES + 'sensor = "dht11"', "Did you mean 'dht22'?"),
         (NODES + "id = 5\n[nodes.b]\nid = 5", "'pear' has this id too"),

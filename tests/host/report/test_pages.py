@@ -9,6 +9,7 @@ from sunrelay.report.server import Dashboard
 from support import messages as made
 from support.browser import chromium, watched_page
 from support.logs import small_network
+from support.rates import SHOWN_RATES
 
 RUN = {"utc_offset_s": 7200, "budget": "mub"}
 MARKUP = "=<img src=x onerror=alert(1)>\"'&amp;{{ 7 }}"
@@ -60,6 +61,10 @@ def test_the_slider_and_every_way_to_choose_a_node(browser, tmp_path):
         page.locator("[data-node=plum]").click()
         expect(chosen).to_have_text("plum")
         expect(caption(page, "Rate")).to_contain_text("0.02/s")
+        expect(page.locator("[data-node=plum] title")).to_contain_text("rate every 50s")
+        assert page.evaluate("(rates) => rates.map(pace)", [*SHOWN_RATES]) == [
+            *SHOWN_RATES.values()
+        ]
         page.locator("#node").select_option("pear")
         expect(chosen).to_have_text("pear")
         page.locator("[data-node=plum]").press("Enter")

@@ -123,7 +123,9 @@ def test_bad_options_name_their_cure(options, message):
 def test_the_command_prints_a_table_or_json(tmp_path, capsys):
     path = tmp_path / "site.toml"
     path.write_text('[nodes.gw]\ngateway = true\n[nodes."[b]é"]\nparent = "gw"\n', encoding="utf-8")
-    assert main(["plan", str(path), "--quick", "--weather", "sandpoint"]) == 0
+    assert (
+        main(["plan", str(path), "--quick", "--weather", "sandpoint", "--rate", "every 100s"]) == 0
+    )
     table = capsys.readouterr().out
     assert "[b]é" in table and "(short)" in table
     assert main(["plan", str(path), "--quick", "--weather", "sandpoint", "--json"]) == 0

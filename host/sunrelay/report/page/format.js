@@ -24,6 +24,18 @@ const digits = (value, count = 3) => String(Number(value.toPrecision(count)));
 const number = known((value) => digits(value, 4));
 const whole = known((value) => value.toLocaleString("en"));
 const perSecond = known((value) => `${digits(value)}/s`);
+// A slow rate as an interval, by the same rule as files/rates.py.
+const SLOW_RATE = 0.1;
+const RATE_GRAIN = 1e-6;
+const pace = known((rate) => {
+  if (!(rate > 0 && rate <= SLOW_RATE)) return perSecond(rate);
+  const counts = Object.entries({ d: 86400, h: 3600, m: 60, s: 1 }).map(([unit, seconds]) => {
+    const count = 1 / rate / seconds;
+    const isWhole = Math.abs(1 / (Math.round(count) * seconds) - rate) < RATE_GRAIN;
+    return [Number(digits(isWhole ? Math.round(count) : count)), unit];
+  });
+  return `every ${counts.find(([count]) => count === 1 || count >= 2).join("")}`;
+});
 const watts = known((w) => (Math.abs(w) < 1 ? `${digits(w * 1000)}\u00a0mW` : `${digits(w)}\u00a0W`));
 const percent = known((share) => `${digits(share * 100, share > 0.9 ? 3 : 2)}\u00a0%`);
 // Rounded down, so that 100 % means nothing was lost.

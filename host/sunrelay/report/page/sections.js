@@ -69,7 +69,7 @@ function tiles({ totals }) {
   return html(
     "div",
     { class: "tiles" },
-    tile("Mean rate", perSecond(totals.rate), totals.rate > 0 ? `a reading every ${whole(Number(digits(1 / totals.rate)))} s` : ""),
+    tile("Mean rate", pace(totals.rate), totals.rate > 0 && totals.rate <= SLOW_RATE ? perSecond(totals.rate) : ""),
     tile("Lowest charge", percent(totals.lowest_charge), lowest.filter(Boolean).join("; ")),
     tile("Delivery", delivered(totals.delivery), `${counted(totals.readings, "reading")} logged`),
     tile("Utility", optimum ? percent(logged / optimum) : MISSING, optimum ? `of the optimum; RRA ${percent(rra / optimum)}` : ""),
@@ -167,7 +167,7 @@ function sensorsCard(node, axis, add) {
 function nodesCard(log, chosen, pick) {
   const rows = log.nodes.map(({ name, totals }) => [
     html("button", { class: "link", click: () => pick(undefined, name) }, shortened(name, 28)),
-    perSecond(totals.rate),
+    pace(totals.rate),
     percent(totals.charge),
     watts(totals.harvest_w),
     watts(totals.used_w),
@@ -206,7 +206,7 @@ function comparison(logs, add, pick) {
     ...differing.map((key) => [`Setting: ${key}`, ...logs.map((log) => String(log.settings[key] ?? "–"))]),
     row("Length", (_, log) => lasting(log.until_ms - log.since_ms)),
     row("Problems", (_, log) => whole(alarmsOf(log).length)),
-    row("Mean rate", (totals) => perSecond(totals.rate)),
+    row("Mean rate", (totals) => pace(totals.rate)),
     row("Utility per node", (totals) => `${number(totals.utility.logged)} (${totals.utility_name.toUpperCase()})`),
     row("Lowest charge", (totals) => percent(totals.lowest_charge)),
     row("Brownouts", (totals) => whole(totals.brownouts)),

@@ -111,7 +111,7 @@ function treeChart(log, chosen, pick) {
         const kind = paths[chosen].has(index) ? "edge chosen" : "edge";
         edges.append(svg("line", { class: kind, x1: x, y1: y, x2: to[0], y2: to[1], "stroke-width": thickness }));
       }
-      const [rate, charge] = [perSecond(node.rate[step]), node.charge[step]];
+      const [rate, charge] = [pace(node.rate[step]), node.charge[step]];
       const choose = () => pick(undefined, node.name);
       const attributes = {
         class: index === chosen ? "node chosen" : "node",
