@@ -6,6 +6,7 @@ _MIB = 1024 * 1024
 TOML_BYTES = 8 * _MIB
 SENSOR_BYTES = 64 * 1024
 TABLE_BYTES = 512 * _MIB
+MAP_BYTES = 32 * _MIB  # GPX, KML and GeoJSON
 TABLE_ROWS = 6_000_000
 LINE_CHARACTERS = 100_000
 HEADER_LINES = 200  # how far down a table its header may stand

@@ -29,6 +29,7 @@ def run(args: Namespace) -> None:
     network = load_wired_network(args.network)
     warnings = [
         *check.radio_warnings(network),
+        *check.position_warnings(network),
         *check.wiring_warnings(network),
         *check.chip_warnings(network),
         *check.deploy_warnings(network),

@@ -10,8 +10,9 @@ from sunrelay.files.numbers import DECIMAL_MARKS
 from sunrelay.log.wording import counted
 from sunrelay.network.check import radio_warnings
 from sunrelay.network.create import create_network
-from sunrelay.network.layouts import read_layout
-from sunrelay.network.model import LINKS
+from sunrelay.network.layouts import Layout, read_layout
+from sunrelay.network.model import LINKS, Network
+from sunrelay.network.places.columns import UNITS
 
 
 def configure(parser: ArgumentParser) -> None:
@@ -24,19 +25,39 @@ def configure(parser: ArgumentParser) -> None:
         "--positions",
         "--gains",
         metavar="FILE",
-        help="take the nodes from a list of node, x, y, or from a TOSSIM table of gains",
+        help="take the nodes from a CSV, GPX, KML, KMZ or GeoJSON file, or a TOSSIM table of gains",
+    )
+    add(
+        "--unit", choices=UNITS, help="of a table's two columns, where it does not say (default: m)"
     )
     add("--gateway", metavar="NODE", help="which node of the layout (default: the first)")
     add("--range-m", type=float, metavar="M", help="how far the emulated radio reaches")
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark in a number such as 1,234")
 
 
+def _layout(args: Namespace) -> Layout | None:
+    if not args.layout:
+        for option in ("gateway", "unit", "decimal"):
+            if getattr(args, option):
+                raise InputError(f"--{option} is about a layout. Add --layout FILE.")
+        return None
+    layout = read_layout(args.layout, args.gateway, args.decimal, args.unit)
+    line = f"Read {args.layout} as {layout.understood}."
+    if farthest := layout.farthest():
+        line += f" Farthest from {layout.gateway} is {farthest[0]}, at {farthest[1]:,.0f} m."
+    say(line)
+    return layout
+
+
 def run(args: Namespace) -> None:
-    if args.gateway and not args.layout:
-        raise InputError("--gateway picks a node of a layout. Add --layout FILE.")
-    layout = read_layout(args.layout, args.gateway, args.decimal) if args.layout else None
+    layout = _layout(args)
     created = create_network(args.file, args.name, args.link, layout, args.range_m)
     network = created.network
+    if layout and args.range_m is None and network.range_m > Network.range_m:
+        say(
+            f"warning: range_m is {network.range_m:g} to bridge this site's gaps, where "
+            f"{Network.range_m:g} is usual. Try the longest link with real boards, or add a relay."
+        )
     for warning in radio_warnings(network):
         say(f"warning: {warning}")
     if args.json:

@@ -1,8 +1,11 @@
 """What is legal in a network and its secrets, but likely to go wrong in the field."""
 
+import math
 import os
 import subprocess
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from sunrelay import limits
@@ -14,6 +17,7 @@ from sunrelay.network.tree import planned_parents, radio_links, reached_parents
 from sunrelay.solver.shape import Shape
 
 _NAMES_SHOWN = 6
+_SMALLEST_SITE_M = 1
 
 
 def radio_warnings(network: Network) -> Iterator[str]:
@@ -23,14 +27,52 @@ def radio_warnings(network: Network) -> Iterator[str]:
     nodes = [network.gateway, *network.nodes.values()]
     if not network.gains_db and (unplaced := [node.name for node in nodes if not node.position]):
         yield f"no position for {_some(unplaced)}: in emulation they hear every node."
-    reached = reached_parents(network)
-    if cut_off := [name for name in network.nodes if name not in reached]:
-        yield f"no radio path to the gateway from {_some(cut_off)}. Add a relay, or check range_m."
     given = [(node.name, node.parent) for node in nodes if node.parent]
-    if far := [name for name, parent in given if parent not in dict(links(name))]:
+    far = [name for name, parent in given if parent not in dict(links(name))]
+    cut_off = _cut_off(network, far)
+    if cut_off:
+        yield (
+            f"no radio path to the gateway from {_some(cut_off)}{_gap(network, cut_off)}. "
+            "Add a relay, or check range_m."
+        )
+    if far := [name for name in far if name not in cut_off]:
         yield f"the parent of {_some(far)} is out of range. They will look for another."
     if (depth := max(Shape(planned_parents(network)).depths())) > limits.DEPTH:
         yield f"the tree would be {depth} hops deep, past the limit of {limits.DEPTH}."
+
+
+def _cut_off(network: Network, far: Collection[str]) -> dict[str, None]:
+    """In the file's order. Nodes whose parent is out of reach are free to take any other."""
+    if far:
+        free = {name: replace(node, parent=None) for name, node in network.nodes.items()}
+        network = replace(network, nodes=free)
+    reached = reached_parents(network)
+    return dict.fromkeys(name for name in network.nodes if name not in reached)
+
+
+def _gap(network: Network, cut_off: Collection[str]) -> str:
+    """Where a relay would do most good, as far as positions tell."""
+    placed = {n.name: n.position for n in (network.gateway, *network.nodes.values()) if n.position}
+    lost = [name for name in placed if name in cut_off][:_NAMES_SHOWN]
+    gaps = (
+        (math.dist(placed[name], position), name, other)
+        for name in lost
+        for other, position in placed.items()
+        if other not in cut_off
+    )
+    if network.gains_db or not (shortest := min(gaps, default=None)):
+        return ""
+    return ": {1} is {0:,.0f} m from {2}".format(*shortest)
+
+
+def position_warnings(network: Network) -> Iterator[str]:
+    places = {node.position for node in (network.gateway, *network.nodes.values()) if node.position}
+    extents_m = [max(axis) - min(axis) for axis in zip(*places, strict=True)]
+    if len(places) > 1 and max(extents_m) < _SMALLEST_SITE_M:
+        yield (
+            f"the whole site is under {_SMALLEST_SITE_M} m wide. Positions are metres: convert "
+            'degrees with "sunrelay init FILE --layout PLACES".'
+        )
 
 
 def wiring_warnings(network: Network) -> Iterator[str]:
@@ -92,6 +134,6 @@ def _git_would_commit(path: Path) -> bool:
         return False
 
 
-def _some(names: Sequence[str]) -> str:
+def _some(names: Collection[str]) -> str:
     more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
+    return ", ".join(islice(names, _NAMES_SHOWN)) + (f" and {more:,} more" if more > 0 else "")

@@ -70,7 +70,14 @@ def test_the_verdict_holds_in_an_emulated_winter(tmp_path, capsys, panel_w, affo
 @pytest.mark.parametrize(
     ("more", "warning"),
     [
-        ("[nodes.far]\nposition = [900, 0]", "no radio path to the gateway from far"),
+        (
+            "[nodes.far]\nposition = [900, 0]",
+            "no radio path to the gateway from far: far is 780 m from leaf",
+        ),
+        (
+            '[nodes.far]\nposition = [900, 0]\nparent = "gw"',
+            "no radio path to the gateway from far",
+        ),
         ('[nodes.far]\nposition = [180, 0]\nparent = "gw"', "the parent of far is out of range"),
         ("[nodes.lost]", "no position for lost"),
         ('sensor = "dht22"\nsensor_pin = 21', "one pin has two uses on relay"),
@@ -79,6 +86,11 @@ def test_the_verdict_holds_in_an_emulated_winter(tmp_path, capsys, panel_w, affo
 def test_likely_mistakes_are_warned_of(tmp_path, capsys, more, warning):
     assert warning not in str(check(tmp_path, capsys, ""))
     assert warning in str(check(tmp_path, capsys, more)[1]["warnings"])
+
+
+def test_degrees_typed_as_positions_are_warned_of(tmp_path, capsys):
+    text = "[nodes.gw]\ngateway = true\nposition = [45.1, 7.6]\n[nodes.a]\nposition = [45.101, 7.6]"
+    assert "under 1 m wide" in str(sunrelay(capsys, "check", saved(tmp_path, text, "n.toml")))
 
 
 def test_the_secrets_file_is_checked_too(tmp_path, capsys):

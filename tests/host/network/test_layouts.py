@@ -35,9 +35,10 @@ def test_every_spelling_gives_the_same_gains(tmp_path, spelling):
     assert network.noise_dbm == {"0": -104.25}
 
 
-def test_the_range_grows_to_join_a_wide_site(tmp_path):
-    network = layout_network(read_layout(saved(tmp_path, "a,0,0\nb,400,0\nc,500,0\n")))
-    assert network.range_m == 500
+def test_the_range_grows_only_as_far_as_a_radio_might_reach(tmp_path):
+    text = "far,900,0\na,0,0\nb,160,0\nc,260,0\n"
+    network = layout_network(read_layout(saved(tmp_path, text), "a"))
+    assert network.range_m == 200
     assert reached_parents(network) == {"b": "a", "c": "b"}
 
 
@@ -48,7 +49,7 @@ def test_the_range_grows_to_join_a_wide_site(tmp_path):
         ("a,0,0\nb/c,1,1", "line 2: .*unsafe"),
         ("a,0,0\nb,1,north", "line 2: y is 'north'"),
         ("a,0,0", "Give a gateway and 1 to"),
-        ("name,lat,lon\na,45,8\nb,45.1,8", "line 1: .*in metres"),
+        ("name,row,tree\na,45,8\nb,46,8", "line 1: .*name, x and y"),
         ("a 0 O\nb 1 1\nc 2 2", "line 1: is no header that fits, and no row"),
         (GAINS + "gian\t1\t2\t-3", "line 4: starts with neither"),
         (GAINS + "gain\t1\t2\t87", "line 4: 87 dB is above zero"),

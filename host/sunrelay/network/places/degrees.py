@@ -1,0 +1,90 @@
+"""Latitude and longitude: as they are written, and as metres on the ground."""
+
+import math
+import re
+
+from sunrelay.errors import InputError
+from sunrelay.files.numbers import parse_number
+from sunrelay.files.words import shown
+from sunrelay.network.places.survey import Place
+
+MOST_LATITUDE, MOST_LONGITUDE = 90, 180
+
+# WGS 84, which GPS and web maps use.
+_EQUATOR_RADIUS_M = 6_378_137.0
+_ECCENTRICITY_SQUARED = 6.69437999014e-3
+
+_SIXTY = 60
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_ANGLE = re.compile(
+    rf"""(?P<before>[-+\u2212NSEW]?)\s*(?P<degrees>{_NUMBER})
+    (?:[°º:\s]\s*(?P<minutes>{_NUMBER})(?:['\u2032\u2019:\s]\s*(?P<seconds>{_NUMBER}))?)?
+    [°º'"\u2032\u2033\u2019\u201d\s]*(?P<after>[NSEW]?)""",
+    re.VERBOSE,
+)
+
+
+def place(name: str | None, latitude: object, longitude: object, where: str) -> Place:
+    north = _degrees(latitude, "latitude", "NS", MOST_LATITUDE, where)
+    return Place(name, _degrees(longitude, "longitude", "EW", MOST_LONGITUDE, where), north, where)
+
+
+def _degrees(value: object, what: str, hemispheres: str, most: int, where: str) -> float:
+    degrees = _parse_angle(str(value).strip(), hemispheres)
+    if degrees is None:
+        raise InputError(
+            f"{where}: the {what} is {shown(value)}. Write degrees, such as 52.3009 or "
+            f"52°18'03\"{hemispheres[0]}."
+        )
+    if abs(degrees) > most:
+        raise InputError(
+            f"{where}: a {what} of {degrees:g} is past {most} degrees. Check that latitude and "
+            "longitude are not swapped, and that the decimal mark is there."
+        )
+    return degrees
+
+
+def _parse_angle(text: str, hemispheres: str) -> float | None:
+    # No angle reaches a thousand, so either mark is the decimal one.
+    if (decimal := parse_number(text.replace(",", "."), ".")) is not None:
+        return decimal
+    found = _ANGLE.fullmatch(text.upper()[:100])
+    if not found:
+        return None
+    degrees, minutes, seconds = (
+        float((found[part] or "0").replace(",", ".")) for part in ("degrees", "minutes", "seconds")
+    )
+    positive, negative = hemispheres[0], hemispheres[1]
+    sign = {"": 1, "+": 1, positive: 1, "-": -1, "\u2212": -1, negative: -1}.get(
+        found["before"] + found["after"]
+    )
+    if sign is None or max(minutes, seconds) >= _SIXTY:
+        return None
+    return sign * (degrees + minutes / _SIXTY + seconds / _SIXTY**2)
+
+
+def apart_m(one: Place, other: Place) -> float:
+    """In a straight line, which through the earth is still far."""
+    return math.dist(_from_earths_centre_m(one), _from_earths_centre_m(other))
+
+
+def metres_from(origin: Place, other: Place) -> tuple[float, float]:
+    """East and north, on the plane that touches the earth at the origin."""
+    ends = zip(_from_earths_centre_m(origin), _from_earths_centre_m(other), strict=True)
+    x, y, z = (to - start for start, to in ends)
+    latitude, longitude = math.radians(origin.north), math.radians(origin.east)
+    outward = x * math.cos(longitude) + y * math.sin(longitude)
+    return (
+        y * math.cos(longitude) - x * math.sin(longitude),
+        z * math.cos(latitude) - outward * math.sin(latitude),
+    )
+
+
+def _from_earths_centre_m(at: Place) -> tuple[float, float, float]:
+    latitude, longitude = math.radians(at.north), math.radians(at.east)
+    radius_m = _EQUATOR_RADIUS_M / math.sqrt(1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2)
+    return (
+        radius_m * math.cos(latitude) * math.cos(longitude),
+        radius_m * math.cos(latitude) * math.sin(longitude),
+        radius_m * (1 - _ECCENTRICITY_SQUARED) * math.sin(latitude),
+    )
