@@ -23,6 +23,8 @@ _CLOCK = re.compile(
 _CLOCK_START = re.compile(
     r"(?<=[\sTt_,])\d\d?(?:[:h]\d\d|\.\d\d(?:\.\d\d)?$|\s*[AaPp]\.?[Mm])|(?<=^\d{8}[:Tt_ ])\d{4}"
 )
+_ISO_START = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
+_HOUR_ON_DATE = re.compile(r"\d{10}:\d\d$")  # 2024032113:30
 _COMPACT_CLOCK = re.compile(r"(\d\d)(\d\d)(\d\d)?(?![\d:])")
 _BARE_NUMBER = re.compile(r"(\d{5}|\d{9,14})([.,]\d+)?")
 # English, German, French, Spanish, Italian and Dutch, by how they start.
@@ -55,6 +57,13 @@ def unix_day(day: date) -> int:
 
 def day_of(unix_days: int) -> date:
     return date.fromordinal(int(unix_days) + _UNIX_DAY)
+
+
+def offset_name(offset_s: float) -> str:
+    """As UTC, UTC-7 or UTC+5:30."""
+    hours, minutes = divmod(round(abs(offset_s) / 60), 60)
+    ahead = f"{'-' if offset_s < 0 else '+'}{hours}" + (f":{minutes:02}" if minutes else "")
+    return "UTC" + (ahead if hours or minutes else "")
 
 
 def parse_stamps(
@@ -90,7 +99,17 @@ def parse_stamps(
     return Stamps(unix_days[days] * float(DAY_S) + seconds[clocks], offsets[clocks])
 
 
+def depends_on_order(cell: str) -> bool:
+    """Whether the date is of a kind that --date-order bears on."""
+    readings = _readings(_split(cell)[0])
+    return bool(readings) and (len(readings), len(set(readings.values()))) != (len(DATE_ORDERS), 1)
+
+
 def _split(cell: str) -> tuple[str, str]:
+    if _ISO_START.match(cell):  # the usual form, which the search below is slow to find
+        return cell[:10], cell[11:]
+    if _HOUR_ON_DATE.match(cell):
+        return cell[:8], cell[8:]
     if found := _CLOCK_START.search(cell):
         return cell[: found.start() - 1], cell[found.start() :]
     found = _BARE_NUMBER.fullmatch(cell)

@@ -22,6 +22,8 @@ _UNIT_CELL = re.compile(
     re.IGNORECASE,
 )
 _TOTALS = ("total", "totals", "grandtotal", "sum")
+_UNIT_ROWS = 4
+_NUMBERS_IN_A_DATE = 3
 _SHARED_CELLS = 100_000
 
 
@@ -68,8 +70,13 @@ class Table:
         decimal: str | None = None,
         find_unnamed: ColumnFinder | None = None,
         is_footer: Callable[[list[str]], bool] = lambda cells: False,
+        keys: Sequence[str] = (),
     ) -> None:
-        """`find_unnamed` knows a first row of data, for files that may have no header."""
+        """`find_unnamed` knows a first row of data, for files that may have no header.
+
+        The first of the columns `keys` that is there has one shape in every row, as times have.
+        Closing lines that break that shape are a footer.
+        """
         self.source = source
         self._mark = DECIMAL_MARKS[decimal] if decimal else None
         top = [
@@ -83,14 +90,20 @@ class Table:
             raise InputError(f"{source}: {problem}. It needs {expected}.")
         start, self.delimiter, self._positions = found
         self.preamble = [split_cells(line, self.delimiter) for line in top[:start]]
-        self._header = split_cells(top[start], self.delimiter)
+        self.header = split_cells(top[start], self.delimiter)
+        self.has_header = bool(named)
         if not named:
             self._refuse_unknown_header(expected)
-        self.headings = {name: self._header[at] for name, at in self._positions.items()}
+        self.headings = {name: self.header[at] for name, at in self._positions.items()}
         self.columns: dict[str, list[str]] = {name: [] for name in self._positions}
         self.lines = array("i")
-        self._read_rows(text, start + bool(named), bool(named), is_footer)
-        self._drop_units_and_total()
+        too_wide = self._read_rows(text, start + bool(named), bool(named), is_footer)
+        key = next((self.columns[name] for name in keys if name in self.columns), None)
+        self._drop_units_and_total(key)
+        if key:
+            self._drop_footer(key)
+        if too_wide and self.lines and too_wide[0] <= self.lines[-1]:
+            raise InputError(f"{source}, line {too_wide[0]}: {too_wide[1]}")
         if not self.lines:
             raise InputError(
                 f"{source}: has a header but no rows. Add them below line {start + 1}."
@@ -103,6 +116,11 @@ class Table:
         del self.lines[row]
         for column in self.columns.values():
             del column[row]
+
+    def keep(self, rows: Sequence[int]) -> None:
+        self.lines = array("i", (self.lines[row] for row in rows))
+        for column in self.columns.values():
+            column[:] = [column[row] for row in rows]
 
     def numbers(
         self, name: str, missing: Callable[[str], bool] = lambda cell: False
@@ -152,10 +170,12 @@ class Table:
 
     def _read_rows(
         self, text: str, start: int, named: bool, is_footer: Callable[[list[str]], bool]
-    ) -> None:
+    ) -> tuple[int, str] | None:
+        """Gives the first line with too many cells and its fault, which a footer is forgiven."""
+        too_wide = None
         reader = _reader(islice(split_lines(text), start, None), self.delimiter)
-        width = len(self._header)
-        while named and not self._header[width - 1]:
+        width = len(self.header)
+        while named and not self.header[width - 1]:
             width -= 1
         wanted = [(self.columns[name].append, at) for name, at in self._positions.items()]
         positions = list(self._positions.values())
@@ -168,14 +188,20 @@ class Table:
                 if cells[0].startswith("# ") or cells[0] == "#":
                     continue
                 cells += [""] * (width - len(cells))
-                if not all(map(cells.__getitem__, positions)) and is_footer(cells):
+                # The first row stays even so: it may be one of units, with none for the time.
+                if not all(map(cells.__getitem__, positions)) and self.lines and is_footer(cells):
                     continue
-                if named and cells[first].strip() == self._header[first] and self._is_header(cells):
+                if named and cells[first].strip() == self.header[first] and self._is_header(cells):
                     continue  # files joined end to end
                 if not self.lines:
                     self._first_row = cells
                 self.lines.append(start + reader.line_num)
-                self._refuse_excess(cells, width)
+                if len(cells) > width and not too_wide and any(map(str.strip, cells[width:])):
+                    too_wide = (self.lines[-1], self._too_wide(len(cells), width))
+                if len(self.lines) > limits.TABLE_ROWS:
+                    raise self.error(
+                        -1, f"passes the limit of {limits.TABLE_ROWS:,} rows. Shorten the file."
+                    )
                 for append, at in wanted:
                     cell = cells[at].strip()
                     append(shared.setdefault(cell, cell))
@@ -186,10 +212,23 @@ class Table:
                 f"{self.source}, line {start + reader.line_num}: {error}. "
                 "Look for a quote that is never closed."
             ) from None
+        return too_wide
 
-    def _drop_units_and_total(self) -> None:
+    def _drop_footer(self, cells: list[str]) -> None:
+        words, numbers = _shape(cells[0])
+        for count, cell in enumerate(islice(reversed(cells), limits.HEADER_LINES)):
+            its_words, its_numbers = _shape(cell)
+            # A spreadsheet writes midnight as the date alone.
+            if its_words <= words and its_numbers >= min(numbers, _NUMBERS_IN_A_DATE):
+                for _ in range(count):
+                    self.drop(-1)
+                return
+
+    def _drop_units_and_total(self, key: list[str] | None) -> None:
         """A row of units joins the headings. A last row of sums is no node and no time."""
-        while self.lines and all(_UNIT_CELL.fullmatch(cells[0]) for cells in self.columns.values()):
+        for _ in range(_UNIT_ROWS):
+            if not self.lines or not self._starts_with_units(key):
+                break
             for name, cells in self.columns.items():
                 if unit := cells[0].strip("()[]- "):
                     self.headings[name] += f" ({unit})"
@@ -199,20 +238,26 @@ class Table:
         if len(words) == 1 and plain(words[0]) in _TOTALS:
             self.drop(-1)
 
-    def _is_header(self, cells: list[str]) -> bool:
-        return all(cells[at].strip() == self._header[at] for at in self._positions.values())
+    def _starts_with_units(self, key: list[str] | None) -> bool:
+        """A row with no key and no number is taken for units, even ones that nobody knows."""
+        first = [cells[0] for cells in self.columns.values()]
+        if key and (_UNIT_CELL.fullmatch(key[0]) or not re.search(r"\d", key[0])):
+            return not any(re.fullmatch(r"[-+]?\d[\d.,]*", cell) for cell in first)
+        return all(map(_UNIT_CELL.fullmatch, first))
 
-    def _refuse_excess(self, cells: list[str], width: int) -> None:
-        if len(cells) > width and any(map(str.strip, cells[width:])):
-            raise self.error(
-                -1,
-                f"has {len(cells)} cells where {width} are expected. Put quotes around a cell "
-                f"that holds {self.delimiter!r}, or save the file with semicolons.",
-            )
-        if len(self.lines) > limits.TABLE_ROWS:
-            raise self.error(
-                -1, f"passes the limit of {limits.TABLE_ROWS:,} rows. Shorten the file."
-            )
+    def _is_header(self, cells: list[str]) -> bool:
+        return all(cells[at].strip() == self.header[at] for at in self._positions.values())
+
+    def _too_wide(self, count: int, width: int) -> str:
+        return (
+            f"has {count} cells where {width} are expected. Put quotes around a cell "
+            f"that holds {self.delimiter!r}, or save the file with semicolons."
+        )
+
+
+def _shape(cell: str) -> tuple[int, int]:
+    """How many words and numbers it has. The T, Z and PM of a time are no words."""
+    return len(re.findall(r"[^\W\d_]{3,}", cell)), len(re.findall(r"\d+", cell))
 
 
 def _find_line(lines: list[str], find: ColumnFinder) -> tuple[int, str, dict[str, int]] | None:
