@@ -45,6 +45,7 @@ def run(args: Namespace) -> None:
                 "parents": planned_parents(network),
                 "min_rate": network.min_rate,
                 "weather": weather.name,
+                "weather_read": weather.as_read(),
                 "affordable": not any(verdict.problem for verdict in verdicts.values()),
                 "nodes": {name: verdict._asdict() for name, verdict in verdicts.items()},
                 "warnings": warnings,

@@ -32,7 +32,8 @@ def run(args: Namespace) -> None:
     files = paper_figures.draw_figures(findings, args.out) + paper.write_tables(findings, args.out)
     if args.json:
         tables = {"results": findings.rows, "table2": findings.table_2()}
-        print_json({"files": files, **tables, "control": findings.control})
+        read = {"weather_read": weather.as_read()}
+        print_json({"files": files, **tables, "control": findings.control, **read})
         return
     labels = ("e_tx", "budget", "allocator")
     hundred = [{key: row[key] for key in (*labels, *_SHOWN)} for row in findings.pick(nodes=100)]

@@ -39,6 +39,7 @@ def run(args: Namespace) -> None:
         print_json(
             {
                 "weather": weather.name,
+                "weather_read": weather.as_read(),
                 "rate": result.rate,
                 "nodes": {name: _fields(sizing) for name, sizing in result.sizings.items()},
                 "utility": result.utility,

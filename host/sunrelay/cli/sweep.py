@@ -4,10 +4,11 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from sunrelay.cli import weather_options
-from sunrelay.cli.output import print_json, print_table, progress_bar, say
+from sunrelay.cli.output import print_json, print_table, progress_bar
 from sunrelay.emulator.options import DETAILS
 from sunrelay.errors import InputError
 from sunrelay.experiments.settings import parse_grid
+from sunrelay.weather.series import Weather
 
 _FIXED = ("days", "epochs", "start", "weather", "detail")
 _SHOWN = ("utility", "rate_mean", "rate_min", "lowest_charge", "brownouts")
@@ -45,6 +46,12 @@ def run(args: Namespace) -> None:
     if "seed" in varied and args.seeds > 1:
         raise InputError("give --seeds or --vary seed, not both")
     grid = varied | {"seed": varied.get("seed", range(args.seeds))}
+    read = []
+
+    def tell(weather: Weather) -> None:
+        weather_options.tell(weather)
+        read.append(weather.as_read())
+
     with progress_bar("Sweeping") as progress:
         sweep = run_sweep(
             args.network,
@@ -55,11 +62,13 @@ def run(args: Namespace) -> None:
             jobs=args.jobs,
             scheduler=args.scheduler,
             progress=progress,
-            warn=lambda warning: say(f"warning: {warning}"),
+            tell=tell,
         )
         progress(1)
     if args.json:
-        print_json({"table": sweep.table, "reused": sweep.reused, "rows": sweep.rows})
+        print_json(
+            {"table": sweep.table, "reused": sweep.reused, "rows": sweep.rows, "weather_read": read}
+        )
         return
     settings = list(sweep.rows[0])[: len(grid)]
     print_table(

@@ -11,6 +11,7 @@ from sunrelay.log.replay import load_weather_or_log
 from sunrelay.weather.load import BUILT_IN
 from sunrelay.weather.samples import STAMPS, Options
 from sunrelay.weather.series import Weather
+from sunrelay.weather.units import EXAMPLES
 
 
 def add(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +29,8 @@ def add_hints(parser: argparse.ArgumentParser) -> None:
     add("--date-order", choices=DATE_ORDERS, help="how to read a date such as 01/02/2024")
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark in a number such as 1,234")
     add("--column", metavar="HEADING", help="the column that holds the light")
+    add("--series", metavar="NAME", help="the station, sensor or entity, in a file of several")
+    add("--unit", help=f"of that column: {EXAMPLES}")
     add("--stamps", choices=STAMPS, help="where in its interval a row's time stands")
     add("--latitude", type=float, metavar="DEGREES", help="north of the equator, for tilted panels")
     add("--longitude", type=float, metavar="DEGREES", help="east of Greenwich, for tilted panels")
@@ -40,8 +43,14 @@ def hints(args: argparse.Namespace) -> dict[str, Any]:
 
 
 def load(args: argparse.Namespace, default: str) -> Weather:
-    """Also prints the weather's warnings."""
     weather = load_weather_or_log(args.weather or default, **hints(args))
+    tell(weather)
+    return weather
+
+
+def tell(weather: Weather) -> None:
+    """Says what was understood of the weather, and its warnings."""
+    if weather.understood:
+        say(f"weather: {weather.understood.line()}")
     for warning in weather.warnings:
         say(f"warning: {warning}")
-    return weather

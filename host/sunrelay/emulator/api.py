@@ -133,6 +133,7 @@ def emulate(
             tally: Tally = getattr(import_module(module), function)(run, sink)
         store.commit()
         summary = {"log": str(log), **summarise(store.db, run, tally, utility), "run": settings}
+        summary["weather_read"] = weather.as_read()
 
     page = None
     if report:

@@ -68,14 +68,14 @@ def run_sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float], None] = lambda share: None,
-    warn: Callable[[str], None] = lambda warning: None,
+    tell: Callable[[Weather], None] = lambda weather: None,
 ) -> Sweep:
     """`grid` gives the values of each setting that varies, and `fixed` the settings that do not."""
     count = math.prod(map(len, grid.values()))
     if count > limits.SWEEP_RUNS:
         raise InputError(f"{count:,} runs pass the limit of {limits.SWEEP_RUNS:,}. Vary less.")
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
-    maker = _JobMaker(network, dict(fixed or {}), dict(weather_hints or {}), warn)
+    maker = _JobMaker(network, dict(fixed or {}), dict(weather_hints or {}), tell)
     digests = [maker.digest(point) for point in points]  # a bad setting stops it before any run
 
     table, journal = out / TABLE_NAME, out / JOURNAL_NAME
@@ -121,9 +121,9 @@ class _JobMaker:
         source: str | os.PathLike[str],
         fixed: Row,
         weather_hints: Row,
-        warn: Callable[[str], None],
+        tell: Callable[[Weather], None],
     ) -> None:
-        self._source, self._fixed, self._hints, self._warn = source, fixed, weather_hints, warn
+        self._source, self._fixed, self._hints, self._tell = source, fixed, weather_hints, tell
         self._version = version("sunrelay")
         self._network = lru_cache(maxsize=16)(self._load_network)
         self._weather = lru_cache(maxsize=None)(self._load_weather)
@@ -157,8 +157,7 @@ class _JobMaker:
 
     def _load_weather(self, name: str) -> tuple[Weather, str]:
         weather = load_weather_or_log(name, **self._hints)
-        for warning in weather.warnings:
-            self._warn(warning)
+        self._tell(weather)
         return weather, weather.digest()
 
 

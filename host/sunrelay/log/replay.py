@@ -66,7 +66,14 @@ def replay_log(path: Path, options: Options) -> Weather:
     free = np.where(curtailed, np.nan, measured)
 
     samples = Samples(
-        times_ms / 1000, 0.0, _site_light(free), local_offset_s=local_s, on_panel=True
+        "Sunrelay log",
+        "harvested_j",
+        times_ms / 1000,
+        0.0,
+        _site_light(free),
+        local_offset_s=local_s,
+        on_panel=True,
+        used={"rated_w"},
     )
     if curtailed.any():
         samples.warnings.append(

@@ -3,18 +3,19 @@
 import math
 import re
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from sunrelay.errors import InputError
-from sunrelay.files.dates import DAY_S, day_of, unix_day
+from sunrelay.files.dates import DAY_S, day_of, offset_name, unix_day
 from sunrelay.files.words import shown
 from sunrelay.weather.samples import Samples
 from sunrelay.weather.series import TYPICAL_YEAR
 
 HOUR_S = 3600
-# Standard time as column headings name it. MIDC's stations are all American.
+# Zones as column headings name it. MIDC's stations are all American.
 ZONE_HOURS = {
     "utc": 0,
     "gmt": 0,
@@ -25,6 +26,11 @@ ZONE_HOURS = {
     "akst": -9,
     "hst": -10,
     "cet": 1,
+    "cest": 2,
+    "edt": -4,
+    "cdt": -5,
+    "mdt": -6,
+    "pdt": -7,
 }
 
 
@@ -37,31 +43,54 @@ def fixed_offset_s(zone: str) -> int | None:
     return None if hours is None else hours * HOUR_S
 
 
-def settle_offsets(samples: Samples, timezone: str | None) -> tuple[np.ndarray, int | None]:
-    """Each row's offset from UTC, and the site's standard one if anything tells it.
+class Zone(NamedTuple):
+    offsets_s: np.ndarray  # each row's, from UTC
+    local_s: int | None  # the site's standard offset, if anything tells it
+    name: str  # of the rows' clock
+    stated: bool  # by the file
+    assumed: bool = False  # neither the file nor the user said
 
-    `timezone` names the site's zone. It is also the clock of rows that give no offset.
-    """
+
+def settle_zone(samples: Samples, timezone: str | None) -> Zone:
+    """`timezone` names the site's zone. It is also the clock of rows that give no offset."""
     offsets_s = np.broadcast_to(samples.offset_s, samples.clock_s.shape)
     unsaid = np.isnan(offsets_s)
+    stated = not unsaid.all()
     if timezone is not None:
-        local_s = fixed_offset_s(timezone)
-        if local_s is not None:
-            return np.where(unsaid, local_s, offsets_s), local_s
-        zone = _zone(timezone)
-        if unsaid.any():
-            offsets_s = np.where(unsaid, _zone_offsets_s(samples.clock_s, zone), offsets_s)
-        year = day_of(samples.clock_s[0] // DAY_S).year
-        return offsets_s, min(_offset_s(datetime(year, month, 1, tzinfo=zone)) for month in (1, 7))
-    said_s = int(offsets_s[~unsaid].min()) if not unsaid.all() else None
-    by_longitude_s = None if samples.longitude is None else round(samples.longitude / 15) * HOUR_S
+        local_s = standard_offset_s(timezone, samples.clock_s[0])
+        if fixed_offset_s(timezone) is not None or samples.standard_time or not unsaid.any():
+            offsets_s = np.where(unsaid, local_s, offsets_s)
+            return Zone(offsets_s, local_s, _named(offsets_s), stated)
+        offsets_s = np.where(unsaid, _zone_offsets_s(samples.clock_s, _zone(timezone)), offsets_s)
+        return Zone(offsets_s, local_s, timezone, stated)
+    said_s = int(offsets_s[~unsaid].min()) if stated else None
+    site_s = None if samples.longitude is None else meridian_offset_s(samples.longitude)
     if samples.local_offset_s is not None:
-        local_s = int(samples.local_offset_s)
+        site_s = int(samples.local_offset_s)
     elif said_s is None:
-        local_s = by_longitude_s or 0
+        site_s = site_s or 0
     else:
-        local_s = said_s or by_longitude_s  # rows in UTC say nothing of where the site is
-    return np.where(unsaid, (local_s or 0) if said_s is None else said_s, offsets_s), local_s
+        site_s = said_s or site_s  # rows in UTC say nothing of where the site is
+    offsets_s = np.where(unsaid, (site_s or 0) if said_s is None else said_s, offsets_s)
+    return Zone(offsets_s, site_s, _named(offsets_s), stated, assumed=not stated)
+
+
+def standard_offset_s(timezone: str, around_s: float) -> int:
+    """A zone's offset without summer time."""
+    if (offset_s := fixed_offset_s(timezone)) is not None:
+        return offset_s
+    year, zone = day_of(int(around_s // DAY_S)).year, _zone(timezone)
+    return min(_offset_s(datetime(year, month, 1, tzinfo=zone)) for month in (1, 7))
+
+
+def meridian_offset_s(longitude: float) -> int:
+    """Of the whole hour that is nearest to the sun's time."""
+    return round(longitude / 15) * HOUR_S
+
+
+def offset_by_light_s(middles_s: np.ndarray, light: np.ndarray) -> int:
+    hours = round((DAY_S / 2 - brightest_s(middles_s, light)) / HOUR_S)
+    return hours * HOUR_S if abs(hours) > 1 else 0
 
 
 def into_one_year(samples: Samples) -> tuple[np.ndarray, np.ndarray]:
@@ -88,6 +117,10 @@ def brightest_s(middles_s: np.ndarray, light: np.ndarray) -> float:
     """The time of day, in UTC, around which the light balances."""
     turn = np.nansum(light * np.exp(2j * np.pi * (middles_s % DAY_S) / DAY_S))
     return float(np.angle(turn) / (2 * np.pi) * DAY_S % DAY_S)
+
+
+def _named(offsets_s: np.ndarray) -> str:
+    return " to ".join(dict.fromkeys(map(offset_name, (offsets_s.min(), offsets_s.max()))))
 
 
 def _zone(name: str) -> ZoneInfo:

@@ -9,11 +9,8 @@ from sunrelay.files.dates import DAY_S
 FINEST_S = 60
 COARSEST_S = 900  # longer steps are divided, so that an hourly file does not harvest in stairs
 _SHORT_GAP_S = 2 * 3600
+_LEAST_SPILL = 0.01
 _STEPS_S = [s for s in range(FINEST_S, DAY_S + 1) if DAY_S % s == 0 and s % 30 == 0]
-
-
-def usual_step_s(times_s: np.ndarray) -> float:
-    return float(np.median(np.diff(np.unique(times_s))))
 
 
 class Grid:
@@ -21,8 +18,15 @@ class Grid:
 
     def __init__(self, middles_s: np.ndarray, spacing_s: float, light: np.ndarray) -> None:
         self.step_s = min(_STEPS_S, key=lambda step_s: abs(step_s - spacing_s))
-        self.first_s = float(middles_s.min()) - min(spacing_s, self.step_s) / 2
+        width_s = min(spacing_s, self.step_s)
+        self.first_s = float(middles_s.min()) - width_s / 2
         self._slots = ((middles_s - self.first_s) // self.step_s).astype(np.int64)
+        # A row that lies across two steps gives each its share, or it would move by up to half
+        # a step: after a change of the clocks, or where hours follow the sun.
+        ahead_s = middles_s - self.first_s - (self._slots + 0.5) * self.step_s
+        beyond = (abs(ahead_s) + (width_s - self.step_s) / 2) / width_s
+        self._spills = np.where(beyond > _LEAST_SPILL, beyond, 0)
+        self._neighbours = self._slots + np.sign(ahead_s).astype(np.int64)
         self._per_day = DAY_S // self.step_s
         days, tail = divmod(int(self._slots.max()) + 1, self._per_day)
         # A few dark rows past the last whole day, such as a closing midnight, add nothing.
@@ -37,9 +41,11 @@ class Grid:
 
     def means(self, values: np.ndarray) -> np.ndarray:
         """NaN in the steps that no row falls in."""
-        known = ~np.isnan(values) & (self._slots < self.size)
-        totals = np.bincount(self._slots[known], values[known], self.size)
-        counts = np.bincount(self._slots[known], minlength=self.size)
+        totals, counts = np.zeros(self.size), np.zeros(self.size)
+        for slots, shares in ((self._slots, 1 - self._spills), (self._neighbours, self._spills)):
+            known = ~np.isnan(values) & (shares > 0) & (slots < self.size)
+            totals += np.bincount(slots[known], (values * shares)[known], self.size)
+            counts += np.bincount(slots[known], shares[known], self.size)
         return np.divide(totals, counts, out=np.full(self.size, np.nan), where=counts > 0)
 
     def filled(self, means: np.ndarray) -> np.ndarray:

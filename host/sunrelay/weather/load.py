@@ -12,10 +12,10 @@ from sunrelay.files.numbers import DECIMAL_MARKS
 from sunrelay.files.text import read_text
 from sunrelay.files.words import plain, shown, suggestion
 from sunrelay.weather.build import build_weather
-from sunrelay.weather.records import reader_for
-from sunrelay.weather.samples import STAMPS, Options, Samples
+from sunrelay.weather.providers import read_samples
+from sunrelay.weather.samples import STAMPS, Options, Samples, WeatherFile
 from sunrelay.weather.series import Weather
-from sunrelay.weather.tables import read_table
+from sunrelay.weather.units import EXAMPLES, parse_unit
 
 # NREL's typical years, which ship with pvlib.
 BUILT_IN = {"greensboro": "723170TYA.CSV", "sandpoint": "703165TY.csv", "miami": "12839.tm2"}
@@ -44,8 +44,7 @@ def built_in_path(name: str) -> Path:
 
 def _read(path: Path, options: Options) -> Samples:
     text = read_text(path, limits.TABLE_BYTES, any_code_page=True)
-    reader = reader_for(text)
-    samples = reader(text, str(path)) if reader else read_table(text, str(path), options)
+    samples = read_samples(WeatherFile(str(path), text, options))
     for key in ("latitude", "longitude"):
         value, (low, high) = getattr(samples, key), _RANGES[key]
         if value is not None and not low <= value <= high and getattr(options, key) is None:
@@ -65,4 +64,6 @@ def checked_options(settings: dict[str, Any]) -> Options:
         if value is not None and not (isinstance(value, int | float) and low <= value <= high):
             cure = f"Give a number from {low:g} to {high:g}."
             raise InputError(f"--{key.replace('_', '-')} is {shown(value)}. {cure}")
+    if options.unit is not None and not parse_unit(str(options.unit)):
+        raise InputError(f"--unit {shown(options.unit)} is not known. Use one such as {EXAMPLES}.")
     return options

@@ -4,14 +4,16 @@ import hashlib
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from datetime import date
+from typing import Any
 
 import numpy as np
 
 from sunrelay.errors import InputError
 from sunrelay.files.dates import DAY_S, day_of, unix_day
 from sunrelay.files.words import shown
+from sunrelay.weather.understood import Understood
 
 TYPICAL_YEAR = 2025  # where typical years are laid: any year without a 29 February would do
 STANDARD_W_M2 = 1000
@@ -33,6 +35,7 @@ class Weather:
     on_panel: bool = False
     by_node: dict[str, np.ndarray] = field(default_factory=dict)  # a replayed node's own ghi
     warnings: list[str] = field(default_factory=list)
+    understood: Understood | None = None  # None if it came from no file
     _kept: dict[tuple, np.ndarray] = field(default_factory=dict, repr=False)
 
     @property
@@ -86,6 +89,13 @@ class Weather:
             light = light[self._indices(int(whole) + np.arange(steps + 1))] / STANDARD_W_M2
             self._keep(key, light[:-1] * (1 - part) + light[1:] * part)
         return self.step_s, self._kept[key]
+
+    def daily_kwh_m2(self) -> np.ndarray:
+        return self.ghi.reshape(self.days, -1).mean(axis=1) * 24 / 1000
+
+    def as_read(self) -> dict[str, Any] | None:
+        """`weather_read` of the commands' --json objects."""
+        return asdict(self.understood) if self.understood else None
 
     def digest(self) -> str:
         """Equal for two weathers that give the same runs."""
