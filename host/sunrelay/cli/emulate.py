@@ -53,11 +53,12 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     network = load_network(args.network)
-    weather = weather_options.load(args, network.weather)
+    weather = weather_options.load_quietly(args, network.weather)
 
     from sunrelay.emulator.api import emulate
 
     options = {name: getattr(args, name) for name in _PASSED_ON.split()}
+    options["on_weather"] = weather_options.tell  # once the options are known to be good
     if args.live:
         options["on_broker"] = lambda url: say(
             f"Live on the broker at {url}. To log it from another terminal: "

@@ -42,8 +42,12 @@ def hints(args: argparse.Namespace) -> dict[str, Any]:
     return {key: value for key, value in given.items() if value is not None}
 
 
+def load_quietly(args: argparse.Namespace, default: str) -> Weather:
+    return load_weather_or_log(args.weather or default, **hints(args))
+
+
 def load(args: argparse.Namespace, default: str) -> Weather:
-    weather = load_weather_or_log(args.weather or default, **hints(args))
+    weather = load_quietly(args, default)
     tell(weather)
     return weather
 

@@ -71,6 +71,7 @@ def emulate(
     absent: Iterable[str] = (),
     report: bool = False,
     progress: Callable[[float], None] = lambda share: None,
+    on_weather: Callable[[Weather], None] = lambda weather: None,
     on_broker: Callable[[str], None] = lambda url: None,
 ) -> Emulation:
     """Runs a network under real sun and logs it. The arguments are the command's options."""
@@ -118,6 +119,7 @@ def emulate(
         with Publisher(broker, secrets):  # fail before there is a log to leave behind
             pass
     log = _new_log_path(out, network)
+    on_weather(weather)
     with Store(log, create_new=True) as store:
         settings = _settings(run, utility, engine)
         store.describe(network, settings)
