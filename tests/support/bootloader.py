@@ -6,6 +6,7 @@ import struct
 import threading
 import zlib
 from contextlib import suppress
+from random import Random
 
 _SYNC, _READ_REG, _DEFLATE_BEGIN, _DEFLATE_DATA = 0x08, 0x0A, 0x10, 0x11
 _MD5, _SECURITY_INFO, _ERASE_ALL = 0x13, 0x14, 0xD0
@@ -14,6 +15,14 @@ _REGISTERS = {
     0x40001000: 0x00F01D83,  # says "ESP32"
     0x3FF40014: 347,  # the UART's divider, from which esptool infers a 40 MHz crystal
 }
+
+
+def write_image(path, chip_id=0, first_word=0):
+    header = struct.pack(
+        "<BBBBI4xH10xII", 0xE9, 1, 2, 0x20, 0x40080000, chip_id, 0x3FFF0000, 40_000
+    )
+    path.write_bytes(header + struct.pack("<I", first_word) + Random(0).randbytes(10_003) * 4)
+    return path
 
 
 class Bootloader:

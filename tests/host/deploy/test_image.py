@@ -1,24 +1,16 @@
 """`sunrelay flash` with the real esptool."""
 
-import struct
-from random import Random
-
 import pytest
 
 from sunrelay.deploy.image import target_of
-from support.bootloader import Bootloader
+from support.bootloader import Bootloader, write_image
 from support.site import sunrelay
 
 pytest.importorskip("esptool")
 
 
-def image(tmp_path, chip_id=0, first_word=0):
-    header = struct.pack(
-        "<BBBBI4xH10xII", 0xE9, 1, 2, 0x20, 0x40080000, chip_id, 0x3FFF0000, 40_000
-    )
-    path = tmp_path / "-firmware 1.bin"
-    path.write_bytes(header + struct.pack("<I", first_word) + Random(0).randbytes(10_003) * 4)
-    return path
+def image(tmp_path, **header):
+    return write_image(tmp_path / "-firmware 1.bin", **header)
 
 
 @pytest.mark.parametrize(("options", "rest"), [([], 0xAA), (["--erase"], 0xFF)])

@@ -1,0 +1,145 @@
+"""Follows docs/guide.md as a reader would, with fake boards and servers on loopback.
+
+A `console` block holds commands, each after "$ ", and their output. A comment before a block says
+what else the reader does: `write FILE`, `set FILE` (replace those keys' lines), `plug NODE`, or
+`await NODE` (until the logger has heard it).
+"""
+
+import io
+import json
+import re
+import shlex
+import signal
+import subprocess
+import sys
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from pathlib import Path
+
+from sunrelay import load_network
+from sunrelay.cli import main
+from sunrelay.network.secrets import load_secrets
+from support.bench import Bench
+from support.bootloader import Bootloader, write_image
+from support.usb_bench import listed
+
+GUIDE = Path(__file__).resolve().parents[2] / "docs" / "guide.md"
+
+_BLOCK = re.compile(r"(?ms)^(?:<!-- (\w+) (\S+) -->\n)?```(\w*)\n(.*?)^```$")
+_NETWORK = Path("garden.toml")
+_BROKER, _PORT, _SILICON_LABS = "mqtt://192.168.1.10:1883", "/dev/ttyUSB0", 0x10C4
+
+
+def shape(text):
+    """The words of a text, without what depends on the figures."""
+    text = re.sub(r"every [\d.]+[smhd]\b|[\d.]+/s\b", "RATE", text)
+    text = re.sub(r"\b\d+ (?:s|min|h|[A-Z][a-z]{2})\b", "TIME", text)
+    text = re.sub(r"-?\d[\d.,]*", "N", re.sub("──+", "──", text))
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
+class Reader(ExitStack):
+    """Works in the current folder."""
+
+    def __init__(self):
+        super().__init__()
+        self.commands = []
+        self._board = None
+        self._broker_url = None
+        self._as_in_the_guide = {f"{Path.cwd()}/": ""}
+
+    def comports(self):
+        return [listed(self._board.port, _SILICON_LABS)]
+
+    def follow(self, guide):
+        """The guide again, with the output that its commands gave."""
+        return _BLOCK.sub(self._block, guide)
+
+    def _block(self, found):
+        action, target, language, body = found.groups()
+        if action:
+            getattr(self, f"_{action}")(target, body)
+        if language != "console":
+            return found[0]
+        commands = re.findall(r"(?m)^\$ (.*)", body)
+        session = "\n".join(f"$ {command}\n{self._output(command)}" for command in commands)
+        return f"{found[0][: found.start(4) - found.start()]}{session}```"
+
+    def _write(self, name, body):
+        Path(name).write_text(body, encoding="utf-8")
+
+    def _set(self, name, body):
+        text = Path(name).read_text(encoding="utf-8")
+        for line in body.splitlines():
+            text, count = re.subn(rf"(?m)^(# )?{line.split()[0]} = .*", line, text)
+            assert count == 1, f"{name} has no one line for {line}"
+        self._write(name, text)
+
+    def _plug(self, name, _):
+        network = load_network(_NETWORK)
+        assert network.broker == self._broker_url
+        folder = Path(name).resolve()
+        folder.mkdir()
+        self._board = Bench(folder, network.nodes.get(name, network.gateway), speed=20)
+        secrets = load_secrets(network)
+        self._board.wifi = [secrets.wifi_ssid, secrets.wifi_password]
+        text = re.sub(r"(?m)^ntp = .*\n", "", _NETWORK.read_text(encoding="utf-8"))
+        ntp = f'\n[network]\nntp = "{self._board.ntp}"\n'
+        self._write(_NETWORK, text.replace("\n[network]\n", ntp))
+        assert load_network(_NETWORK).ntp == self._board.ntp
+        self.enter_context(self._board)
+        self._as_in_the_guide[self._board.port] = _PORT
+
+    def _await(self, name, _):
+        def is_heard():
+            status = self._run("status", str(_NETWORK.with_suffix(".sqlite")), "--json")
+            node = json.loads(status)["nodes"][name]
+            return node["last_contact_ms"] and not node["warnings"]
+
+        self._board.wait_until(is_heard)
+
+    def _output(self, command):
+        program, name, *words = shlex.split(command)
+        assert program == "sunrelay"
+        self.commands.append(name)
+        special = {"broker": self._broker, "log": self._log, "flash": self._flash}
+        output = special.get(name, self._run)(name, *words)
+        for real in sorted(self._as_in_the_guide, key=len, reverse=True):
+            output = output.replace(real, self._as_in_the_guide[real])
+        # Without progress bars, whose times differ from run to run.
+        return "".join(f"{line.rstrip()}\n" for line in output.splitlines() if "━" not in line)
+
+    def _run(self, *words):
+        with redirect_stdout(io.StringIO()) as output, redirect_stderr(output):
+            code = main(words)
+        assert code == 0, output.getvalue()
+        return output.getvalue()
+
+    def _flash(self, name, image, *words):
+        write_image(Path(image))
+        loader = Bootloader()
+        self._as_in_the_guide[loader.port] = _PORT
+        return self._run(name, image, *words, "--port", loader.port)
+
+    def _broker(self, *words):
+        said = self._serve(*words, "--host", "127.0.0.1", "--port", "0")  # the last ones count
+        url = re.search(r"mqtt://127\.0\.0\.1:\d+", said)[0]
+        self._set(_NETWORK, f'broker = "{url}"')
+        self._broker_url = url
+        self._as_in_the_guide[url.removeprefix("mqtt://")] = _BROKER.removeprefix("mqtt://")
+        return said.replace(url, "mqtt://0.0.0.0:1883")
+
+    def _log(self, *words):
+        assert load_network(_NETWORK).broker == self._broker_url
+        return self._serve(*words)
+
+    def _serve(self, *words):
+        """Leaves the command running, and gives what it says until it is ready."""
+        command = [sys.executable, "-m", "sunrelay", *words]
+        process = self.enter_context(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        self.callback(process.send_signal, signal.SIGINT)
+        said = ""
+        while "Ctrl-C" not in said:
+            line = process.stderr.readline()
+            assert line, said
+            said += line
+        return said
