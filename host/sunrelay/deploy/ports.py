@@ -36,6 +36,10 @@ class Port:
         self._at_first = _usb_ports()
 
     @property
+    def is_listed(self) -> bool:
+        return self._device is not None
+
+    @property
     def has_reset_line(self) -> bool:
         """A bridge wires RTS to EN, and the chip's own port imitates that. MicroPython's USB
         stack does not, and takes a dropped DTR for the host's having left."""
@@ -104,10 +108,14 @@ class Port:
 def find_port(given: str | None) -> str:
     """For a program that opens the port itself."""
     port, deadline_s = Port(given), time.monotonic() + RETURN_S
-    while not (name := port.locate()):
-        if time.monotonic() >= deadline_s:
-            raise port.unreachable()
+    while True:
+        name = port.locate()
+        is_there = name and (port.is_listed or "://" in name or os.path.exists(name))
+        if is_there or time.monotonic() >= deadline_s:
+            break
         time.sleep(_LOOK_S)
+    if not name:
+        raise port.unreachable()
     return name
 
 

@@ -70,6 +70,12 @@ def test_a_board_that_was_there_all_along_is_offered_but_not_taken(bus):
         Session("/dev/gone", 0.1).__enter__()
 
 
+def test_flash_waits_for_a_board_that_is_restarting(monkeypatch):
+    listings = iter([[], [], [], [listed("/dev/new", ESPRESSIF, "mine")]])
+    monkeypatch.setattr(ports, "comports", lambda: next(listings))
+    assert ports.find_port("/dev/old") == "/dev/new"
+
+
 def test_a_link_to_a_port_is_followed(bus, tmp_path):
     (tmp_path / "tty").touch()
     (tmp_path / "by-id").symlink_to(tmp_path / "tty")
