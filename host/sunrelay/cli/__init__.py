@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import shlex
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -57,8 +58,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     chosen = next((word for word in words if not word.startswith("-")), None)
-    args = _parser(chosen).parse_args(words)
     try:
+        args = _parser(chosen).parse_args(words)
         return args.run(args) or 0
     except BrokenPipeError:
         # The reader has gone, as after "| head". Keep the flush at exit quiet too.
@@ -66,6 +67,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
     except (InputError, OSError) as error:
         print(f"sunrelay {chosen}: {error}", file=sys.stderr)
+        return 2
+    except ModuleNotFoundError as error:
+        package = (error.name or "sunrelay").partition(".")[0]
+        if package in ("sunrelay", "sunnode", *sys.stdlib_module_names):
+            raise
+        install = shlex.join(["pip", "--python", sys.executable, "install", "."])
+        print(
+            f"sunrelay {chosen}: this needs {package}, which is not installed here. For all "
+            f"commands, run this in a checkout of Sunrelay: {install}",
+            file=sys.stderr,
+        )
         return 2
     except KeyboardInterrupt:
         return 130

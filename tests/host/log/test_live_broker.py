@@ -2,6 +2,7 @@
 
 import shlex
 from contextlib import chdir
+from itertools import chain
 
 from support.logs import count, eventually, running
 from support.mosquitto import Mosquitto
@@ -16,9 +17,10 @@ def test_the_printed_command_logs_the_live_run(tmp_path):
     with (
         chdir(folder),
         Mosquitto(tmp_path) as broker,
-        running(*words, "--broker", broker.url, ready=f"broker at {broker.url}") as live,
+        running(*words, "--broker", broker.url, ready="") as live,
     ):
-        program, *command = shlex.split(live.first_line.partition("terminal: ")[2])
+        told = next(line for line in chain([live.first_line], live.stderr) if broker.url in line)
+        program, *command = shlex.split(told.partition("terminal: ")[2])
         assert program == "sunrelay"
         with running(*command, ready="Logging plot"):
             eventually(lambda: count(folder / "plot.sqlite", "readings"))

@@ -13,11 +13,11 @@ import sunrelay
 from sunrelay.mqtt.client import Publisher
 from sunrelay.network.secrets import read_secrets
 from support import messages as made
-from support.logs import NETWORK_TOML, count, eventually, query, refusal_of, running, small_network
+from support.field import BATCH, Site
+from support.logs import count, eventually, refusal_of, small_network
 from support.mosquitto import Mosquitto, free_port
 
 CONTRIB = Path(__file__).parents[3] / "contrib"
-BATCH = 20
 
 # Kills the process once it has written rows that it has not yet committed.
 KILLED_BEFORE_COMMIT = """
@@ -31,30 +31,6 @@ def die(store):
 Store.commit = die
 """
 SMALL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))"
-
-
-class Site:
-    def __init__(self, folder, broker):
-        self.broker, self.log, self.network = broker, folder / "log.sqlite", folder / "orchard.toml"
-        self.network.write_text(NETWORK_TOML)
-        self.words = ("log", self.network, "--out", self.log, "--broker", broker.url)
-        self.secrets = None
-        self.sent = 0
-
-    def logger(self, *more, prelude=""):
-        return running(*self.words, *more, ready="Logging orchard", prelude=prelude)
-
-    def publish(self, messages):
-        with Publisher(self.broker.url, self.secrets) as gateway:
-            for _ in range(messages):
-                gateway.publish(*made.readings("pear", self.sent, BATCH))
-                self.sent += BATCH
-
-    def assert_whole(self):
-        eventually(lambda: count(self.log, "readings") >= self.sent)
-        assert query(self.log, "PRAGMA integrity_check") == [("ok",)]
-        assert sunrelay.open_log(self.log).readings.seq.tolist() == list(range(self.sent))
-        assert query(self.log, "SELECT sum(readings) FROM hourly_counts") == [(self.sent,)]
 
 
 @pytest.fixture
