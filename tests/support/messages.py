@@ -68,6 +68,22 @@ def status(node, online=True, **changes):
     return message(node, "status", {"online": online, "time_ms": START_MS} | changes)
 
 
+def changed(sent, **changes):
+    topic, payload = sent
+    return topic, json.dumps(json.loads(payload) | changes).encode()
+
+
+def shifted(sent, by_ms):
+    """The message as it is when every clock is that far ahead, in whole epochs."""
+    body = json.loads(sent[1])
+    for part in (body, *body.get("readings", ())):
+        for key in part.keys() & {"sent_ms", "time_ms", "start_ms"}:
+            part[key] += by_ms
+    if "epoch" in body:
+        body["epoch"] += by_ms // (body["epoch_s"] * 1000)
+    return changed(sent, **body)
+
+
 def write_log(path, messages, network=None, run=None):
     from sunrelay.log.store import Store
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from sunrelay.cli.output import print_json, say
 from sunrelay.cli.serving import stop_signal
 from sunrelay.log.field import field_logger
+from sunrelay.log.session import CHOICES
 from sunrelay.network.loader import load_network
 
 _COUNTED = ("epochs", "readings", "events", "duplicates", "malformed")
@@ -18,6 +19,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--broker", metavar="URL", help="default: the network file's, or mqtt://127.0.0.1:1883"
+    )
+    parser.add_argument(
+        "--session",
+        choices=CHOICES,
+        help="keep the log's session on the broker although the file has moved, or start a new "
+        "one (default: a new one if the log is a copy)",
     )
     parser.add_argument(
         "--home-assistant",
@@ -37,7 +44,7 @@ def run(args: argparse.Namespace) -> None:
     prefix = args.discovery_prefix if args.home_assistant else None
     with (
         stop_signal() as stopped,
-        field_logger(network, args.out, args.broker, prefix, say) as logger,
+        field_logger(network, args.out, args.broker, prefix, say, args.session) as logger,
     ):
         say(f"Logging {network.name} from {logger.url} to {logger.path}. Ctrl-C stops it.")
         while not stopped(0.1):

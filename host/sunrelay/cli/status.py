@@ -6,8 +6,10 @@ from pathlib import Path
 
 from sunrelay.cli.output import print_json, print_table, say
 from sunrelay.files.rates import shown_rate
+from sunrelay.log.remarks import remarks_on
 from sunrelay.log.snapshot import snapshot
 from sunrelay.log.status import NodeStatus, network_status
+from sunrelay.log.troubles import minute
 from sunrelay.log.wording import counted, duration, percent, printable
 
 _MISSING = "-"
@@ -21,16 +23,30 @@ def run(args: argparse.Namespace) -> None:
     with snapshot(args.log) as log:
         now_ms = log.now_ms()
         statuses = network_status(log, now_ms)
+        remarks = list(remarks_on(log, statuses))
+        since_ms, until_ms = log.dates.held or (None, None)
     if args.json:
-        nodes = {status.node: asdict(status) for status in statuses}
         print_json(
-            {"network": log.network, "time_ms": now_ms, "nodes": nodes, "counts": log.counts}
+            {
+                "network": log.network,
+                "time_ms": now_ms,
+                "nodes": {status.node: asdict(status) for status in statuses},
+                "counts": log.counts,
+                "since_ms": since_ms,
+                "until_ms": until_ms,
+                "remarks": remarks,
+            }
         )
         return
+    current = [status for status in statuses if not status.removed]
     print_table(
         ("node", "last contact", "charge", "rate", "parent", "limited by", "warnings"),
-        ([printable(cell) for cell in _cells(status, now_ms)] for status in statuses),
+        ([printable(cell) for cell in _cells(status, now_ms)] for status in current),
     )
+    for remark in remarks:
+        print(printable(remark))
+    if since_ms is not None and until_ms is not None:
+        say(f"The log runs from {minute(since_ms)} to {minute(until_ms)}.")
     if log.run is not None:
         say("This log is emulated, so times count back from its end.")
     if malformed := log.counts.get("malformed"):

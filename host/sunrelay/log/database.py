@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from sunrelay.errors import InputError
-from sunrelay.log import schema
+from sunrelay.log import schema, upgrade
 
 _BUSY_S = 120  # longer than a report of a large log keeps a closed log locked
 
@@ -46,6 +46,7 @@ def open_to_read(path: Path) -> sqlite3.Connection:
         db = _connect(path, "ro")
         try:
             _check(db, path)
+            upgrade.overlay_columns(db)
         except BaseException:
             db.close()
             raise
@@ -65,6 +66,7 @@ def open_to_write(path: Path, create_new: bool = False) -> sqlite3.Connection:
             db.execute("PRAGMA journal_mode = WAL")
         db.execute("PRAGMA synchronous = FULL")  # what is acknowledged must outlast a power cut
         db.execute("PRAGMA journal_size_limit = 16000000")
+        upgrade.upgrade_file(db)
     return db
 
 
@@ -94,7 +96,7 @@ def _connect(path: Path, mode: str) -> sqlite3.Connection:
 def _check(db: sqlite3.Connection, path: Path) -> None:
     if db.execute("PRAGMA application_id").fetchone()[0] != schema.APPLICATION_ID:
         raise InputError(f"{path} {_CAUSES[sqlite3.SQLITE_NOTADB]}, or a new name to log to.")
-    version = db.execute("PRAGMA user_version").fetchone()[0]
+    version = upgrade.version_of(db)
     if version > schema.VERSION:
         raise InputError(
             f"{path} is a version {version} log, and this Sunrelay reads up to version "
@@ -110,8 +112,9 @@ def _create(path: Path) -> bool:
         with explained(path), closing(_connect(draft, "rwc")) as db:
             db.executescript(
                 f"BEGIN; PRAGMA application_id = {schema.APPLICATION_ID};"
-                f"PRAGMA user_version = {schema.VERSION}; {schema.TABLES} COMMIT;"
+                f"PRAGMA user_version = 1; {schema.TABLES_OF_1} COMMIT;"
             )
+            upgrade.upgrade_file(db)
         try:
             os.link(draft, path)  # unlike a rename, it fails if another process came first
         except OSError:

@@ -33,8 +33,13 @@ def write_text(table: Table, form: str, out: TextIO) -> int:
 def _write_csv(table: Table, out: TextIO) -> int:
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(never_a_formula, table.columns))
+    conversions: dict[str, Callable[[Any], Any]] = {
+        "time": iso_time,
+        "text": never_a_formula,
+        "boolean": ("false", "true").__getitem__,
+    }
     count = 0
-    for row in _converted(table, {"time": iso_time, "text": never_a_formula}):
+    for row in _converted(table, conversions):
         writer.writerow(row)
         count += 1
     return count
@@ -68,6 +73,7 @@ def write_parquet(table: Table, out: BinaryIO) -> int:
         "text": pa.string(),
         "integer": pa.int64(),
         "number": pa.float64(),
+        "boolean": pa.bool_(),
         "time": pa.timestamp("ms", "UTC"),
     }
     schema = pa.schema([(name, types[kind]) for name, kind in table.columns.items()])

@@ -19,6 +19,7 @@ def field_logger(
     url: str | None,
     discovery_prefix: str | None,
     say: Callable[[str], None],
+    session: str | None = None,
 ) -> Logger:
     path = out or Path(f"{network.name}.sqlite")
     if path.exists():
@@ -31,6 +32,7 @@ def field_logger(
         network.name,
         load_secrets(network) if has_secrets(network) else None,
         persistent=True,
+        session=session,
         home_assistant=None
         if discovery_prefix is None
         else HomeAssistant(network, discovery_prefix),

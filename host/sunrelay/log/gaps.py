@@ -7,21 +7,32 @@ cut, and an emulated network runs faster than it.
 
 import sqlite3
 
+from sunrelay.mqtt.messages import Epoch
+
 GIVE_UP_ASKS = 10
 _GRACE_EPOCHS = 0.5  # a record that took another route may only be late
 _PATIENCE_EPOCHS = 2  # doubled after each request that brings nothing
 
 
 def note(
-    db: sqlite3.Connection, node: str, seq: int, now_ms: int, *, new: bool, epoch: int | None = None
+    db: sqlite3.Connection,
+    node: str,
+    seq: int,
+    now_ms: int,
+    *,
+    new: bool,
+    record: Epoch | None = None,
 ) -> None:
-    """Takes account of one journalled record: an epoch's if `epoch` is given, else an event."""
+    """Takes account of one journalled record: an epoch's if `record` is given, else an event."""
     last_epoch, last_seq, next_seq = db.execute(
         "SELECT last_epoch, last_seq, ifnull(next_seq, 0) FROM nodes WHERE node = ?", (node,)
     ).fetchone()
-    if new and epoch is not None:
+    if new and record is not None:
         # A later epoch with an earlier number: the flash was erased, and the old journal with it.
-        erased = last_seq is not None and epoch > last_epoch and seq <= last_seq
+        # Unless it is an old record, sent late, that was dated ahead: it starts after it was sent.
+        epoch = record.epoch
+        dated_ahead = record.end_ms - record.epoch_s * 1000 > now_ms
+        erased = last_seq is not None and epoch > last_epoch and seq <= last_seq and not dated_ahead
         if erased:
             db.execute("DELETE FROM gaps WHERE node = ?", (node,))
             next_seq = 0

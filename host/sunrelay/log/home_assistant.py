@@ -1,7 +1,8 @@
 """Home Assistant's MQTT discovery: one device for each node.
 
 Entities read their state from topics that the logger keeps, not from the gateway's. Those carry
-batches, repeats and records that are days late, none of which is a node's present state.
+batches, repeats and records that are days late, none of which is a node's present state. Nor
+could the logger replace the gateway's retained statuses when a broker has lost them.
 """
 
 import hashlib
@@ -15,7 +16,8 @@ from typing import Any
 
 from sunrelay.errors import InputError
 from sunrelay.log.status import last_record
-from sunrelay.mqtt.messages import Epoch, Message, Readings, Topic, topic_for
+from sunrelay.log.store import Store
+from sunrelay.mqtt.messages import Epoch, Message, Readings, Status, Topic
 from sunrelay.network.model import Network, NodeSpec
 
 _J_PER_WH = 3600
@@ -48,7 +50,8 @@ _CLASS_BY_WORD = {
     ("ppm", "co2"): "carbon_dioxide",
     ("mm", "rain"): "precipitation",
 }
-_ONLINE = "{{ 'online' if value_json.online else 'offline' }}"
+_ONLINE, _OFFLINE = b"online", b"offline"
+_CLOCK_STEP_MS = 3_600_000
 
 
 class HomeAssistant:
@@ -63,32 +66,75 @@ class HomeAssistant:
         self._network, self._prefix = network, prefix
         self._root = f"sunrelay/{network.name}/_home"
         self._newest_reading_ms: dict[str, tuple[int, int]] = {}
-        self.will = (f"{self._root}/logger/online", b"offline")
+        self._values: dict[str, bytes] = {}  # by topic
+        self._online: dict[str, bool] = {}
+        self.will = (f"{self._root}/logger/online", _OFFLINE)
+        # What calls for saying everything again: Home Assistant's start, or another logger's end.
+        self.prompts = {f"{prefix}/status": _ONLINE, self.will[0]: _OFFLINE}
 
-    def discovery(self) -> list[tuple[str, bytes]]:
-        devices = [self._device(node) for node in self._network.nodes.values()]
-        return [*devices, (self.will[0], b"online")]
+    def everything(self, store: Store) -> list[tuple[str, bytes]]:
+        """All that should be retained, for a broker that may have none of it."""
+        nodes = self._network.nodes
+        for name, online in store.db.execute("SELECT node, online FROM nodes"):
+            self._online.setdefault(name, bool(online))
+        removals = [
+            (topic, b"")
+            for name in sorted(store.known_nodes() - nodes.keys())
+            for topic in self._topics(name)
+        ]
+        recorded = [name for name in nodes if last_record(store.db, name)]
+        return [
+            *removals,
+            *map(self._device, nodes.values()),
+            *(self._power_state(store.db, name) for name in recorded),
+            *self._values.items(),
+            *map(self._availability, nodes),
+            (self.will[0], _ONLINE),
+        ]
 
     def states(
         self, db: sqlite3.Connection, stored: Iterable[tuple[Topic, Message]]
     ) -> list[tuple[str, bytes]]:
-        """What has changed, given the messages just committed."""
-        states: dict[str, dict[str, Any]] = {}
+        """What may have changed, given the messages just committed."""
+        nodes, gateway = self._network.nodes, self._network.gateway.name
+        gateway_was_online = self._online.get(gateway)
+        states: list[tuple[str, bytes]] = []
+        heard: set[str] = set()
         for topic, message in stored:
-            if topic.node not in self._network.nodes:
+            if isinstance(message, Status):
+                self._online[gateway if message.gateway else topic.node] = message.online
+            else:  # better proof than any status
+                self._online[gateway] = self._online[topic.node] = True
+            if topic.node not in nodes:
                 continue
+            heard.add(topic.node)
             if isinstance(message, Epoch):
-                states[self._state_topic(topic.node, "power")] = _power(db, topic.node)
+                states.append(self._power_state(db, topic.node))
             elif isinstance(message, Readings) and (values := self._newest(topic.node, message)):
-                states[self._state_topic(topic.node, "sensors")] = values
-        return [(topic, json.dumps(state).encode()) for topic, state in states.items()]
+                state_topic = self._state_topic(topic.node, "sensors")
+                self._values[state_topic] = json.dumps(values).encode()
+                states.append((state_topic, self._values[state_topic]))
+        affected = heard if self._online.get(gateway) == gateway_was_online else nodes
+        return [*dict(states).items(), *map(self._availability, affected)]
+
+    def _power_state(self, db: sqlite3.Connection, node: str) -> tuple[str, bytes]:
+        return self._state_topic(node, "power"), json.dumps(_power(db, node)).encode()
+
+    def _availability(self, node: str) -> tuple[str, bytes]:
+        online = self._online.get(node) and self._online.get(self._network.gateway.name)
+        return self._state_topic(node, "available"), _ONLINE if online else _OFFLINE
+
+    def _topics(self, node: str) -> list[str]:
+        groups = ("available", "power", "sensors")
+        return [self._config_topic(node), *(self._state_topic(node, group) for group in groups)]
 
     def _newest(self, node: str, message: Readings) -> dict[str, float | None]:
         if not message.readings:
             return {}
         time_ms, _, values = max(message.readings, key=lambda reading: reading[0])
+        time_ms = min(time_ms, message.sent_ms)  # or one date ahead would stay
         shown_ms, sent_ms = self._newest_reading_ms.get(node, (0, 0))
-        clock_went_back = message.sent_ms < sent_ms and message.sent_ms < shown_ms - 3_600_000
+        clock_went_back = message.sent_ms < sent_ms and message.sent_ms < shown_ms - _CLOCK_STEP_MS
         if time_ms <= shown_ms and not clock_went_back:
             return {}
         self._newest_reading_ms[node] = (time_ms, message.sent_ms)
@@ -97,9 +143,14 @@ class HomeAssistant:
     def _state_topic(self, node: str, group: str) -> str:
         return f"{self._root}/{node}/{group}"
 
+    def _device_id(self, node: str) -> str:
+        return _key(f"sunrelay/{self._network.name}/{node}")
+
+    def _config_topic(self, node: str) -> str:
+        return f"{self._prefix}/device/{self._device_id(node)}/config"
+
     def _device(self, node: NodeSpec) -> tuple[str, bytes]:
-        network = self._network
-        device_id = _key(f"sunrelay/{network.name}/{node.name}")
+        device_id = self._device_id(node.name)
         entities: dict[str, tuple[Any, ...]] = {
             key: ("power", *entity) for key, entity in _POWER_ENTITIES.items()
         }
@@ -124,15 +175,12 @@ class HomeAssistant:
             "origin": {"name": "Sunrelay", "sw_version": version("sunrelay")},
             "availability": [
                 {"topic": self.will[0]},
-                *(
-                    {"topic": topic_for(network.name, name, "status"), "value_template": _ONLINE}
-                    for name in (network.gateway.name, node.name)
-                ),
+                {"topic": self._state_topic(node.name, "available")},
             ],
             "availability_mode": "all",
             "components": components,
         }
-        return f"{self._prefix}/device/{device_id}/config", json.dumps(config).encode()
+        return self._config_topic(node.name), json.dumps(config).encode()
 
 
 def _power(db: sqlite3.Connection, node: str) -> dict[str, float | None]:

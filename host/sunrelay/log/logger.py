@@ -15,12 +15,14 @@ from typing import TYPE_CHECKING, Any, Self
 from paho.mqtt.client import Client, MQTTMessage
 
 from sunrelay.errors import InputError
-from sunrelay.log import database
+from sunrelay.log.arrivals import Arrival
 from sunrelay.log.home_assistant import HomeAssistant
 from sunrelay.log.lock import sole_logger
+from sunrelay.log.session import session_of
 from sunrelay.log.store import Store
 from sunrelay.mqtt import messages
-from sunrelay.mqtt.connection import Connection, new_client_id, parse_url
+from sunrelay.mqtt.connection import Connection, parse_url
+from sunrelay.mqtt.messages import Message, Topic
 from sunrelay.network.model import Network
 
 if TYPE_CHECKING:
@@ -30,6 +32,7 @@ _BATCH_MESSAGES = 500
 _POLL_S = 0.1
 _FIRST_RETRY_S = 0.25
 _LONGEST_RETRY_S = 30.0
+_ANNOUNCE_S = 600.0  # a broker can lose retained messages without a restart
 _COMPLAINT_S = 60.0  # at most one line about malformed messages in this time
 
 
@@ -37,6 +40,7 @@ class Logger:
     """Logs from entry to exit. Entry fails if the broker is unreachable; later it reconnects.
 
     A `persistent` logger leaves a session on the broker, which queues messages while it is away.
+    It also takes the network to run in real time. `session` is one of session.CHOICES.
     """
 
     def __init__(
@@ -47,6 +51,7 @@ class Logger:
         secrets: "Secrets | None" = None,
         *,
         persistent: bool = False,
+        session: str | None = None,
         qos: int = 1,
         home_assistant: HomeAssistant | None = None,
         description: Network | None = None,
@@ -56,13 +61,14 @@ class Logger:
         self.url = parse_url(url).url
         self.handled = 0  # messages committed, without the statuses retained from before
         self._network_name, self._secrets, self._persistent = network_name, secrets, persistent
-        self._qos = qos
+        self._session_choice, self._qos = session, qos
         self._home, self._description, self._say = home_assistant, description, say
         self._inbox: list[MQTTMessage] = []
         self._changed = threading.Condition()
         self._stopping = threading.Event()
         self._failure: BaseException | None = None
         self._complained_at = -_COMPLAINT_S
+        self._announce_at = 0.0
 
     @property
     def counts(self) -> Counter[str]:
@@ -110,9 +116,7 @@ class Logger:
     def _session(self) -> str | None:
         if not self._persistent:
             return None
-        session = database.get_meta(self._store.db, "session") or new_client_id()
-        self._store.set_meta("session", session)
-        return session
+        return session_of(self._store, self._session_choice, self._say)
 
     def _connect(self) -> None:
         self._inbox.clear()  # their ids meant something only to the old connection
@@ -122,11 +126,25 @@ class Logger:
             [messages.topic_for(self._network_name, "+", kind) for kind in messages.KINDS],
             self._qos,
         )
+        if self._persistent:
+            self._store.note_connection(_host_ms(), self._connection.resumed)
         if self._home:
-            self._publish(self._home.discovery(), retain=True)
+            # Not waited for: a broker that forbids these only delays the next announcement.
+            self._client.subscribe([(topic, 0) for topic in self._home.prompts])
+            self._announce()
+
+    def _announce(self) -> None:
+        if self._home:
+            self._announce_at = time.monotonic() + _ANNOUNCE_S
+            self._publish(self._home.everything(self._store), retain=True)
 
     def _on_message(self, client: Client, data: Any, message: MQTTMessage) -> None:
-        self._inbox.append(message)
+        topic = _topic(message)
+        if self._home and topic in self._home.prompts:
+            if message.payload == self._home.prompts[topic] and not message.retain:
+                self._announce_at = 0.0
+        elif topic.startswith("sunrelay/") or message.qos:  # else an earlier run's prompt
+            self._inbox.append(message)
 
     def _run(self) -> None:
         try:
@@ -136,6 +154,8 @@ class Logger:
                     self._commit(connected)
                 if not connected:
                     self._reconnect()
+                elif time.monotonic() >= self._announce_at:
+                    self._announce()
         except BaseException as error:
             with self._changed:
                 self._failure = error
@@ -156,7 +176,7 @@ class Logger:
     def _commit(self, connected: bool) -> None:
         batch, self._inbox = self._inbox, []
         malformed = self.counts["malformed"]
-        stored = [self._store.ingest(_topic(message), bytes(message.payload)) for message in batch]
+        stored = list(map(self._ingest, batch))
         requests = self._store.resend_requests() if connected else []
         self._store.commit()
         if connected:
@@ -170,6 +190,10 @@ class Logger:
         with self._changed:
             self.handled += sum(not (m.retain and _topic(m).endswith("/status")) for m in batch)
             self._changed.notify_all()
+
+    def _ingest(self, message: MQTTMessage) -> tuple[Topic, Message] | None:
+        arrival = Arrival(_host_ms(), bool(message.retain)) if self._persistent else None
+        return self._store.ingest(_topic(message), bytes(message.payload), arrival)
 
     def _publish(self, outgoing: list[tuple[str, bytes]], retain: bool) -> None:
         """At QoS 0: each is sent again by and by, and none may pile up while the broker is away."""
@@ -196,6 +220,10 @@ class Logger:
             else:
                 self._say("Connected again.")
                 return
+
+
+def _host_ms() -> int:
+    return int(time.time() * 1000)
 
 
 def _topic(message: MQTTMessage) -> str:

@@ -68,7 +68,13 @@ def open_log(
 
 
 def _typed(columns: dict[str, Kind], cells: Iterable[Sequence[Any]]) -> pd.DataFrame:
-    dtypes = {"text": "string", "integer": "Int64", "number": "float64", "time": "Int64"}
+    dtypes = {
+        "text": "string",
+        "integer": "Int64",
+        "number": "float64",
+        "time": "Int64",
+        "boolean": "bool",
+    }
     frame = {}
     for (name, kind), values in zip(columns.items(), cells, strict=True):
         series = pd.Series(values, dtype=dtypes[kind])

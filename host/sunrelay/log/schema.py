@@ -1,8 +1,11 @@
-"""The log's tables. Any change to them needs a new VERSION and a new sample in the tests."""
+"""The log's tables. Any change to them needs a new VERSION and a new sample in the tests.
+
+A new log is made as version 1 and then upgraded, so that all logs of a version are alike.
+"""
 
 from sunrelay.mqtt.messages import COUNTERS, MEASURES
 
-VERSION = 1
+VERSION = 2
 APPLICATION_ID = 0x53524C47  # "SRLG"
 
 HOUR_MS = 3_600_000
@@ -29,7 +32,7 @@ EPOCH_COLUMNS = (
 
 # Keys start with time. New rows then land at the end of the file, and a span of time is one
 # range of it, however long the log has grown.
-TABLES = f"""
+TABLES_OF_1 = f"""
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
 CREATE TABLE counts (name TEXT PRIMARY KEY, count INTEGER NOT NULL) WITHOUT ROWID;
 
@@ -102,3 +105,37 @@ CREATE TABLE truth (
     PRIMARY KEY (epoch, node)
 ) WITHOUT ROWID;
 """
+
+# By table: the column's name, its type and its value in older rows.
+COLUMNS_SINCE_2 = {
+    "readings": ("guessed", "INTEGER NOT NULL", "0"),
+    "nodes": ("mismatch", "TEXT", "NULL"),
+}
+# Keys come first, or SQLite 3.40 reports NULLs that are not there in its integrity check.
+TABLES_SINCE_2 = (
+    """boots (
+    node TEXT NOT NULL, boot INTEGER NOT NULL,
+    next_seq INTEGER NOT NULL, sent_ms INTEGER, taken INTEGER NOT NULL, recorded_ms INTEGER,
+    PRIMARY KEY (node, boot)
+) WITHOUT ROWID""",
+    """reading_gaps (
+    node TEXT NOT NULL, boot INTEGER NOT NULL, last INTEGER NOT NULL, first INTEGER NOT NULL,
+    time_ms INTEGER NOT NULL,  -- of what follows it
+    after_ms INTEGER,  -- when the reading before it was published; NULL at the start of a boot
+    before_ms INTEGER,  -- when what follows it was
+    cause TEXT,  -- if the node gave one
+    PRIMARY KEY (node, boot, last)
+) WITHOUT ROWID""",
+    """absences (  -- of the logger from the broker, by the host's clock
+    until_ms INTEGER NOT NULL,
+    resumed INTEGER NOT NULL,  -- whether the broker still had its session
+    since_ms INTEGER NOT NULL,
+    PRIMARY KEY (until_ms, resumed)
+) WITHOUT ROWID""",
+)
+INDEXES_SINCE_2 = (
+    "DROP INDEX events_once",
+    "CREATE UNIQUE INDEX events_once "
+    "ON events (time_ms, node, boot, kind, ifnull(seq, -1), ifnull(first, -1), text)",
+    "CREATE INDEX items ON events (node, text) WHERE kind = 'item'",
+)

@@ -5,15 +5,19 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import UTC, date, datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sunrelay.errors import InputError
 from sunrelay.files.words import suggestion
 from sunrelay.log import database
+from sunrelay.log.dates import Dates
 from sunrelay.mqtt.messages import END_OF_TIME_MS
 
 Moment = str | date | None
+
+SILENT_EPOCHS = 3
 
 
 class Span(NamedTuple):
@@ -67,14 +71,61 @@ class Snapshot:
             for name in dict.fromkeys([*self.description.get("nodes", ()), *heard])
             if name != self.gateway and not heard.get(name)
         ]
+        self.patience_ms = SILENT_EPOCHS * self.epoch_s * 1000
+        self._host_ms = int(time.time() * 1000)
+
+    @cached_property
+    def dates(self) -> Dates:
+        present = (self._host_ms, self._host_ms) if self.run is None else None
+        if self.run and "first_epoch" in self.run:
+            first, epoch_ms = self.run["first_epoch"], self.epoch_s * 1000
+            present = first * epoch_ms, (first + self.run["epochs"]) * epoch_ms
+        return Dates(self.db, self.epoch_lengths_s, present)
+
+    def believed(self, span: Span) -> Span:
+        """An open-ended span without its wrong dates, unless it has no others."""
+        if span.since_ms != ALL_TIME.since_ms and span.until_ms != ALL_TIME.until_ms:
+            return span
+        since_ms = max(span.since_ms, self.dates.plausible[0])
+        until_ms = min(span.until_ms, self.dates.plausible[1])
+        return Span(since_ms, until_ms) if since_ms < until_ms else span
+
+    @cached_property
+    def contacts_ms(self) -> dict[str, int]:
+        """When each node that was ever heard was last heard, with wrong dates put right."""
+        rows = self.db.execute(
+            "SELECT node, heard_ms, (last_epoch + 1) * ? FROM nodes WHERE heard_ms IS NOT NULL",
+            (self.epoch_s * 1000,),
+        )
+        earliest_ms = (self.dates.held or ALL_TIME)[0]
+        contacts = {}
+        for node, *times_ms in rows.fetchall():
+            estimates = list(filter(None, map(self.dates.true_ms, filter(None, times_ms))))
+            # Where its contact has a date before the whole log, its last record knows better.
+            estimates.sort(key=lambda time_ms: time_ms < earliest_ms)
+            contacts[node] = estimates[0] if estimates else earliest_ms
+        # Where some contact bears the host's clock out, a later one has a wrong date.
+        near = (abs(time_ms - self._host_ms) <= self.patience_ms for time_ms in contacts.values())
+        if self.run is None and any(near):
+            return {node: min(time_ms, self._host_ms) for node, time_ms in contacts.items()}
+        return contacts
 
     def last_heard_ms(self) -> int | None:
-        return self.db.execute("SELECT max(heard_ms) FROM nodes").fetchone()[0]
+        return max(self.contacts_ms.values(), default=None)
 
     def now_ms(self) -> int:
         """The host's time for a field network. An emulated one lives in its own."""
         heard_ms = self.last_heard_ms() or 0
-        return heard_ms if self.run is not None else max(heard_ms, int(time.time() * 1000))
+        return heard_ms if self.run is not None else max(heard_ms, self._host_ms)
+
+    def removed(self, now_ms: int) -> list[str]:
+        """The nodes that are not in the network file, and have fallen silent by then."""
+        described = self.description.get("nodes", self.nodes)
+        return [
+            name
+            for name in self.nodes
+            if name not in described and now_ms - self.contacts_ms.get(name, 0) > self.patience_ms
+        ]
 
     def check_nodes(self, names: Iterable[str]) -> None:
         known = [*self.nodes, *filter(None, [self.gateway])]

@@ -1,16 +1,19 @@
 """Each node's latest state, from a few rows however long the log is."""
 
 import sqlite3
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
 from sunnode import flags
+from sunrelay.log.arrivals import Arrivals
 from sunrelay.log.gaps import GIVE_UP_ASKS
+from sunrelay.log.missing import missing_readings
 from sunrelay.log.schema import EPOCH_COLUMNS
-from sunrelay.log.snapshot import Snapshot
-from sunrelay.log.wording import counted, duration
+from sunrelay.log.snapshot import ALL_TIME, Snapshot, Span
+from sunrelay.log.troubles import mismatch_of, refusals
+from sunrelay.log.wording import ahead_or_behind, counted, duration
 
-SILENT_EPOCHS = 3
 _RECENT_MS = 86_400_000
 
 _WARNINGS = {
@@ -37,6 +40,11 @@ class NodeStatus:
     bottleneck: str | None = None
     missing_records: int = 0
     warnings: list[str] = field(default_factory=list)
+    missing_readings: int = 0
+    reading_gaps: int = 0
+    missing_by_cause: dict[str, int] = field(default_factory=dict)
+    mismatch: str | None = None
+    removed: bool = False  # from the network file, and silent since
 
 
 def last_record(db: sqlite3.Connection, node: str) -> dict[str, Any] | None:
@@ -50,34 +58,54 @@ def last_record(db: sqlite3.Connection, node: str) -> dict[str, Any] | None:
 
 def network_status(log: Snapshot, now_ms: int) -> list[NodeStatus]:
     """The gateway first."""
+    statuses = [_status(log, name, now_ms) for name in filter(None, [log.gateway, *log.nodes])]
+    recent = Span(now_ms - _RECENT_MS, now_ms + log.patience_ms)
     crashes = dict(
         log.db.execute(
-            "SELECT node, count(*) FROM events WHERE time_ms >= ? AND kind = 'boot' "
-            "AND text IN ('crash', 'watchdog') GROUP BY node",
-            (now_ms - _RECENT_MS,),
+            "SELECT node, count(*) FROM events WHERE time_ms >= ? AND time_ms < ? "
+            "AND kind = 'boot' AND text IN ('crash', 'watchdog') GROUP BY node",
+            recent,
         )
     )
-    statuses = [_status(log, name, now_ms) for name in filter(None, [log.gateway, *log.nodes])]
+    missing, removed = missing_readings(log, ALL_TIME), set(log.removed(now_ms))
     for status in statuses:
         if status.node in crashes:
             times = counted(crashes[status.node], "crash", "crashes")
             status.warnings.append(f"{times} in the last day")
+        if lost := missing.get(status.node):
+            status.missing_readings, status.reading_gaps = lost.readings, lost.gaps
+            status.missing_by_cause = dict(lost.by_cause)
+            if lost.last_ms >= recent.since_ms:
+                status.warnings.append(f"{counted(lost.readings, 'reading')} missing")
+        if status.gateway:
+            status.warnings += _gateway_warnings(log, recent)
+        if status.node in removed:
+            status.removed, status.mismatch, status.warnings = True, None, []
     return statuses
 
 
+def _gateway_warnings(log: Snapshot, recent: Span) -> Iterator[str]:
+    if error_ms := Arrivals(log.db).error_ms:
+        yield f"clock {ahead_or_behind(error_ms)}"
+    if refused := sum(refusal.times for refusal in refusals(log, recent)):
+        yield f"{counted(refused, 'message')} refused in the last day"
+
+
 def _status(log: Snapshot, node: str, now_ms: int) -> NodeStatus:
-    found = log.db.execute("SELECT heard_ms, online, clock_set FROM nodes WHERE node = ?", (node,))
-    heard_ms, online, clock_set = found.fetchone() or (None, None, None)
-    if node == log.gateway:  # every message comes through it
-        heard_ms = log.last_heard_ms()
-    status = NodeStatus(node, node == log.gateway, heard_ms)
+    found = log.db.execute("SELECT online, clock_set, mismatch FROM nodes WHERE node = ?", (node,))
+    online, clock_set, mismatch = found.fetchone() or (None, None, None)
+    # Every message comes through the gateway.
+    heard_ms = log.last_heard_ms() if node == log.gateway else log.contacts_ms.get(node)
+    status = NodeStatus(node, node == log.gateway, heard_ms, mismatch=mismatch)
     warnings = status.warnings
     if heard_ms is None:
         warnings.append("never heard")
-    elif now_ms - heard_ms > SILENT_EPOCHS * log.epoch_s * 1000:
+    elif now_ms - heard_ms > log.patience_ms:
         warnings.append(f"silent for {duration(now_ms - heard_ms)}")
     elif online == 0 and log.run is None:  # an emulated network always ends by going offline
         warnings.append("offline")
+    if mismatch:
+        warnings.append(mismatch_of(mismatch).warning)
     if clock_set == 0:
         warnings.append(_WARNINGS[flags.CLOCK_UNSET])
     if record := last_record(log.db, node):

@@ -10,14 +10,17 @@ from types import TracebackType
 from typing import Any, Self
 
 from sunrelay.errors import InputError
-from sunrelay.log import bulk, database, gaps
+from sunrelay.log import bulk, copies, database, gaps
+from sunrelay.log.arrivals import Arrival, Arrivals
 from sunrelay.log.hourly import HourlyTotals
+from sunrelay.log.numbering import Numbering
 from sunrelay.log.schema import EPOCH_COLUMNS
 from sunrelay.mqtt import messages
 from sunrelay.mqtt.messages import Epoch, Event, Malformed, Message, Readings, Status, Topic
 from sunrelay.network.model import Network
 
 _ADD_EPOCH = f"INSERT OR IGNORE INTO epochs VALUES ({', '.join('?' * len(EPOCH_COLUMNS))})"
+_ADD_READING = "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?,?)"
 _DESCRIBED = ("parent", "position", "weight", "max_rate", "forward_limit", "storage_j", "panel_w")
 _compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
@@ -35,6 +38,8 @@ class Store:
 
     _counts: Counter[str]
     _hourly: HourlyTotals
+    _numbering: Numbering
+    _arrivals: Arrivals | None
 
     def __init__(self, path: Path | str, create_new: bool = False) -> None:
         self.path = Path(path)
@@ -63,8 +68,15 @@ class Store:
             return
         with self._writing():
             self._hourly.write(self.db)
+            self._numbering.write()
+            if self._arrivals:
+                self._arrivals.write()
             while self._contacts_ms:
-                self._note_contact(*self._contacts_ms.popitem())
+                node, heard_ms = self._contacts_ms.popitem()
+                # Online too: the status that said so may have been lost at the broker.
+                self.db.execute(
+                    "UPDATE nodes SET online = 1, heard_ms = ? WHERE node = ?", (heard_ms, node)
+                )
             self.db.executemany(
                 "INSERT INTO counts VALUES (?, ?) "
                 "ON CONFLICT (name) DO UPDATE SET count = count + excluded.count",
@@ -72,10 +84,15 @@ class Store:
             )
             self.db.commit()
         self.counts.update(self._counts)
-        self._counts, self._hourly = Counter(), HourlyTotals()
+        self._begin_totals()
 
-    def ingest(self, topic: str, payload: bytes) -> tuple[Topic, Message] | None:
-        """Stores one message, and returns it parsed. One that cannot be used is counted."""
+    def ingest(
+        self, topic: str, payload: bytes, arrival: Arrival | None = None
+    ) -> tuple[Topic, Message] | None:
+        """Stores one message, and returns it parsed. One that cannot be used is counted.
+
+        Give its `arrival` if the network runs in real time.
+        """
         with self._writing():
             try:
                 where = messages.parse_topic(topic)
@@ -89,7 +106,10 @@ class Store:
                 self.last_refusal = f"{topic[:200]!r}: {error}"
                 return None
             self._counts["messages"] += 1
-            self._add(where.node, message)
+            if isinstance(message, Status):
+                self._add_status(where.node, message, arrival)
+            else:
+                self._add(where.node, message, arrival)
             return where, message
 
     def resend_requests(self) -> list[tuple[str, bytes]]:
@@ -153,9 +173,27 @@ class Store:
                 for name, node in network.nodes.items()
             },
         }
+        # Home Assistant must be told even of a node that was announced and never heard.
+        before = database.get_meta(self.db, "description", {}).get("nodes", {})
+        self.set_meta("ever_described", sorted({*self.known_nodes(), *before, *network.nodes}))
         self.set_meta("description", description)
         if run is not None:
             self.set_meta("run", run)
+
+    def known_nodes(self) -> set[str]:
+        """All that were ever heard, or in the network file."""
+        heard = (name for (name,) in self.db.execute("SELECT node FROM nodes WHERE NOT gateway"))
+        return {*heard, *database.get_meta(self.db, "ever_described", ())}
+
+    def note_connection(self, now_ms: int, resumed: bool) -> None:
+        """A field logger has reached its broker. Unless for the first time, it was away."""
+        with self._writing():
+            if (connected_ms := database.get_meta(self.db, "connected_ms")) is not None:
+                since_ms = Arrivals(self.db).last_ms or connected_ms
+                self.db.execute(
+                    "REPLACE INTO absences VALUES (?, ?, ?)", (now_ms, resumed, since_ms)
+                )
+        self.set_meta("connected_ms", now_ms)
 
     def set_meta(self, key: str, value: Any) -> None:
         with self._writing():
@@ -174,9 +212,12 @@ class Store:
                 self.db.rollback()
                 raise
 
+    def _begin_totals(self) -> None:
+        self._counts, self._hourly = Counter(), HourlyTotals()
+        self._numbering, self._arrivals = Numbering(self.db), None
+
     def _forget_uncommitted(self) -> None:
-        self._counts = Counter()
-        self._hourly = HourlyTotals()
+        self._begin_totals()
         self._contacts_ms: dict[str, int] = {}
         self._units_ids: dict[str, tuple[dict[str, str], int]] = {}
         self._network: str | None = None
@@ -189,57 +230,89 @@ class Store:
             database.set_meta(self.db, "network", network_name)
         return self._network == network_name
 
-    def _add(self, node: str, message: Message) -> None:
-        if isinstance(message, Status):
-            self._add_status(node, message)
-            return
+    def _add(self, node: str, message: Readings | Epoch | Event, arrival: Arrival | None) -> None:
         if node not in self._contacts_ms:
             self._note_contact(node, None)  # its row must exist
-        self._contacts_ms[node] = self._heard_ms[node] = message.sent_ms
         if isinstance(message, Readings):
-            self._add_readings(node, message)
+            new = self._add_readings(node, message)
         elif isinstance(message, Epoch):
-            self._add_epoch(node, message)
+            new = self._add_epoch(node, message)
         else:
-            self._add_event(message)
+            new = self._add_event(message)
+        self._heard_ms[node] = message.sent_ms
+        if (contact_ms := self._published_ms(message.sent_ms, arrival, new)) is not None:
+            self._contacts_ms[node] = contact_ms
 
-    def _add_epoch(self, node: str, record: Epoch) -> None:
+    def _published_ms(self, sent_ms: int, arrival: Arrival | None, new: bool) -> int | None:
+        if arrival is None:
+            return sent_ms
+        self._arrivals = self._arrivals or Arrivals(self.db)
+        return self._arrivals.published_ms(sent_ms, arrival, new and not arrival.retained)
+
+    def _add_epoch(self, node: str, record: Epoch) -> bool:
         new = self._insert("epochs", _ADD_EPOCH, record.row)
         self._note_epoch_s(record.epoch_s)
-        gaps.note(self.db, node, record.seq, record.sent_ms, new=new, epoch=record.epoch)
+        gaps.note(self.db, node, record.seq, record.sent_ms, new=new, record=record)
+        if new:
+            self._numbering.add_record(node, record.boot, record.taken, record.end_ms)
         if new and record.harvested_j:
             self.db.execute(
                 "UPDATE nodes SET harvested_j = harvested_j + ? WHERE node = ?",
                 (max(record.harvested_j, 0.0), node),
             )
+        return new
 
-    def _add_readings(self, node: str, message: Readings) -> None:
+    def _add_readings(self, node: str, message: Readings) -> bool:
         units_id = self._units_id(node, message.units)
+        boot, sent_ms, guessed = message.boot, message.sent_ms, int(message.guessed)
+        repeated = 0
         for time_ms, seq, values in message.readings:
             # The values are finite numbers or None, and this is several times faster than json.
             pairs = [_key(name) + ("null" if v is None else repr(v)) for name, v in values.items()]
             data = "{" + ",".join(pairs) + "}"
-            row = (time_ms, node, message.boot, seq, message.sent_ms, units_id, data)
-            if self._insert(
-                "readings", "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?)", row
-            ):
+            row = (time_ms, node, boot, seq, sent_ms, units_id, data, guessed)
+            if self._insert("readings", _ADD_READING, row):
                 self._hourly.add(time_ms, node, units_id, values)
+                self._numbering.add_reading(node, boot, seq, time_ms, sent_ms)
+            else:
+                repeated += 1
+        if repeated:
+            self._counts[copies.AT_LOGGER] += repeated
+        return repeated < len(message.readings)
 
-    def _add_event(self, event: Event) -> None:
+    def _add_event(self, event: Event) -> bool:
+        # An item is dated only by its publishing, and its number may be of any series.
+        is_item = event.kind == messages.ITEM
+        same_item = "SELECT 1 FROM events WHERE kind = 'item' AND node = ? AND text = ?"
+        if is_item and self.db.execute(same_item, (event.node, event.text)).fetchone():
+            self._counts["duplicates"] += 1
+            return False
         new = self._insert(
             "events", "INSERT OR IGNORE INTO events VALUES (?,?,?,?,?,?,?,?,?)", event
         )
-        if event.seq is not None:
+        if event.seq is not None and not is_item:
             gaps.note(self.db, event.node, event.seq, event.sent_ms, new=new)
+        if new and event.kind == "loss" and event.first is not None and event.readings:
+            lost = (event.first, event.readings, event.text)
+            self._numbering.add_loss(event.node, event.boot, *lost, event.time_ms, event.sent_ms)
+        return new
 
-    def _add_status(self, node: str, status: Status) -> None:
-        heard_ms = self._contacts_ms.pop(node, None)
-        self._note_contact(node, (status.online and status.time_ms) or heard_ms)
-        self.db.execute(
-            "UPDATE nodes SET online = ?, gateway = ?, clock_set = ifnull(?, clock_set) "
-            "WHERE node = ?",
-            (status.online, status.gateway, status.clock_set, node),
+    def _add_status(self, node: str, status: Status, arrival: Arrival | None) -> None:
+        told_ms = (
+            status.online and status.time_ms and self._published_ms(status.time_ms, arrival, False)
         )
+        heard_ms = self._contacts_ms.pop(node, None)
+        self._note_contact(node, told_ms or heard_ms)
+        self.db.execute(
+            "UPDATE nodes SET online = ?, gateway = ?, clock_set = ifnull(?, clock_set), "
+            "mismatch = ? WHERE node = ?",
+            (status.online, status.gateway, status.clock_set, status.mismatch, node),
+        )
+        if status.gateway and status.copies is not None:
+            retained = arrival is not None and arrival.retained
+            self._counts[copies.AT_GATEWAY] += copies.newly_dropped(
+                self.db, status.copies, status.time_ms or 0, retained
+            )
 
     def _insert(self, table: str, statement: str, row: Sequence[Any]) -> bool:
         new = self.db.execute(statement, row).rowcount > 0

@@ -11,8 +11,9 @@ from sunnode import flags
 from sunrelay.log.schema import COUNTER_COLUMNS, MEASURE_COLUMNS
 from sunrelay.log.snapshot import Snapshot, Span
 
-Kind = Literal["text", "integer", "number", "time"]  # a time is in Unix milliseconds
+Kind = Literal["text", "integer", "number", "time", "boolean"]  # a time is in Unix milliseconds
 
+_GUESSED = "time_guessed"
 NAMES = ("epochs", "readings", "events", "truth")
 
 
@@ -74,18 +75,20 @@ def _readings(log: Snapshot, nodes: Sequence[str], span: Span) -> Table:
     }
     for name in names:
         heading = name
-        while not heading or heading in columns or f"{heading}_unit" in columns:
+        while not heading or heading in (*columns, _GUESSED) or f"{heading}_unit" in columns:
             heading += "_"
         columns |= {heading: "number", f"{heading}_unit": "text"}
+    columns[_GUESSED] = "boolean"
 
     def rows() -> Iterator[list[Any]]:
-        what = "time_ms, node, boot, seq, sent_ms, units_id, data FROM readings"
+        what = "time_ms, node, boot, seq, sent_ms, units_id, data, guessed FROM readings"
         where, order = "time_ms >= ? AND time_ms < ?", "time_ms, node, boot, seq"
-        for *row, units_id, data in _select(log, what, where, order, span, nodes):
+        for *row, units_id, data, guessed in _select(log, what, where, order, span, nodes):
             values, unit = json.loads(data), units[units_id]
             for name in names:
                 value = values.get(name)
                 row += (float(value) if isinstance(value, int) else value, unit.get(name))
+            row.append(bool(guessed))
             yield row
 
     return Table(columns, rows())

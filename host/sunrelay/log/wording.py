@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+_YEAR_DAYS = 365.25
+
 
 def counted(count: float, one: str, many: str = "") -> str:
     return f"{count:,.0f} {one if round(count) == 1 else many or one + 's'}"
@@ -13,7 +15,14 @@ def duration(span_ms: float) -> str:
         return f"{seconds:.0f} s"
     if seconds < 2 * 3600:
         return f"{seconds / 60:.0f} min"
-    return f"{seconds / 3600:.0f} h" if seconds < 2 * 86_400 else f"{seconds / 86_400:.0f} days"
+    if seconds < 2 * 86_400:
+        return f"{seconds / 3600:.0f} h"
+    days = seconds / 86_400
+    return f"{days:.0f} days" if days < 2 * _YEAR_DAYS else f"{days / _YEAR_DAYS:.0f} years"
+
+
+def ahead_or_behind(error_ms: int) -> str:
+    return f"{duration(abs(error_ms))} {'ahead' if error_ms > 0 else 'behind'}"
 
 
 def percent(share: float) -> str:

@@ -68,7 +68,7 @@ class Connection:
         self.client.on_socket_open = _send_at_once
         self.client.on_subscribe = self._on_subscribe
         self._answer: ReasonCode | None = None
-        self._resumed = False
+        self.resumed = False  # whether the broker still had the session
         self._granted: list[ReasonCode] | None = None
         if secrets and secrets.broker_user:
             self.client.username_pw_set(secrets.broker_user, secrets.broker_password)
@@ -100,7 +100,7 @@ class Connection:
     def subscribe(self, topics: list[str], qos: int = 1) -> None:
         self._granted = None
         self.client.subscribe([(topic, qos) for topic in topics])
-        if self._resumed:
+        if self.resumed:
             # Its subscriptions stand, and amqtt answers only once its backlog is acknowledged.
             return
         for topic, answer in zip(topics, self._await("_granted"), strict=False):
@@ -133,7 +133,7 @@ class Connection:
         return getattr(self, attribute)
 
     def _on_connect(self, client: Client, data: Any, flags: Any, answer: Any, _: Any) -> None:
-        self._answer, self._resumed = answer, flags.session_present
+        self._answer, self.resumed = answer, flags.session_present
 
     def _on_subscribe(self, client: Client, data: Any, mid: int, granted: Any, _: Any) -> None:
         self._granted = granted

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from sunnode import flags
 
 VERSION = 1
-KINDS = ("reading", "epoch", "event", "status")
+KINDS = ("reading", "epoch", "event", "status", "item")
+ITEM = "item"  # also the kind of the event that keeps one
 
 # Of an epoch record.
 MEASURES = (
@@ -47,6 +48,7 @@ _LARGEST_COUNT = 1 << 40
 _LARGEST_NUMBER = 1e39  # past any 32-bit float, and far from overflowing a sum
 
 _FLAG_BITS = {name: 1 << bit for bit, name in enumerate(flags.NAMES)}
+_HEX = re.compile("(?:[0-9a-fA-F]{2})+")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 
@@ -65,6 +67,7 @@ class Readings(NamedTuple):
     boot: int
     units: dict[str, str]
     readings: list[tuple[int, int, dict[str, float | None]]]  # time_ms, seq, values
+    guessed: bool  # dated by a guess, not by NTP
 
 
 class Epoch(NamedTuple):
@@ -72,6 +75,9 @@ class Epoch(NamedTuple):
     epoch: int
     seq: int
     epoch_s: int
+    boot: int
+    end_ms: int
+    taken: int
     harvested_j: float | None
     row: tuple[Any, ...]  # in the order of EPOCH_COLUMNS
 
@@ -93,6 +99,8 @@ class Status(NamedTuple):
     gateway: bool
     time_ms: int | None
     clock_set: bool | None
+    mismatch: str | None
+    copies: int | None  # of readings, dropped by the gateway since its boot
 
 
 Message = Readings | Epoch | Event | Status
@@ -131,6 +139,8 @@ def parse(topic: Topic, payload: bytes) -> Message:
         return _epoch(topic.node, body)
     if topic.kind == "event":
         return _event(topic.node, body)
+    if topic.kind == ITEM:
+        return _item(topic.node, body)
     return _status(body)
 
 
@@ -183,7 +193,8 @@ def _readings(body: dict[str, Any]) -> Readings:
         for value in values.values():
             _number(value, "a value")
         readings.append((_time(reading, "time_ms"), _count(reading, "seq"), values))
-    return Readings(_time(body, "sent_ms"), _count(body, "boot"), units, readings)
+    guessed = bool(_optional_truth(body, "guessed"))
+    return Readings(_time(body, "sent_ms"), _count(body, "boot"), units, readings, guessed)
 
 
 def _epoch(node: str, body: dict[str, Any]) -> Epoch:
@@ -191,12 +202,12 @@ def _epoch(node: str, body: dict[str, Any]) -> Epoch:
     start_ms, sent_ms = _time(body, "start_ms"), _time(body, "sent_ms")
     if not 0 < epoch_s <= 86_400 or start_ms != epoch * epoch_s * 1000:
         raise Malformed("epoch, epoch_s and start_ms disagree")
-    counters = _of(body, "counters", dict)
+    boot, counters = _count(body, "boot"), _of(body, "counters", dict)
     named = {_text(name, "flags") for name in _of(body, "flags", list)}
     row = (
         node,
         epoch,
-        _count(body, "boot"),
+        boot,
         seq,
         start_ms,
         epoch_s,
@@ -208,17 +219,18 @@ def _epoch(node: str, body: dict[str, Any]) -> Epoch:
         sent_ms,
     )
     harvested_j = _number(body.get("harvested_j"), "harvested_j")
-    return Epoch(sent_ms, epoch, seq, epoch_s, harvested_j, row)
+    end_ms, taken = start_ms + epoch_s * 1000, counters.get("taken") or 0
+    return Epoch(sent_ms, epoch, seq, epoch_s, boot, end_ms, taken, harvested_j, row)
 
 
 def _event(node: str, body: dict[str, Any]) -> Event:
-    text = body.get("text")
+    kind, text = body.get("kind"), body.get("text")
     return Event(
         _time(body, "time_ms"),
         node,
         _count(body, "boot"),
         _optional_count(body, "seq"),
-        _text(body.get("kind"), "kind"),
+        str(_count(body, "kind")) if type(kind) is int else _text(kind, "kind"),
         "" if text is None else _text(text, "text", MAX_TEXT_CHARACTERS),
         _optional_count(body, "first"),
         _optional_count(body, "count"),
@@ -226,12 +238,24 @@ def _event(node: str, body: dict[str, Any]) -> Event:
     )
 
 
+def _item(node: str, body: dict[str, Any]) -> Event:
+    """What the gateway could not read is kept whole, for a later release that can."""
+    data = _text(body.get("hex"), "hex", MAX_TEXT_CHARACTERS)
+    if not _HEX.fullmatch(data):
+        raise Malformed("hex is not bytes in hexadecimal")
+    sent_ms, boot, seq = _time(body, "sent_ms"), _count(body, "boot"), _count(body, "seq")
+    return Event(sent_ms, node, boot, seq, ITEM, data, _count(body, "kind"), None, sent_ms)
+
+
 def _status(body: dict[str, Any]) -> Status:
+    counters = {} if body.get("counters") is None else _of(body, "counters", dict)
     return Status(
         _of(body, "online", bool),
         body.get("gateway") is True,
         None if body.get("time_ms") is None else _time(body, "time_ms"),
-        None if body.get("clock_set") is None else _of(body, "clock_set", bool),
+        _optional_truth(body, "clock_set"),
+        _optional_name(body, "mismatch"),
+        _optional_count(counters, "copies"),
     )
 
 
@@ -255,6 +279,10 @@ def _time(body: dict[str, Any], key: str) -> int:
 
 def _optional_count(body: dict[str, Any], key: str) -> int | None:
     return None if body.get(key) is None else _count(body, key)
+
+
+def _optional_truth(body: dict[str, Any], key: str) -> bool | None:
+    return None if body.get(key) is None else _of(body, key, bool)
 
 
 def _optional_name(body: dict[str, Any], key: str) -> str | None:

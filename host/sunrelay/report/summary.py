@@ -1,5 +1,6 @@
 """Everything that a report knows about one log, gathered in one pass over it."""
 
+import copy
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -8,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sunrelay.log import troubles
+from sunrelay.log.missing import Missing, missing_readings
 from sunrelay.log.schema import HOUR_MS
 from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.report import records
@@ -15,7 +18,7 @@ from sunrelay.report.bottlenecks import Bottlenecks
 from sunrelay.report.grid import Grid, share
 from sunrelay.report.sensors import Readings, thin_readings
 from sunrelay.report.sunlight import Sunlight
-from sunrelay.report.timeline import DAY_MS, divide
+from sunrelay.report.timeline import DAY_MS, Timeline, divide
 from sunrelay.report.uplinks import Uplinks
 from sunrelay.report.utility import Utilities
 
@@ -58,6 +61,11 @@ class Summary:
     event_kinds: list[EventKind]
     latest_events: list[tuple[int, str, str, str, int | None]]
     malformed: int
+    removed: np.ndarray  # whether each node has left the network file, and fallen silent
+    missing: dict[str, Missing]
+    mismatches: dict[str, str]
+    refusals: list[troubles.Refusal]
+    wrong_dates: list[troubles.WrongDates]
     world: dict[str, int] | None  # an emulated world's own totals, which no finding may use
 
     def name_of(self, index: int) -> str | None:
@@ -81,6 +89,14 @@ class Summary:
         middle_ms = timeline.time_ms(step) + min(timeline.step_ms, DAY_MS) // 2
         return self.when(min(max(middle_ms, self.span.since_ms), self.span.until_ms - 1))
 
+    def misdated(self, timeline: Timeline) -> np.ndarray:
+        """Which steps are within an epoch of a spell of wrong dates."""
+        steps, margin_ms = np.zeros(timeline.steps, bool), self.epoch_s * 1000
+        for since_ms, until_ms in (wrong.true for wrong in self.wrong_dates):
+            first, last = timeline.index(np.array([since_ms - margin_ms, until_ms + margin_ms]))
+            steps[max(first, 0) : max(last + 1, 0)] = True
+        return steps
+
     @cached_property
     def delivery(self) -> tuple[np.ndarray, np.ndarray]:
         """Readings logged and taken, on the readings' timeline, wherever both are known."""
@@ -89,6 +105,8 @@ class Summary:
         if logged.any():  # a run at the detail of epochs makes none
             starts_ms = timeline.start_ms + np.arange(timeline.steps) * timeline.step_ms
             np.add.at(taken, self.readings.timeline.index(starts_ms), self.grid.counts["taken"])
+        # At the edge of a spell, a record may have a true date while its readings have not.
+        taken[self.misdated(self.readings.timeline)] = 0
         # A reading near the edge of a step may be counted on either side, so spare ones carry
         # over, but no further than the next step: they must not hide a later loss.
         spare = np.maximum(logged - taken, 0)
@@ -106,10 +124,22 @@ def summarise(
     log: Snapshot, span: Span, cells: int = MOST_CELLS, live: bool = False
 ) -> Summary | None:
     """None for a log with neither epoch records nor readings in the span."""
+    asked, span = span, log.believed(span)
     held = _held_span(log, span)
-    if held is None or not log.nodes:
+    if held is None:
         return None
-    now_ms = max(held.until_ms, log.now_ms()) if live else held.until_ms
+    wrong_dates = [
+        wrong
+        for wrong in troubles.wrong_dates(log)
+        if wrong.true.until_ms > asked.since_ms and wrong.true.since_ms < asked.until_ms
+    ]
+    # The network ran on through a spell of wrong dates, even if the log ends in one.
+    ends_ms = [held.until_ms, *(min(wrong.true.until_ms, asked.until_ms) for wrong in wrong_dates)]
+    now_ms = max(*ends_ms, log.now_ms() if live else 0)
+    removed = log.removed(now_ms)
+    log = _without(log, {name for name in removed if _left_before(log, name, asked)})
+    if not log.nodes:
+        return None
     offset_ms = 1000 * round((log.run or {}).get("utc_offset_s", _host_offset_s(held.until_ms)))
     steps = min(max(cells // len(log.nodes), _FEWEST_STEPS), _MOST_STEPS)
     # On a live page the time runs on, so that records which are overdue show as a gap.
@@ -136,7 +166,7 @@ def summarise(
         offset_ms=offset_ms,
         span=held,
         now_ms=now_ms,
-        heard_ms=np.maximum(grid.last_ms, _heard_ms(log, span)),
+        heard_ms=np.maximum(grid.last_ms, _heard_ms(log, asked)),
         grid=grid,
         sunlight=sunlight,
         bottlenecks=bottlenecks,
@@ -150,8 +180,31 @@ def summarise(
             span,
         ).fetchall(),
         malformed=log.counts.get("malformed", 0),
+        removed=np.array([name in removed for name in log.nodes]),
+        missing=missing_readings(log, asked),
+        mismatches=_mismatches(log, asked),
+        refusals=troubles.refusals(log, span),
+        wrong_dates=wrong_dates,
         world=_world(log, span),
     )
+
+
+def _left_before(log: Snapshot, node: str, span: Span) -> bool:
+    return log.contacts_ms.get(node, 0) < span.since_ms
+
+
+def _without(log: Snapshot, nodes: set[str]) -> Snapshot:
+    fewer = copy.copy(log)
+    fewer.nodes = [name for name in log.nodes if name not in nodes]
+    return fewer
+
+
+def _mismatches(log: Snapshot, span: Span) -> dict[str, str]:
+    """They are known only for the present, so a span that ends earlier has none."""
+    if span.until_ms <= (log.last_heard_ms() or 0):
+        return {}
+    rows = log.db.execute("SELECT node, mismatch FROM nodes WHERE mismatch IS NOT NULL")
+    return {name: kind for name, kind in rows if name in log.nodes}
 
 
 def _held_span(log: Snapshot, span: Span) -> Span | None:
@@ -175,8 +228,7 @@ def _setting(log: Snapshot, key: str, default: float) -> np.ndarray:
 
 
 def _heard_ms(log: Snapshot, span: Span) -> np.ndarray:
-    query = "SELECT node, heard_ms FROM nodes WHERE heard_ms < ?"
-    heard = dict(log.db.execute(query, (span.until_ms,)))
+    heard = {name: ms for name, ms in log.contacts_ms.items() if ms < span.until_ms}
     return np.array([heard.get(name, 0) for name in log.nodes], np.int64)
 
 

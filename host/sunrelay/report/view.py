@@ -120,6 +120,7 @@ def _nodes(summary: Summary, sensor_points: int) -> list[dict[str, Any]]:
             "bottleneck": grid.bottleneck[:, node].tolist(),
             "flags": np.where(grid.recorded_s[:, node] > 0, grid.flags[:, node], -1).tolist(),
             "totals": {key: _short(total[node], 4) for key, total in totals.items()},
+            "missing": summary.missing[name].readings if name in summary.missing else 0,
             "sensors": [],
         }
         for node, name in enumerate(summary.nodes)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 from jinja2 import StrictUndefined
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
+import sunrelay
 from sunrelay.errors import InputError
 from sunrelay.log.home_assistant import HomeAssistant
 from sunrelay.log.logger import Logger
@@ -16,7 +18,9 @@ from sunrelay.mqtt.broker import EmbeddedBroker
 from sunrelay.mqtt.client import Publisher
 from sunrelay.network.model import Sensor
 from support import messages as made
-from support.logs import eventually, small_network
+from support.field import Site
+from support.logs import NETWORK_TOML, count, eventually, json_of, output_of, small_network
+from support.mosquitto import Mosquitto
 
 NAME = "Poire d'été <b>"
 ODD = "x'] }}{{ 7 * 7 }}"
@@ -40,15 +44,23 @@ def network():
 
 
 class Home:
-    def __init__(self, url, logger, gateway):
-        self.url, self._logger, self._gateway, self.seen = url, logger, gateway, {}
+    def __init__(self, gateway, logger, node=NAME):
+        self._logger, self._gateway, self.seen = logger, gateway, {}
         gateway.subscribe("#", self.seen.__setitem__)
-        eventually(lambda: len(self.configs()) == 2 and b"online" in list(self.seen.values()))
-        self.config = next(one for one in self.configs().values() if one["device"]["name"] == NAME)
+        eventually(lambda: self.seen.get("sunrelay/orchard/_home/logger/online") == b"online")
+        eventually(lambda: {node, "plum"} <= self.names())
+        self.config = next(one for one in self.configs().values() if one["device"]["name"] == node)
 
     def configs(self):
         seen = self.seen.copy()
-        return {topic: json.loads(seen[topic]) for topic in seen if topic.endswith("/config")}
+        return {
+            topic: json.loads(seen[topic])
+            for topic in seen
+            if topic.endswith("/config") and seen[topic]
+        }
+
+    def names(self):
+        return {config["device"]["name"] for config in self.configs().values()}
 
     def send(self, *messages):
         for message in messages:
@@ -77,7 +89,7 @@ def home(tmp_path):
     with EmbeddedBroker() as broker, Publisher(broker.url) as gateway:
         path, announcer = tmp_path / "log.sqlite", HomeAssistant(network())
         with Logger(path, broker.url, "orchard", home_assistant=announcer) as logger:
-            started = Home(broker.url, logger, gateway)
+            started = Home(gateway, logger)
             yield started
         eventually(lambda: started.seen[announcer.will[0]] == b"offline")
 
@@ -123,6 +135,68 @@ def test_a_node_is_available_only_with_its_gateway(home):
     eventually(home.available)
     home.send(made.message("gw", "status", {"online": False, "gateway": True}))
     eventually(lambda: not home.available())
+
+
+def test_one_reading_dated_ahead_does_not_freeze_a_state(home):
+    ahead = made.shifted(made.readings(NAME, 0, 1, {"temp": 1}, UNITS), 10**11)
+    home.send(made.changed(ahead, sent_ms=made.START_MS))
+    home.send(made.readings(NAME, 1, 1, {"temp": 2}, UNITS))
+    eventually(lambda: home.state("temp") == "2")
+
+
+@contextmanager
+def started_home_assistant(site, node):
+    """One that has just started, and so knows only what is retained or sent from now on."""
+    with Publisher(site.broker.url) as client:
+        yield Home(client, None, node)
+
+
+def test_entities_return_when_mosquitto_has_lost_its_retained_messages(tmp_path):
+    with Mosquitto(tmp_path) as broker:
+        site = Site(tmp_path, broker)
+        with site.logger("--home-assistant"):
+            site.send([made.status("gw", gateway=True), made.status("pear"), made.epoch("pear", 0)])
+            with started_home_assistant(site, "pear") as home:
+                eventually(lambda: home.available() and home.state("Battery"))
+            broker.stop(kill=True)
+            broker.start()
+            with started_home_assistant(site, "pear") as home:
+                eventually(lambda: home.available() and home.state("Battery") == "60.0")
+            # No status of this node was ever seen: its data is enough.
+            with started_home_assistant(site, "plum") as home:
+                assert not home.available()
+                site.send([made.readings("plum", 0)])
+                eventually(home.available)
+                cleared = [topic for topic in home.seen.copy() if "/status" not in topic]
+            with Publisher(broker.url) as client:
+                for topic in cleared:
+                    client.publish(topic, b"", retain=True)
+                client.publish("homeassistant/status", b"online")
+            with started_home_assistant(site, "plum") as home:
+                eventually(home.available)
+
+
+def test_a_renamed_node_keeps_its_history_and_loses_its_alarms_and_its_device(tmp_path, capsys):
+    def days(*nodes):
+        return [made.epoch(node, i) for i in range(40) for node in nodes if node != "plum" or i < 9]
+
+    with Mosquitto(tmp_path) as broker, Publisher(broker.url) as client:
+        site = Site(tmp_path, broker)
+        site.network.write_text(NETWORK_TOML + 'unheard = { parent = "gw" }')
+        with site.logger("--home-assistant"):
+            home = Home(client, None, "plum")
+            site.send([*days("pear", "plum"), made.epoch("fig", 39, seq=0)])
+            eventually(lambda: count(site.log, "epochs") == 50 and home.state("Battery"))
+        report = ("report", site.log, "--out", tmp_path / "report.html")
+        assert "! plum has been silent" in output_of(capsys, *report)
+        site.network.write_text(NETWORK_TOML.replace("plum", "fig"))
+        with site.logger("--home-assistant"):
+            eventually(lambda: home.names() == {"pear", "fig"})
+            eventually(lambda: not any(v for k, v in home.seen.copy().items() if "e/plum/" in k))
+    assert [one["text"] for one in json_of(capsys, *report)["findings"] if one["alarm"]] == []
+    plum = json_of(capsys, "status", site.log)["nodes"]["plum"]
+    assert (plum["removed"], plum["warnings"]) == (True, [])
+    assert len(sunrelay.open_log(site.log, nodes="plum").epochs) == 9
 
 
 def test_a_prefix_with_a_wildcard():

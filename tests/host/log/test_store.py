@@ -7,8 +7,9 @@ import pytest
 
 import sunrelay
 from sunrelay.errors import InputError
-from sunrelay.log import schema
+from sunrelay.log import numbering, schema
 from sunrelay.log.store import Store
+from sunrelay.log.tables import NAMES
 from support import messages as made
 from support.logs import NETWORK_TOML, count, json_of, query, refusal_of
 from support.mosquitto import free_port
@@ -124,6 +125,49 @@ def test_a_version_1_log_can_still_be_read_and_added_to(path, capsys):
     assert log.events.text.tolist() == ["power_on"]
     assert json_of(capsys, "status", path)["nodes"]["plum"]["missing_records"] == 1
     assert json_of(capsys, "report", path, "--out", path.with_name("report.html"))["findings"]
+
+
+def everything_in(path, capsys):
+    tables = [json_of(capsys, "export", path, "--table", name) for name in NAMES]
+    return tables, json_of(capsys, "status", path)["nodes"]
+
+
+def test_a_version_1_log_is_read_unchanged_and_upgraded_whole(path, capsys):
+    shutil.copy(SAMPLE, path)
+    with closing(sqlite3.connect(path)) as db, db:
+        db.execute("DELETE FROM readings WHERE seq = 1")
+    old = path.read_bytes()
+    before = everything_in(path, capsys)
+    assert json_of(capsys, "report", path, "--out", path.with_name("report.html"))["findings"]
+    assert path.read_bytes() == old
+    assert [row["time_guessed"] for row in before[0][1]["rows"]] == [False, False]
+    assert before[1]["pear"]["missing_readings"] == 1
+    Store(path).close()
+    assert query(path, "PRAGMA user_version") == [(schema.VERSION,)]
+    after = everything_in(path, capsys)
+    assert after == before
+
+
+def test_an_upgrade_that_fails_leaves_the_old_log(path, monkeypatch):
+    shutil.copy(SAMPLE, path)
+    monkeypatch.setattr(numbering, "recount", lambda db: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        Store(path)
+    for asked in ("PRAGMA user_version", "SELECT sql FROM sqlite_master"):
+        assert query(path, asked) == query(SAMPLE, asked)
+
+
+def test_a_version_2_log_can_still_be_read(path, capsys):
+    shutil.copy(SAMPLE.with_stem("log-2"), path)
+    log = sunrelay.open_log(path)
+    assert log.readings.time_guessed.tolist() == [False, False, True]
+    assert log.events.kind.tolist() == ["boot", "loss"]
+    nodes = json_of(capsys, "status", path)["nodes"]
+    assert nodes["pear"]["missing_by_cause"] == {
+        "dropped by the node (queue full)": 2,
+        "of unknown cause": 1,
+    }
+    assert nodes["plum"]["mismatch"] == "sensor"
 
 
 def test_the_tables_change_only_with_the_version(path):

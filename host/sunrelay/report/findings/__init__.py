@@ -4,15 +4,18 @@ Findings use only what a field log holds. An emulated run's faults and truth are
 """
 
 from collections import Counter
+from itertools import compress
 
 from sunrelay.log.wording import counted, listed
-from sunrelay.report.findings import board, contact, energy, harvest, limits, links
+from sunrelay.report.findings import board, contact, energy, harvest, limits, links, readings, setup
 from sunrelay.report.findings.finding import Finding
 from sunrelay.report.summary import Summary
 
 # Causes before their effects: a dark panel drains a battery, a flat node falls silent, its
 # children retry in vain, and readings are lost.
 _CHECKS = (
+    setup.mismatches,
+    setup.wrong_dates,
     harvest.weak_panels,
     board.meters,
     energy.hibernations,
@@ -24,12 +27,14 @@ _CHECKS = (
     energy.low_batteries,
     board.other_flags,
     energy.slow_rates,
-    links.lost_readings,
+    setup.refusals,
+    readings.lost_readings,
     limits.bottlenecks,
     harvest.dim_panels,
     limits.unused_energy,
     links.strangers,
     limits.against_optimum,
+    contact.removed_nodes,
 )
 _MOST_OF_A_KIND = 3
 
@@ -37,8 +42,10 @@ _MOST_OF_A_KIND = 3
 def find(summary: Summary) -> list[Finding]:
     """Alarms first, the likeliest cause at the top."""
     findings: list[Finding] = []
+    removed = set(compress(summary.nodes, summary.removed))
     for check in _CHECKS:
-        findings += _shortened(sorted(check(summary), key=lambda finding: -finding.weight))
+        found = [one for one in check(summary) if not (one.alarm and one.node in removed)]
+        findings += _shortened(sorted(found, key=lambda finding: -finding.weight))
     return sorted(findings, key=lambda finding: not finding.alarm)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from sunrelay.log.status import SILENT_EPOCHS
+from sunrelay.log.snapshot import SILENT_EPOCHS
 from sunrelay.log.wording import counted, duration, listed
 from sunrelay.report.findings.finding import Finding, worst_run
 from sunrelay.report.layout import usual_parents
@@ -22,6 +22,7 @@ def silent_nodes(summary: Summary) -> Iterator[Finding]:
         text = f"Nothing has arrived from any node since {summary.when(last_ms, exact=True)}."
         yield Finding("network silent", text, _CHECK_NETWORK, time_ms=last_ms, weight=np.inf)
     silent = last_ms - np.maximum(heard_ms, summary.span.since_ms) > patience_ms
+    silent &= ~summary.removed
     parents = _last_parents(summary)
 
     def cut_off(node: int, parent: int) -> bool:
@@ -38,12 +39,20 @@ def silent_nodes(summary: Summary) -> Iterator[Finding]:
         )
 
 
+def removed_nodes(summary: Summary) -> Iterator[Finding]:
+    if names := [summary.nodes[node] for node in np.flatnonzero(summary.removed)]:
+        text = f"Not in the network file, and shown for their history: {listed(names, 8)}."
+        yield Finding("removed", text, alarm=False)
+
+
 def outages(summary: Summary) -> Iterator[Finding]:
     """Holes in the epoch records, which are filled even late if a node was running at all."""
     timeline, recorded_s = summary.grid.timeline, summary.grid.recorded_s
     least_s = SILENT_EPOCHS * summary.epoch_s
     best_s = recorded_s.max(1)
-    if hole := _hole(np.full(timeline.steps, timeline.step_ms / 1000), best_s, least_s):
+    # The records of a spell of wrong dates are not missing, but elsewhere.
+    due_s = np.where(summary.misdated(timeline), 0, timeline.step_ms / 1000)
+    if hole := _hole(due_s, best_s, least_s):
         text = f"The log has nothing from any node for {_extent(summary, *hole)}."
         yield Finding(
             "network outage",
@@ -53,7 +62,7 @@ def outages(summary: Summary) -> Iterator[Finding]:
             weight=np.inf,
         )
     found = {node: _hole(best_s, own_s, least_s) for node, own_s in enumerate(recorded_s.T)}
-    holes = {node: hole for node, hole in found.items() if hole}
+    holes = {node: hole for node, hole in found.items() if hole and not summary.removed[node]}
 
     def cut_off(node: int, parent: int) -> bool:
         return (

@@ -28,8 +28,8 @@ def low_batteries(summary: Summary) -> Iterator[Finding]:
         if name not in shut_down and not np.isnan(charge).all():
             step, low_s = int(np.nanargmin(charge)), grid.flagged_s["low_battery"][node]
             text = (
-                f"{name}'s battery fell to {percent(charge[step])} on {summary.when_step(step)}, "
-                f"and was under its reserve for {duration(low_s * 1000)}."
+                f"{name}'s battery fell to {percent(charge[step])} on {summary.when_step(step)} "
+                f"by its own estimate, and was under its reserve for {duration(low_s * 1000)}."
             )
             time_ms = grid.timeline.time_ms(step)
             yield Finding("battery", text, _ADD_ENERGY, node=name, time_ms=time_ms, weight=low_s)
@@ -52,7 +52,7 @@ def slow_rates(summary: Summary) -> Iterator[Finding]:
     for flag, what, advice in cases:
         flagged_s = grid.too_slow_s if flag == "below_min" else grid.flagged_s[flag]
         shares = share(flagged_s, grid.recorded_s.sum(0))
-        often = (shares >= _OFTEN) & (flagged_s >= 4 * summary.epoch_s)
+        often = (shares >= _OFTEN) & (flagged_s >= 4 * summary.epoch_s) & ~summary.removed
         if names := [summary.nodes[node] for node in np.argsort(-shares) if often[node]]:
             text = f"{listed(names)} {what} {percent(shares[often].mean())} of the time."
             yield Finding(flag, text, advice, node=names[0])

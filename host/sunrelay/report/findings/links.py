@@ -1,12 +1,11 @@
-"""Links that lose frames, readings that did not arrive, and traffic that does not belong."""
+"""Links that lose frames, and traffic that does not belong."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from sunnode import flags
-from sunrelay.log.wording import counted, duration, listed, percent
+from sunrelay.log.wording import counted, duration, percent
 from sunrelay.report.findings.finding import Finding, worst_run
 from sunrelay.report.grid import share
 from sunrelay.report.records import NOBODY
@@ -15,7 +14,6 @@ from sunrelay.report.summary import Summary
 _POOR = 0.3  # of the frames sent to a parent are repeats
 _ENOUGH_RETRIES = 40  # beyond that share, so that a bad quarter of an hour is no alarm
 _ENOUGH_EPOCHS = 4
-_POOR_DELIVERY = 0.98
 
 _MEND_LINK = "Raise or move an antenna, clear the path between them, or add a relay."
 
@@ -87,39 +85,6 @@ def _link(summary: Summary, node: int, run: slice, trouble: str) -> Finding:
     weight = summary.uplinks.retries[run, node].sum()
     time_ms = grid.timeline.time_ms(run.start)
     return Finding("link", text, moved + _MEND_LINK, node=name, time_ms=time_ms, weight=weight)
-
-
-def lost_readings(summary: Summary) -> Iterator[Finding]:
-    logged, taken = summary.delivery
-    # The newest readings may still be on their way.
-    settled = summary.readings.timeline.index(
-        np.array(summary.span.until_ms - 2000 * summary.epoch_s)
-    )
-    logged, taken = logged[: max(settled, 0)], taken[: max(settled, 0)]
-    missing = (taken - logged).sum(0)
-    poor = [
-        n
-        for n in np.argsort(-missing)
-        if missing[n] > max(10, (1 - _POOR_DELIVERY) * taken[:, n].sum())
-    ]
-    if not poor:
-        return
-    causes: Counter[str] = Counter()
-    for events in summary.event_kinds:
-        if events.kind == "loss":
-            causes[events.text] += events.readings
-    advice = "No node reported dropping any, so check that the broker and the logger were running."
-    if causes:
-        cause, count = causes.most_common(1)[0]
-        advice = (
-            f"The nodes dropped {counted(count, 'reading')} with the cause \u201c{cause}\u201d."
-        )
-    names = [summary.nodes[node] for node in poor]
-    text = (
-        f"{counted(missing[poor].sum(), 'reading')} from {listed(names)} did not arrive, "
-        f"{percent(missing[poor].sum() / taken[:, poor].sum())} of those taken there."
-    )
-    yield Finding("delivery", text, advice, node=names[0])
 
 
 def strangers(summary: Summary) -> Iterator[Finding]:

@@ -63,7 +63,7 @@ function tiles({ totals }) {
     html("div", { class: "card tile" }, html("p", { class: "soft" }, name), html("b", {}, value), html("p", { class: "soft" }, note));
   const { logged, optimum, rra } = totals.utility;
   const lowest = [
-    totals.lowest_charge != null && `at ${shortened(totals.lowest_node, 24)}`,
+    totals.lowest_charge != null && `at ${shortened(totals.lowest_node, 24)}, by its own estimate`,
     totals.brownouts != null && counted(totals.brownouts, "brownout"),
   ];
   return html(
@@ -125,7 +125,7 @@ function heatMaps(log, index, axis, add) {
   };
   return card(
     "Every node over time",
-    `A column is ${lasting(log.timeline.step_ms)}. Hatching means that the log has no record.`,
+    `A column is ${lasting(log.timeline.step_ms)}. Hatching means that the log has no record. Charge is each node's own estimate.`,
     columns(map("Rate", "rate", perSecond), map("Lowest charge", "charge", percent, 1)),
   );
 }
@@ -165,18 +165,19 @@ function sensorsCard(node, axis, add) {
 }
 
 function nodesCard(log, chosen, pick) {
-  const rows = log.nodes.map(({ name, totals }) => [
+  const rows = log.nodes.map(({ name, totals, missing }) => [
     html("button", { class: "link", click: () => pick(undefined, name) }, shortened(name, 28)),
     pace(totals.rate),
     percent(totals.charge),
     watts(totals.harvest_w),
     watts(totals.used_w),
     delivered(totals.delivery),
+    whole(missing),
     percent(totals.duty),
     percent(totals.repeats),
   ]);
-  const headings = ["Node", "Rate", "Lowest charge", "Harvest", "Used", "Delivery", "Radio on", "Frames repeated"];
-  return card("Nodes", "Over the whole time shown.", table(headings, rows, { chosen }));
+  const headings = ["Node", "Rate", "Lowest charge", "Harvest", "Used", "Delivery", "Readings missing", "Radio on", "Frames repeated"];
+  return card("Nodes", "Over the whole time shown. Charge is each node's own estimate.", table(headings, rows, { chosen }));
 }
 
 function eventsCard(log) {
@@ -208,7 +209,7 @@ function comparison(logs, add, pick) {
     row("Problems", (_, log) => whole(alarmsOf(log).length)),
     row("Mean rate", (totals) => pace(totals.rate)),
     row("Utility per node", (totals) => `${number(totals.utility.logged)} (${totals.utility_name.toUpperCase()})`),
-    row("Lowest charge", (totals) => percent(totals.lowest_charge)),
+    row("Lowest charge, by the nodes' estimates", (totals) => percent(totals.lowest_charge)),
     row("Brownouts", (totals) => whole(totals.brownouts)),
     row("Delivery", (totals) => delivered(totals.delivery)),
     row("Radio on", (totals) => percent(totals.duty)),
@@ -231,7 +232,7 @@ function comparison(logs, add, pick) {
   const detail = held.length === 0 ? [] : [
     columns(
       chart("Rate", "The mean of all nodes.", perSecond, (network) => network.rate),
-      chart("Lowest charge", "Of any node.", percent, (network) => network.lowest_charge),
+      chart("Lowest charge", "Of any node, by its own estimate.", percent, (network) => network.lowest_charge),
     ),
     columns(
       chart("Utility", "Per node.", known(digits), (network) => network.utility.logged),

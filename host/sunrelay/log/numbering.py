@@ -1,0 +1,114 @@
+"""Follows the numbers of each node's readings as they are stored, and notes those that are skipped.
+
+A node counts its readings from 0 in each boot, the ones that it had to drop included.
+"""
+
+import sqlite3
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+
+
+@dataclass(slots=True)
+class _Boot:
+    next_seq: int = 0  # one past the highest number that was stored or reported lost
+    sent_ms: int | None = None  # when that one was published
+    taken: int = 0  # by the boot's epoch records
+    recorded_ms: int | None = None  # the end of the last of those
+
+
+class _Gap(NamedTuple):
+    first: int
+    last: int
+    time_ms: int
+    after_ms: int | None
+    before_ms: int | None
+    cause: str | None
+
+
+_GAP_COLUMNS = ", ".join(_Gap._fields)
+_ADD_GAP = f"REPLACE INTO reading_gaps (node, boot, {_GAP_COLUMNS}) VALUES (?,?,?,?,?,?,?,?)"
+
+
+class Numbering:
+    """For one transaction. Give it only what is new to the log."""
+
+    def __init__(self, db: sqlite3.Connection) -> None:
+        self._db = db
+        self._boots: dict[tuple[str, int], _Boot] = {}
+
+    def add_reading(self, node: str, boot: int, seq: int, time_ms: int, sent_ms: int) -> None:
+        state = self._boots.get((node, boot)) or self._load(node, boot)
+        if seq == state.next_seq:
+            state.next_seq, state.sent_ms = seq + 1, sent_ms
+        elif not self._account_for(node, boot, seq, seq, time_ms, sent_ms) and seq == 0:
+            self._boots[node, boot] = _Boot(1, sent_ms)  # the 16-bit boot number has come round
+
+    def add_loss(
+        self, node: str, boot: int, first: int, count: int, cause: str, time_ms: int, sent_ms: int
+    ) -> None:
+        last = first + count - 1
+        for low, high in self._account_for(node, boot, first, last, time_ms, sent_ms):
+            self._keep(node, boot, _Gap(low, high, time_ms, sent_ms, sent_ms, cause))
+
+    def add_record(self, node: str, boot: int, taken: int, end_ms: int) -> None:
+        state = self._load(node, boot)
+        state.taken += taken
+        state.recorded_ms = max(end_ms, state.recorded_ms or 0)
+
+    def write(self) -> None:
+        self._db.executemany(
+            "REPLACE INTO boots VALUES (?, ?, ?, ?, ?, ?)",
+            ((*key, *astuple(state)) for key, state in self._boots.items()),
+        )
+
+    def _load(self, node: str, boot: int) -> _Boot:
+        if (node, boot) not in self._boots:
+            row = self._db.execute(
+                "SELECT next_seq, sent_ms, taken, recorded_ms FROM boots "
+                "WHERE node = ? AND boot = ?",
+                (node, boot),
+            ).fetchone()
+            self._boots[node, boot] = _Boot(*row or ())
+        return self._boots[node, boot]
+
+    def _account_for(
+        self, node: str, boot: int, first: int, last: int, time_ms: int, sent_ms: int
+    ) -> list[tuple[int, int]]:
+        """Returns the ranges among these numbers that had not been accounted for."""
+        state = self._load(node, boot)
+        if last >= state.next_seq:
+            self._keep(
+                node, boot, _Gap(state.next_seq, last, time_ms, state.sent_ms, sent_ms, None)
+            )
+            state.next_seq, state.sent_ms = last + 1, sent_ms
+        where = "FROM reading_gaps WHERE node = ? AND boot = ? AND last >= ? AND first <= ?"
+        rows = self._db.execute(f"SELECT {_GAP_COLUMNS} {where}", (node, boot, first, last))
+        gaps = list(map(_Gap._make, rows))
+        self._db.execute(f"DELETE {where}", (node, boot, first, last))
+        for gap in gaps:
+            self._keep(node, boot, gap._replace(last=first - 1, time_ms=time_ms))
+            self._keep(node, boot, gap._replace(first=last + 1, after_ms=gap.after_ms or sent_ms))
+        return [(max(gap.first, first), min(gap.last, last)) for gap in gaps]
+
+    def _keep(self, node: str, boot: int, gap: _Gap) -> None:
+        if gap.first <= gap.last:
+            self._db.execute(_ADD_GAP, (node, boot, *gap))
+
+
+def recount(db: sqlite3.Connection) -> None:
+    """Fills the empty tables from all that a log holds."""
+    numbering = Numbering(db)
+    for row in db.execute(
+        "SELECT node, boot, seq, time_ms, sent_ms FROM readings ORDER BY time_ms"
+    ):
+        numbering.add_reading(*row)
+    for row in db.execute(
+        "SELECT node, boot, first, count, text, time_ms, sent_ms FROM events "
+        "WHERE kind = 'loss' AND first IS NOT NULL AND count > 0"
+    ):
+        numbering.add_loss(*row)
+    for row in db.execute(
+        "SELECT node, boot, ifnull(taken, 0), start_ms + epoch_s * 1000 FROM epochs"
+    ):
+        numbering.add_record(*row)
+    numbering.write()
