@@ -123,3 +123,23 @@ def test_a_32_bit_float_comes_out_of_an_export_as_it_went_in(tmp_path_factory, f
     exported = [float(row["temp"]) for row in csv.DictReader(out.getvalue().splitlines())]
     for values in (exported, sunrelay.open_log(path).readings.temp):
         assert [struct.unpack("f", struct.pack("f", value))[0] for value in values] == floats
+
+
+@pytest.mark.parametrize(
+    ("sent", "field"),
+    [
+        (made.changed(made.readings("pear", 0), guessed="yes"), "guessed"),
+        (made.status("pear", mismatch=3), "mismatch"),
+        (made.status("gw", gateway=True, counters={"copies": -1}), "copies"),
+        (
+            made.message(
+                "pear", "item", {"sent_ms": 1, "boot": 1, "kind": 9, "seq": 0, "hex": "=1"}
+            ),
+            "hex",
+        ),
+    ],
+)
+def test_a_field_of_the_wrong_form_is_named(path, sent, field):
+    with Store(path) as store:
+        assert store.ingest(*sent) is None
+    assert f": {field} is" in store.last_refusal
