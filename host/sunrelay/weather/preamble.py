@@ -64,8 +64,9 @@ def unit_of(heading: str, table: Table, file: WeatherFile) -> str | None:
             return next(iter(light_units_in(value)), None) or unit_in_heading(f"({value})")
     lines = as_text(table).split("\n")
     for line in lines:
-        if plain(heading) in map(plain, re.split(r"[\s,:=]+", line)[:2]):  # its own legend
-            return unit_in_heading(line)
+        name, *legend = re.split(r"[,:=]|\s\s", line, maxsplit=1)
+        if heading and plain(name) == plain(heading) and (unit := unit_in_heading("".join(legend))):
+            return unit
     units = {parse_unit(unit): unit for line in lines for unit in light_units_in(line)}
     if len(units) > 1 and not file.options.unit:
         raise InputError(

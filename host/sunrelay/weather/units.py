@@ -15,6 +15,7 @@ _SECONDS = {"s": 1, "min": 60, "h": 3600, "d": 86_400}
 _RESPELLINGS = (
     (r"\b(sq|square)\W*(cm|m|ft)(et(er|re)s?)?\b", r"\2^2"),
     (r"\bper\b|(?<=[a-z])\^?[-\u2212]1\b|[\s_^*\u00b7\u22c5./()\[\]\u2212-]", ""),
+    (r"(?<=m)([^\x00-\x7f]|\?)+2?$", "2"),  # a raised 2 that went through the wrong code page
     ("kilo", "k"),
     ("mega(?=j)|milli(?=w)", "m"),
     ("watts?", "w"),

@@ -96,6 +96,7 @@ def test_a_rating_makes_an_unknown_column_a_panels_output(load):
         ("Global (hourly sum in MJ/M2)", 0.0036),
         ("Global 2 m W/m2", 1),
         ("GHI (roof)", 1),
+        ("GHI (kJ/mÂ²)", 3.6),
         ("radiation_lux", 126.7),
         ("Illuminance", 126.7),
     ],
@@ -112,6 +113,7 @@ def test_each_column_has_its_own_unit(load):
 def test_a_unit_in_a_title_or_in_every_row(load):
     sky.assert_is_the_sky(load(plain("ghi", lambda w: w * 0.36, "Sunshine in J/cm2\n")))
     sky.assert_is_the_sky(load(plain("ghi,unit", lambda w: f"{w * 0.36},J/cm2")))
+    sky.assert_is_the_sky(load(plain(above="GHI export (NL)\n")))
 
 
 @pytest.mark.parametrize(
@@ -175,6 +177,7 @@ def year(peak):
         (plain(value=lambda light: 12 + light / 90), {}, "never dark"),
         (plain(), SITE | {"longitude": 93.6}, "hours before noon. Check the zone"),
         (plain("ghi (lux)", lambda light: light * 126.7), SITE, "only roughly"),
+        (sky.solaranywhere().replace(",-6,", ",(6),"), {}, "lacks a number for the zone"),
         (plain("ghi (kW/m2)"), {"unit": "W/m2"}, "it says kW/m2, and --unit W/m2 overrules"),
         (plain("ghi,irradiance", lambda light: f"{light},0"), {}, "'irradiance', with --column"),
         (sky.lines("time,ghi\n", lambda t, w: f"{t},{w}\n{t},0"), {}, "several values"),

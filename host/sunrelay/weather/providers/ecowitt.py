@@ -19,4 +19,4 @@ def _read(file: WeatherFile) -> Samples:
     return samples
 
 
-FORMATS = (Format(mark(r"^(?=.*\bTime\b).*\bSolar Rad ?\("), _read),)
+FORMATS = (Format(mark(r"^(?=.*\bTime\b).*\bSolar Rad\W*(w/m|k?lux|k?fc)"), _read),)

@@ -26,12 +26,21 @@ def read_tmy3_or_plain(file: WeatherFile) -> Samples:
 def read_station(table: Table, samples: Samples) -> bool:
     """TMY3's first line: number, name, state, zone, latitude, longitude, altitude, any remarks."""
     for cells in table.preamble:
-        numbers = [preamble.number(cell) for cell in cells[3:_STATION_CELLS]]
-        if len(cells) >= _STATION_CELLS and cells[0].isdigit() and None not in numbers:
-            hours, samples.latitude, samples.longitude, _ = numbers
-            samples.offset_s = samples.local_offset_s = (hours or 0) * HOUR_S
-            samples.stamps = "end"
-            return True
+        if len(cells) < _STATION_CELLS or not cells[0].isdigit():
+            continue
+        hours, latitude, longitude = map(preamble.number, cells[3:6])
+        if (hours, latitude, longitude) == (None, None, None):
+            continue
+        if None in (hours, latitude, longitude):
+            samples.warnings.append(
+                "its first line lacks a number for the zone, latitude or longitude. Correct it, "
+                "or give them with --timezone, --latitude and --longitude."
+            )
+        if hours is not None:
+            samples.offset_s = samples.local_offset_s = hours * HOUR_S
+        samples.latitude, samples.longitude = latitude, longitude
+        samples.stamps, samples.standard_time = "end", True
+        return True
     return False
 
 
