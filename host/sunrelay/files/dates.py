@@ -23,7 +23,7 @@ _CLOCK = re.compile(
 _CLOCK_START = re.compile(
     r"(?<=[\sTt_,])\d\d?(?:[:h]\d\d|\.\d\d(?:\.\d\d)?$|\s*[AaPp]\.?[Mm])|(?<=^\d{8}[:Tt_ ])\d{4}"
 )
-_ISO_START = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:")
+_USUAL_DATE = re.compile(r"([^:]{6,20})[ T](?=[0-9][0-9]?:[0-9][0-9])")
 _HOUR_ON_DATE = re.compile(r"\d{10}:\d\d$")  # 2024032113:30
 _COMPACT_CLOCK = re.compile(r"(\d\d)(\d\d)(\d\d)?(?![\d:])")
 _BARE_NUMBER = re.compile(r"(\d{5}|\d{9,14})([.,]\d+)?")
@@ -106,12 +106,13 @@ def depends_on_order(cell: str) -> bool:
 
 
 def _split(cell: str) -> tuple[str, str]:
-    if _ISO_START.match(cell):  # the usual form, which the search below is slow to find
-        return cell[:10], cell[11:]
-    if _HOUR_ON_DATE.match(cell):
-        return cell[:8], cell[8:]
-    if found := _CLOCK_START.search(cell):
-        return cell[: found.start() - 1], cell[found.start() :]
+    if not cell.isdecimal():
+        if found := _USUAL_DATE.match(cell):  # which the search below is slow to find
+            return found[1], cell[found.end() :]
+        if found := _CLOCK_START.search(cell):
+            return cell[: found.start() - 1], cell[found.start() :]
+        if _HOUR_ON_DATE.match(cell):
+            return cell[:8], cell[8:]
     found = _BARE_NUMBER.fullmatch(cell)
     if not found:
         return cell, "0:00"

@@ -6,6 +6,7 @@ import re
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
+from operator import itemgetter
 
 from sunrelay import limits
 from sunrelay.errors import InputError
@@ -178,27 +179,23 @@ class Table:
         while named and not self.header[width - 1]:
             width -= 1
         wanted = [(self.columns[name].append, at) for name, at in self._positions.items()]
-        positions = list(self._positions.values())
-        first = positions[0]
+        first = min(self._positions.values())
+        pick, unusual = itemgetter(first, *self._positions.values()), ("", self.header[first])
+        lines = self.lines
         shared: dict[str, str] = {}  # equal cells share one string, which halves the memory
         try:
             for cells in reader:
-                if not any(map(str.strip, cells)):
-                    continue
-                if cells[0].startswith("# ") or cells[0] == "#":
-                    continue
-                cells += [""] * (width - len(cells))
-                # The first row stays even so: it may be one of units, with none for the time.
-                if not all(map(cells.__getitem__, positions)) and self.lines and is_footer(cells):
-                    continue
-                if named and cells[first].strip() == self.header[first] and self._is_header(cells):
-                    continue  # files joined end to end
-                if not self.lines:
+                # Most rows are full, and no header or comment, and need no closer look.
+                full = len(cells) == width and "" not in pick(cells)
+                if not full or cells[first].strip() in unusual or cells[0][:1] == "#":
+                    if not self._is_row(cells, width, is_footer):
+                        continue
+                    if not too_wide and any(map(str.strip, cells[width:])):
+                        too_wide = (start + reader.line_num, self._too_wide(len(cells), width))
+                if not lines:
                     self._first_row = cells
-                self.lines.append(start + reader.line_num)
-                if len(cells) > width and not too_wide and any(map(str.strip, cells[width:])):
-                    too_wide = (self.lines[-1], self._too_wide(len(cells), width))
-                if len(self.lines) > limits.TABLE_ROWS:
+                lines.append(start + reader.line_num)
+                if len(lines) > limits.TABLE_ROWS:
                     raise self.error(
                         -1, f"passes the limit of {limits.TABLE_ROWS:,} rows. Shorten the file."
                     )
@@ -213,6 +210,17 @@ class Table:
                 "Look for a quote that is never closed."
             ) from None
         return too_wide
+
+    def _is_row(self, cells: list[str], width: int, is_footer: Callable[[list[str]], bool]) -> bool:
+        """Also pads `cells` to `width`."""
+        if not any(map(str.strip, cells)) or cells[0].startswith("# ") or cells[0] == "#":
+            return False
+        cells += [""] * (width - len(cells))
+        full = all(map(cells.__getitem__, self._positions.values()))
+        # The first row stays even so: it may be one of units, with none for the time.
+        if not full and self.lines and is_footer(cells):
+            return False
+        return not (self.has_header and self._is_header(cells))  # of files joined end to end
 
     def _drop_footer(self, cells: list[str]) -> None:
         words, numbers = _shape(cells[0])
