@@ -77,9 +77,9 @@ gc.collect()
 gc.threshold(max(2048, gc.mem_free() // 5))
 while True:
     world.radio = node.channel
-    for address, frame in node.outbox:
+    for address, frame in node.outgoing:
         world.call("frame", address, frame.hex())
-    node.outbox.clear()
+    node.outgoing.clear()
     if not world.frames:
         world.wait(node.wake_ms - world.now_ms, "poll" if node.channel else "light")
     if world.frames:

@@ -11,11 +11,12 @@ from sunrelay.runtime import micropython
 
 YEAR = """
 import os, struct, vfs
-from sunnode import records
+from sunnode.wire import items
+from sunnode.wire.items import record
 from sunnode.board.flash import Folder
-from sunnode.journal import Journal, files_for
+from sunnode.store.journal import Journal, files_for
 from sunnode.ports import Ports
-from sunnode.state import State
+from sunnode.store.state import SavedState
 
 class Chip:
     blocks = [bytearray(4096) for _ in range(512)]
@@ -33,11 +34,11 @@ class Chip:
 vfs.VfsLfs2.mkfs(Chip())
 vfs.mount(vfs.VfsLfs2(Chip()), "/chip")
 flash = Folder("/chip/data")
-journal, state = Journal(flash, files_for(900)), State(Ports(flash, os.urandom))
+journal, state = Journal(flash, files_for(900)), SavedState(Ports(flash, os.urandom))
 state.supply = bytes(137)
-body = bytes(struct.calcsize(records.RECORD_BODY))
+body = record.write(record.Record(*[0] * 19), [0] * 7)
 for epoch in range(365 * 96):
-    assert journal.append(records.item(records.RECORD, 1, 1, epoch, body))
+    assert journal.append(items.write(record.KIND, 1, 1, epoch, body))
     assert epoch % 16 or state.save()
 days = sum(1 for _ in journal.entries()) / 96
 print("%d erases, %d on the busiest block; %.1f days held in %d files" % (

@@ -21,9 +21,9 @@ with atheris.instrument_imports(include=["sunnode", "sunrelay"]):
     import sunnode.allocation.one_pass
     import sunnode.allocation.rounds
     import sunnode.config
-    from sunnode.journal import MAGIC, Journal, check_bytes
-    from sunnode.net import frames
-    from sunnode.publish import Messages
+    from sunnode.gateway.publish import Messages
+    from sunnode.store.journal import MAGIC, Journal, check_bytes
+    from sunnode.wire import down, envelope
     from sunrelay.log.store import Store
 
     from support.mesh import Memory, Mesh  # isort: skip
@@ -51,15 +51,15 @@ def fuzz_frames() -> Target:
             return
         mesh = meshes[data[0] & 1]
         sender, receiver = ((2, 1), (0, 1), (1, 0), (1, 2))[data[0] >> 1 & 3]
-        link, other = mesh.cores[sender].link, mesh.cores[receiver].link
+        link, other = mesh.cores[sender].endpoint, mesh.cores[receiver].endpoint
         echo = other.session.to_bytes(4, "little") + other.counter.to_bytes(4, "little")
-        if data[1] & 0x7F == frames.DOWN and receiver:
-            uplink = mesh.cores[receiver].uplink
+        if data[1] & 0x7F == down.KIND and receiver:
+            uplink = mesh.cores[receiver].link.uplink
             uplink.hurry(mesh.now, 0)
             mesh.cores[receiver].step(mesh.now)
             echo = echo[:4] + other.counter.to_bytes(4, "little")
-        link.send("n", receiver, data[1], (echo + data[2:])[: frames.BODY_BYTES])
-        mesh.deliver(receiver, link.outbox.pop()[1])
+        link.send("n", receiver, data[1], (echo + data[2:])[: envelope.BODY_BYTES])
+        mesh.deliver(receiver, link.outgoing.pop()[1])
         mesh.run(20)
 
     return one, seeds

@@ -8,7 +8,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any, Self
 
-from sunnode.net.route import NO_ROUTE
+from sunnode.wire.route import NO_ROUTE
 from sunrelay.emulator.faults import Fault
 from sunrelay.emulator.frames import World
 from sunrelay.emulator.injection import inject
@@ -86,7 +86,7 @@ class Trial:
         """Of each running node, as its firmware has it now."""
         names = {board.spec.id: name for name, board in self.world.boards.items()}
         return {
-            name: names[node.core.tree.parent.id] if node.core.tree.parent else None
+            name: names[node.core.link.router.parent.id] if node.core.link.router.parent else None
             for name, node in self.world.nodes.items()
             if node.core
         }
@@ -103,8 +103,8 @@ class Trial:
         parents = self.parents()
         sound = {self.world.gateway.name} if self.world.gateway.core else set()
         for name in parents:
-            tree = self.world.nodes[name].core.tree
-            if tree.route.cost != NO_ROUTE and not tree.missed:
+            router = self.world.nodes[name].core.link.router
+            if router.route.cost != NO_ROUTE and not router.missed:
                 sound.add(name)
         paths = {name: self.path(name, parents) for name in parents}
         return {

@@ -3,7 +3,7 @@
 import json
 
 from sunnode import config
-from sunnode.net import frames
+from sunnode.wire import down, envelope, up
 from support.mesh import START_MS, Dice, Memory, Mesh, config_for, raises
 
 CHAIN = [0, 1, 2]
@@ -35,7 +35,7 @@ def test_a_relays_power_cut_loses_nothing_of_its_descendants():
     mesh.run(1900)
     mesh.passes = lambda sender, receiver, frame: receiver != 0
     mesh.run(130)
-    assert mesh.cores[1].queue.size > 100
+    assert mesh.cores[1].outbox.size > 100
     mesh.passes = lambda sender, receiver, frame: True
     mesh.boot(1, "watchdog", "Traceback: <b>")
     mesh.run(400)
@@ -63,10 +63,10 @@ def test_a_dead_parent_is_replaced_and_taken_back():
     mesh.run(1000)
     del mesh.cores[2]
     mesh.run(480)
-    assert mesh.cores[3].tree.route.path == (1, 3)
+    assert mesh.cores[3].link.router.route.path == (1, 3)
     mesh.boot(2)
     mesh.run(1800)
-    assert mesh.cores[3].tree.route.path == (1, 2, 3)
+    assert mesh.cores[3].link.router.route.path == (1, 2, 3)
 
 
 def test_journal_entries_are_sent_again_on_request():
@@ -101,26 +101,32 @@ def test_a_broken_sensor_is_flagged_and_the_node_goes_on_relaying():
 
 
 def snapshot(core):
-    children = [(c.id, c.session, c.counter, c.received) for c in core.children.by_id.values()]
-    parent = core.tree.parent
-    return (children, core.queue.size, core.queue.head, core.clock.offset_ms, parent and parent.id)
+    children = [(c.id, c.session, c.counter, c.received) for c in core.link.children.by_id.values()]
+    parent = core.link.router.parent
+    return (
+        children,
+        core.outbox.size,
+        core.outbox.head,
+        core.link.time.offset_ms,
+        parent and parent.id,
+    )
 
 
 def test_replayed_frames_change_nothing_even_after_either_end_reboots():
     mesh = Mesh([0, 1])
     mesh.run(1900)
-    recorded = [sent for sent in mesh.sent if sent[1] == 1 and sent[2][1] & 7 >= frames.UP][-40:]
+    recorded = [sent for sent in mesh.sent if sent[1] == 1 and sent[2][1] & 7 >= up.KIND][-40:]
     for rebooted in (None, 2, 0, 1):
         if rebooted is not None:
             mesh.boot(rebooted)
         mesh.run(130)
         relay = mesh.cores[1]
-        assert relay.children.by_id and relay.tree.parent
-        before, counted = snapshot(relay), relay.link.counts[frames.REPLAYED]
+        assert relay.link.children.by_id and relay.link.router.parent
+        before, counted = snapshot(relay), relay.endpoint.counts[envelope.REPLAYED]
         for _, _, frame in recorded:
             mesh.deliver(1, frame)
         assert snapshot(relay) == before
-        assert relay.link.counts[frames.REPLAYED] - counted == len(recorded) == 40
+        assert relay.endpoint.counts[envelope.REPLAYED] - counted == len(recorded) == 40
 
 
 def test_a_replayed_frame_cannot_bring_back_a_forgotten_child():
@@ -129,10 +135,10 @@ def test_a_replayed_frame_cannot_bring_back_a_forgotten_child():
     recorded = [frame for sender, _, frame in mesh.sent if sender == 2]
     del mesh.cores[2]
     mesh.run(600)
-    mesh.cores[1].link._seen.clear()
+    mesh.cores[1].endpoint._seen.clear()
     for frame in recorded:
         mesh.deliver(1, frame)
-    assert not mesh.cores[1].children.by_id
+    assert not mesh.cores[1].link.children.by_id
 
 
 def test_a_members_malformed_frames_crash_nobody():
@@ -145,12 +151,12 @@ def test_a_members_malformed_frames_crash_nobody():
             if dice.below(3) or receiver not in mesh.cores:
                 return True
             # The echo and the time stay: a member that lies about the time only stalls the test.
-            kept = frames.HEADER_BYTES + (14 if frame[1] & 7 == frames.DOWN else 8)
+            kept = envelope.HEADER_BYTES + (14 if frame[1] & 7 == down.KIND else 8)
             data = (frame[:kept] + dice.mutate(frame[kept:-8]))[:242]
-            link = mesh.cores[receiver].link
-            before = link.counts[frames.MALFORMED]
+            link = mesh.cores[receiver].endpoint
+            before = link.counts[envelope.MALFORMED]
             mesh.cores[receiver].receive(mesh.now, data + link.tag(data), None)
-            counts.append(link.counts[frames.MALFORMED] - before)
+            counts.append(link.counts[envelope.MALFORMED] - before)
             return False
 
         mesh.passes = spoil
@@ -163,7 +169,7 @@ def test_bad_requests_are_counted():
     bad = [b"", b"\xff", b"[]", b"[" * 500, b'{"node": "n1"}', b'{"node":"x","first":1,"last":2}']
     for payload in bad + [b'{"node": "n1", "first": -1, "last": 1e9}']:
         gateway.command(payload)
-    assert gateway.link.counts[frames.MALFORMED] == 7
+    assert gateway.endpoint.counts[envelope.MALFORMED] == 7
 
 
 def test_a_gateway_without_ntp_goes_on_from_its_saved_time_and_says_so():

@@ -3,9 +3,9 @@
 import json
 from binascii import unhexlify
 
-from sunnode.journal import Journal
-from sunnode.net import frames
-from sunnode.publish import Messages
+from sunnode.gateway.publish import Messages
+from sunnode.store.journal import Journal
+from sunnode.wire import envelope
 from support.mesh import DATA, Memory, Mesh
 
 
@@ -54,7 +54,7 @@ def test_todays_gateway_serves_a_version_1_node():
             mesh.deliver(0, frame)
     assert mesh.reading_numbers(1) == list(range(24))
     assert [body["epoch"] for body in mesh.heard(1, "epoch")] == [2000000, 2000001]
-    assert not any(mesh.cores[0].link.counts[frames.MALFORMED :])
+    assert not any(mesh.cores[0].endpoint.counts[envelope.MALFORMED :])
 
 
 def test_todays_node_follows_a_version_1_gateway():
@@ -66,5 +66,5 @@ def test_todays_node_follows_a_version_1_gateway():
             mesh.now = time_ms + 10
             mesh.deliver(1, frame)
     node = mesh.cores[1]
-    assert node.tree.parent.id == 0 and node.epochs.number == 2000002
-    assert not node.epochs.flags  # its rate was granted
+    assert node.link.router.parent.id == 0 and node.epochs.number == 2000002
+    assert not node.recorder.flags  # its rate was granted

@@ -3,7 +3,7 @@
 import json
 from hashlib import sha256
 
-from sunnode.gateway import Gateway
+from sunnode.gateway.root import Gateway
 from sunnode.node import Node
 from sunnode.ports import Ports
 from support.bench_supply import CONFIG, Registers
@@ -140,13 +140,13 @@ class Mesh:
 
     def _collect(self, node):
         core = self.cores[node]
-        for address, frame in core.outbox:
+        for address, frame in core.outgoing:
             assert len(frame) <= 250
             receiver = int(address[1:]) if address[1:].isdigit() else None
             self.sent = self.sent[-400:] + [(node, receiver, frame)]
             if self.passes(node, receiver, frame):
                 self._flying.append((self.now + 10, receiver, frame))
-        core.outbox.clear()
+        core.outgoing.clear()
         if core.hibernate_ms:
             del self.cores[node]
         while not node and self.broker_up and core.next_message():

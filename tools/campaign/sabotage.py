@@ -6,23 +6,28 @@ from typing import Any
 from unittest.mock import patch
 
 from sunnode.allocation import one_pass
-from sunnode.archive import Archive
-from sunnode.ledger import Ledger
-from sunnode.net.route import Route
-from sunnode.net.tree import Tree
-from sunnode.net.uplink import Uplink
-from sunnode.sampler import Sampler
+from sunnode.energy.ledger import Ledger
+from sunnode.link.uplink import Uplink
+from sunnode.routing.router import Router
+from sunnode.sensing.sampler import Sampler
+from sunnode.store.archive import Archive
+from sunnode.wire.route import Route
 
-_advance, _fill, _flush, _advertise = Uplink._advance, one_pass.fill, Sampler.flush, Tree.advertise
-_make_plan = Ledger.make_plan
+_advance, _fill, _flush, _advertise = (
+    Uplink._advance,
+    one_pass.fill,
+    Sampler.flush,
+    Router.advertise,
+)
+_make_plan = Ledger.plan
 
 
 def _promise_too_much(self: Ledger, epoch: int, *rest: Any) -> None:
     _make_plan(self, epoch, *rest)
-    self.plans[epoch].capacity = self.costs.forward_limit
+    self.budgets[epoch].capacity = self.costs.forward_limit
 
 
-def _hide_the_path(self: Tree) -> None:
+def _hide_the_path(self: Router) -> None:
     """Always claims a good route, one hop long."""
     _advertise(self)
     route = self.route
@@ -47,12 +52,12 @@ BREAKS: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
     "budget": (
         "capacity ignores the budget, and nothing holds spending to it",
         [
-            (Ledger, "make_plan", _promise_too_much),
+            (Ledger, "plan", _promise_too_much),
             (Ledger, "room_j", lambda self, now, own_j=0.0: 1e9),
             (Ledger, "exhausted", lambda self: False),
         ],
     ),
-    "loop": ("routes hide their path", [(Tree, "advertise", _hide_the_path)]),
+    "loop": ("routes hide their path", [(Router, "advertise", _hide_the_path)]),
     "twice": ("the sampler queues some readings again", [(Sampler, "flush", _queue_again)]),
     "records": (
         "the journal's backlog is skipped",

@@ -1,10 +1,10 @@
 """Keeps the world's own account of one node: what it read, wrote to flash, and spent."""
 
 from dataclasses import dataclass
-from struct import unpack_from
 
-from sunnode import records
-from sunnode.journal import MAGIC
+from sunnode.store.journal import MAGIC
+from sunnode.wire import items
+from sunnode.wire.items import event, record
 from sunrelay.emulator.boards import NodeBoard
 
 
@@ -41,16 +41,18 @@ class Witness:
         if not name.startswith("journal") or (self.records and self.records[-1].entry == entry):
             return
         board = self._board
-        _, kind, _, boot, seq = unpack_from(records.HEAD, entry)
+        head = items.head(entry)
         mark = (board.used_j(), board.stepped_at / 1000)
-        if kind == records.RECORD:
-            fields = unpack_from(records.RECORD_BODY, entry, records.HEAD_BYTES)
+        if head.kind == record.KIND:
+            got = record.read(entry)[0]
             used_j, seconds = mark[0] - self._mark[0], mark[1] - self._mark[1]
             self.records.append(
-                Written(entry, boot, seq, fields[7], fields[8] / 1e6, used_j, seconds)
+                Written(
+                    entry, head.boot, head.seq, got.budget_j, got.capacity / 1e6, used_j, seconds
+                )
             )
             self._mark = mark
-        elif unpack_from(records.EVENT_BODY, entry, records.HEAD_BYTES)[2] == records.BOOT:
+        elif event.read(entry).what == event.BOOT:
             self._mark = mark  # it has the time now, and its first budget begins
 
     def start(self) -> None:
@@ -60,4 +62,4 @@ class Witness:
     def on_flash(self) -> list[Written]:
         """The records that reached flash and have not been spoiled since."""
         files = self._board.flash.files.values()
-        return [record for record in self.records if any(record.entry in data for data in files)]
+        return [one for one in self.records if any(one.entry in data for data in files)]

@@ -11,15 +11,27 @@ the level beyond it counts by weight, each node leaving the floor when its share
 Either way a node's load is a sum over its *bends*: of min(level, the bend's level) times the
 bend's weight, which is negative where the node starts to rise again.
 
-Neither form deals with loss. They exchange notes, which the link repeats until they are
-acknowledged. So a note may come twice or late, and each says which epoch it is for.
+Neither form deals with loss. They exchange control messages, which the link repeats until they are
+acknowledged. So one may come twice or late, and each says which epoch it is for.
 """
 
-from struct import unpack_from
+from sunnode.wire.control import epoch_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from sunnode.net.children import Child
+    from collections.abc import Mapping
+    from typing import Protocol
+
+    class Subtree(Protocol):
+        """All that the negotiation knows of a child."""
+
+        id: int
+        size: int  # nodes, with the child itself
+        heard: int  # when, last
+        leaving: bool
+
+        def tell(self, message: bytes) -> None: ...
+
 
 UNBOUNDED = 0x3FFFFFFF
 UNIT = 100  # a weight of one
@@ -28,7 +40,7 @@ _SILENT_PERIODS = 3  # a child that is not heard for this long is not waited for
 _LATEST_PERIODS = 5  # nor is one that is heard, but has nothing to say
 
 
-class Talk:
+class Negotiation:
     """One epoch's negotiation, as one node sees it."""
 
     def __init__(self, epoch: int) -> None:
@@ -45,8 +57,13 @@ class Talk:
         self.parent: int | None = None
 
 
-class Negotiation:
-    def __init__(self, config: dict, children: "dict[int, Child]", notes_up: "list[bytes]"):
+class Negotiator:
+    """A board's part in every epoch's negotiation. Each form names its two kinds of message."""
+
+    child_kind: int
+    parent_kind: int
+
+    def __init__(self, config: dict, children: "Mapping[int, Subtree]", to_parent: "list[bytes]"):
         self._id = config["id"]
         self._root = not self._id
         self._weight = config.get("weight", 0)
@@ -65,91 +82,82 @@ class Negotiation:
         self._period_ms = config["wake_s"] * 1000
         self._lead_epochs = config["lead_epochs"]
         self._children = children
-        self._notes_up = notes_up
+        self._to_parent = to_parent
         self._epoch = 0
         self.parent: int | None = None
-        self.talks: dict = {}
+        self.negotiations: dict = {}
 
-    def begin_epoch(self, epoch: int) -> "Talk | None":
-        """Returns that epoch's talk, which is over now, however far it got."""
+    def begin_epoch(self, epoch: int) -> "Negotiation | None":
+        """Returns that epoch's negotiation, which is over now, however far it got."""
         self._epoch = epoch
-        talk = self.talks.get(epoch)
-        for other in list(self.talks):
+        negotiation = self.negotiations.get(epoch)
+        for other in list(self.negotiations):
             if not self._expects(other):
-                del self.talks[other]
-        self._notes_up[:] = [note for note in self._notes_up if self._expects(_epoch_of(note))]
-        return talk
+                del self.negotiations[other]
+        self._to_parent[:] = [
+            message for message in self._to_parent if self._expects(epoch_of(message))
+        ]
+        return negotiation
 
     def open(self, now: int, epoch: int, capacity: int) -> None:
-        talk = self._talk(epoch)
-        if talk and talk.capacity is None:
-            talk.capacity = capacity
-            talk.since = now
+        negotiation = self._negotiation(epoch)
+        if negotiation and negotiation.capacity is None:
+            negotiation.capacity = capacity
+            negotiation.since = now
 
     def busy(self, since: int = 0) -> bool:
-        """Whether a talk is under way, and has moved on since that time."""
+        """Whether a negotiation is under way, and has moved on since that time."""
         return any(
-            talk.capacity is not None and not talk.finished and talk.since >= since
-            for talk in self.talks.values()
+            negotiation.capacity is not None
+            and not negotiation.finished
+            and negotiation.since >= since
+            for negotiation in self.negotiations.values()
         )
 
     def poll(self, now: int) -> None:
-        """Moves on each talk that has waited long enough for its children."""
-        for talk in self.talks.values():
-            if talk.sent is None and talk.capacity is not None and not talk.finished:
-                self._gather(now, talk)
+        """Moves on each negotiation that has waited long enough for its children."""
+        for negotiation in self.negotiations.values():
+            if (
+                negotiation.sent is None
+                and negotiation.capacity is not None
+                and not negotiation.finished
+            ):
+                self._gather(now, negotiation)
 
     def _expects(self, epoch: int) -> bool:
         return self._epoch < epoch <= self._epoch + self._lead_epochs + 1
 
-    def _talk(self, epoch: int) -> "Talk | None":
-        if epoch not in self.talks and self._expects(epoch):
-            self.talks[epoch] = self._new_talk(epoch)
-        return self.talks.get(epoch)
+    def _negotiation(self, epoch: int) -> "Negotiation | None":
+        if epoch not in self.negotiations and self._expects(epoch):
+            self.negotiations[epoch] = self._new_negotiation(epoch)
+        return self.negotiations.get(epoch)
 
-    def _worth_waiting(self, now: int, talk: Talk, child: "Child") -> bool:
+    def _worth_waiting(self, now: int, negotiation: Negotiation, child: "Subtree") -> bool:
         return (
             now - child.heard < _SILENT_PERIODS * self._period_ms
-            and now - talk.since < _LATEST_PERIODS * self._period_ms
+            and now - negotiation.since < _LATEST_PERIODS * self._period_ms
         )
 
-    def _settle(self, talk: Talk, level: int, bottleneck: int) -> None:
+    def _settle(self, negotiation: Negotiation, level: int, bottleneck: int) -> None:
         floor = self._floor
-        talk.rate = max(min(level, floor), (level - floor) * self._weight // UNIT)
-        talk.bottleneck = bottleneck
-        talk.parent = self.parent
+        negotiation.rate = max(min(level, floor), (level - floor) * self._weight // UNIT)
+        negotiation.bottleneck = bottleneck
+        negotiation.parent = self.parent
         if self._max_rate is not None and level >= self._bends[-1][0]:
-            talk.rate = self._max_rate
-            talk.bottleneck = self._id
+            negotiation.rate = self._max_rate
+            negotiation.bottleneck = self._id
 
-    def _new_talk(self, epoch: int) -> Talk:
+    def _new_negotiation(self, epoch: int) -> Negotiation:
         raise NotImplementedError
 
-    def _gather(self, now: int, talk: "Talk") -> None:
+    def _gather(self, now: int, negotiation: "Negotiation") -> None:
         raise NotImplementedError
 
-    def from_child(self, now: int, child: "Child", note: bytes) -> None:
+    def from_child(self, now: int, child: "Subtree", message: bytes) -> None:
         raise NotImplementedError
 
-    def from_parent(self, now: int, note: bytes) -> None:
+    def from_parent(self, now: int, message: bytes) -> None:
         raise NotImplementedError
 
     def new_parent(self, parent: int) -> None:
         raise NotImplementedError
-
-
-def _epoch_of(note: bytes) -> int:
-    return unpack_from("<I", note, 1)[0]
-
-
-def negotiation_for(
-    config: dict, children: "dict[int, Child]", notes_up: "list[bytes]"
-) -> Negotiation:
-    """Loads only the form that the network uses."""
-    if config["allocator"] == "rounds":
-        from sunnode.allocation.rounds import Rounds
-
-        return Rounds(config, children, notes_up)
-    from sunnode.allocation.one_pass import OnePass
-
-    return OnePass(config, children, notes_up)

@@ -18,164 +18,159 @@ It differs from the paper's text in these ways:
 - A child that falls silent is left out, with enough load set aside for whatever it may do.
 """
 
-from struct import pack, unpack_from
-
-from sunnode.allocation.negotiation import UNBOUNDED, UNIT, Negotiation, Talk
-from sunnode.net.frames import REPORT, VERDICT
+from sunnode.allocation.negotiation import UNBOUNDED, UNIT, Negotiation, Negotiator
+from sunnode.wire.control import report, verdict
+from sunnode.wire.control.report import Report
+from sunnode.wire.control.verdict import BEND, GIVE_UP, SUBTREE, YOU, Verdict
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from sunnode.net.children import Child
+    from sunnode.allocation.negotiation import Subtree
 
-# kind, epoch, round, level (unbounded once all are assigned), critical node, scope, and the
-# subtree's load as a weight that rises with the level and a fixed part
-_REPORT = "<BIHIHBIq"
-_REPORT_BYTES = 26
-_VERDICT = "<BIHIHB"  # kind, epoch, round, level, critical node, scope
-_VERDICT_BYTES = 14
 _MOST = 1 << 62
 
-# Scopes
-_SUBTREE = 0  # the critical node and the unassigned nodes below it
-_BEND = 1  # no subtree is full yet
-_YOU = 2  # the critical node is above the receiver
-_GIVE_UP = 3  # the receiver has been left out
 
-
-class _Talk(Talk):
+class _Negotiation(Negotiation):
     def __init__(self, epoch: int) -> None:
         super().__init__(epoch)
         self.round = 0
         self.level = 0  # of the last verdict
-        self.load = 0  # of our bends that are passed, and of children that have left the talk
+        self.load = 0  # of our bends that are passed, and of children that are done
         self.bends = 0  # how many are passed
         self.waiting: list[int] = []  # the children still in it, after the first round
 
 
-class Rounds(Negotiation):
-    def _new_talk(self, epoch: int) -> Talk:
-        return _Talk(epoch)
+class Rounds(Negotiator):
+    child_kind = report.KIND
+    parent_kind = verdict.KIND
 
-    def from_child(self, now: int, child: "Child", note: bytes) -> None:
-        if note[0] != REPORT or len(note) != _REPORT_BYTES:
-            raise ValueError("report")
-        report = unpack_from(_REPORT, note)[2:]
-        talk = self._talk(unpack_from("<I", note, 1)[0])
-        if not isinstance(talk, _Talk) or child.id in talk.flows:
+    def _new_negotiation(self, epoch: int) -> Negotiation:
+        return _Negotiation(epoch)
+
+    def from_child(self, now: int, child: "Subtree", message: bytes) -> None:
+        reported = report.read(message)
+        negotiation = self._negotiation(reported.epoch)
+        if not isinstance(negotiation, _Negotiation) or child.id in negotiation.flows:
             return
-        first = not talk.round and talk.sent is None and not talk.finished
-        if not first and child.id not in talk.waiting:
-            self._dismiss(talk, child)
-        elif report[0] == talk.round and talk.sent is None:
-            talk.heard[child.id] = report
+        first = not negotiation.round and negotiation.sent is None and not negotiation.finished
+        if not first and child.id not in negotiation.waiting:
+            self._dismiss(negotiation, child)
+        elif reported.round == negotiation.round and negotiation.sent is None:
+            negotiation.heard[child.id] = reported
             self.poll(now)
 
-    def _gather(self, now: int, talk: Talk) -> None:
-        assert isinstance(talk, _Talk) and talk.capacity is not None
-        expected = talk.waiting
-        if not talk.round:
+    def _gather(self, now: int, negotiation: Negotiation) -> None:
+        assert isinstance(negotiation, _Negotiation) and negotiation.capacity is not None
+        expected = negotiation.waiting
+        if not negotiation.round:
             expected = [
                 child.id
                 for child in self._children.values()
-                if not child.leaving or child.id in talk.heard
+                if not child.leaving or child.id in negotiation.heard
             ]
-        silent = [node for node in expected if talk.heard.get(node, (-1,))[0] != talk.round]
+        heard = negotiation.heard
+        silent = [
+            node for node in expected if node not in heard or heard[node].round != negotiation.round
+        ]
         for node in silent:
-            if node in self._children and self._worth_waiting(now, talk, self._children[node]):
+            if node in self._children and self._worth_waiting(
+                now, negotiation, self._children[node]
+            ):
                 return
         for node in silent:
-            self._leave_out(talk, node)
+            self._leave_out(negotiation, node)
 
-        ahead = self._bends[talk.bends :]
-        weight = sum(bend[1] for bend in ahead)
-        load = talk.load
-        best = (ahead[0][0] if ahead else UNBOUNDED, self._id, _BEND)
-        talk.waiting = []
+        ahead = self._bends[negotiation.bends :]
+        weight = sum(bend_weight for _, bend_weight in ahead)
+        load = negotiation.load
+        least, critical, scope = ahead[0][0] if ahead else UNBOUNDED, self._id, BEND
+        negotiation.waiting = []
         for node in sorted(expected):
             if node not in silent:
-                report = talk.heard[node]
-                load += report[5]
-                if report[1] < UNBOUNDED:
-                    talk.waiting.append(node)
-                    weight += report[4]
-                    if report[1] < best[0]:
-                        best = report[1:4]
+                reported = heard[node]
+                load += reported.load
+                if reported.level < UNBOUNDED:
+                    negotiation.waiting.append(node)
+                    weight += reported.weight
+                    if reported.level < least:
+                        least, critical, scope = reported.level, reported.critical, reported.scope
                 else:
-                    self._retire(talk, node, 0)
+                    self._retire(negotiation, node, 0)
         if weight and not self._root:
-            level = min(UNBOUNDED - 1, max(0, talk.capacity * UNIT - load) // weight)
-            if level <= best[0]:
-                best = (level, self._id, _SUBTREE)
-        talk.sent = []
-        talk.finished = best[0] == UNBOUNDED
+            level = min(UNBOUNDED - 1, max(0, negotiation.capacity * UNIT - load) // weight)
+            if level <= least:
+                least, critical, scope = level, self._id, SUBTREE
+        negotiation.sent = []
+        negotiation.finished = least == UNBOUNDED
         if not self._root:
-            fields = (
-                (talk.epoch, talk.round)
-                + best
-                + (min(weight, UNBOUNDED), max(-_MOST, min(load, _MOST)))
+            weight, load = min(weight, UNBOUNDED), max(-_MOST, min(load, _MOST))
+            ours = Report(
+                negotiation.epoch, negotiation.round, least, critical, scope, weight, load
             )
-            self._notes_up.append(pack(_REPORT, REPORT, *fields))
-        elif not talk.finished:
-            self._apply(now, talk, best[0], best[1], best[2])
+            self._to_parent.append(report.write(ours))
+        elif not negotiation.finished:
+            self._apply(now, negotiation, least, critical, scope)
 
-    def _leave_out(self, talk: _Talk, node: int) -> None:
+    def _leave_out(self, negotiation: _Negotiation, node: int) -> None:
         """The last verdict may have reached its subtree, and the rest of it will fall back."""
         child = self._children.get(node)
-        report = talk.heard.get(node)
-        if report:
-            talk.load += report[5] + talk.level * report[4]
+        reported = negotiation.heard.get(node)
+        if reported:
+            negotiation.load += reported.load + negotiation.level * reported.weight
         if child:
-            talk.load += self._min_rate * UNIT * child.size
-            self._dismiss(talk, child)
+            negotiation.load += self._min_rate * UNIT * child.size
+            self._dismiss(negotiation, child)
 
-    def _dismiss(self, talk: _Talk, child: "Child") -> None:
-        child.tell(pack(_VERDICT, VERDICT, talk.epoch, 0, 0, 0, _GIVE_UP))
+    def _dismiss(self, negotiation: _Negotiation, child: "Subtree") -> None:
+        child.tell(verdict.write(Verdict(negotiation.epoch, 0, 0, 0, GIVE_UP)))
 
-    def _retire(self, talk: _Talk, node: int, level: int) -> None:
-        report = talk.heard[node]
-        load = report[5] + level * report[4]
-        talk.load += load
-        talk.flows[node] = load // UNIT
+    def _retire(self, negotiation: _Negotiation, node: int, level: int) -> None:
+        reported = negotiation.heard[node]
+        load = reported.load + level * reported.weight
+        negotiation.load += load
+        negotiation.flows[node] = load // UNIT
 
-    def from_parent(self, now: int, note: bytes) -> None:
-        if note[0] != VERDICT or len(note) != _VERDICT_BYTES:
-            raise ValueError("verdict")
-        _, epoch, number, level, critical, scope = unpack_from(_VERDICT, note)
-        talk = self.talks.get(epoch)
-        if not talk or talk.finished:
+    def from_parent(self, now: int, message: bytes) -> None:
+        epoch, number, level, critical, scope = verdict.read(message)
+        negotiation = self.negotiations.get(epoch)
+        if not negotiation or negotiation.finished:
             return
-        if scope == _GIVE_UP or (talk.sent is not None and number == talk.round):
-            self._apply(now, talk, min(level, UNBOUNDED), critical, scope)
+        if scope == GIVE_UP or (negotiation.sent is not None and number == negotiation.round):
+            self._apply(now, negotiation, min(level, UNBOUNDED), critical, scope)
 
-    def _apply(self, now: int, talk: _Talk, level: int, critical: int, scope: int) -> None:
-        if critical == self._id and scope == _SUBTREE:
-            scope = _YOU
-        if talk.rate is None and scope != _GIVE_UP and not self._root:
-            for bend, weight in self._bends[talk.bends :]:
+    def _apply(
+        self, now: int, negotiation: _Negotiation, level: int, critical: int, scope: int
+    ) -> None:
+        if critical == self._id and scope == SUBTREE:
+            scope = YOU
+        if negotiation.rate is None and scope != GIVE_UP and not self._root:
+            for bend, weight in self._bends[negotiation.bends :]:
                 if bend <= level:
-                    talk.load += bend * weight
-                    talk.bends += 1
-            if scope == _YOU or talk.bends == len(self._bends):
-                self._settle(talk, level, critical)
-        verdict = pack(_VERDICT, VERDICT, talk.epoch, talk.round, level, critical, scope)
-        for node in list(talk.waiting):
+                    negotiation.load += bend * weight
+                    negotiation.bends += 1
+            if scope == YOU or negotiation.bends == len(self._bends):
+                self._settle(negotiation, level, critical)
+        message = verdict.write(
+            Verdict(negotiation.epoch, negotiation.round, level, critical, scope)
+        )
+        for node in list(negotiation.waiting):
             if node in self._children:
-                self._children[node].tell(verdict)
-            if scope == _YOU or (scope == _SUBTREE and node == critical):
-                self._retire(talk, node, level)
-                talk.waiting.remove(node)
-        talk.finished = scope >= _YOU
-        if not talk.finished:
-            talk.round = (talk.round + 1) & 0xFFFF
-            talk.level = level
-            talk.since = now
-            talk.sent = None
-            self._gather(now, talk)
+                self._children[node].tell(message)
+            if scope == YOU or (scope == SUBTREE and node == critical):
+                self._retire(negotiation, node, level)
+                negotiation.waiting.remove(node)
+        negotiation.finished = scope >= YOU
+        if not negotiation.finished:
+            negotiation.round = (negotiation.round + 1) & 0xFFFF
+            negotiation.level = level
+            negotiation.since = now
+            negotiation.sent = None
+            self._gather(now, negotiation)
 
     def new_parent(self, parent: int) -> None:
-        """Rounds cannot be carried to another parent: a talk that has begun is given up."""
+        """Rounds cannot be carried to another parent: a negotiation that has begun is given up."""
         self.parent = parent
-        self._notes_up.clear()
-        for talk in self.talks.values():
-            if not talk.finished and (talk.round or talk.sent is not None):
-                self._apply(0, talk, 0, 0, _GIVE_UP)
+        self._to_parent.clear()
+        for negotiation in self.negotiations.values():
+            if not negotiation.finished and (negotiation.round or negotiation.sent is not None):
+                self._apply(0, negotiation, 0, 0, GIVE_UP)

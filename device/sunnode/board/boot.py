@@ -62,7 +62,7 @@ def run(folder: str, watchdog: machine.WDT, crash: str, forget_crash: "Callable[
         ports.sensor = wiring.sensor(config)
         core = Node(config, ports, clock.now_ms(), cause, crash)
     else:
-        from sunnode.gateway import Gateway
+        from sunnode.gateway.root import Gateway
 
         core = Gateway(config, ports, clock.now_ms(), cause, crash)
         del config["members"]  # the core has what it needs of them, in less heap

@@ -163,9 +163,9 @@ class Online:
             self._radio.send()
             return
         # Frames that find no connection are dropped, and the core tries again.
-        for name, frame in self._core.outbox:
+        for name, frame in self._core.outgoing:
             self._broker.publish(self._prefix + "/_link/" + name, frame)
-        self._core.outbox.clear()
+        self._core.outgoing.clear()
 
     def _exchange(self) -> int:
         """One turn with the broker. Returns how long the next may wait."""
@@ -184,4 +184,4 @@ class Online:
         if message and broker.publish(message[0], message[1], message[2], 1):
             core.message_sent()
         wait_ms = broker.poll()
-        return 0 if message or core.outbox else wait_ms
+        return 0 if message or core.outgoing else wait_ms

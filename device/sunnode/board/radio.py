@@ -40,16 +40,16 @@ class Radio:
         return True
 
     def send(self) -> None:
-        """Empties the outbox. ESP-NOW's acknowledgement proves nothing, so none is awaited."""
-        outbox = self._core.outbox
-        for address, frame in outbox:
+        """ESP-NOW's acknowledgement proves nothing, so none is awaited."""
+        outgoing = self._core.outgoing
+        for address, frame in outgoing:
             address = address or _BROADCAST
             try:
                 self._register(address)
                 self.port.send(address, frame, False)
             except OSError:
                 pass  # as good as lost on the air, and the core tries again
-        outbox.clear()
+        outgoing.clear()
 
     def _register(self, address: bytes) -> None:
         peers = self._peers

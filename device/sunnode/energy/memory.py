@@ -28,7 +28,7 @@ def restore(saved: bytes, hardware: str, gauge: Gauge, forecast: Forecast) -> No
     body, layout = saved[:-4], _layout(forecast)
     sound = len(body) == struct.calcsize(layout) and saved[-4:] == _seal(body, hardware)
     if sound and body[0] == _VERSION:
-        values = struct.unpack(layout, body)
-        gauge.trust(*values[1:4])
-        forecast.usual_w = list(values[4:-1])
-        forecast.days = list(values[-1])
+        _, idle_scale, packet_scale, gain, *usual_w, days = struct.unpack(layout, body)
+        gauge.trust(idle_scale, packet_scale, gain)
+        forecast.usual_w = usual_w
+        forecast.days = list(days)

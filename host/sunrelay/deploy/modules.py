@@ -31,13 +31,14 @@ def _unused(config: dict[str, Any]) -> set[str]:
     is_gateway, on_espnow = not config["id"], config["link"] == "espnow"
     sleeps = on_espnow and not is_gateway
     used = {
-        "gateway": is_gateway,
+        "gateway.root": is_gateway,
         "node": not is_gateway,
         "allocation.rounds": config["allocator"] == "rounds",
         "allocation.one_pass": config["allocator"] != "rounds",
-        "net.burst": config["allocator"] == "rounds",
-        "net.search": on_espnow,
-        "net.fallbacks": not on_espnow,
+        "link.burst": config["allocator"] == "rounds",
+        "link.radio_burst": config["allocator"] == "rounds",
+        "link.espnow": on_espnow,
+        "link.mqtt": not on_espnow,
         "board.wiring": not is_gateway,
         "board.sleeper": sleeps,
         "board.online": not sleeps,

@@ -9,8 +9,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sunnode.journal import Journal
-from sunnode.publish import Messages
+from sunnode.gateway.publish import Messages
+from sunnode.store.journal import Journal
 from sunrelay.deploy.session import Session
 from sunrelay.errors import InputError
 from sunrelay.log.snapshot import snapshot
@@ -53,7 +53,9 @@ def pull(
             if existing.run is not None:
                 raise InputError(f"{log} is the log of an emulated run. Choose another --out.")
     messages = Messages(board_configs(network, bytes(32))[network.gateway.name])
-    name = messages.names.setdefault(identity["id"], identity["name"])  # if it has left the file
+    name = messages.members.names.setdefault(
+        identity["id"], identity["name"]
+    )  # if it has left the file
     files: Any = _Copy(_download(board, progress))
     with Store(log) as store:
         store.claim(network.name)

@@ -8,12 +8,12 @@ from collections import deque
 from random import Random
 from typing import TYPE_CHECKING, Any
 
-from sunnode import records
 from sunnode.energy import costs
-from sunnode.gateway import Gateway
-from sunnode.net import frames
+from sunnode.gateway.root import Gateway
 from sunnode.node import Node
 from sunnode.ports import Ports
+from sunnode.wire import envelope, up
+from sunnode.wire.items.readings import count_in
 from sunrelay.emulator import radio
 from sunrelay.emulator.flash import Flash
 from sunrelay.emulator.power import Plant
@@ -39,14 +39,10 @@ _SETTLE_MS = 20_000  # the battery is brought up to date at least this often whi
 
 
 def readings_in(frame: bytes) -> int:
-    if frame[1] & ~frames.NEGOTIATES != frames.UP:
+    parts = envelope.peek(frame)
+    if parts.kind & ~envelope.NEGOTIATES != up.KIND:
         return 0
-    body = frame[frames.HEADER_BYTES : -frames.TAG_BYTES]
-    at = frames.UP_BYTES
-    if body[frames.UP_FLAGS_AT] & frames.NAMED:
-        at += 1 + body[at]
-    items = records.split(body[frames.split_notes(body, at)[1] :])
-    return sum(item[records.READINGS_COUNT_AT] for item in items if item[1] == records.READINGS)
+    return sum(map(count_in, up.read(parts.body).items))
 
 
 class Board:
@@ -153,10 +149,10 @@ class Board:
         free = (now if now > self._busy_until else self._busy_until) + WORK_MS
         if self._random() < PAUSE_CHANCE:
             free += PAUSE_MS * self._random()
-        if core.outbox:
-            for address, frame in core.outbox:
+        if core.outgoing:
+            for address, frame in core.outgoing:
                 free = world.medium.send(self, address, frame, now, max(free, self.ready_at))
-            core.outbox.clear()
+            core.outgoing.clear()
         self._busy_until = free
         self._alarm += 1
         due = self.stepped_at + (core.wake_ms - self.ticks) / self._rate + 0.001

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 from sunnode import flags
 from sunnode.energy.costs import DEEP_SLEEP_W, MICRO
+from sunnode.energy.ledger import Budget, Ledger
 from sunnode.energy.supply import Supply
-from sunnode.ledger import Ledger, Plan
 from sunnode.node import HIBERNATE_MS
 from sunnode.ports import Ports
 from sunrelay.emulator.boards import BOOT_J
@@ -41,7 +41,7 @@ class EpochBoard:
         self._hibernating = False
         self._wake_s = now_s
         self._flow = 0
-        self._planned, self._plan = -1, Plan(0, 0, 0)
+        self._planned, self._plan = -1, Budget(0, 0, 0)
         self.load = Load(config, 1, 0, 0)
         self.running = False
         self.whole = False  # it worked all through the last epoch
@@ -75,16 +75,16 @@ class EpochBoard:
             self._saved = self.supply.save()
         self.running = False
 
-    def plan(self, epoch: int) -> Plan:
+    def plan(self, epoch: int) -> Budget:
         """At an epoch's start: plans the one `lead_epochs` ahead, and gives this one's plan."""
         if self._planned != epoch:
             ledger, load = self.ledger, self.load
             upkeep_j = load.upkeep_j + load.late_j * self._flow
             ahead = epoch + self._lead
-            first = ahead if epoch in ledger.plans else epoch
+            first = ahead if epoch in ledger.budgets else epoch
             for planned in range(first, ahead + 1):
-                ledger.make_plan(planned, upkeep_j, 1, load.most_rate, 1 + load.descendants)
-            self._planned, self._plan = epoch, ledger.plans.pop(epoch)
+                ledger.plan(planned, upkeep_j, 1, load.most_rate, 1 + load.descendants)
+            self._planned, self._plan = epoch, ledger.budgets.pop(epoch)
         return self._plan
 
     def begin(self, epoch: int, rate: float, flow: float) -> None:

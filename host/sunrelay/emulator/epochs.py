@@ -11,7 +11,7 @@ from typing import Any
 
 from sunnode import flags
 from sunnode.energy.costs import MICRO
-from sunnode.ledger import Plan
+from sunnode.energy.ledger import Budget
 from sunrelay.emulator.epoch_board import EpochBoard, Record, work
 from sunrelay.emulator.frames import warm_up_s
 from sunrelay.emulator.power import Plant
@@ -95,7 +95,7 @@ class _Engine:
     def _write(
         self,
         epoch: int,
-        worked: Iterable[tuple[EpochBoard, Plan, float, Record | None]],
+        worked: Iterable[tuple[EpochBoard, Budget, float, Record | None]],
         limits: dict[str, str],
     ) -> None:
         epoch_s, min_rate = self._network.epoch_s, self._network.min_rate

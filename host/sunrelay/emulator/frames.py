@@ -124,7 +124,7 @@ class World:
     def _drained(self) -> bool:
         after = self.run.first_epoch + self.run.epochs
         return all(
-            (core.epochs.number or 0) >= after and not core.queue.size and not core.archive.behind()
+            (core.epochs.number or 0) >= after and not (core.outbox.size or core.archive.behind())
             for core in (node.core for node in self.nodes.values())
             if core
         )

@@ -6,7 +6,8 @@ The figures are fitted to the frames engine on good links. tools/bench_detail.py
 from typing import Any
 
 from sunnode.energy.costs import MICRO, Costs
-from sunnode.net.schedule import NEVER, Schedule
+from sunnode.link.schedule import Schedule
+from sunnode.timing import NEVER
 
 # Radio time in each wake period, where the radio sleeps
 _VISIT_S = 0.172  # its parent's window, and its own with nobody in it
@@ -28,9 +29,10 @@ class Load:
 
     def __init__(self, config: dict[str, Any], depth: int, children: int, descendants: int) -> None:
         model, schedule = Costs(config), Schedule(config)
+        radio = config["link"] == "espnow"
         self.depth, self.children, self.descendants = depth, children, descendants
         # In millionths, as the firmware has it: what the windows and the outbox can carry.
-        self.most_rate = schedule.forward_limit(depth, 1 + descendants) if schedule.radio else NEVER
+        self.most_rate = schedule.forward_limit(depth, 1 + descendants) if radio else NEVER
         epoch_s, rounds = model.epoch_s, config["allocator"] == "rounds"
 
         # What the firmware sets aside, and on top for each millionth of the last epoch's flow
@@ -38,14 +40,14 @@ class Load:
         self.late_j = (model.upkeep_j(children, descendants, MICRO) - self.upkeep_j) / MICRO
 
         self.radio_s = float(epoch_s)
-        if schedule.radio and config["sleep"]:
+        if radio and config["sleep"]:
             period_s = _VISIT_S + _RELAY_S * bool(children) + _CHILD_S * children
             rounds_s = _ROUNDS_S + _ROUNDS_CHILD_S * children
             self.radio_s = model.periods * period_s + rounds * rounds_s
         self.idle_j = model.idle_w * epoch_s + self.radio_s * model.listen_w
 
         # A beacon, an answer to each child, and a frame upward that a given packet_j pays for.
-        frames = model.periods * (schedule.radio + children + (not model.send_j))
+        frames = model.periods * (radio + children + (not model.send_j))
         frames += rounds * (_ROUNDS_FRAMES + _ROUNDS_CHILD_FRAMES * children)
         self.control_j = frames * _FRAME_J + descendants * _RECORD_J
         reading_j = max(model.send_j, _READING_J) + _FORWARD_S * model.listen_w

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from random import Random
 from typing import TYPE_CHECKING
 
-from sunnode.net.frames import NEGOTIATES
+from sunnode.wire.envelope import NEGOTIATES
 from sunrelay.emulator.boards import Board
 from sunrelay.emulator.radio import Air, Transmission
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from sunnode import records
-from sunnode.journal import Journal
+from sunnode.store.journal import Journal
+from sunnode.wire.items import event
 from sunrelay.deploy import bundle
 from sunrelay.deploy.settings import deployed_config
 from sunrelay.emulator.flash import Flash
@@ -36,8 +36,8 @@ def break_firmware(rig, body):
 def journalled_events(rig):
     flash = Flash()
     flash.files = {path.name: path.read_bytes() for path in (rig.folder / "data").iterdir()}
-    entries = [entry for entry in Journal(flash).entries() if entry[1] == records.EVENT]
-    return [entry[records.EVENT_BYTES :].decode() for entry in entries]
+    entries = [entry for entry in Journal(flash).entries() if entry[1] == event.KIND]
+    return [event.read(entry).text.decode() for entry in entries]
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ class Core:
     hibernate_ms = 0
     will = ("sunrelay/n/gw/status", b"offline")
     def __init__(self):
-        self.outbox, self.wake_ms = [], END_MS
+        self.outgoing, self.wake_ms = [], END_MS
         self.messages = [("sunrelay/n/a/epoch", b"%d" % n, False) for n in range(3)]
     def step(self, now_ms):
         if CONFIG["id"]:
@@ -35,7 +35,7 @@ class Core:
     def receive(self, now_ms, frame, address, rssi=None):
         if frame == b"bug":
             [][0]
-        self.outbox.append((address or "Äpfel", b"re: " + frame))
+        self.outgoing.append((address or "Äpfel", b"re: " + frame))
     def set_time(self, now_ms, unix_ms):
         result["times"].append((now_ms, unix_ms, time.gmtime()[:6]))
     def set_channel(self, channel):

@@ -15,11 +15,11 @@ from sunnode.board.clock import Clock
 class Core:
     channel = hibernate_ms = 0
     def __init__(self):
-        self.outbox, self.wake_ms = [], PLAN[0][0]
+        self.outgoing, self.wake_ms = [], PLAN[0][0]
     def step(self, now_ms):
         result["steps"].append(now_ms)
         _, self.channel, addresses = PLAN.pop(0)
-        self.outbox.extend((address, b"frame") for address in addresses)
+        self.outgoing.extend((address, b"frame") for address in addresses)
         if PLAN:
             self.wake_ms = PLAN[0][0]
         else:

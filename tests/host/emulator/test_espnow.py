@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sunnode.net import frames
+from sunnode.wire import envelope
 from support.networks import chain, ladder
 from trial import Trial
 
@@ -33,7 +33,7 @@ def test_a_dead_relay_is_routed_around_and_a_new_channel_is_followed():
         trial.advance(60)
         assert trial.time_to_attach(others, 600) is not None
         assert {
-            trial.world.nodes[name].core.tree.route.channel
+            trial.world.nodes[name].core.link.router.route.channel
             for name in ("a1", "b1")
             if name in others
         } == {11}
@@ -76,13 +76,13 @@ def test_forged_altered_and_replayed_frames_change_nothing_and_are_counted():
             recorded = []
             world.medium.tap = lambda now, sender, to, frame: to == "n2" and recorded.append(frame)
             world.run_until(world.start_ms + 1_000_000)
-            stranger = frames.Link(relay.config | {"key": "ff" * 32}, b"abcd")
+            stranger = envelope.Endpoint(relay.config | {"key": "ff" * 32}, b"abcd")
             for frame in recorded[-20:] if attack else ():
                 forged = frame[:-8] + stranger.tag(frame[:-8])
                 altered = frame[:20] + bytes([frame[20] ^ 1]) + frame[21:]
                 for bad in (forged, altered, frame, b"\x09" + frame[1:]):
                     relay.core.receive(int(relay.ticks), bad, "stranger", -50)
-                    assert not relay.core.outbox
+                    assert not relay.core.outgoing
             trial.finish()
             counts = "SELECT sum(forged), sum(replayed), sum(unknown_version) FROM epochs"
             outcome = "SELECT node, epoch, parent, rate, taken, frames, flags FROM epochs"

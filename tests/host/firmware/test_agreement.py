@@ -6,7 +6,7 @@ import pytest
 
 from sunrelay import allocate
 from support.algorithm1 import max_utility
-from support.talks import Talks, close, within_capacities
+from support.negotiators import Negotiators, close, within_capacities
 from support.trees import random_tree
 
 FORMS = pytest.mark.parametrize("form", ["rounds", "one-pass"])
@@ -16,7 +16,7 @@ FORMS = pytest.mark.parametrize("form", ["rounds", "one-pass"])
 def test_random_trees(form):
     for seed in range(150):
         parents, capacities = random_tree(seed, 25)
-        rates = Talks(form, parents, capacities).run(seed).rates()
+        rates = Negotiators(form, parents, capacities).run(seed).rates()
         paper, solver = max_utility(parents, capacities), allocate(parents, capacities).rates
         assert all(close(rates[n], paper[n]) and close(rates[n], solver[n]) for n in parents), seed
         assert within_capacities(parents, capacities, rates), seed
@@ -32,7 +32,7 @@ def test_random_trees_with_weights_caps_and_a_floor(form):
         most = {name: round(rng.uniform(0.05, 2), 3) for name in parents if rng.random() < 0.4}
         min_rate = rng.choice([0, 0.01, 0.05])
         best = allocate(parents, capacities, min_rate, max_rates=most, weights=weights)
-        rates = Talks(form, parents, capacities, most, weights, min_rate).run(seed).rates()
+        rates = Negotiators(form, parents, capacities, most, weights, min_rate).run(seed).rates()
         assert within_capacities(parents, capacities, rates), seed
         if best.feasible:
             assert all(close(rates[name], best.rates[name]) for name in parents), seed

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 def room() -> dict:
     try:
-        __import__("sunnode.node" if config["id"] else "sunnode.gateway")
+        __import__("sunnode.node" if config["id"] else "sunnode.gateway.root")
         gc.collect()
         heap = gc.mem_free()
     except MemoryError:

@@ -1,0 +1,21 @@
+"""Chooses between the two forms, and loads only the one that the network uses."""
+
+from sunnode.allocation.negotiation import Negotiator
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    from sunnode.allocation.negotiation import Subtree
+
+
+def negotiator_for(
+    config: dict, children: "Mapping[int, Subtree]", to_parent: "list[bytes]"
+) -> Negotiator:
+    if config["allocator"] == "rounds":
+        from sunnode.allocation.rounds import Rounds
+
+        return Rounds(config, children, to_parent)
+    from sunnode.allocation.one_pass import OnePass
+
+    return OnePass(config, children, to_parent)

@@ -1,0 +1,126 @@
+"""A node's energy account: each epoch's budget, what has been spent of it, and what may be."""
+
+from sunnode.energy.costs import CONTROL_MARGIN, MICRO, Costs
+from sunnode.energy.supply import Supply
+
+
+class Budget:
+    """One epoch's, with the forecast behind it and the capacity that it buys."""
+
+    def __init__(self, forecast_j: float, budget_j: float, capacity: int) -> None:
+        self.forecast_j = forecast_j
+        self.budget_j = budget_j
+        self.capacity = capacity
+
+
+class Ledger:
+    """Spending is counted by the cost model, and scaled by what the battery shows it to cost."""
+
+    def __init__(self, config: dict, supply: Supply, now: int) -> None:
+        self.costs = Costs(config)
+        self.supply = supply
+        self._epoch_ms = config["epoch_s"] * 1000
+        self.budgets: dict[int, Budget] = {}
+        self.budget = Budget(0, 0, 0)
+        self.radio_ms = 0
+        self.throttled = False
+        self._idle_scale = self._packet_scale = 1.0  # held for an epoch, so that its sums agree
+        self._work_j = 0.0  # in this epoch, beyond idling
+        self._allowed_j = 1e9  # for work in this epoch; there is no budget before the first
+        self._granted_j = 0.0  # on top of that, for searching
+        self._carried_j = 0.0
+        self._control_j = 0.0
+        self._began = self._end = self._metered_at = now
+        self._listen_j = self._traffic_j = 0.0  # since the last metering, unscaled
+
+    def plan(self, epoch: int, upkeep_j: float, etx: float, most_rate: int, nodes: int) -> None:
+        costs = self.costs
+        supply = self.supply
+        upkeep_j = self._scaled(upkeep_j)
+        packet_j = costs.packet_j * etx * supply.packet_scale
+        most_rate = min(most_rate, costs.forward_limit)
+        most_j = upkeep_j + most_rate / MICRO * costs.epoch_s * packet_j
+        forecast_j, budget_j = supply.plan(epoch, upkeep_j, packet_j, most_j, nodes)
+        capacity = min(most_rate, costs.capacity(budget_j, upkeep_j, packet_j))
+        if budget_j >= most_j * 0.999999:  # do not let a float's rounding shave the limit
+            capacity = most_rate
+        self.budgets[epoch] = Budget(forecast_j, budget_j, capacity)
+
+    def _scaled(self, upkeep_j: float) -> float:
+        supply = self.supply
+        idle_j = self.costs.idle_w * self.costs.epoch_s
+        scale = max(supply.idle_scale, supply.packet_scale)
+        return idle_j * supply.idle_scale + (upkeep_j - idle_j) * scale
+
+    def begin(self, now: int, end: int, epoch: int, upkeep_j: float, control_j: float) -> None:
+        """A node that is on cannot keep a budget below its upkeep: then that is the limit."""
+        self.budget = self.budgets.pop(epoch)
+        for stale in [other for other in self.budgets if not epoch < other <= epoch + 16]:
+            del self.budgets[stale]
+        self._idle_scale = self.supply.idle_scale
+        self._packet_scale = self.supply.packet_scale
+        idle_j = self.costs.idle_w * self.costs.epoch_s * self._idle_scale
+        self._allowed_j = max(self.budget.budget_j, self._scaled(upkeep_j)) - idle_j
+        self._control_j = CONTROL_MARGIN * control_j * self._idle_scale
+        self._granted_j = self._carried_j
+        self._work_j = self._carried_j = 0.0
+        self.radio_ms = 0
+        self.throttled = False
+        self._began = now
+        self._end = end
+
+    def allow(self, search_j: float, busy_until: int = 0) -> None:
+        """Raises this epoch's budget for a search, and the next one's if it runs on into that."""
+        if self.costs.listen_w:
+            self._granted_j += search_j * self._idle_scale
+            if busy_until > self._end:
+                self._carried_j += search_j * self._idle_scale
+
+    def listened(self, radio_ms: int) -> None:
+        self.radio_ms += radio_ms
+        cost_j = radio_ms * self.costs.listen_w / 1000
+        self._listen_j += cost_j
+        self._work_j += cost_j * self._idle_scale
+
+    def spend(self, cost_j: float) -> None:
+        self._traffic_j += cost_j
+        self._work_j += cost_j * self._packet_scale
+
+    def retried(self) -> None:
+        self.spend(self.costs.retry_j)
+
+    def sent_readings(self, readings: int, frame_bytes: int) -> None:
+        """Adds what the readings cost beyond the airtime of their frame."""
+        costs = self.costs
+        if readings and costs.send_j:
+            self.spend(costs.frame_j(frame_bytes, readings) - costs.frame_j(frame_bytes, 0))
+
+    def budget_j(self) -> float:
+        return self.budget.budget_j + self._granted_j
+
+    def consumed_j(self, now: int) -> float:
+        return self.costs.idle_w * (now - self._began) / 1000 * self._idle_scale + self._work_j
+
+    def exhausted(self) -> bool:
+        return self._work_j >= self._allowed_j + self._granted_j
+
+    def room_j(self, now: int, own_j: float = 0.0) -> float:
+        """What may be spent, keeping enough to hold the tree together until the epoch ends.
+
+        `own_j` is the part of the control cost that was set aside for the caller itself.
+        """
+        kept_j = self._control_j - CONTROL_MARGIN * own_j * self._idle_scale
+        left = max(0, self._end - now) / self._epoch_ms
+        return self._allowed_j + self._granted_j - self._work_j - kept_j * left
+
+    def has_spare(self, now: int, readings: int = 0) -> bool:
+        """Whether that many more would leave spending behind an even pace, and so harm no flow."""
+        left = max(0, self._end - now) / self._epoch_ms
+        work_j = self._work_j + readings * self.costs.packet_j * self._packet_scale
+        return work_j < self._allowed_j * (1 - left) + self._granted_j
+
+    def meter(self, now: int) -> None:
+        idle_j = self.costs.idle_w * (now - self._metered_at) / 1000 + self._listen_j
+        self.supply.sample(now, idle_j + self._traffic_j, idle_j)
+        self._metered_at = now
+        self._listen_j = self._traffic_j = 0.0

@@ -1,0 +1,1 @@
+"""The turn of the epoch: budget, rate and record."""

@@ -1,0 +1,137 @@
+"""The turn of the epoch: record the one that ended, start the next, and plan one ahead."""
+
+from sunnode import flags
+from sunnode.allocation.negotiation import Negotiator
+from sunnode.energy.ledger import Ledger
+from sunnode.epoch.recorder import Recorder
+from sunnode.link.base import Link
+from sunnode.sensing.sampler import Sampler
+from sunnode.timing import NEVER
+from sunnode.wire.items.record import NOBODY
+from sunnode.wire.route import HOP
+
+_SHORT_CHARGE = 0.2
+_SHORT_EPOCHS = 16  # children that left a weak relay must not come straight back
+_MOVE_PERIODS = 3  # what a change of parent needs, before the epoch ends
+_VERY_DEEP = 8
+
+
+class Epochs:
+    def __init__(
+        self,
+        config: dict,
+        link: Link,
+        ledger: Ledger,
+        negotiator: Negotiator,
+        sampler: Sampler,
+        recorder: Recorder,
+    ) -> None:
+        self._link = link
+        self._ledger = ledger
+        self._negotiator = negotiator
+        self._sampler = sampler
+        self._recorder = recorder
+        self._epoch_ms = config["epoch_s"] * 1000
+        self._period_ms = config["wake_s"] * 1000
+        self._lead = config["lead_epochs"]
+        self._min_rate = config["min_rate"]
+        self._max_rate = config["max_rate"]
+        self._storage_j = config["storage_j"]
+        self._first = config.get("first_epoch", 0)
+        self._last = config.get("last_epoch", NEVER)
+        self.at = NEVER
+        self.number: int | None = None
+        self._safe_rate = self._min_rate
+        self._flow = 0
+        self._short_until = 0
+
+    def follow_time(self, now: int, error_ms: int) -> None:
+        """Call when network time has been set or corrected."""
+        if abs(error_ms) > self._period_ms:
+            self._recorder.flags |= flags.PARTIAL
+        if self.number is not None:
+            self.at = (self.number + 1) * self._epoch_ms - self._link.time.offset_ms
+        if self.number is None or self.at - now > self._epoch_ms + self._period_ms:
+            self.at = now
+
+    def may_move(self, now: int) -> bool:
+        """A change of parent by choice waits until it spoils no negotiation: late in the epoch."""
+        periods_left = (self.at - now) // self._period_ms
+        if not self._negotiator.negotiations:
+            return periods_left >= _MOVE_PERIODS
+        # A very deep node always has one under way, and has to give one up.
+        free = not self._negotiator.busy() or len(self._link.router.route.path) > _VERY_DEEP
+        return free and _MOVE_PERIODS <= periods_left <= _MOVE_PERIODS + 1
+
+    def close(self, now: int) -> None:
+        if self.number is not None:
+            self._recorder.close(now, self.number, self._first <= self.number <= self._last)
+
+    def step(self, now: int) -> None:
+        link, ledger = self._link, self._ledger
+        self.close(now)
+        number, late_ms = divmod(now + link.time.offset_ms, self._epoch_ms)
+        on_time = self.number == number - 1 and late_ms < self._period_ms
+        self.number = number
+        self.at = now - late_ms + self._epoch_ms
+        self._recorder.flags = 0 if on_time else flags.PARTIAL
+
+        children, descendants = len(link.children.by_id), link.children.descendants
+        upkeep_j = ledger.costs.upkeep_j(children, descendants, self._flow)
+        self._plan(number, upkeep_j)
+        ledger.begin(now, self.at, number, upkeep_j, ledger.costs.control_j(children, descendants))
+        self._adopt_rate(now, number)
+
+        upkeep_j = ledger.costs.upkeep_j(children, descendants, self._flow)
+        ahead = number + self._lead
+        for epoch in range(number + 1, ahead + 1):
+            self._plan(epoch, upkeep_j)
+        capacity = ledger.budgets[ahead].capacity
+        # A node that has only just come up does not know its children yet.
+        if on_time and self._first <= ahead <= self._last:
+            self._negotiator.open(now, ahead, capacity)
+
+        needed = min(self._min_rate * (1 + link.children.descendants), ledger.costs.forward_limit)
+        if capacity < needed or ledger.supply.stored_j < _SHORT_CHARGE * self._storage_j:
+            self._short_until = now + _SHORT_EPOCHS * self._epoch_ms
+        link.router.short = now < self._short_until
+        self._recorder.save_if_due(now, number)
+        if link.burst:
+            self._negotiator.poll(now)
+            link.burst.begin_epoch(now)
+
+    def _plan(self, epoch: int, upkeep_j: float) -> None:
+        link = self._link
+        if epoch not in self._ledger.budgets:
+            parent = link.router.parent
+            etx = min(4, max(1, parent.etx / HOP)) if parent else 1
+            nodes = 1 + link.children.descendants
+            self._ledger.plan(epoch, upkeep_j, etx, link.most_rate(), nodes)
+
+    def _adopt_rate(self, now: int, number: int) -> None:
+        link, recorder = self._link, self._recorder
+        agreed = self._negotiator.begin_epoch(number)
+        flows = agreed.flows if agreed else {}
+        if agreed and agreed.rate is not None:
+            rate = agreed.rate
+            self._safe_rate = min(self._min_rate, rate)
+            recorder.parent = NOBODY if agreed.parent is None else agreed.parent
+            recorder.bottleneck = agreed.bottleneck
+        else:
+            # Ancestors set min_rate aside for a silent node. They could not when they last
+            # granted less, so the smaller of the two is what they can most likely carry.
+            share = self._ledger.budget.capacity // (1 + link.children.descendants)
+            rate = min(self._safe_rate, share)
+            if self._max_rate is not None:
+                rate = min(rate, self._max_rate)
+            recorder.parent = link.router.parent.id if link.router.parent else NOBODY
+            recorder.bottleneck = NOBODY
+            recorder.flags |= flags.FALLBACK
+        if rate < self._min_rate:
+            recorder.flags |= flags.BELOW_MIN
+        if not self._first <= number <= self._last:
+            rate = 0
+        recorder.rate = rate
+        self._flow = rate + sum(flows.values())
+        link.children.new_epoch(flows)
+        self._sampler.set_rate(now, rate)

@@ -1,0 +1,1 @@
+"""The root of the tree, which turns items into the public JSON messages."""

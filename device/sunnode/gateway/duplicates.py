@@ -1,0 +1,22 @@
+"""Spots the copies of readings that a change of parent makes."""
+
+from sunnode.wire import items
+from sunnode.wire.items import readings
+
+
+class Duplicates:
+    def __init__(self) -> None:
+        self._newest: dict[int, bytes] = {}  # the start of each node's newest readings
+
+    def is_copy(self, head: items.Head, item: bytes) -> bool:
+        """A node's readings first arrive in order, by whatever path, so older ones are copies."""
+        if head.kind != readings.KIND:
+            return False
+        newest = self._newest.get(head.node)
+        if newest:
+            last = items.head(newest)
+            older = head.boot == last.boot and head.seq <= last.seq
+            if older and readings.read(item).seconds <= readings.read(newest).seconds:
+                return True
+        self._newest[head.node] = item[: readings.HEAD_BYTES]
+        return False

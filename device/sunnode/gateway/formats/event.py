@@ -1,0 +1,24 @@
+"""An event."""
+
+import json
+
+from sunnode.gateway.members import Members
+from sunnode.wire import items
+from sunnode.wire.items import event
+
+TOPIC = "event"
+
+
+def fields(members: Members, batch: "list[bytes]") -> "list[bytes]":
+    got, seq = event.read(batch[0]), items.head(batch[0]).seq
+    if got.what >= len(event.NAMES):
+        raise ValueError("event")
+    text = '"seq":%s,"time_ms":%d,"kind":"%s","text":%s,"first":%d,"count":%d' % (
+        "null" if seq == items.UNJOURNALLED else seq,
+        got.time_ms,
+        event.NAMES[got.what],
+        json.dumps(members.name(got.first) if got.what == event.PARENT else got.text.decode()),
+        got.first,
+        got.many,
+    )
+    return [text.encode()]

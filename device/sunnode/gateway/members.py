@@ -1,0 +1,41 @@
+"""What the gateway was told of the network's nodes: their names, and those of their values."""
+
+import json
+
+from sunnode.wire.envelope import GATEWAY
+from sunnode.wire.items.record import NOBODY
+
+
+class Sensor:
+    """The JSON around one sensor's values. Nodes with the same sensor share it."""
+
+    def __init__(self, pairs: list) -> None:
+        self.keys = [json.dumps(name).encode() for name, _ in pairs]
+        self.units = ",".join(
+            json.dumps(name) + ":" + json.dumps(unit) for name, unit in pairs
+        ).encode()
+
+
+class Members:
+    def __init__(self, config: dict) -> None:
+        self.names = {GATEWAY: config["name"]}
+        self._sensors = {}
+        shared: dict = {}
+        for node, name, pairs in config["members"]:
+            self.names[node] = name
+            sensor = Sensor(pairs)
+            self._sensors[node] = shared.setdefault(sensor.units, sensor)
+
+    def name(self, node: int) -> str:
+        """A node that was added after the gateway was deployed goes by its id."""
+        return self.names.get(node) or "node-%d" % node
+
+    def quoted(self, node: int) -> str:
+        return "null" if node == NOBODY else json.dumps(self.name(node))
+
+    def sensor(self, node: int, values: int) -> Sensor:
+        """Where its sensor is not the one that we were told of, the values are kept, unnamed."""
+        sensor = self._sensors.get(node)
+        if sensor and len(sensor.keys) == values:
+            return sensor
+        return Sensor([("value_%d" % (index + 1), "") for index in range(values)])

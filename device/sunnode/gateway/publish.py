@@ -1,0 +1,45 @@
+"""Turns items into the public messages, each by the format of its kind."""
+
+import json
+
+from sunnode.gateway.formats import event as event_format
+from sunnode.gateway.formats import readings as readings_format
+from sunnode.gateway.formats import record as record_format
+from sunnode.gateway.members import Members
+from sunnode.wire import items
+from sunnode.wire.items import event, readings, record
+
+_FORMATS = {
+    readings.KIND: (readings_format.TOPIC, readings_format.fields),
+    record.KIND: (record_format.TOPIC, record_format.fields),
+    event.KIND: (event_format.TOPIC, event_format.fields),
+}
+
+
+class Messages:
+    """Each message is (topic, payload, retain)."""
+
+    def __init__(self, config: dict) -> None:
+        self._prefix = "sunrelay/%s/" % config["network"]
+        self.members = Members(config)
+
+    def _topic(self, node: int, last: str) -> str:
+        return "%s%s/%s" % (self._prefix, self.members.name(node), last)
+
+    def from_items(self, batch: "list[bytes]", now_unix_ms: int) -> "tuple[str, bytes, bool]":
+        """For one item, or for like readings of one node and boot.
+
+        Raises ValueError for a malformed item.
+        """
+        if len(batch[0]) < items.LEAST_BYTES or batch[0][items.KIND_AT] not in _FORMATS:
+            raise ValueError("item")
+        head = items.head(batch[0])
+        topic, fields = _FORMATS[head.kind]
+        pieces = fields(self.members, batch)
+        pieces.insert(0, b'{"v":1,"sent_ms":%d,"boot":%d,' % (now_unix_ms, head.boot))
+        pieces.append(b"}")
+        return self._topic(head.node, topic), b"".join(pieces), False
+
+    def status(self, node: int, fields: dict) -> "tuple[str, bytes, bool]":
+        fields["v"] = 1
+        return self._topic(node, "status"), json.dumps(fields).encode(), True

@@ -1,0 +1,152 @@
+"""The gateway, as a state machine that does no I/O: the root of the tree, and its clock.
+
+It is driven like a node. The driver also gives it the time and its channel, publishes
+`next_message` until the broker has it, and then calls `message_sent`. Only then is the item
+safe, and only then do the nodes below let go of their copies.
+"""
+
+from sunnode.allocation.forms import negotiator_for
+from sunnode.gateway.commands import read_request
+from sunnode.gateway.feed import Feed
+from sunnode.link.children import Children
+from sunnode.link.network_time import NetworkTime
+from sunnode.link.schedule import Schedule
+from sunnode.ports import Ports
+from sunnode.store.outbox import Outbox
+from sunnode.store.state import SavedState
+from sunnode.wire import beacon, items, probe, up
+from sunnode.wire.control import resend
+from sunnode.wire.envelope import COUNTERS, GATEWAY, MALFORMED, Endpoint
+from sunnode.wire.items import event
+from sunnode.wire.route import FULL, GUESSED, Route
+
+_MOST_CHILDREN = 255
+_NTP_WAIT_MS = 30_000
+_SAVE_S = 3600
+_JITTER_MS = 250  # a smaller error from NTP is eased in,
+_EASE_MS = 12  # by this much at a time
+
+
+class Gateway:
+    def __init__(
+        self, config: dict, ports: Ports, now_ms: int, cause: str = "power_on", crash: str = ""
+    ) -> None:
+        self.endpoint = endpoint = Endpoint(config, ports.entropy(4))
+        self.outgoing = endpoint.outgoing
+        self.wake_ms = self._now = self._chores_at = now_ms
+        self.channel = config["channel"]
+        self.hibernate_ms = 0
+        self._state = SavedState(ports)
+        self._state.count_boot()
+        self._time = time = NetworkTime(False)
+        self._schedule = Schedule(config)
+        self._outbox = outbox = Outbox()
+        self.children = children = Children(
+            config, endpoint, time, self._schedule, outbox, _MOST_CHILDREN, lambda now, count: True
+        )
+        self._negotiator = negotiator_for(config, children.by_id, [])
+        children.handlers[self._negotiator.child_kind] = self._negotiator.from_child
+        self._handlers = {up.KIND: children.on_up, probe.KIND: children.on_probe}
+        self._feed = Feed(config, outbox, endpoint.counts, self._own_status)
+        self.message_sent = self._feed.message_sent
+        self.will = self._feed.messages.status(GATEWAY, {"online": False, "gateway": True})[:2]
+        self._pushes = config["allocator"] == "rounds"
+        self._epoch_ms = config["epoch_s"] * 1000
+        self._lead = config["lead_epochs"]
+        self._epoch = -1
+        self._guess_at = now_ms + _NTP_WAIT_MS
+        guess_s = max(self._state.time_s, config.get("built_s", 0))
+        time.offset_ms = guess_s * 1000 - now_ms
+        time.guessed = True
+        self._untold = [(event.BOOT, cause)] + ([(event.CRASH, crash)] if crash else [])
+        self._advertise()
+
+    def _advertise(self) -> None:
+        flags = GUESSED * self._time.guessed | FULL * self.children.full()
+        self._route = Route(0, flags, self.channel, self._schedule.band(0), ())
+
+    def set_time(self, now_ms: int, unix_ms: int) -> None:
+        time = self._time
+        error_ms = unix_ms - now_ms - time.offset_ms
+        if not time.guessed and abs(error_ms) < _JITTER_MS:  # it would reach every node as drift
+            error_ms = max(-_EASE_MS, min(_EASE_MS, error_ms))
+        time.sync(error_ms, False)
+        time.guessed = False
+        self._advertise()
+        self.wake_ms = self._chores_at = now_ms
+
+    def set_channel(self, channel: int) -> None:
+        self.channel = channel
+        self._advertise()
+
+    def step(self, now_ms: int) -> None:
+        self._now = now_ms
+        if now_ms >= self._chores_at:
+            self._chores(now_ms)
+        self.wake_ms = self._chores_at
+        if self._pushes:
+            self.wake_ms = min(self.wake_ms, self.children.push(now_ms, self._route))
+
+    def _chores(self, now: int) -> None:
+        time = self._time
+        if not time.synced and now < self._guess_at:
+            self._chores_at = self._guess_at
+            return
+        time.synced = True
+        time_ms = now + time.offset_ms
+        while self._untold:
+            what, text = self._untold.pop(0)
+            body = event.write(what, time_ms, text)
+            self._outbox.add(
+                items.write(event.KIND, GATEWAY, self._state.boot, items.UNJOURNALLED, body)
+            )
+        self.children.forget_silent(now)
+        self._advertise()
+        epoch = time_ms // self._epoch_ms
+        if epoch != self._epoch:
+            self._begin_epoch(now, epoch)
+        self._negotiator.poll(now)
+        period_ms = self._schedule.period_ms
+        self._chores_at = now + period_ms - time_ms % period_ms
+
+    def _begin_epoch(self, now: int, epoch: int) -> None:
+        self._epoch = epoch
+        agreed = self._negotiator.begin_epoch(epoch)
+        self.children.new_epoch(agreed.flows if agreed else {})
+        self._negotiator.open(now, epoch + self._lead, 0)
+        self._feed.presence.begin_epoch(epoch)
+        time_s = (now + self._time.offset_ms) // 1000
+        if abs(time_s - self._state.time_s) >= _SAVE_S:
+            self._state.time_s = time_s
+            self._state.save()
+
+    def receive(self, now_ms: int, data: bytes, address: object, rssi: "int | None" = None) -> None:
+        if now_ms >= self._chores_at:
+            self._chores(now_ms)
+        frame = self.endpoint.open(data)
+        # Beacons are for nodes that seek a parent.
+        if frame and self._time.synced and frame.kind != beacon.KIND:
+            self.endpoint.dispatch(self._handlers, frame.kind, now_ms, self._route, frame, address)
+        self.step(now_ms)
+
+    def command(self, payload: bytes) -> None:
+        request = read_request(payload, self._feed.messages.members.names)
+        if request:
+            self.children.pass_on(request.node, resend.write(request))
+        else:
+            self.endpoint.counts[MALFORMED] += 1
+
+    def connected(self) -> None:
+        self._feed.presence.refresh(GATEWAY)  # to replace the last will
+
+    def _own_status(self) -> dict:
+        return {
+            "gateway": True,
+            "clock_set": not self._time.guessed,
+            "channel": self.channel,
+            "counters": dict(zip(COUNTERS, self.endpoint.counts)),
+        }
+
+    def next_message(self) -> "tuple[str, bytes, bool] | None":
+        time = self._time
+        return self._feed.next_message(self._now + time.offset_ms) if time.synced else None

@@ -1,0 +1,1 @@
+"""The schedule, network time, and both sides of a visit."""

@@ -1,0 +1,189 @@
+"""A node's place in the tree: it finds a parent, visits it, and serves its own children.
+
+This is what both links share. espnow.py and mqtt.py each build their own parts and add their own
+ways, so no other file asks which link it is on.
+"""
+
+from sunnode.energy.ledger import Ledger
+from sunnode.link.children import Children
+from sunnode.link.network_time import NetworkTime
+from sunnode.link.schedule import Schedule
+from sunnode.link.uplink import Uplink
+from sunnode.routing.neighbour import Neighbour
+from sunnode.routing.router import Router
+from sunnode.store.outbox import Outbox
+from sunnode.timing import NEVER
+from sunnode.wire import beacon, down, probe, up
+from sunnode.wire.envelope import GATEWAY, MALFORMED, REPLAYED, Endpoint, Frame
+from sunnode.wire.route import GUESSED, NO_ROUTE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from sunnode.link.burst import Burst
+
+_STALE_BEACON_MS = 5000
+_ECHO_FRAMES = 32  # a beacon that echoes one of our last so many answers us
+
+
+class Link:
+    # Its events and its questions, which whoever builds it must set
+    on_visit: "Callable[[int], None]"  # time to queue whatever should leave
+    on_new_parent: "Callable[[int, int], None]"
+    on_no_route: "Callable[[], None]"
+    poll_negotiation: "Callable[[int], None]"
+    may_move: "Callable[[int], bool]"
+
+    sleeps = False
+    burst: "Burst | None" = None
+
+    def __init__(
+        self,
+        config: dict,
+        endpoint: Endpoint,
+        outbox: Outbox,
+        ledger: Ledger,
+        router_class: "type[Router]",
+        uplink_class: "type[Uplink]",
+        most_children: int,
+    ) -> None:
+        self.endpoint = endpoint
+        self._ledger = ledger
+        self._home = self.channel = config["channel"]
+        self.time = time = NetworkTime(self.sleeps)
+        self.schedule = schedule = Schedule(config)
+        self.router = router = router_class(config, schedule.phase)
+        self.children = children = Children(
+            config, endpoint, time, schedule, outbox, most_children, ledger.has_spare
+        )
+        self.uplink = uplink_class(endpoint, time, schedule, router, children, outbox, ledger)
+        self.uplink.on_begin = self._before_visit
+        self.uplink.on_end = self._after_visit
+        self.uplink.on_adopted = self._adopted
+
+    # What each link does in its own way
+
+    def step(self, now: int) -> int:
+        """Does what is due, sets `channel` (0 is off), and returns when the next thing is."""
+        raise NotImplementedError
+
+    def add_burst(self, busy: "Callable[[int], bool]") -> None:
+        raise NotImplementedError
+
+    def most_rate(self) -> int:
+        """What the link itself can carry from this node."""
+        return NEVER
+
+    def _address_of(self, node: int) -> object:
+        """Where the driver could not say who sent a frame."""
+        return None
+
+    def _heard_gateway(self) -> None:
+        pass
+
+    def _heard_candidate(self, now: int, neighbour: Neighbour, off_ms: int) -> None:
+        pass
+
+    def _answered_child(self, now: int) -> None:
+        pass
+
+    def _route_changed(self, now: int) -> None:
+        raise NotImplementedError
+
+    # Frames
+
+    def receive(self, now: int, data: bytes, address: object, rssi: "int | None") -> None:
+        endpoint = self.endpoint
+        frame = endpoint.open(data)
+        if frame is None:
+            return
+        kind = frame.kind
+        try:
+            if kind == down.KIND:
+                sender = self.uplink.on_down(now, frame)
+                if sender and self.burst and self.burst.awake:
+                    self.uplink.acknowledge(sender)
+            elif kind == beacon.KIND:
+                self._on_beacon(now, frame, address, rssi)
+            elif kind != up.KIND and kind != probe.KIND:
+                raise ValueError("kind")
+            elif self._ledger.exhausted():
+                self._ledger.throttled = True  # even answers cost energy
+            elif kind == probe.KIND:
+                self.children.on_probe(now, self.router.route, frame, address)
+            else:
+                before = endpoint.counter
+                self.children.on_up(now, self.router.route, frame, address)
+                if endpoint.counter != before:
+                    self._answered_child(now)
+        except ValueError:
+            endpoint.counts[MALFORMED] += 1
+
+    def _on_beacon(self, now: int, frame: Frame, address: object, rssi: "int | None") -> None:
+        """A beacon cannot prove that it is fresh, so it only ever suggests whom to try."""
+        got = beacon.read(frame.body)
+        endpoint, router, uplink = self.endpoint, self.router, self.uplink
+        ours = got.echo_session == endpoint.session
+        answers_us = ours and got.echo_counter > endpoint.counter - _ECHO_FRAMES
+        off_ms = abs(got.time_ms - self.time.offset_ms - now)
+        stale = off_ms > _STALE_BEACON_MS and not router.seeking
+        if not answers_us and (got.echo_session or stale):
+            endpoint.counts[REPLAYED] += 1
+            return
+        address = address or self._address_of(frame.sender)
+        if not address or endpoint.repeats(frame):
+            return
+        neighbour = router.heard(now, frame.sender, address, got.route, rssi)
+        if not neighbour:
+            return
+        if frame.sender == GATEWAY:
+            self._heard_gateway()
+            neighbour.route = got.route  # it echoes us, so its channel can be believed
+        usable = router.usable(got.route)
+        if uplink.target and frame.sender == uplink.target.id:
+            uplink.on_beacon(now, frame, answers_us, usable)
+            return
+        neighbour.echo = (frame.session, frame.counter)
+        if usable and router.seeking and not uplink.visit.under_way:
+            self._heard_candidate(now, neighbour, off_ms)
+
+    # Around a visit
+
+    def _before_visit(self, now: int) -> None:
+        router, uplink = self.router, self.uplink
+        if self.children.by_id and not self._ledger.exhausted():  # else it is we who are silent
+            self.children.forget_silent(now)
+        self.poll_negotiation(now)
+        self.on_visit(now)
+        settled = not router.seeking and not uplink.on_trial()
+        if len(router.neighbours) > 1 and settled and self.may_move(now):
+            uplink.successor = router.choose(now)
+
+    def _adopted(self, now: int, parent: Neighbour) -> None:
+        self.router.adopt(parent)
+        self.router.advertise()
+        for ancestor in parent.route.path:
+            self.children.forget(ancestor)
+        self.on_new_parent(now, parent.id)
+
+    def _after_visit(self, now: int) -> None:
+        router = self.router
+        router.full = self.children.full()
+        router.advertise()
+        if router.route.cost == NO_ROUTE:
+            self.on_no_route()
+        self.time.guessed = bool(router.route.flags & GUESSED)
+        self._route_changed(now)
+        if router.seeking:
+            self._choose_parent(now)
+
+    def _choose_parent(self, now: int) -> None:
+        """Tries the best known neighbour, if the node has no route and no other on trial."""
+        uplink = self.uplink
+        if self.router.seeking and not uplink.on_trial() and not uplink.visit.under_way:
+            best = self.router.choose(now)
+            if best:
+                awake = best.id == GATEWAY or uplink.always_listens(best)
+                if awake or self.time.synced:
+                    uplink.attempt(now, best, awake)

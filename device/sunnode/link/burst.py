@@ -1,0 +1,37 @@
+"""Lets the messages of `rounds` travel at once: its many round trips cannot wait for visits."""
+
+from sunnode.energy.ledger import Ledger
+from sunnode.link.children import Children
+from sunnode.link.uplink import Uplink
+from sunnode.routing.router import Router
+from sunnode.timing import NEVER
+from sunnode.wire.route import NO_ROUTE
+
+
+class Burst:
+    """Where neighbours are always awake."""
+
+    awake = True
+
+    def __init__(self, uplink: Uplink, children: Children, router: Router, ledger: Ledger) -> None:
+        self._uplink = uplink
+        self._children = children
+        self._router = router
+        self._ledger = ledger
+        self._own_j = 0.0
+
+    def begin_epoch(self, now: int) -> None:
+        self._uplink.unanswered = False
+        self._own_j = self._ledger.costs.bursts_j(len(self._children.by_id))
+
+    def step(self, now: int) -> int:
+        """Returns when to be called again, at the latest."""
+        return self._send(now, 0) if self._able(now) else NEVER
+
+    def _able(self, now: int) -> bool:
+        return self._router.route.cost != NO_ROUTE and self._ledger.room_j(now, self._own_j) > 0
+
+    def _send(self, now: int, delay_ms: int) -> int:
+        if self._uplink.messages and not self._uplink.unanswered:
+            self._uplink.hurry(now, delay_ms)
+        return self._children.push(now, self._router.route)

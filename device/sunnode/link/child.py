@@ -1,0 +1,57 @@
+"""What a parent keeps for one child. A gateway may keep a hundred, so it holds no lists."""
+
+from sunnode.link.schedule import JOIN_MS
+from sunnode.wire.up import POSITION_MASK
+
+MOST_MESSAGES = 6
+_MOST_MARKS = 6
+
+
+class Child:
+    # Until they are set, these take no room in the object.
+    address: object = None
+    counter = 0
+    heard = 0
+    size = 0  # nodes in its subtree
+    leaving = False
+    slot_ms = JOIN_MS
+    flow = 0  # the rate agreed for its subtree
+    taken = 0  # readings and other items, in this epoch
+    messages: tuple = ()  # (control message, counter of the first DOWN that carried it)
+    pushes = push_at = 0
+    _marks: tuple = ()  # by turns, a position in our stream and the same place in the child's
+
+    def __init__(self, node: int, session: int, position: int) -> None:
+        self.id = node
+        self.session = session
+        self.received = self._safe = position  # in the child's stream
+
+    def tell(self, message: bytes) -> None:
+        """The message rides on every DOWN until the child shows that it has had one."""
+        if not any(message == waiting for waiting, _ in self.messages):
+            self.messages = self.messages[1 - MOST_MESSAGES :] + ((message, 0),)
+            self.pushes = self.push_at = 0
+
+    def carried_by(self, counter: int) -> None:
+        self.messages = tuple((message, first or counter) for message, first in self.messages)
+
+    def has_had(self, counter: int) -> None:
+        self.messages = tuple(
+            (message, first) for message, first in self.messages if not 0 < first <= counter
+        )
+
+    def skip_to(self, position: int) -> None:
+        self.received = self._safe = position
+        self._marks = ()
+
+    def took(self, size: int, our_end: int) -> None:
+        """That many more of its bytes are in our outbox, where they end at that position."""
+        self.received = (self.received + size) & POSITION_MASK
+        self._marks = self._marks[: 2 * _MOST_MARKS - 2] + (our_end, self.received)
+
+    def safe(self, our_head: int) -> int:
+        """The position before which the broker has all of its stream."""
+        while self._marks and self._marks[0] <= our_head:
+            self._safe = self._marks[1]
+            self._marks = self._marks[2:]
+        return self._safe

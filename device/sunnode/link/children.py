@@ -1,0 +1,226 @@
+"""The parent's side of the link: admitting children, taking their items, and answering them.
+
+An UP is believed when it carries on a session that is already admitted, or when it echoes a
+frame that this node sent since it last forgot a child. No recorded frame can do either, so
+replays fail across reboots of both ends without a write to flash. Any other UP is answered
+with a beacon, which gives an honest child something fresh to echo.
+"""
+
+from sunnode.link.child import MOST_MESSAGES, Child
+from sunnode.link.network_time import NetworkTime
+from sunnode.link.schedule import JOIN_MS, Schedule
+from sunnode.store.outbox import OUTBOX_BYTES, Outbox
+from sunnode.timing import NEVER
+from sunnode.wire import beacon, control, down, items, probe, up
+from sunnode.wire.envelope import EVERYONE, NEGOTIATES, REPLAYED, RETRIES, Endpoint, Frame
+from sunnode.wire.items import readings
+from sunnode.wire.route import NO_ROUTE, Route
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_CHILDREN_BYTES = OUTBOX_BYTES * 3 // 4  # the rest is kept for the node's own items
+_FORGET_PERIODS = 5
+_MOST_PUSHES = 7
+_MOST_ROUTED = 2000
+
+
+class Children:
+    """`has_spare` says whether that many readings beyond the agreed flow would harm nobody."""
+
+    def __init__(
+        self,
+        config: dict,
+        endpoint: Endpoint,
+        time: NetworkTime,
+        schedule: Schedule,
+        outbox: Outbox,
+        most: int,
+        has_spare: "Callable[[int, int], bool]",
+    ) -> None:
+        self._endpoint = endpoint
+        self._time = time
+        self._schedule = schedule
+        self._outbox = outbox
+        self._epoch_s = config["epoch_s"]
+        self._min_rate = config["min_rate"]
+        self._most = most
+        self._has_spare = has_spare
+        self.by_id: dict[int, Child] = {}
+        self.descendants = 0
+        self.slots_ms = 0
+        self.forwarded = 0
+        self._via: dict[int, int] = {}  # which child each descendant's items came through
+        self._forgot = 0  # our frame counter when a child was last forgotten
+        self.handlers: dict = {}  # of their control messages, by kind
+        self.on_message: Callable[[int], None] | None = None  # after each
+
+    def full(self) -> bool:
+        return len(self.by_id) >= self._most
+
+    def announce(self, now: int, route: Route) -> None:
+        body = beacon.write(0, 0, now + self._time.offset_ms, route)
+        self._endpoint.send(None, EVERYONE, beacon.KIND, body)
+
+    def _invite(self, now: int, route: Route, frame: Frame, address: object) -> None:
+        body = beacon.write(frame.session, frame.counter, now + self._time.offset_ms, route)
+        self._endpoint.send(address, frame.sender, beacon.KIND, body)
+
+    def on_probe(self, now: int, route: Route, frame: Frame, address: object) -> None:
+        if not self._endpoint.repeats(frame):
+            self._invite(now, route, frame, address or probe.read(frame.body))
+
+    def on_up(self, now: int, route: Route, frame: Frame, address: object) -> None:
+        """Raises ValueError for a malformed body, before anything has changed."""
+        got = up.read(frame.body)
+        address = address or got.name.decode()
+        endpoint = self._endpoint
+        child = self.by_id.get(frame.sender)
+        if child is None or child.session != frame.session:
+            child = self._admit(now, route, frame, got, address)
+            if child is None:
+                return
+        elif frame.counter <= child.counter:
+            endpoint.counts[REPLAYED] += 1
+            return
+
+        child.counter = frame.counter
+        child.heard = now
+        child.address = address or child.address
+        leaving = bool(got.flags & up.LEAVING)
+        if got.nodes != child.size or leaving != child.leaving:
+            child.size = got.nodes
+            child.leaving = leaving
+            self._arrange()
+        if child.messages and got.echo_session == endpoint.session:
+            child.has_had(got.echo_counter)
+        if (child.received - got.oldest) & up.POSITION_MASK > OUTBOX_BYTES:
+            child.skip_to(got.oldest)  # the rest went through another parent
+        wanted = (got.oldest + got.offset) & up.POSITION_MASK == child.received
+        if got.items and wanted and route.cost != NO_ROUTE:
+            self._take(now, child, got.items)
+        for message in got.messages:
+            endpoint.dispatch(self.handlers, message[0], now, child, message)
+            if self.on_message:
+                self.on_message(now)
+        if not got.flags & up.ACK_ONLY:
+            self._answer(now, route, child, 0)
+
+    def _admit(
+        self, now: int, route: Route, frame: Frame, got: up.Up, address: object
+    ) -> "Child | None":
+        endpoint, node = self._endpoint, frame.sender
+        if endpoint.repeats(frame):
+            return None
+        fresh = got.echo_session == endpoint.session and got.echo_counter > self._forgot
+        if got.echo_session and not fresh:
+            endpoint.counts[REPLAYED] += 1
+        if not address:
+            return None
+        room = node in self.by_id or not self.full()
+        if not fresh or not room or route.cost == NO_ROUTE or node in route.path:
+            self._invite(now, route, frame, address)
+            return None
+        self.forget(node)
+        child = self.by_id[node] = Child(node, frame.session, got.oldest)
+        return child
+
+    def _take(self, now: int, child: Child, offered: "list[bytes]") -> None:
+        """Takes what the child agreed to send, and more only out of energy to spare."""
+        outbox = self._outbox
+        # Beyond the agreed flow: last epoch's tail, fallback rates, records and events
+        agreed = child.flow * 1.15 + child.size * self._min_rate * (not child.flow)
+        quota = agreed * self._epoch_s / 1e6 + 6 * child.size
+        before = outbox.size
+        waiting = None  # readings in the outbox, counted at most once: that walks all of it
+        for item in offered:
+            count = readings.count_in(item)
+            if child.taken >= quota:
+                if waiting is None:
+                    waiting = outbox.unsent(OUTBOX_BYTES, OUTBOX_BYTES)[1]
+                waiting += count
+                if not self._has_spare(now, waiting):
+                    break
+            if not outbox.add(item, _CHILDREN_BYTES):
+                break
+            if count:
+                child.taken += count
+                self.forwarded += count
+            else:
+                child.taken += 1
+                if len(self._via) > _MOST_ROUTED:
+                    self._via.clear()
+                self._via[items.head(item).node] = child.id
+        if outbox.size > before:
+            child.took(outbox.size - before, outbox.head + outbox.size)
+
+    def _answer(self, now: int, route: Route, child: Child, pushed: int) -> None:
+        endpoint = self._endpoint
+        time_ms = now + self._time.offset_ms
+        safe = child.safe(self._outbox.head)
+        body = down.head(
+            child.session, child.counter, time_ms, pushed, child.slot_ms, child.received, safe
+        )
+        body += route.packed
+        kind = down.KIND
+        if child.messages:
+            child.carried_by(endpoint.counter + 1)
+            for message, _ in child.messages:
+                body += control.framed(message)
+                if message[0] <= control.LAST_NEGOTIATION_KIND:
+                    kind |= NEGOTIATES
+                # The child acknowledges at once, unless it has a message of its own on the way.
+                child.push_at = now + 2 * self._schedule.answer_ms + endpoint.random(20)
+        endpoint.send(child.address, child.id, kind, body + control.END)
+
+    def push(self, now: int, route: Route) -> int:
+        """Sends waiting messages to children that are awake. Returns when to call again."""
+        again = NEVER
+        for child in self.by_id.values():
+            if child.messages and child.pushes < _MOST_PUSHES:
+                if now >= child.push_at:
+                    if child.pushes:
+                        self._endpoint.counts[RETRIES] += 1
+                    child.pushes += 1
+                    self._answer(now, route, child, 1)
+                again = min(again, child.push_at)
+        return again
+
+    def pass_on(self, node: int, message: bytes) -> None:
+        """Towards a descendant, but never at the negotiation's expense."""
+        child = self.by_id.get(self._via.get(node, node))
+        if child and len(child.messages) < MOST_MESSAGES - 2:
+            child.tell(message)
+
+    def all_heard(self, since: int) -> bool:
+        for child in self.by_id.values():  # noqa: SIM110 - a generator is garbage at every UP
+            if child.heard < since and not child.leaving:
+                return False
+        return True
+
+    def new_epoch(self, flows: dict) -> None:
+        for child in self.by_id.values():
+            child.flow = flows.get(child.id, 0)
+            child.taken = 0
+        self._arrange()
+
+    def forget(self, node: int) -> None:
+        if self.by_id.pop(node, None):
+            self._forgot = self._endpoint.counter
+            self._arrange()
+
+    def forget_silent(self, now: int) -> None:
+        since = now - _FORGET_PERIODS * self._schedule.period_ms
+        for node in [child.id for child in self.by_id.values() if child.heard < since]:
+            self.forget(node)
+
+    def _arrange(self) -> None:
+        self.descendants = self.slots_ms = 0
+        for node in sorted(self.by_id):
+            child = self.by_id[node]
+            if not child.leaving:
+                child.slot_ms = JOIN_MS + self.slots_ms
+                self.slots_ms += self._schedule.slot_ms(child.flow, child.size)
+                self.slots_ms = min(self.slots_ms, 2 * self._schedule.band_ms)
+                self.descendants = min(self.descendants + child.size, 60000)

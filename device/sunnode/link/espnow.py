@@ -1,0 +1,138 @@
+"""The `espnow` link: radios sleep, so everything happens in windows, on the right channel."""
+
+from sunnode.energy.ledger import Ledger
+from sunnode.link.base import Link
+from sunnode.link.uplink import Uplink
+from sunnode.link.window import Window
+from sunnode.routing.neighbour import Neighbour
+from sunnode.routing.router import Router
+from sunnode.routing.search import Search
+from sunnode.store.outbox import Outbox
+from sunnode.timing import NEVER, START_MS
+from sunnode.wire.envelope import GATEWAY, Endpoint
+from sunnode.wire.route import HOP, MOST_DEPTH, NO_ROUTE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_MOST_CHILDREN = 18  # ESP-NOW has 20 peers; one is for the parent and one for broadcasts
+_BLIND_GUARD_MS = 30  # a smaller error is covered by retries; a larger one needs the beacon
+_MOST_GUARD_MS = 2000  # beyond this the parent is found by searching, like any other
+_PATIENT_MISSES = 8  # after so many, only every fourth visit is made
+_SAME_TIME_MS = 250
+_CHOOSY_SWEEPS = 4  # after so many searches, a poor link will do
+
+
+class _Uplink(Uplink):
+    def always_listens(self, neighbour: Neighbour) -> bool:
+        return False
+
+    def _prepare(self, now: int, window: int) -> None:
+        assert self.target
+        relay, missed = self.target.id != GATEWAY, self._router.missed
+        self.at -= START_MS
+        guard_ms = self._time.guard_ms(window - now) if relay else 0
+        if relay and self.on_trial():
+            guard_ms += _BLIND_GUARD_MS
+        if guard_ms > _MOST_GUARD_MS or (missed > _PATIENT_MISSES and missed % 4):
+            if relay and not self.on_trial():
+                self.visit.first_send = NEVER  # count the visit as missed, and save the radio
+        elif guard_ms >= _BLIND_GUARD_MS:
+            self.at = window - guard_ms - START_MS
+            self.visit.listen_until = window + guard_ms
+
+    def _overstays(self, now: int) -> bool:
+        return now - max(self.visit.began, self.visit.first_send) > self._schedule.band_ms
+
+    def _on_window(self) -> None:
+        self.visit.scheduled = True
+
+
+class EspNowLink(Link):
+    def __init__(
+        self, config: dict, now: int, endpoint: Endpoint, outbox: Outbox, ledger: Ledger
+    ) -> None:
+        self.sleeps = config["sleep"]
+        super().__init__(config, endpoint, outbox, ledger, Router, _Uplink, _MOST_CHILDREN)
+        self.channel = 0
+        self._window = Window(self.schedule)
+        self._search = Search(
+            config, now, self.router, endpoint, ledger, self._bands, self._choose_parent
+        )
+
+    def add_burst(self, busy: "Callable[[int], bool]") -> None:
+        from sunnode.link.radio_burst import RadioBurst
+
+        # In a burst all talk at once, and a parent may sleep: that is not the link's fault.
+        self.uplink.measures_extra_visits = False
+        self.burst = RadioBurst(self.uplink, self.children, self.router, self._ledger)
+        self.burst.connect(self.schedule, self.endpoint, self.poll_negotiation, busy)
+
+    def most_rate(self) -> int:
+        depth = len(self.router.route.path)
+        return self.schedule.forward_limit(depth, 1 + self.children.descendants)
+
+    def step(self, now: int) -> int:
+        uplink, window, search, burst = self.uplink, self._window, self._search, self.burst
+        visit = uplink.visit
+        if now >= window.at:
+            self._step_window(now)
+        if now >= uplink.at:
+            uplink.step(now)
+        if now >= search.at:
+            search.step(now, visit.under_way, self.time.synced)
+        due = burst.step(now) if burst else NEVER
+
+        if search.channel and search.channel != self._home:
+            self.channel = search.channel
+        elif visit.under_way and uplink.target and uplink.target.id == GATEWAY:
+            self.channel = uplink.target.route.channel
+        elif burst and burst.awake:
+            self.channel = self.router.route.channel
+        elif visit.under_way or window.open or search.channel or not self.sleeps:
+            self.channel = self._home
+        elif self.endpoint.outgoing:  # a last word
+            self.channel = self.channel or self._home
+            due = now
+        else:
+            self.channel = 0
+        return min(due, window.at, uplink.at, search.at)
+
+    def _step_window(self, now: int) -> None:
+        window, children, route = self._window, self.children, self.router.route
+        inviting = route.cost != NO_ROUTE and self.time.drift_samples
+        if window.open or not (inviting or children.by_id) or self._ledger.exhausted():
+            window.end(now)
+        else:
+            window.begin(now, children.slots_ms)
+            children.announce(now, route)
+
+    def _bands(self, now: int, deepest: int, shallowest: int) -> "tuple[int, int]":
+        schedule, time = self.schedule, self.time
+        deepest = min(deepest, MOST_DEPTH - 1)
+        margin_ms = START_MS + min(time.guard_ms(schedule.period_ms), schedule.band_ms)
+        start = schedule.band(deepest) - margin_ms - time.offset_ms
+        start = now + (start - now) % schedule.period_ms
+        length_ms = (deepest - shallowest) * schedule.band_ms + schedule.band_ms // 2
+        return start, start + length_ms + 2 * margin_ms
+
+    def _heard_gateway(self) -> None:
+        self._search.found_gateway()
+
+    def _heard_candidate(self, now: int, neighbour: Neighbour, off_ms: int) -> None:
+        # Without a common clock its window could not be found again, so it is now or never.
+        urgent = off_ms > _SAME_TIME_MS or neighbour.id == GATEWAY
+        if urgent and (neighbour.etx < 2 * HOP or self._search.sweeps > _CHOOSY_SWEEPS):
+            self.uplink.attempt(now, neighbour, True)
+
+    def _answered_child(self, now: int) -> None:
+        window = self._window
+        if window.open:
+            window.heard(now, self.children.all_heard(window.opened))
+
+    def _route_changed(self, now: int) -> None:
+        if self.time.synced:
+            start = self.router.route.phase - self.time.offset_ms
+            self._window.place(now, start, bool(self.children.by_id))
+        self._search.review(now)

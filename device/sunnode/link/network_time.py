@@ -1,0 +1,64 @@
+"""Network time on a board whose sleep clock is wrong by up to 1.3 %.
+
+There are three timelines, all in whole milliseconds, since a 32-bit float cannot hold them:
+
+- ticks, which the driver supplies;
+- steady time: ticks, with the learned error of every sleep taken out. It never jumps, so all
+  timers run on it, and the rest of the firmware calls it `now`;
+- network time: steady time plus `offset_ms`, as the parent last told it. It is Unix time.
+"""
+
+_UNLEARNED_PPM = 15000
+_STEP_PPM = 2500  # a larger error in a learned clock is someone else's jump, not our drift
+
+
+class NetworkTime:
+    def __init__(self, sleeps: bool) -> None:
+        self.offset_ms = 0
+        self.synced = False
+        self.guessed = False  # the gateway has no NTP time
+        self.gained_ms = 0  # steady time less ticks
+        self.ppm = 0
+        self.drift_samples = 0 if sleeps else 1  # how many errors `ppm` was learned from
+        self._rest = 0
+        self._slept_ms = 0  # since the last sync
+        self._jitter_ms = 4
+        self._surprises = 0
+
+    def slept(self, ticks_ms: int) -> None:
+        self._slept_ms += ticks_ms
+        self._rest += ticks_ms * self.ppm
+        whole = self._rest // 1_000_000
+        self._rest -= whole * 1_000_000
+        self.gained_ms += whole
+
+    def sync(self, error_ms: int, learn: bool) -> None:
+        """Takes the parent's time. Errors are only comparable while the parent stays the same."""
+        slept_ms = self._slept_ms
+        if learn and slept_ms > 5000:
+            size_ms = abs(error_ms)
+            if size_ms <= 30 + slept_ms // 1000 * self._doubt_ppm() // 1000:
+                if self.drift_samples:
+                    self._jitter_ms = (3 * self._jitter_ms + size_ms + 2) // 4
+                self.drift_samples = min(self.drift_samples + 1, 6)
+                self.ppm += error_ms * 1_000_000 // slept_ms // self.drift_samples
+                self._surprises = 0
+            else:
+                self._surprises += 1
+                if self._surprises >= 3:
+                    self.drift_samples = self.ppm = self._surprises = 0
+        self.offset_ms += error_ms
+        self._slept_ms = 0
+        self.synced = True
+
+    def _doubt_ppm(self) -> int:
+        return _STEP_PPM if self.drift_samples else _UNLEARNED_PPM
+
+    def guard_ms(self, ahead_ms: int) -> int:
+        """How far out the clock may be after sleeping `ahead_ms` more."""
+        slept_s = (self._slept_ms + ahead_ms) // 1000
+        if not self.drift_samples:
+            return 30 + slept_s * _UNLEARNED_PPM // 1000
+        # Temperature moves the rate, so the doubt grows with the time since it was learned.
+        doubt_ppm = min(_STEP_PPM, 600 // self.drift_samples + slept_s // 8)
+        return 2 * self._jitter_ms + slept_s * doubt_ppm // 1000

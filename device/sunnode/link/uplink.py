@@ -1,0 +1,355 @@
+"""The child's side of the link: one visit to the parent in each wake period.
+
+A visit is a run of exchanges, each an UP answered by a DOWN. The DOWN says how much of our
+stream the parent has, and we go on from there. That one rule gives retries, suppresses
+duplicates, applies back-pressure, and rewinds for a parent that is new or has rebooted.
+
+A new parent is on trial until it answers. If it does not, we are still with the old one.
+visit.py has the states. Each link has a subclass for what it does differently.
+"""
+
+from sunnode.energy.ledger import Ledger
+from sunnode.link.children import Children
+from sunnode.link.network_time import NetworkTime
+from sunnode.link.schedule import JOIN_MS, Schedule
+from sunnode.link.visit import (
+    ON_ANSWER,
+    ON_BEACON,
+    ON_NO_TARGET,
+    ON_PLANNED,
+    ON_SENT,
+    ON_SILENCE,
+    PLANNED,
+    Visit,
+)
+from sunnode.routing.neighbour import Neighbour
+from sunnode.routing.router import Router
+from sunnode.store.outbox import Outbox
+from sunnode.timing import NEVER, START_MS
+from sunnode.wire import control, down, up
+from sunnode.wire.envelope import BODY_BYTES, NEGOTIATES, REPLAYED, RETRIES, Endpoint, Frame
+from sunnode.wire.route import NO_ROUTE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_LEAST_TRIES = 2
+_MOST_TRIES = 7
+_INSISTING_MISSES = 4  # a parent that has been silent for longer gets only the least tries
+_TRIAL_VISITS = 2
+_MOST_EXCHANGES = 64
+_QUICK_TRIP_MS = 16
+
+
+class Uplink:
+    # Its events, which whoever builds it must set
+    on_begin: "Callable[[int], None]"
+    on_end: "Callable[[int], None]"
+    on_adopted: "Callable[[int, Neighbour], None]"
+    on_time_set: "Callable[[int, int], None]"  # with the error that was taken out
+
+    def __init__(
+        self,
+        endpoint: Endpoint,
+        time: NetworkTime,
+        schedule: Schedule,
+        router: Router,
+        children: Children,
+        outbox: Outbox,
+        ledger: Ledger,
+    ) -> None:
+        self._endpoint = endpoint
+        self._time = time
+        self._schedule = schedule
+        self._router = router
+        self._children = children
+        self._outbox = outbox
+        self._ledger = ledger
+        self.handlers: dict = {}  # of the parent's control messages, by kind
+        self.messages: list[bytes] = []  # for the parent
+        self.at = NEVER
+        self.visit = Visit()
+        self.target: Neighbour | None = None  # the parent, or a neighbour on trial
+        self.successor: Neighbour | None = None  # to be tried once we have said goodbye
+        self.unanswered = False  # the last visit ended so
+        self.blocked = False  # it left items behind
+        self.measures_extra_visits = True
+        self._slot_ms = JOIN_MS
+        self._trial_visits = 0
+        self._since_counter = self._last_counter = 0  # the UPs that an answer may echo
+        self._sent_at = self._messages_sent = self._bytes_sent = 0
+        self._synced_to = -1
+
+    # What each link does in its own way
+
+    def always_listens(self, neighbour: Neighbour) -> bool:
+        return True
+
+    def _prepare(self, now: int, window: int) -> None:
+        """Adjusts a visit that is planned for the child's slot in that window."""
+
+    def _name(self) -> bytes:
+        """What the next UP calls us, if anything."""
+        return b""
+
+    def _overstays(self, now: int) -> bool:
+        return False
+
+    def _on_window(self) -> None:
+        """An extra visit begins because the target's beacon was heard."""
+
+    # Planning
+
+    def _plan(self, now: int, after_ms: int) -> None:
+        """Sets the next visit, at least `after_ms` from now."""
+        target, visit = self.target, self.visit
+        if target is None:
+            visit.move(ON_NO_TARGET)
+            self.at = NEVER
+            return
+        visit.move(ON_PLANNED)
+        earliest = now + after_ms
+        wait_ms = target.route.phase - self._time.offset_ms - earliest
+        window = earliest + wait_ms % self._schedule.period_ms
+        visit.first_send = self.at = window + self._slot_ms
+        visit.listen_until = 0
+        visit.scheduled = True
+        self._prepare(now, window)
+
+    def hurry(self, now: int, delay_ms: int) -> None:
+        """An extra visit, to a parent that is known to be awake."""
+        visit = self.visit
+        if visit.state == PLANNED:
+            visit.begin(now)
+            visit.scheduled = False
+            visit.listen_until = 0
+            self.at = visit.first_send = now + delay_ms
+
+    def attempt(self, now: int, neighbour: Neighbour, awake: bool) -> None:
+        self.target = neighbour
+        self.successor = None
+        self._trial_visits = 0
+        self._slot_ms = 4 + self._endpoint.random(JOIN_MS - 8)
+        if awake:
+            self.visit.move(ON_PLANNED)
+            self.hurry(now, self._slot_ms if neighbour.id else START_MS)
+        else:
+            self._plan(now, 2 * START_MS)
+
+    def on_trial(self) -> bool:
+        return self.target is not self._router.parent
+
+    # Sending
+
+    def step(self, now: int) -> None:
+        visit = self.visit
+        if visit.state == PLANNED:
+            visit.begin(now)
+            self.on_begin(now)
+            if visit.first_send == NEVER:
+                self._finish(now)
+                return
+        if now < visit.first_send:
+            self.at = visit.first_send
+        elif visit.tries < _LEAST_TRIES or (visit.tries < _MOST_TRIES and self._worth_insisting()):
+            self._send(now)
+        elif now < visit.listen_until:
+            visit.move(ON_SILENCE)
+            self.at = visit.listen_until
+        else:
+            self._finish(now)
+
+    def _worth_insisting(self) -> bool:
+        hopeful = self._router.missed < _INSISTING_MISSES or self.on_trial()
+        return hopeful and not self._ledger.exhausted()
+
+    def _head(self, target: Neighbour, flags: int, name: bytes) -> bytes:
+        if self.successor:
+            flags |= up.LEAVING
+        nodes, outbox = 1 + self._children.descendants, self._outbox
+        return up.head(target.echo, flags, nodes, outbox.head, outbox.sent, name)
+
+    def _affordable(self, now: int, most_bytes: int) -> "tuple[memoryview, int]":
+        """The next items that the budget allows, and how many readings they hold."""
+        ledger = self._ledger
+        room_j = ledger.room_j(now)
+        send_j = ledger.costs.send_j * ledger.supply.packet_scale
+        if room_j <= 0 or self._router.route.cost == NO_ROUTE:
+            most_bytes = 0
+        most_readings = int(min(room_j / send_j, 255)) if send_j else 255
+        items, readings = self._outbox.unsent(most_bytes, most_readings)
+        if not len(items) and room_j < 64 * send_j + 0.001:
+            ledger.throttled = True
+        return items, readings
+
+    def _send(self, now: int) -> None:
+        endpoint, target, visit, outbox = self._endpoint, self.target, self.visit, self._outbox
+        assert target
+        body = self._head(target, 0, self._name())
+        messages = readings = 0
+        items: bytes | memoryview = b""
+        if not self.on_trial():
+            for message in self.messages:
+                if len(body) + len(message) + 2 > BODY_BYTES:
+                    break
+                body += control.framed(message)
+                messages += 1
+            # Items cost energy each time, so they wait until a silent parent has spoken.
+            if outbox.sent < outbox.size and (visit.answers or not self._router.missed):
+                items, readings = self._affordable(now, BODY_BYTES - len(body) - 1)
+        kind = up.KIND | NEGOTIATES if messages else up.KIND
+        body = body + control.END + items
+        endpoint.send(target.address, target.id, kind, body)
+        self._ledger.sent_readings(readings, len(endpoint.outgoing[-1][1]))
+        if visit.tries:
+            endpoint.counts[RETRIES] += 1
+            self._ledger.retried()
+            self._messages_sent = min(messages, self._messages_sent)
+        else:
+            self._since_counter = endpoint.counter
+            self._messages_sent = messages
+        self._bytes_sent = len(items)
+        self._last_counter = endpoint.counter
+        self._sent_at = now
+        visit.move(ON_SENT)
+        visit.tries += 1
+        visit.sends += 1
+        self.at = now + self._schedule.answer_ms + endpoint.random(20)
+
+    def acknowledge(self, target: Neighbour) -> None:
+        """Shows the parent that its control messages came, if no other UP is about to."""
+        if not self.visit.under_way and not self.messages:
+            body = self._head(target, up.ACK_ONLY, b"") + control.END
+            self._endpoint.send(target.address, target.id, up.KIND, body)
+
+    # Receiving
+
+    def on_beacon(self, now: int, frame: Frame, answers_us: bool, usable: bool) -> None:
+        """A beacon from the target: the start of its window, or its answer to a stale UP."""
+        target, visit = self.target, self.visit
+        assert target
+        if answers_us or self.on_trial():
+            target.echo = (frame.session, frame.counter)
+        if not visit.under_way:
+            if self._router.missed or self.on_trial():
+                self.hurry(now, 2 + self._endpoint.random(JOIN_MS))
+                self._on_window()
+        elif not answers_us:
+            if visit.listen_until and not visit.answers:
+                visit.move(ON_BEACON)
+                visit.tries = visit.sends = visit.listen_until = 0
+                self.at = visit.first_send = now + self._slot_ms
+        elif usable:
+            self.at = now
+        else:  # refused
+            self._trial_visits = _TRIAL_VISITS
+            self._finish(now)
+
+    def on_down(self, now: int, frame: Frame) -> "Neighbour | None":
+        """Returns its sender if it brought control messages.
+
+        Raises ValueError for a malformed body, before anything has changed.
+        """
+        endpoint, target, visit = self._endpoint, self.target, self.visit
+        got = down.read(frame.body, target.route if target else None)
+        if target is None or frame.sender != target.id or got.echo_session != endpoint.session:
+            endpoint.counts[REPLAYED] += 1
+            return None
+        echoes = self._since_counter <= got.echo_counter <= self._last_counter
+        answers = echoes and visit.tries and not got.pushed
+        session, counter = target.echo
+        if frame.counter <= counter if frame.session == session else not answers:
+            endpoint.counts[REPLAYED] += 1
+            return None
+        if not answers and self.on_trial():
+            return None
+        target.echo = (frame.session, frame.counter)
+        target.heard = now
+        if answers:
+            if self._router.loops(got.route):
+                self._break_loop(now)
+                return None
+            target.route = got.route
+            self._slot_ms = got.slot_ms
+            del self.messages[: self._messages_sent]
+            self._sync(now, got, target.id)
+            if self.on_trial():
+                self.on_adopted(now, target)
+            declined = self._advance(got.received, got.safe)
+        for message in got.messages:
+            endpoint.dispatch(self.handlers, message[0], now, message)
+        if answers:
+            visit.tries = visit.listen_until = 0
+            visit.answers += 1
+            if not visit.under_way:
+                visit.sends = 1
+            visit.move(ON_ANSWER)
+            if self._has_more(now, declined):
+                self._send(now)
+            else:
+                self._finish(now)
+        return target if got.messages else None
+
+    def _sync(self, now: int, got: down.Down, sender: int) -> None:
+        time = self._time
+        latest = got.echo_counter == self._last_counter
+        trip_ms = now - self._sent_at if latest else self._schedule.answer_ms
+        error_ms = got.time_ms - time.offset_ms - now + trip_ms // 2
+        # A slow trip was held up on one leg or the other, so it cannot settle a small error.
+        if trip_ms <= _QUICK_TRIP_MS or abs(error_ms) > trip_ms // 2 + 2 or not time.drift_samples:
+            time.sync(error_ms, self._synced_to == sender)
+            self._synced_to = sender
+            self.on_time_set(now, error_ms)
+
+    def _advance(self, received: int, safe: int) -> bool:
+        """Returns whether the parent declined what we sent."""
+        outbox = self._outbox
+        received = (received - outbox.head) & up.POSITION_MASK
+        safe = (safe - outbox.head) & up.POSITION_MASK
+        declined = 0 <= received - outbox.sent < self._bytes_sent
+        outbox.acknowledge(received, safe)
+        return declined
+
+    def _has_more(self, now: int, declined: bool) -> bool:
+        if self._overstays(now):
+            return False
+        if self.messages and self.visit.answers < _MOST_EXCHANGES:
+            return True
+        if declined or self._outbox.sent == self._outbox.size:
+            return False
+        return len(self._affordable(now, BODY_BYTES - up.HEAD_BYTES - 1)[0]) > 0
+
+    # Ending
+
+    def _break_loop(self, now: int) -> None:
+        assert self.target
+        self._router.failed(self.target)
+        if not self.on_trial():
+            self._router.adopt(None)
+        self.target = self._router.parent
+        self.visit.tries = 0
+        self._plan(now, self._schedule.period_ms // 4)
+        self.on_end(now)
+
+    def _finish(self, now: int) -> None:
+        router, target, visit = self._router, self.target, self.visit
+        assert target
+        if visit.sends and (visit.scheduled or self.measures_extra_visits or self.on_trial()):
+            target.tried(visit.sends, visit.answers)
+        self.unanswered = visit.tries > 0
+        self.blocked = self._outbox.sent < self._outbox.size
+        if self.on_trial():
+            self._trial_visits += 1
+            if self._trial_visits >= _TRIAL_VISITS or not self._time.synced:
+                router.failed(target)
+                self.target = router.parent
+                visit.tries = 0
+        elif visit.scheduled or visit.answers:
+            router.visited(visit.answers > 0)
+        if self.successor:
+            visit.tries = 0
+            self.attempt(now, self.successor, self.always_listens(self.successor))
+        else:
+            self._plan(now, self._schedule.period_ms // 4 if visit.scheduled else 2 * START_MS)
+        self.on_end(now)

@@ -1,0 +1,59 @@
+"""The states of a child's visit to its parent, and every move between them.
+
+    IDLE --chosen--> PLANNED --begun--> OPENING --sent--> ASKING --answered--> ANSWERED
+                        ^                  ^               ^  |                  |   |
+                        |                  |               |  +-silence-> LISTENING  |
+                        |                  +---- beacon ---|--------------+      |   |
+                        |                                  +------- sent --------+   |
+                        +---------------------------- planned -----------------------+
+
+The radio is wanted from OPENING on. A visit can end, and the next be planned, in any state.
+"""
+
+from sunnode.timing import NEVER
+
+IDLE = 1  # there is nobody to visit
+PLANNED = 2  # the next visit has its time
+OPENING = 4  # the radio is starting, or the child's slot has not come yet
+ASKING = 8  # an UP is out
+LISTENING = 16  # UPs went unanswered, but a clock that may be wrong could yet hear the beacon
+ANSWERED = 32
+
+_UNDER_WAY = OPENING | ASKING | LISTENING | ANSWERED
+_ANY = IDLE | PLANNED | _UNDER_WAY
+
+ON_NO_TARGET, ON_PLANNED, ON_BEGUN, ON_SENT, ON_SILENCE, ON_BEACON, ON_ANSWER = range(7)
+
+# For each event, the states in which it can happen and the state that it leads to
+_MOVES = (
+    (_ANY, IDLE),
+    (_ANY, PLANNED),
+    (PLANNED, OPENING),
+    (_UNDER_WAY, ASKING),
+    (ASKING | LISTENING, LISTENING),
+    (OPENING | ASKING | LISTENING, OPENING),
+    (PLANNED | OPENING | ASKING | LISTENING, ANSWERED),  # when planned, we had given up on it
+)
+
+
+class Visit:
+    def __init__(self) -> None:
+        self.state = IDLE
+        self.under_way = False
+        self.scheduled = True  # or else it is an extra one
+        self.began = 0
+        self.first_send = NEVER
+        self.listen_until = 0
+        self.tries = 0  # UPs since the last answer
+        self.sends = self.answers = 0
+
+    def move(self, event: int) -> None:
+        states, following = _MOVES[event]
+        assert self.state & states, (self.state, event)
+        self.state = following
+        self.under_way = following >= OPENING
+
+    def begin(self, now: int) -> None:
+        self.move(ON_BEGUN)
+        self.began = now
+        self.tries = self.sends = self.answers = 0

@@ -1,0 +1,63 @@
+"""The span of each wake period in which an `espnow` node listens to its children."""
+
+from sunnode.link.schedule import JOIN_MS, Schedule
+from sunnode.timing import NEVER, START_MS
+
+_LINGER_MS = 105  # two retries by a child that missed its answer
+_PATIENCE_MS = 260  # for a child that has not been heard in its slot
+
+
+class Window:
+    """A node's own window.
+
+    It moves when the node's depth or clock changes. Children only learn of that at the old
+    time, so for three periods the window is held at both.
+    """
+
+    def __init__(self, schedule: Schedule) -> None:
+        self._schedule = schedule
+        self.at = NEVER  # of the next opening or, while open, of the closing
+        self.open = False
+        self.opened = 0
+        self._next = NEVER
+        self._old: list = []  # [time, openings left]
+        self._planned_end = 0
+
+    def place(self, now: int, start: int, has_children: bool) -> None:
+        """`start` is any one time at which the window begins."""
+        period_ms = self._schedule.period_ms
+        start = now + 1 + (start - START_MS - now - 1) % period_ms
+        if has_children and self._next != NEVER:
+            moved_ms = (start - self._next) % period_ms
+            if 15 < moved_ms < period_ms - 15:
+                self._old = self._old[-2:] + [[self._next, 3]]
+        self._next = start
+        if not self.open:
+            self.at = self._next_opening()
+
+    def _next_opening(self) -> int:
+        return min(self._next, min(old[0] for old in self._old)) if self._old else self._next
+
+    def begin(self, now: int, slots_ms: int) -> None:
+        self.open = True
+        self.opened = now
+        self._planned_end = now + START_MS + JOIN_MS + 15 + (slots_ms and slots_ms + _PATIENCE_MS)
+        self.at = self._planned_end
+
+    def heard(self, now: int, all_done: bool) -> None:
+        end = now + _LINGER_MS if all_done else max(now + _LINGER_MS, self._planned_end)
+        self.at = min(end, max(self._planned_end, self.opened + self._schedule.band_ms))
+
+    def end(self, now: int) -> None:
+        """Also passes over an opening that the node chose not to hold."""
+        self.open = False
+        period_ms = self._schedule.period_ms
+        if self._next <= now:
+            self._next += ((now - self._next) // period_ms + 1) * period_ms
+        if self._old:
+            for old in self._old:
+                if old[0] <= now:
+                    old[0] += period_ms
+                    old[1] -= 1
+            self._old = [old for old in self._old if old[1]]
+        self.at = self._next_opening()

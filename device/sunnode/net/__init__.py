@@ -1,1 +1,0 @@
-"""Frames, the tree, the schedule and the outbox."""

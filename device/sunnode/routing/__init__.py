@@ -1,0 +1,1 @@
+"""Neighbours, the quality of their links, and choosing and searching for a parent."""

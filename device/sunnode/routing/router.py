@@ -1,0 +1,160 @@
+"""Choosing a parent.
+
+A route's cost is the transmissions expected on the way to the gateway (ETX, as in CTP), plus a
+penalty for each relay that is short of energy.
+
+Routes carry their whole path. A node never takes a parent whose path holds its own id, and a
+parent refuses a child that is on its path. A loop made from stale paths shows in them within
+one period for each node on it, and the first to see its own id lets go.
+"""
+
+from sunnode.routing.neighbour import Neighbour, guess_etx
+from sunnode.wire.route import FULL, GUESSED, HOP, MOST_DEPTH, NO_ROUTE, SHORT, Route
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_HYSTERESIS = HOP * 3 // 4
+_SHORT_PENALTY = 4 * HOP
+_POOR_LINK = 3 * HOP
+_MOST_NEIGHBOURS = 10
+_MOST_MEASURED = 16
+_MEASURED_MS = 7 * 86_400_000
+_STALE_PERIODS = 300
+_FRESH_PERIODS = 15
+_MOST_MISSES = 4
+_GRACE_PERIODS = 3  # a parent that lost its route gets this long to find another
+
+
+class Router:
+    """For a link whose quality varies. `phase` places a node's window by its id and depth."""
+
+    def __init__(self, config: dict, phase: "Callable[[int, int], int]") -> None:
+        self._id = config["id"]
+        self._period_ms = config["wake_s"] * 1000
+        self._phase = phase
+        self.preferred = [parent[0] for parent in config["parents"]]
+        self.neighbours: dict[int, Neighbour] = {}
+        self._measured: dict[int, int] = {}  # the ETX of links that have left the table
+        self._forget_at = 0
+        self.parent: Neighbour | None = None
+        self.route = Route(NO_ROUTE, 0, config["channel"], 0, (self._id,))
+        self.missed = 0  # visits in a row that the parent did not answer
+        self.seeking = True
+        self.short = False
+        self.full = False
+        self._stranded = 0  # visits in a row at which the parent had no route
+
+    def heard(
+        self, now: int, node: int, address: object, route: Route, rssi: "int | None"
+    ) -> "Neighbour | None":
+        """Notes a beacon. Returns None if the table is full of better neighbours."""
+        known = self.neighbours.get(node)
+        if known is None:
+            etx = max(guess_etx(rssi), self._measured.get(node, 0))
+            known = self.neighbours[node] = Neighbour(node, address, route, etx)
+        elif known is not self.parent:  # the parent's route is only taken from a fresh DOWN
+            known.route = route
+            known.address = address
+        known.heard = now
+        if len(self.neighbours) > _MOST_NEIGHBOURS:
+            self._evict(now)
+        return self.neighbours.get(node)
+
+    def _evict(self, now: int) -> None:
+        """Keeps what was measured, or a link that only sounds good is tried again and again."""
+        measured = self._measured
+        if now >= self._forget_at:  # links change; the id keeps nodes from all retrying at once
+            self._forget_at = now + _MEASURED_MS + self._id * 4000
+            measured.clear()
+        since = now - _STALE_PERIODS * self._period_ms
+        others = [other for other in self.neighbours.values() if other is not self.parent]
+        worst = max(others, key=lambda other: (other.heard < since, self._score(other)))
+        del self.neighbours[worst.id]
+        if worst.used:
+            measured[worst.id] = worst.etx
+            if len(measured) > _MOST_MEASURED:
+                del measured[min(measured, key=lambda node: measured[node])]
+
+    def usable(self, route: Route) -> bool:
+        return route.cost != NO_ROUTE and not route.flags & FULL and not self.loops(route)
+
+    def loops(self, route: Route) -> bool:
+        return self._id in route.path or len(route.path) >= MOST_DEPTH
+
+    def _score(self, neighbour: Neighbour) -> int:
+        if neighbour.route.cost == NO_ROUTE:
+            return 2 * NO_ROUTE
+        if neighbour.id in self.preferred and self._keeps_preference(neighbour):
+            return (self.preferred.index(neighbour.id) - MOST_DEPTH) * 2 * HOP
+        # A link that often fails a whole visit also delays data and spoils negotiations.
+        return neighbour.route.cost + neighbour.etx + 2 * max(0, neighbour.etx - 2 * HOP)
+
+    def _keeps_preference(self, neighbour: Neighbour) -> bool:
+        return neighbour.etx < _POOR_LINK and not neighbour.route.flags & SHORT
+
+    def _fresh_periods(self) -> int:
+        """Old news would send whole branches to a relay that only used to be better."""
+        return _STALE_PERIODS if self.seeking else _FRESH_PERIODS
+
+    def choose(self, now: int) -> "Neighbour | None":
+        """A neighbour worth moving to, if there is one."""
+        parent = self.parent
+        best = None
+        best_score = NO_ROUTE
+        if parent and not self.seeking:
+            best_score = self._score(parent) - _HYSTERESIS
+        fresh_since = now - self._fresh_periods() * self._period_ms
+        broken = parent.id if parent and self.seeking else None
+        for neighbour in self.neighbours.values():
+            score = self._score(neighbour)
+            if (
+                score < best_score
+                and neighbour is not parent
+                and neighbour.heard >= fresh_since
+                and self.usable(neighbour.route)
+                and broken not in neighbour.route.path
+            ):
+                best, best_score = neighbour, score
+        return best
+
+    def failed(self, neighbour: Neighbour) -> None:
+        """It is not tried again until it has been heard again."""
+        neighbour.heard = -1 << 29
+
+    def adopt(self, parent: "Neighbour | None") -> None:
+        if self.parent and self.seeking:
+            self.failed(self.parent)
+        self.parent = parent
+        self.missed = self._stranded = 0
+        self.seeking = parent is None
+        if parent:
+            self.neighbours[parent.id] = parent
+
+    def visited(self, answered: bool) -> None:
+        self.missed = 0 if answered else self.missed + 1
+        routed = self.parent is not None and self.parent.route.cost != NO_ROUTE
+        self._stranded = 0 if routed else self._stranded + 1
+        self.seeking = self.missed >= _MOST_MISSES or self._stranded >= _GRACE_PERIODS
+
+    def advertise(self) -> None:
+        """Brings `route` up to date."""
+        old = self.route
+        parent = self.parent
+        above = parent.route if parent else old
+        cost = NO_ROUTE
+        if parent and above.cost != NO_ROUTE and not self.seeking:
+            cost = min(NO_ROUTE - 1, above.cost + parent.etx + _SHORT_PENALTY * self.short)
+            if old.cost != NO_ROUTE and abs(cost - old.cost) < HOP // 4:
+                cost = old.cost
+        flags = above.flags & GUESSED | SHORT * self.short | FULL * self.full
+        path = above.path + (self._id,) if parent else (self._id,)
+        if (
+            cost != old.cost
+            or flags != old.flags
+            or path != old.path
+            or above.channel != old.channel
+        ):
+            phase = self._phase(self._id, len(path)) if parent else old.phase
+            self.route = Route(cost, flags, above.channel, phase, path)

@@ -1,0 +1,174 @@
+"""Finding neighbours over ESP-NOW: eagerly for an orphan, now and then for a better parent.
+
+Relays hold their windows on the network's own channel, so they are found by listening there.
+The gateway is always awake, on whatever channel its access point chose, so it is found by
+probing. Listening for a whole period costs about 20 J; a node that knows the time listens only
+to the bands where a parent could be.
+"""
+
+from sunnode.energy.costs import RADIO_W
+from sunnode.energy.ledger import Ledger
+from sunnode.routing.router import Router
+from sunnode.timing import NEVER, START_MS
+from sunnode.wire import probe
+from sunnode.wire.envelope import GATEWAY, Endpoint
+from sunnode.wire.route import HOP, NO_ROUTE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_PROBE_MS = 35
+_SPELL_PERIODS = 15  # an orphan's allowance is for this long, and halves from the third on
+_LISTENING_J = 300  # for a whole spell without a pause
+_CHANNELS = 13
+
+
+class Search:
+    """`bands` gives the next span of time in which the windows of some depths are held."""
+
+    def __init__(
+        self,
+        config: dict,
+        now: int,
+        router: Router,
+        endpoint: Endpoint,
+        ledger: Ledger,
+        bands: "Callable[[int, int, int], tuple[int, int]]",
+        choose_parent: "Callable[[int], None]",
+    ) -> None:
+        self._router = router
+        self._endpoint = endpoint
+        self._ledger = ledger
+        self._bands = bands
+        self._choose_parent = choose_parent
+        self._period_ms = config["wake_s"] * 1000
+        self._home = config["channel"]
+        self._planned_depth = config["planned_depth"]
+        self.at = now + endpoint.random(1000)
+        self.channel = 0
+        self.sweeps = 0  # searches since the route was lost
+        self._lost: int | None = now
+        self._probes: list[int] = []
+        self._listen_from = self._listen_until = 0
+        self._next = self.at
+        self._pause_periods = 1
+        self._looks = 0
+        self._cost = NO_ROUTE  # of the route, at the last look
+
+    def review(self, now: int) -> None:
+        """Call when the state of the route may have changed."""
+        router = self._router
+        if router.seeking and self._lost is None:
+            self._lost = self._next = now
+            self.sweeps = 0
+            self.at = min(self.at, now)
+        elif not router.seeking and self._lost is not None:
+            self._lost = None
+            self._stop(now + self._period_ms // 2)
+            self._pause_periods = 1
+            self._looks = 0
+        elif not router.seeking and router.route.cost > self._cost + 2 * HOP:  # look again, soon
+            self._pause_periods = 2
+            self._next = min(self._next, now + self._period_ms)
+            self.at = min(self.at, self._next)
+            self._cost = router.route.cost
+        elif 0 < router.missed < 4 and router.parent and not router.parent.id and not self._probes:
+            self._probes = list(range(1, _CHANNELS + 1))  # the access point may have moved
+            self._ledger.allow(_CHANNELS * _PROBE_MS / 1000 * RADIO_W)
+            self.at = now
+
+    def _stop(self, next_at: int) -> None:
+        self._probes = []
+        self._listen_from = self._listen_until = 0
+        self.channel = 0
+        self.at = self._next = next_at
+
+    def found_gateway(self) -> None:
+        self._probes = []
+
+    def step(self, now: int, visiting: bool, knows_time: bool) -> None:
+        if visiting and (self._probes or now >= self._next):
+            self.channel = 0  # a visit has the radio
+            self.at = now + 100
+            return
+        if now >= self._next and now >= self._listen_until and not self._probes:
+            self.channel = 0
+            self._choose_parent(now)
+            if self._lost is None:
+                self._plan_look(now)
+            else:
+                self._plan_rescue(now, self._lost, knows_time)
+        start, end = self._listen_from, self._listen_until
+        if self._probes:
+            self.at = now + _PROBE_MS + (0 if self.channel else START_MS)
+            self.channel = self._probes.pop()
+            self._endpoint.send(None, GATEWAY, probe.KIND, b"")
+        elif now < start:
+            self.channel = 0
+            self.at = start
+        elif now < end:
+            self.channel = self._home
+            self.at = end
+        else:
+            if self.channel:
+                self._choose_parent(now)
+            self.channel = 0
+            self.at = self._next
+
+    def _plan_look(self, now: int) -> None:
+        router = self._router
+        depth = len(router.route.path)
+        self._looks += 1
+        self._cost = router.route.cost
+        young = self._looks <= 8
+        if not young:
+            self._pause_periods = min(2 * self._pause_periods, 120)
+        self._next = now + self._pause_periods * self._period_ms
+        assert router.parent
+        deepest, shallowest = depth, max(1, depth - 2)
+        if router.preferred and router.parent.id != router.preferred[0]:
+            deepest, shallowest = max(depth, self._planned_depth) + (not young), 1
+        elif router.preferred and router.parent.etx < 40 and not router.parent.route.flags:
+            return
+        start, end = self._bands(now, deepest, shallowest)
+        cost_j = (end - start) / 1000 * RADIO_W
+        if cost_j < self._ledger.supply.spare_j * (0.02 if young else 0.005):
+            self._ledger.allow(cost_j, end)
+            self._listen_from, self._listen_until = start, end
+            if router.parent.id and (depth <= 3 or GATEWAY in router.preferred):
+                self._probes = [router.route.channel] * 2
+
+    def _plan_rescue(self, now: int, lost: int, knows_time: bool) -> None:
+        router = self._router
+        period_ms = self._period_ms
+        spare_j = self._ledger.supply.spare_j
+        spell = (now - lost) // (_SPELL_PERIODS * period_ms)
+        # A node whose parent still answers will hear when the route is back: it need not strain.
+        attached = router.parent is not None and not router.missed
+        # A given idle_w includes listening, so then only the radio's time limits the search.
+        first_j = min(spare_j / 8, _LISTENING_J) if self._ledger.costs.listen_w else _LISTENING_J
+        allowance_j = max(
+            first_j / (1 << min(20, max(0, spell - 1))) / (4 if attached else 1),
+            min(spare_j / 1000, 1.5 if attached else 10),
+        )
+        self.sweeps += 1
+        everywhere = not knows_time or self.sweeps % (16 if attached else 6) == 0
+        self._probes = []
+        if everywhere or GATEWAY in router.neighbours:
+            self._probes = list(range(1, _CHANNELS + 1)) + [router.route.channel] * 2
+        probing_ms = len(self._probes) * _PROBE_MS + START_MS
+        if everywhere:
+            listen_ms = min(period_ms + 1000, int(spare_j / 4 / RADIO_W * 1000))
+            start, end = now, now + probing_ms + listen_ms
+        else:
+            start, end = self._bands(now + probing_ms, len(router.route.path) + 3, 1)
+        cost_j = (end - start + probing_ms) / 1000 * RADIO_W
+        if cost_j > spare_j / 2:  # the gateway, at least, can be sought for almost nothing
+            start = end = 0
+            cost_j = probing_ms / 1000 * RADIO_W
+        self._listen_from, self._listen_until = start, end
+        self._ledger.allow(cost_j, end)
+        spells = min(cost_j / max(allowance_j, 0.05), 16)
+        pause_ms = max(period_ms // 2, int(spells * _SPELL_PERIODS * period_ms))
+        self._next = min(NEVER, now + pause_ms + self._endpoint.random(2000))

@@ -1,0 +1,1 @@
+"""When to read, and packing readings."""

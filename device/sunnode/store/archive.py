@@ -1,0 +1,71 @@
+"""Gets records and events to flash first, and from there into the outbox as room allows."""
+
+from sunnode.store.journal import Journal
+from sunnode.store.outbox import OUTBOX_BYTES, Outbox
+from sunnode.store.state import SavedState
+from sunnode.wire import items
+
+_SHARE_BYTES = OUTBOX_BYTES // 4  # a backlog leaves the rest to fresh readings
+
+
+class Archive:
+    def __init__(self, node: int, journal: Journal, state: SavedState, outbox: Outbox) -> None:
+        self._node = node
+        self._journal = journal
+        self._state = state
+        self._outbox = outbox
+        journal.next_seq = max(journal.next_seq, state.next_seq)
+        self._queued_seq = min(state.delivered_seq, journal.next_seq)
+        self._marks: list = []  # (outbox position, the entries before this number end there)
+        self._resend = (0, 0)
+        self.failed = False
+
+    def add(self, kind: int, body: bytes) -> None:
+        journal = self._journal
+        seq = journal.next_seq
+        item = items.write(kind, self._node, self._state.boot, seq, body)
+        stored = journal.append(item, self._state.delivered_seq)
+        self._state.next_seq = journal.next_seq
+        if not stored:
+            self.failed = True
+        if seq == self._queued_seq and self._outbox.add(item, OUTBOX_BYTES * 7 // 8):
+            self._queued(seq + 1)
+        elif not stored:
+            self._outbox.add(item)
+
+    def resend(self, first: int, last: int) -> None:
+        self._resend = (first, min(last + 1, self._queued_seq))
+
+    def behind(self) -> bool:
+        """Notes what has been delivered, and says whether `feed` has work to do."""
+        marks = self._marks
+        while marks and marks[0][0] <= self._outbox.head:
+            self._state.delivered_seq = marks.pop(0)[1]
+        return self._queued_seq < self._journal.next_seq or self._resend[0] < self._resend[1]
+
+    def feed(self) -> None:
+        if self._queued_seq < self._journal.next_seq:
+            self._queued(self._copy(self._queued_seq, self._journal.next_seq))
+        else:
+            first, end = self._resend
+            self._resend = (self._copy(first, end), end)
+
+    def _copy(self, first: int, end: int) -> int:
+        """Queues what fits of the entries from `first` up to `end`; returns where to go on."""
+        outbox = self._outbox
+        if outbox.size - outbox.sent > _SHARE_BYTES // 2:
+            return first
+        most_bytes = min(outbox.size + _SHARE_BYTES // 2, 2 * _SHARE_BYTES)
+        for item in self._journal.entries(first):
+            seq = items.head(item).seq
+            if seq >= end:
+                break
+            if not outbox.add(item, most_bytes):
+                return seq
+        return end
+
+    def _queued(self, seq: int) -> None:
+        self._queued_seq = seq
+        if len(self._marks) >= 16:
+            self._marks.pop()
+        self._marks.append((self._outbox.head + self._outbox.size, seq))

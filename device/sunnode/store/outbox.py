@@ -1,0 +1,66 @@
+"""The bounded queue of items on their way to the gateway.
+
+It is a stream of length-prefixed items, addressed by byte position. An item stays here after
+the parent has received it, until word comes down that the broker has it. So when a relay
+loses power, its children still hold everything that it lost, and send it again.
+"""
+
+from sunnode.wire.items.readings import count_in
+
+OUTBOX_BYTES = 16384
+
+
+class Outbox:
+    def __init__(self) -> None:
+        self._bytes = memoryview(bytearray(OUTBOX_BYTES))  # once, so the heap cannot fragment
+        self.head = 0  # position of the oldest byte kept; all before it is safe
+        self.size = 0
+        self.sent = 0  # how many of the bytes kept the parent has
+
+    def add(self, items: bytes, most_bytes: int = OUTBOX_BYTES) -> bool:
+        end = self.size + len(items)
+        if end > most_bytes:
+            return False
+        self._bytes[self.size : end] = items
+        self.size = end
+        return True
+
+    def unsent(self, most_bytes: int, most_readings: int) -> "tuple[memoryview, int]":
+        """The next whole items that fit both limits, and how many readings they hold."""
+        data = self._bytes
+        end = self.sent
+        stop = min(self.size, end + most_bytes)
+        readings = 0
+        while end < stop and end + data[end] <= stop:
+            more = count_in(data, end)
+            if more and readings + more > most_readings:
+                break
+            readings += more
+            end += data[end]
+        return data[self.sent : end], readings
+
+    def acknowledge(self, received: int, safe: int) -> None:
+        """Takes the parent's word, as counts of the bytes kept, if they fall between items."""
+        if self._between_items(received):
+            self.sent = received
+            if 0 < safe <= received and self._between_items(safe):
+                self.release(safe)
+
+    def _between_items(self, offset: int) -> bool:
+        if offset >= self.size:
+            return offset == self.size
+        at = self.sent if offset >= self.sent else 0
+        while at < offset:
+            at += self._bytes[at]
+        return at == offset
+
+    def item_at(self, offset: int) -> bytes:
+        if offset >= self.size:
+            return b""
+        return bytes(self._bytes[offset : offset + self._bytes[offset]])
+
+    def release(self, count: int) -> None:
+        self._bytes[: self.size - count] = self._bytes[count : self.size]
+        self.head += count
+        self.size -= count
+        self.sent = max(0, self.sent - count)

@@ -1,0 +1,44 @@
+"""A run of one node's readings. The item's sequence number is that of the first."""
+
+from collections import namedtuple
+from struct import pack, unpack_from
+
+from sunnode.wire import items
+
+KIND = 1
+
+_BODY = "<IHB"
+HEAD_BYTES = items.HEAD_BYTES + 7
+_COUNT_AT = HEAD_BYTES - 1
+MOST_GAP_MS = 0xFFFF
+
+Run = namedtuple("Run", ("seconds", "millis", "readings"))
+
+
+def layout(values: int) -> str:
+    """Of one reading: the milliseconds since the one before, and its values."""
+    return "<H%df" % values
+
+
+def size_of(values: int) -> int:
+    return 2 + 4 * values
+
+
+def write(first_ms: int, packed: "list[bytes]") -> bytes:
+    return pack(_BODY, first_ms // 1000, first_ms % 1000, len(packed)) + b"".join(packed)
+
+
+def read(item: bytes) -> Run:
+    return Run(*unpack_from(_BODY, item, items.HEAD_BYTES))
+
+
+def count_in(data: "bytes | memoryview", at: int = 0) -> int:
+    """How many readings the item at that offset holds: none, if it is of another kind."""
+    return data[at + _COUNT_AT] if data[at + items.KIND_AT] == KIND else 0
+
+
+def values_in(item: bytes) -> int:
+    """How many values each reading has, or -1 if the item is malformed."""
+    count = item[_COUNT_AT]
+    size, rest = divmod(len(item) - HEAD_BYTES, count or 1)
+    return size // 4 if count and not rest and size % 4 == 2 else -1

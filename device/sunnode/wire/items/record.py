@@ -1,0 +1,51 @@
+"""An epoch record: what one node forecast, agreed, harvested and spent."""
+
+from collections import namedtuple
+from struct import pack, unpack_from
+
+from sunnode.wire import items
+
+KIND = 2
+NOBODY = 0xFFFF
+
+_BODY = "<IIHHBHffIIfffHHIIII"
+_COUNTS = "<7H"  # the endpoint's
+_COUNTS_AT = items.HEAD_BYTES + 63
+_BYTES = _COUNTS_AT + 14
+
+# Rates are in millionths, and the charge is in ten-thousandths.
+Record = namedtuple(
+    "Record",
+    (
+        "start_s",
+        "epoch_s",
+        "parent",
+        "bottleneck",
+        "depth",
+        "flags",
+        "forecast_j",
+        "budget_j",
+        "capacity",
+        "rate",
+        "harvested_j",
+        "consumed_j",
+        "stored_j",
+        "charge",
+        "battery_mv",
+        "radio_ms",
+        "taken",
+        "forwarded",
+        "dropped",
+    ),
+)
+
+
+def write(record: Record, counts: "list[int]") -> bytes:
+    return pack(_BODY, *record) + pack(_COUNTS, *[min(count, 0xFFFF) for count in counts])
+
+
+def read(item: bytes) -> "tuple[Record, tuple]":
+    if len(item) < _BYTES:
+        raise ValueError("record")
+    record = Record(*unpack_from(_BODY, item, items.HEAD_BYTES))
+    return record, unpack_from(_COUNTS, item, _COUNTS_AT)

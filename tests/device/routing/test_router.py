@@ -1,0 +1,89 @@
+from sunnode.link.schedule import Schedule
+from sunnode.routing.router import Router
+from sunnode.wire.route import FULL, HOP, MOST_DEPTH, NO_ROUTE, SHORT, Route
+from support.mesh import config_for
+
+
+def router_of(preferred=()):
+    config = config_for(9, link="espnow", parents=[[node, "n"] for node in preferred])
+    return Router(config, Schedule(config).phase)
+
+
+def hear(router, node, cost, rssi=-60, path=(), flags=0, now=0):
+    return router.heard(now, node, node, Route(cost, flags, 6, 0, path + (node,)), rssi)
+
+
+def test_two_good_hops_beat_one_poor_link():
+    router = router_of()
+    hear(router, 1, HOP, rssi=-91)
+    good = hear(router, 2, 2 * HOP)
+    assert router.choose(0) is good
+
+
+def test_a_parent_is_left_only_for_a_clearly_better_one_heard_lately():
+    router = router_of()
+    router.adopt(hear(router, 1, 3 * HOP))
+    hear(router, 2, 3 * HOP - 6)
+    assert router.choose(0) is None
+    better = hear(router, 3, 2 * HOP)
+    assert router.choose(0) is better and router.choose(3_600_000) is None
+
+
+def test_descendants_full_relays_and_routeless_ones_are_never_chosen():
+    router = router_of()
+    hear(router, 1, HOP, path=(9,))
+    hear(router, 2, HOP, flags=FULL)
+    hear(router, 3, NO_ROUTE)
+    hear(router, 4, HOP, path=tuple(range(100, 99 + MOST_DEPTH)))
+    assert router.choose(0) is None
+
+
+def test_the_preferred_parent_wins_unless_it_is_short_of_energy():
+    router = router_of([1])
+    preferred, other = hear(router, 1, 6 * HOP), hear(router, 2, HOP)
+    assert router.choose(0) is preferred
+    hear(router, 1, 6 * HOP, flags=SHORT)
+    assert router.choose(0) is other
+
+
+def test_a_relay_short_of_energy_advertises_a_dearer_route():
+    router = router_of()
+    router.adopt(hear(router, 1, HOP))
+    router.advertise()
+    cost = router.route.cost
+    router.short = True
+    router.advertise()
+    assert router.route.cost >= cost + 3 * HOP and router.route.path == (1, 9)
+
+
+def test_the_route_is_withdrawn_after_four_missed_visits():
+    router = router_of()
+    router.adopt(hear(router, 1, HOP))
+    for missed in range(1, 5):
+        router.visited(False)
+        router.advertise()
+        assert (router.route.cost == NO_ROUTE) == router.seeking == (missed == 4)
+
+
+def crowd(router, now=0):
+    for node in range(100, 111):
+        hear(router, node, 3 * HOP, now=now)
+
+
+def test_a_link_that_only_sounds_good_is_remembered_for_some_days_after_it_leaves_the_table():
+    router = router_of()
+    hear(router, 1, HOP).tried(14, 0)
+    crowd(router)
+    assert 1 not in router.neighbours
+    hear(router, 1, HOP)
+    assert router.choose(0).id != 1
+    later = 11 * 86_400_000
+    crowd(router, later)
+    assert hear(router, 1, HOP, now=later) is router.choose(later)
+
+
+def test_neighbours_long_unheard_make_room_for_a_worse_one():
+    router = router_of()
+    crowd(router)
+    assert hear(router, 1, 9 * HOP) is None
+    assert hear(router, 1, 9 * HOP, now=86_400_000).id == 1
