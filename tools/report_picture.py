@@ -10,7 +10,7 @@ from pathlib import Path
 from playwright.sync_api import sync_playwright
 
 import sunrelay
-from sunrelay.emulator.faults import Fault
+from sunrelay.emulator.world.faults import Fault
 
 PICTURE = Path(__file__).resolve().parents[1] / "docs" / "report.png"
 WIDTH = 1200

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from sunrelay.runtime import micropython
+from sunrelay.emulator.micropython import interpreter
 
 ROOT = Path(__file__).parents[2]
 FILES = sorted((ROOT / "tests" / "device").rglob("test_*.py"))
@@ -16,7 +16,7 @@ FILES = sorted((ROOT / "tests" / "device").rglob("test_*.py"))
 @pytest.mark.parametrize("file", FILES, ids=lambda file: f"{file.parent.name}/{file.name}")
 def test_firmware_unit_tests(file):
     done = subprocess.run(
-        [*micropython.command(), "-X", "heapsize=8m", "tests/support/run_unit_tests.py", file],
+        [*interpreter.command(), "-X", "heapsize=8m", "tests/support/run_unit_tests.py", file],
         cwd=ROOT,
         env=os.environ | {"MICROPYPATH": "device:tests:.frozen"},
         capture_output=True,

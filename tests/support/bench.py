@@ -20,11 +20,11 @@ import numpy as np
 
 from sunnode.energy import costs
 from sunnode.energy.ina219 import LOAD
-from sunrelay.emulator.chips import Ina219
-from sunrelay.emulator.power import Plant
-from sunrelay.runtime import chips, micropython, sntp, umqtt
-from sunrelay.runtime.climate import Climate
-from sunrelay.runtime.process import RESET_CAUSES, BoardProcess
+from sunrelay.emulator.micropython import interpreter, pins, sntp, umqtt
+from sunrelay.emulator.micropython.process import RESET_CAUSES, BoardProcess
+from sunrelay.emulator.world.chips import Ina219
+from sunrelay.emulator.world.climate import Climate
+from sunrelay.emulator.world.power import Plant
 
 SSID, WIFI_PASSWORD = "Obstwiese Süd", "wifi-pass-7c1e"
 BOOT = Path(__file__).with_name("bench_boot.py")
@@ -58,7 +58,7 @@ class Bench:
         self.speed, self._paced, self._prelude = speed, paced, prelude
         self.start_s = time.time() if start_s is None else start_s
         self.plant = Plant(node, SteadySun(sun), self.start_s, self.start_s + 1, 0)
-        self._chips = chips.Chips(node, self.plant, Climate(node.name, 0))
+        self._chips = pins.Chips(node, self.plant, Climate(node.name, 0))
         self.watts = {"light": costs.SLEEP_W, "awake": costs.AWAKE_W, "radio": costs.RADIO_W}
         self.access_point, self.wifi = 6, [SSID, WIFI_PASSWORD]
         self.chip = node.chip
@@ -118,7 +118,7 @@ class Bench:
             f"result = None\n{code}\nprint(json.dumps(result))"
         )
         done = subprocess.run(
-            [*micropython.command(), "-c", script], cwd=self.folder, capture_output=True, text=True
+            [*interpreter.command(), "-c", script], cwd=self.folder, capture_output=True, text=True
         )
         assert done.returncode == 0, done.stdout + done.stderr
         return json.loads(done.stdout)
@@ -206,7 +206,7 @@ class Bench:
             result = os.urandom(args[0]).hex()
         elif name == "forbidden":
             self.forbidden.append(args[0])
-        elif name in chips.REQUESTS:
+        elif name in pins.REQUESTS:
             try:
                 result = self._chips.answer(name, args, self.start_s + self.now_ms / 1000)
             except OSError as refusal:

@@ -8,8 +8,8 @@ import time
 from contextlib import suppress
 
 from sunrelay.bundled import FIRMWARE
-from sunrelay.runtime import sntp, umqtt
-from sunrelay.runtime.process import RESET_CAUSES, BoardProcess
+from sunrelay.emulator.micropython import sntp, umqtt
+from sunrelay.emulator.micropython.process import RESET_CAUSES, BoardProcess
 
 UNIX_S = 1_790_000_000.25  # when the rig's clock reads 0
 WIFI = ["field", "secret"]

@@ -4,7 +4,7 @@ import socket
 import threading
 from contextlib import suppress
 
-from sunrelay.runtime.packets import CONNECT, PINGREQ, PUBLISH, SUBSCRIBE, take_packet
+from sunrelay.emulator.micropython.packets import CONNECT, PINGREQ, PUBLISH, SUBSCRIBE, take_packet
 
 
 def proper_answer(packet):

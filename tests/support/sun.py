@@ -4,7 +4,7 @@ import numpy as np
 
 from sunnode.energy.supply import Supply
 from sunnode.ports import Ports
-from sunrelay.emulator.power import Plant
+from sunrelay.emulator.world.power import Plant
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network, NodeSpec
 

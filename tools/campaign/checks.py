@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from campaign.scenario import EPOCH_S, EPOCHS, FAULTY_EPOCHS, Scenario
 from campaign.witness import Witness
 from sunnode.energy.costs import MICRO, Costs
-from trial import Trial
+from sunrelay.experiments.trial import Trial
 
 MARGIN = 0.1  # of the budget
 MARGIN_J = 0.5

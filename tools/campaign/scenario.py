@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from random import Random
 
-from sunrelay.emulator.faults import KINDS, Fault
+from sunrelay.emulator.world.faults import KINDS, Fault
 from sunrelay.network.loader import parse_network
 from sunrelay.network.model import BUDGETS, Network
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sunnode.store.journal import MAGIC
 from sunnode.wire import items
 from sunnode.wire.items import event, record
-from sunrelay.emulator.boards import NodeBoard
+from sunrelay.emulator.frames.boards import NodeBoard
 
 
 @dataclass(frozen=True)

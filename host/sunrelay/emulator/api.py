@@ -13,12 +13,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from sunrelay.emulator.faults import Fault, load_faults
-from sunrelay.emulator.frames import warm_up_s
+from sunrelay.emulator.frames.engine import warm_up_s
 from sunrelay.emulator.options import ALLOCATORS, DETAILS, RUNTIMES
 from sunrelay.emulator.run import Run, Sink, Tally
 from sunrelay.emulator.sink import DirectSink, through_broker
 from sunrelay.emulator.summary import summarise
+from sunrelay.emulator.world.faults import Fault, load_faults
 from sunrelay.errors import InputError
 from sunrelay.log.replay import load_weather_or_log
 from sunrelay.log.store import Store
@@ -32,10 +32,10 @@ from sunrelay.weather.series import Weather
 LOG_NAME = "log.sqlite"
 _MOST_DAYS = 50 * 366
 _ENGINES = {
-    "frames": ("sunrelay.emulator.frames", "run_frames"),
-    "epochs": ("sunrelay.emulator.epochs", "run_epochs"),
-    "micropython": ("sunrelay.runtime.processes", "run_processes"),
-    "live": ("sunrelay.runtime.live", "run_live"),
+    "frames": ("sunrelay.emulator.frames.engine", "run_frames"),
+    "epochs": ("sunrelay.emulator.epochs.engine", "run_epochs"),
+    "micropython": ("sunrelay.emulator.micropython.engine", "run_processes"),
+    "live": ("sunrelay.emulator.live", "run_live"),
 }
 
 PathLike = str | os.PathLike[str]

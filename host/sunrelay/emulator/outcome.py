@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from sunrelay.emulator.epochs import run_epochs
+from sunrelay.emulator.epochs.engine import run_epochs
 from sunrelay.emulator.run import Run, Truth
 from sunrelay.log.schema import EPOCH_COLUMNS
 from sunrelay.solver.utility import UTILITIES

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 from sunrelay.network.model import Network
 
 if TYPE_CHECKING:
-    from sunrelay.emulator.faults import Fault
+    from sunrelay.emulator.world.faults import Fault
     from sunrelay.network.secrets import Secrets
     from sunrelay.weather.series import Weather
 

@@ -19,7 +19,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
 from sunrelay import limits
-from sunrelay.emulator.faults import load_faults
+from sunrelay.emulator.world.faults import load_faults
 from sunrelay.errors import InputError
 from sunrelay.experiments.settings import NETWORK_TABLES
 from sunrelay.experiments.workers import run_all

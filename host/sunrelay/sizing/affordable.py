@@ -6,7 +6,7 @@ import numpy as np
 
 from sunnode.energy.costs import MICRO, Costs
 from sunnode.energy.planner import levels_j
-from sunrelay.emulator.routes import Routes
+from sunrelay.emulator.epochs.routes import Routes
 from sunrelay.files.dates import DAY_S
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network, NodeSpec

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from sunnode.energy.costs import MICRO
-from sunrelay.emulator.routes import Routes
+from sunrelay.emulator.epochs.routes import Routes
 from sunrelay.errors import InputError
 from sunrelay.files.words import shown
 from sunrelay.network.board_config import board_configs

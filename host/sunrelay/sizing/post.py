@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from sunnode.energy.costs import MICRO, Costs
-from sunrelay.emulator.epoch_board import EpochBoard, work
-from sunrelay.emulator.load import Load
-from sunrelay.emulator.power import Plant
+from sunrelay.emulator.epochs.board import EpochBoard, work
+from sunrelay.emulator.epochs.load import Load
+from sunrelay.emulator.world.power import Plant
 from sunrelay.files.dates import DAY_S
 from sunrelay.network.model import NodeSpec
 from sunrelay.weather.series import Weather

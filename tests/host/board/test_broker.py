@@ -13,10 +13,16 @@ import pytest
 
 from sunrelay.bundled import FIRMWARE
 from sunrelay.deploy.settings import deployed_config
+from sunrelay.emulator.micropython import interpreter, umqtt
+from sunrelay.emulator.micropython.packets import (
+    CONNECT,
+    PINGREQ,
+    PUBLISH,
+    SUBSCRIBE,
+    publish_packet,
+)
 from sunrelay.mqtt.broker import EmbeddedBroker
 from sunrelay.network.secrets import load_secrets
-from sunrelay.runtime import micropython, umqtt
-from sunrelay.runtime.packets import CONNECT, PINGREQ, PUBLISH, SUBSCRIBE, publish_packet
 from support.certificates import issue, manual_mosquitto
 from support.mosquitto import Mosquitto, free_port
 from support.scripted_broker import ScriptedBroker, proper_answer
@@ -64,7 +70,7 @@ def board(tmp_path):
         names = f"FIRMWARE, CONFIG, SPEED = {(str(FIRMWARE.parent), config, speed)!r}"
         script = tmp_path / "script.py"
         script.write_text(f"{names}{HARNESS}{textwrap.dedent(code)}\nprint(json.dumps(result))")
-        done = subprocess.run([*micropython.command(), script], capture_output=True, text=True)
+        done = subprocess.run([*interpreter.command(), script], capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr
         return json.loads(done.stdout)
 

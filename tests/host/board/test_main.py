@@ -6,7 +6,7 @@ from sunnode.store.journal import Journal
 from sunnode.wire.items import event
 from sunrelay.deploy import bundle
 from sunrelay.deploy.settings import deployed_config
-from sunrelay.emulator.flash import Flash
+from sunrelay.emulator.world.flash import Flash
 from sunrelay.network.secrets import load_secrets
 from support.rig import Rig
 from support.site import write_site

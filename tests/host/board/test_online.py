@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from sunrelay.runtime import sntp
-from sunrelay.runtime.packets import CONNECT, PUBLISH, SUBSCRIBE, publish_packet
+from sunrelay.emulator.micropython import sntp
+from sunrelay.emulator.micropython.packets import CONNECT, PUBLISH, SUBSCRIBE, publish_packet
 from support.mosquitto import free_port
 from support.rig import UNIX_S, WIFI, Rig
 from support.scripted_broker import ScriptedBroker, proper_answer

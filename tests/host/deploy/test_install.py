@@ -10,7 +10,7 @@ import serial
 
 from sunrelay.deploy import bundle, install
 from sunrelay.deploy.session import Session
-from sunrelay.runtime.process import BoardProcess
+from sunrelay.emulator.micropython.process import BoardProcess
 from support.bench import BOOT, Bench
 from support.site import KEY, sunrelay, write_site
 

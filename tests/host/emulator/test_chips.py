@@ -3,7 +3,7 @@ from random import Random
 import pytest
 
 from sunnode.energy.ina219 import INA219
-from sunrelay.emulator.chips import Bus, Ina219
+from sunrelay.emulator.world.chips import Bus, Ina219
 
 
 def wired(volts, amps, shunt_ohm=0.1):

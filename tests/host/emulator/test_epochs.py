@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import pytest
 
-from bench_detail import measure
-from clairvoyant import clairvoyant
+from bench.clairvoyant import clairvoyant
+from bench.detail import measure
 from sunnode import flags
 from sunrelay import allocate, emulate, load_network
-from sunrelay.emulator.epochs import run_epochs
+from sunrelay.emulator.epochs.engine import run_epochs
+from sunrelay.emulator.epochs.routes import parents_without
 from sunrelay.emulator.outcome import Outcome
-from sunrelay.emulator.routes import parents_without
 from sunrelay.emulator.run import Run
 from sunrelay.log.schema import EPOCH_COLUMNS
 from sunrelay.network.model import BATTERIES, BUDGETS
@@ -49,7 +49,7 @@ def branch(relay=(), **changes):
 
 def test_working_the_boards_in_groups_changes_nothing(monkeypatch):
     together = Rows(branch(), CHANGEABLE, 1)
-    monkeypatch.setattr("sunrelay.emulator.epoch_board._GROUP", 2)
+    monkeypatch.setattr("sunrelay.emulator.epochs.board._GROUP", 2)
     grouped = Rows(branch(), CHANGEABLE, 1)
     assert (grouped.records, grouped.truths) == (together.records, together.truths)
 

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from sunnode.wire import envelope
+from sunrelay.experiments.trial import Trial
 from support.networks import chain, ladder
-from trial import Trial
 
 
 def test_the_tree_forms_itself_sleeps_and_delivers_promptly():

@@ -5,9 +5,9 @@ import pytest
 
 from sunnode import flags
 from sunrelay import InputError
-from sunrelay.emulator.faults import Fault, load_faults
+from sunrelay.emulator.world.faults import Fault, load_faults
+from sunrelay.experiments.trial import Trial
 from support.networks import chain
-from trial import Trial
 
 NETWORK = chain("espnow", 2)
 

@@ -7,8 +7,8 @@ import pytest
 
 from sunnode import flags
 from sunrelay import load_network
+from sunrelay.experiments.trial import Trial
 from support.networks import chain
-from trial import Trial
 
 
 def uneven(link, allocator, budget):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sunnode.energy.ina219 import INA219
-from sunrelay.emulator.power import Plant
+from sunrelay.emulator.world.power import Plant
 from support.sun import DAY_S, Sun, spec
 
 

@@ -3,9 +3,9 @@ from itertools import pairwise
 
 import pytest
 
-from sunrelay.emulator.radio import Air
+from sunrelay.emulator.world.radio import Air
+from sunrelay.experiments.trial import Trial
 from support.networks import chain
-from trial import Trial
 
 LINE = chain("espnow", 3)
 

@@ -4,7 +4,7 @@ import queue
 
 import pytest
 
-from sunrelay.emulator.frames import World
+from sunrelay.emulator.frames.engine import World
 from sunrelay.emulator.run import Run
 from sunrelay.log.logger import Logger
 from sunrelay.mqtt.client import Publisher

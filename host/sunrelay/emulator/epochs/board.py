@@ -1,0 +1,187 @@
+"""A board with only its energy code running: it plans, spends, hibernates and browns out."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from sunnode import flags
+from sunnode.energy.costs import DEEP_SLEEP_W, MICRO
+from sunnode.energy.ledger import Budget, Ledger
+from sunnode.energy.supply import Supply
+from sunnode.node import HIBERNATE_MS
+from sunnode.ports import Ports
+from sunrelay.emulator.epochs.load import Load
+from sunrelay.emulator.frames.boards import BOOT_J
+from sunrelay.emulator.world.power import Plant
+from sunrelay.network.model import NodeSpec
+
+if TYPE_CHECKING:
+    from sunnode.ports import Flash
+
+_LONGEST_STEP_S = 900
+_GROUP = 64  # boards that stay in the processor's cache from one phase to the next
+_NO_FLASH: "Flash" = None  # type: ignore[assignment]  # the energy code uses none
+
+Record = tuple[int, float, float, float, float, int]  # boot, harvested, consumed, stored, V, flags
+
+
+class EpochBoard:
+    """Times are Unix seconds."""
+
+    def __init__(self, spec: NodeSpec, config: dict[str, Any], plant: Plant, now_s: float) -> None:
+        self.spec, self.config, self.plant = spec, config, plant
+        self._ports = Ports(_NO_FLASH, bytes, plant.i2c, plant.adc)
+        self._epoch_s: int = config["epoch_s"]
+        self._lead: int = config["lead_epochs"]
+        self._cost_factor = 1 + spec.cost_error
+        self._deep_sleep_w = min(DEEP_SLEEP_W, spec.idle_w or DEEP_SLEEP_W)
+        self._coarse_steps = -(-self._epoch_s // _LONGEST_STEP_S)
+        self._fine_steps = self._epoch_s // config["wake_s"]
+        self._near_empty_j = 0.07 * spec.storage_j
+        self._saved: bytes | None = None
+        self._hibernating = False
+        self._wake_s = now_s
+        self._flow = 0
+        self._planned, self._plan = -1, Budget(0, 0, 0)
+        self.load = Load(config, 1, 0, 0)
+        self.running = False
+        self.whole = False  # it worked all through the last epoch
+        self.boot = self.brownouts = self.hibernations = 0
+        self.up_share = 0.0  # of the last epoch
+        self._boot(now_s)
+
+    def _boot(self, now_s: float) -> None:
+        if self.plant.flat:
+            return
+        self._booted_s = now_s
+        self._spend(now_s, BOOT_J)
+        self.supply = supply = Supply(self.config, self._ports, self._saved)
+        self.ledger = Ledger(self.config, supply, 0)
+        supply.sample(0, 0.0)
+        self._hibernating = not supply.recovered if self._hibernating else supply.low
+        self._wake_s = now_s + HIBERNATE_MS / 1000
+        self.running = not self._hibernating and not self.plant.flat
+        self.boot += self.running
+        self._flow = 0
+
+    def _spend(self, until_s: float, spent_j: float) -> None:
+        was_flat = self.plant.flat
+        self.plant.advance(until_s, spent_j)
+        if self.plant.flat and not was_flat:
+            self.brownouts += 1
+            self._stop()
+
+    def _stop(self) -> None:
+        if self.running:
+            self._saved = self.supply.save()
+        self.running = False
+
+    def plan(self, epoch: int) -> Budget:
+        """At an epoch's start: plans the one `lead_epochs` ahead, and gives this one's plan."""
+        if self._planned != epoch:
+            ledger, load = self.ledger, self.load
+            upkeep_j = load.upkeep_j + load.late_j * self._flow
+            ahead = epoch + self._lead
+            first = ahead if epoch in ledger.budgets else epoch
+            for planned in range(first, ahead + 1):
+                ledger.plan(planned, upkeep_j, 1, load.most_rate, 1 + load.descendants)
+            self._planned, self._plan = epoch, ledger.budgets.pop(epoch)
+        return self._plan
+
+    def begin(self, epoch: int, rate: float, flow: float) -> None:
+        """Starts an epoch of work, which goes on in steps of `draw` and `measure`."""
+        load = self.load
+        self._epoch, self._flow = epoch, int(flow * MICRO)
+        idle_j, traffic_j = load.idle_j, load.traffic_j(rate, flow)
+        true_j = idle_j + traffic_j * self._cost_factor
+        self._consumed_j = idle_j * self.supply.idle_scale + traffic_j * self.supply.packet_scale
+        # Near empty it matters in which wake period the node sees that, so each is emulated.
+        ample = self.plant.stored_j - true_j > self._near_empty_j
+        steps = self._steps = self._coarse_steps if ample else self._fine_steps
+        self._step = 0
+        self._true_j = true_j / steps
+        self._modelled_j, self._idle_j = (idle_j + traffic_j) / steps, idle_j / steps
+
+    def draw(self) -> None:
+        self._step += 1
+        self._now_s = self._epoch * self._epoch_s + self._epoch_s * self._step / self._steps
+        self._spend(self._now_s, self._true_j)
+
+    def measure(self) -> bool:
+        """Returns whether it works another step."""
+        if not self.running:
+            return False
+        now_ms = int((self._now_s - self._booted_s) * 1000)
+        self.supply.sample(now_ms, self._modelled_j, self._idle_j)
+        return self._step < self._steps and not self.supply.low
+
+    def close(self) -> Record | None:
+        """A brownout leaves no record."""
+        supply, share = self.supply, self._step / self._steps
+        record = None
+        whole = self.whole = self.running and not supply.low
+        if self.running:
+            harvested_j, stored_j, found = supply.close(self._epoch, whole)
+            if not whole:
+                found |= flags.PARTIAL
+                self._hibernate(self._now_s)
+            consumed_j = self._consumed_j * share
+            record = self.boot, harvested_j, consumed_j, stored_j, supply.battery_v, found
+        if not whole:
+            self.rest(self._now_s, (self._epoch + 1) * self._epoch_s)
+        self.up_share = share
+        return record
+
+    def _hibernate(self, now_s: float) -> None:
+        self._stop()
+        self._hibernating = True
+        self.hibernations += 1
+        self._wake_s = now_s + HIBERNATE_MS / 1000
+
+    def rest(self, now_s: float, end_s: float) -> None:
+        """Passes time outside the tree: flat, hibernating, or just up and waiting to join."""
+        self.up_share = 0.0
+        while now_s < end_s:
+            if self.running:
+                until_s = min(end_s, now_s + self.config["wake_s"])
+                idle_j = self.load.idle_j * (until_s - now_s) / self._epoch_s
+                self._spend(until_s, idle_j)
+                if self.running:
+                    self.supply.sample(int((until_s - self._booted_s) * 1000), idle_j, idle_j)
+                    if self.supply.low:
+                        self._hibernate(until_s)
+            elif self.plant.flat:
+                until_s = min(end_s, now_s + _LONGEST_STEP_S)
+                self._spend(until_s, 0.0)
+                self._boot(until_s)
+            else:
+                until_s = min(end_s, self._wake_s)
+                self._spend(until_s, self._deep_sleep_w * (until_s - now_s))
+                if until_s == self._wake_s:
+                    self._boot(until_s)
+            now_s = until_s
+        if self.running:
+            self.supply.close(0, False)
+
+
+def work(
+    boards: Sequence[EpochBoard], epoch: int, rates: Sequence[float], flows: Sequence[float]
+) -> list[Record | None]:
+    """Takes running boards through an epoch.
+
+    All of them do one thing before any does the next: CPython runs short loops faster.
+    """
+    if len(boards) > _GROUP:
+        groups = [slice(at, at + _GROUP) for at in range(0, len(boards), _GROUP)]
+        return [one for g in groups for one in work(boards[g], epoch, rates[g], flows[g])]
+    for board, rate, flow in zip(boards, rates, flows, strict=True):
+        board.begin(epoch, rate, flow)
+    busy = boards
+    while busy:
+        for board in busy:
+            board.draw()
+        busy = [board for board in busy if board.measure()]
+    records = [board.close() for board in boards]
+    for board in boards:
+        if board.whole:
+            board.plan(epoch + 1)
+    return records

@@ -1,0 +1,147 @@
+"""The epoch-by-epoch engine, for runs of years.
+
+Each node runs the firmware's own energy code in the same world as in the frames engine. The
+solver stands in for the negotiation, and a fitted cost for the frames.
+"""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from random import Random
+from typing import Any
+
+from sunnode import flags
+from sunnode.energy.costs import MICRO
+from sunnode.energy.ledger import Budget
+from sunrelay.emulator.epochs.board import EpochBoard, Record, work
+from sunrelay.emulator.epochs.routes import Routes
+from sunrelay.emulator.frames.engine import warm_up_s
+from sunrelay.emulator.run import Run, Sink, Tally, Truth
+from sunrelay.emulator.world.power import Plant
+from sunrelay.network.board_config import board_configs
+from sunrelay.solver.rra import Rra
+
+_BATCH_ROWS = 10_000
+
+
+class _Engine:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        network = self._network = run.network
+        configs = board_configs(network, run.key)
+        self._routes_without = lru_cache(maxsize=8)(lambda down: Routes(network, configs, down))
+        self._rra = lru_cache(maxsize=1)(
+            lambda routes: Rra(routes.parents, network.min_rate, max_rates=routes.max_rates)
+        )
+        self._rng = Random(f"{run.seed} rra")
+        self.records: list[Sequence[Any]] = []
+        self.truths: list[Truth] = []
+
+        start_s = run.first_epoch * network.epoch_s
+        on_s, end_s = start_s - warm_up_s(network), start_s + run.epochs * network.epoch_s
+        self.boards: dict[str, EpochBoard] = {}
+        routes = self._routes_without(frozenset())
+        for name, load in zip(routes.parents, routes.loads, strict=True):
+            spec = network.nodes[name]
+            plant = Plant(spec, run.weather, on_s, end_s, run.seed)
+            board = self.boards[name] = EpochBoard(spec, configs[name], plant, on_s)
+            board.load = load
+            board.rest(on_s, start_s)
+            plant.take_ledger()
+        self._owed = dict.fromkeys(self.boards, 0.0)  # the part of a reading not yet taken
+        self._written = dict.fromkeys(self.boards, 0)
+        self._place(frozenset())
+
+    def _place(self, down: frozenset[str]) -> None:
+        """Lists the running boards: those in the tree, in its order, and then those cut off."""
+        self._down = down
+        routes = self._routes = self._routes_without(down)
+        for name, load in zip(routes.parents, routes.loads, strict=True):
+            self.boards[name].load = load
+        cut_off = [name for name in self.boards if name not in down and name not in routes.parents]
+        self._running = [self.boards[name] for name in (*routes.parents, *cut_off)]
+
+    def step(self, epoch: int) -> None:
+        down = frozenset([name for name, board in self.boards.items() if not board.running])
+        if down != self._down:
+            self._place(down)
+        routes, running, epoch_s = self._routes, self._running, self._network.epoch_s
+        plans = [board.plan(epoch) for board in running]
+        routed = len(routes.parents)
+        rates, limits = self._allocate(routes, [plan.capacity / MICRO for plan in plans[:routed]])
+        idle = [0.0] * (len(running) - routed)
+        rates, flows = rates + idle, routes.flows(rates) + idle
+        records = work(running, epoch, rates, flows)
+        self._write(epoch, zip(running, plans, rates, records, strict=True), limits)
+        for name in sorted(down):
+            self.boards[name].rest(epoch * epoch_s, (epoch + 1) * epoch_s)
+            self._tell_truth(self.boards[name], epoch, 0.0, 0)
+
+    def _allocate(
+        self, routes: Routes, capacities: list[float]
+    ) -> tuple[list[float], dict[str, str]]:
+        """The rates, and whose capacity limits each."""
+        run, min_rate = self._run, self._network.min_rate
+        if run.allocator == "fixed":
+            rate = min_rate if run.fixed_rate is None else run.fixed_rate
+            return [min(rate, most) for most in routes.tree.max_rates], {}
+        if run.allocator == "rra":
+            rates, limits = list(self._rra(routes).solve(capacities, self._rng).rates.values()), {}
+        else:
+            allocation = routes.tree.solve(capacities, min_rate)
+            rates, limits = allocation.values, allocation.bottlenecks
+        # Whole millionths, as on the wire. The little extra undoes a float's own rounding down.
+        return [int(rate * MICRO + 1e-6) / MICRO for rate in rates], limits
+
+    def _write(
+        self,
+        epoch: int,
+        worked: Iterable[tuple[EpochBoard, Budget, float, Record | None]],
+        limits: dict[str, str],
+    ) -> None:
+        epoch_s, min_rate = self._network.epoch_s, self._network.min_rate
+        start_ms, parents = epoch * epoch_s * 1000, self._routes.parents
+        owed, written = self._owed, self._written
+        for board, plan, rate, record in worked:
+            name = board.spec.name
+            due = owed[name] + rate * epoch_s * board.up_share
+            taken = int(due)
+            owed[name] = due - taken
+            radio_s = board.load.radio_s * board.up_share
+            self._tell_truth(board, epoch, radio_s, taken)
+            if record is None:
+                continue
+            boot, harvested_j, consumed_j, stored_j, battery_v, found = record
+            parent = parents.get(name)
+            if rate < min_rate:
+                found |= flags.BELOW_MIN
+            if parent is None:
+                found |= flags.NO_ROUTE
+            seq = written[name]
+            written[name] = seq + 1
+            # fmt: off
+            self.records.append((
+                name, epoch, boot, seq, start_ms, epoch_s, parent, limits.get(name),
+                board.load.depth, plan.forecast_j, plan.budget_j, plan.capacity / MICRO, rate,
+                harvested_j, consumed_j, stored_j, stored_j / board.spec.storage_j, battery_v,
+                harvested_j / epoch_s, radio_s, found, taken,
+                # Nothing is dropped, retried or refused here, and frames are not counted.
+                None, 0, None, 0, None, 0, 0, 0, 0, None,
+            ))
+            # fmt: on
+
+    def _tell_truth(self, board: EpochBoard, epoch: int, radio_s: float, taken: int) -> None:
+        ledger = board.plant.take_ledger()
+        self.truths.append(Truth(board.spec.name, epoch, *ledger, radio_s, taken, board.brownouts))
+        board.brownouts = 0
+
+
+def run_epochs(run: Run, sink: Sink) -> Tally:
+    engine = _Engine(run)
+    for done in range(1, run.epochs + 1):
+        engine.step(run.first_epoch + done - 1)
+        if len(engine.truths) >= _BATCH_ROWS or done == run.epochs:
+            sink.add_epochs(engine.records)
+            sink.add_truth(engine.truths)
+            engine.records, engine.truths = [], []
+            run.progress(done / run.epochs)
+    return Tally(more={"hibernations": sum(b.hibernations for b in engine.boards.values())})

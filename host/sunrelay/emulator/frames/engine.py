@@ -1,0 +1,118 @@
+"""The frame-by-frame engine: every board's firmware in one process, in virtual time."""
+
+from typing import Any
+
+from sunrelay.emulator.frames.boards import Board, GatewayBoard, NodeBoard
+from sunrelay.emulator.frames.injection import inject
+from sunrelay.emulator.frames.media import EspNow, Medium, Mqtt
+from sunrelay.emulator.frames.stage import Stage
+from sunrelay.emulator.run import Run, Sink, Tally, Truth
+from sunrelay.network.board_config import ancestors, board_configs, lead_epochs
+from sunrelay.network.model import Network, NodeSpec
+
+_NTP_EVERY_MS = 3_600_000
+
+
+def warm_up_s(network: Network) -> int:
+    """How long before the first epoch the boards are switched on, to join and agree on it."""
+    depth = max((len(ancestors(network, node)) for node in network.nodes.values()), default=1)
+    periods = max(30, 3 * depth) if network.link == "espnow" else 5 + depth // 4
+    return lead_epochs(network) * network.epoch_s + periods * network.wake_s
+
+
+class World(Stage):
+    medium: Medium
+    gateway: GatewayBoard
+    nodes: dict[str, NodeBoard]
+    boards: dict[str, Board]
+
+    def __init__(self, run: Run, sink: Sink, warm_up: int | None = None) -> None:
+        network = run.network
+        super().__init__(run, sink, warm_up_s(network) if warm_up is None else warm_up)
+        self._control_before = 0
+        self._control_frames = 0
+        self._last_truth: list[Truth] = []
+
+        span = {"first_epoch": run.first_epoch, "last_epoch": run.first_epoch + run.epochs - 1}
+        configs = board_configs(network, run.key)
+        self.medium = self.make_medium()
+        built = {"built_s": self.origin_ms // 1000 - 86400}
+        self.gateway = self.make_gateway(network.gateway, configs[network.gateway.name] | built)
+        self.nodes = {
+            name: self.make_node(spec, configs[name] | span)
+            for name, spec in network.nodes.items()
+            if name not in run.absent
+        }
+        self.boards = {self.gateway.name: self.gateway, **self.nodes}
+        self.gateway.start(0, "power_on")
+        for node in self.nodes.values():
+            node.start(0, "power_on", node.rng.uniform(0, self.period_ms / 6))
+        self.at(self.period_ms, self._each_period, None)
+        self.at(_NTP_EVERY_MS, self._each_hour, None)
+        for fault in run.faults:
+            inject(self, fault)
+
+    def make_medium(self) -> Medium:
+        return EspNow(self) if self.run.network.link == "espnow" else Mqtt(self)
+
+    def make_gateway(self, spec: NodeSpec, config: dict[str, Any]) -> GatewayBoard:
+        return GatewayBoard(self, spec, config)
+
+    def make_node(self, spec: NodeSpec, config: dict[str, Any]) -> NodeBoard:
+        return NodeBoard(self, spec, config)
+
+    def _each_hour(self, now: float, _: None) -> None:
+        self.gateway.ask_time(now)
+        self.at(now + _NTP_EVERY_MS, self._each_hour, None)
+
+    def _each_period(self, now: float, _: None) -> None:
+        self.at(now + self.period_ms, self._each_period, None)
+        for node in self.nodes.values():
+            if not node.core:  # the sun may have revived it, or deep sleep drained it
+                node.settle(now)
+        self.run.progress(min(1.0, now / self.end_ms))
+        epochs, rest_ms = divmod(int(now) - self.start_ms, self.epoch_ms)
+        if rest_ms:
+            return
+        # An epoch's rates are agreed before it, so its frames are counted that much earlier.
+        talks = epochs + lead_epochs(self.run.network)
+        if talks == 0:
+            self._control_before = self.medium.control_frames
+        if epochs <= self.run.epochs:
+            self._control_frames = self.medium.control_frames - self._control_before
+        if 0 <= epochs <= self.run.epochs:
+            self._close_epoch(now, epochs)
+
+    def _close_epoch(self, now: float, epochs: int) -> None:
+        epoch = self.run.first_epoch + epochs - 1
+        if epochs == self.run.epochs:
+            self._last_truth = [node.truth(now, epoch) for node in self.nodes.values()]
+        elif epochs:
+            self.sink.add_truth([node.truth(now, epoch) for node in self.nodes.values()])
+        else:
+            for node in self.nodes.values():
+                node.forget_warm_up(now)
+
+    def _drained(self) -> bool:
+        after = self.run.first_epoch + self.run.epochs
+        return all(
+            (core.epochs.number or 0) >= after and not (core.outbox.size or core.archive.behind())
+            for core in (node.core for node in self.nodes.values())
+            if core
+        )
+
+    def finish(self) -> Tally:
+        """Runs to the end, and on until what the nodes hold has been delivered."""
+        self.run_until(self.end_ms + self.period_ms)
+        while self.now < self.last_ms and not self._drained():
+            self.run_until(self.now + self.period_ms)
+        # A node whose clock is behind takes its last readings after the world's last epoch.
+        self.sink.add_truth(
+            row._replace(readings_taken=row.readings_taken + node.untold_readings())
+            for row, node in zip(self._last_truth, self.nodes.values(), strict=True)
+        )
+        return Tally(self._control_frames)
+
+
+def run_frames(run: Run, sink: Sink) -> Tally:
+    return World(run, sink).finish()

@@ -1,0 +1,1 @@
+"""The engine that runs deployed firmware, one MicroPython process for each board."""

@@ -1,0 +1,150 @@
+"""`emulate --runtime micropython`: the deployed firmware, one MicroPython process a board."""
+
+import json
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sunrelay.deploy import bundle
+from sunrelay.deploy.settings import add_access
+from sunrelay.emulator.frames.engine import World
+from sunrelay.emulator.micropython import interpreter, umqtt
+from sunrelay.emulator.micropython.access_point import AccessPoint
+from sunrelay.emulator.micropython.packets import PUBLISH, SUBSCRIBE, publish_packet
+from sunrelay.emulator.micropython.remote import WIFI, ProcessStage, Remote, RemoteNode, mac_of
+from sunrelay.emulator.pace import Pace
+from sunrelay.emulator.run import Run, Sink, Tally
+from sunrelay.errors import InputError
+from sunrelay.mqtt.connection import parse_url
+from sunrelay.network.model import NodeSpec
+from sunrelay.network.secrets import Secrets
+
+MOST_BOARDS = 200  # each takes about 12 MB and five file descriptors
+_ROUND_TRIP_MS = 5.0  # to the broker, in the world's time
+
+
+class ProcessWorld(World, ProcessStage):
+    compiled = False  # source runs on whichever MicroPython is installed
+
+    def __init__(self, run: Run, sink: Sink, scratch: Path) -> None:
+        self.library = scratch / "library"
+        umqtt.install(self.library)
+        self._scratch = scratch
+        self._remotes: dict[str, Remote] = {}
+        self._inbox = f"sunrelay/{run.network.name}/_link/"
+        self._subscribed: set[str] = set()
+        self._finished: set[str] = set()  # nodes whose last epoch record has been published
+        self._quiet_periods = 0
+        super().__init__(run, sink)
+        self.names_by_mac = {mac_of(board.spec.id): name for name, board in self.boards.items()}
+        self._pace = Pace(run.speed) if run.speed else None
+
+    def make_gateway(self, spec: NodeSpec, config: dict[str, Any]) -> Any:
+        return self._deploy(Remote(self, spec, config))
+
+    def make_node(self, spec: NodeSpec, config: dict[str, Any]) -> Any:
+        return self._deploy(RemoteNode(self, spec, config))
+
+    def _deploy(self, board: Remote) -> Remote:
+        run, network, spec = self.run, self.run.network, board.spec
+        secrets = replace(run.secrets or Secrets(run.key), wifi_ssid=WIFI[0], wifi_password=WIFI[1])
+        if spec is network.gateway or network.link == "mqtt":
+            board.wifi = wifi = AccessPoint(parse_url(run.broker or ""), secrets)
+            broker, ntp = f"127.0.0.1:{wifi.broker_port}", f"127.0.0.1:{wifi.ntp_port}"
+            network = replace(network, broker=broker, ntp=ntp)
+        config = add_access(board.config, network, spec, secrets) | {"sensor": True}
+        made = bundle.build(config, spec, self.origin_ms // 1000, self.compiled)
+        if spec.sensor:  # fakes/sensor.py takes its name, and calls it
+            name = "sensor.mpy" if self.compiled else "sensor.py"
+            made.firmware[f"user_{name}"] = made.firmware.pop(name)
+        board.folder = self._scratch / str(spec.id)
+        bundle.write(made, board.folder)
+        self._remotes[spec.name] = board
+        return board
+
+    def _each_period(self, now: float, _: None) -> None:
+        super()._each_period(now, None)
+        if self._pace:
+            time.sleep(self._pace.seconds_until(now))
+
+    def _each_hour(self, now: float, _: None) -> None:
+        """The gateway asks for the time by itself."""
+
+    def carry(self, board: Remote, now: float) -> None:
+        """Takes what a waiting board has written to the broker, and fetches what that brings."""
+        wifi = board.wifi
+        assert wifi
+        if not wifi.is_connected:
+            self._subscribed.discard(board.name)
+        answered = board is self.gateway and wifi.tell_time((self.origin_ms + now) / 1000)
+        for packet in wifi.from_board():
+            if packet.kind == PUBLISH:
+                self._published(board, now, *packet.message())
+            elif packet.kind == SUBSCRIBE and self._inbox.encode() in packet.data:
+                self._subscribed.add(board.name)
+            while packet.is_answered and (answer := wifi.from_broker(owed=True)):
+                wifi.to_board(answer.data)
+                answered = True
+                if answer.kind != PUBLISH:
+                    break
+        while unasked := wifi.from_broker(owed=False):  # a logger's request, for one
+            wifi.to_board(unasked.data)
+            answered = True
+        if answered:
+            board.nudge(now + _ROUND_TRIP_MS)
+
+    def _published(self, sender: Remote, now: float, topic: str, payload: bytes) -> None:
+        if not topic.startswith(self._inbox):
+            self.sink.expect(1)
+            _, _, node, kind = topic.split("/")
+            last_epoch = self.run.first_epoch + self.run.epochs - 1
+            if kind == "epoch" and json.loads(payload)["epoch"] == last_epoch:
+                self._finished.add(node)
+            return
+        name = topic.removeprefix(self._inbox)
+        # The medium charges the sender, and decides whether and when the receiver reads the frame.
+        self.medium.send(
+            sender, name if self._came_through(name, payload) else None, payload, now, now
+        )
+
+    def _came_through(self, name: str, frame: bytes) -> bool:
+        """Waits for the broker to deliver a frame. False if its board has not subscribed."""
+        wifi = self._remotes[name].wifi if name in self._subscribed else None
+        while wifi and (packet := wifi.from_broker(owed=True)):
+            if packet.kind == PUBLISH and packet.message()[1] == frame:
+                return True
+            wifi.to_board(packet.data)
+        return False
+
+    def hand_over(self, receiver: Remote, frame: bytes) -> None:
+        if receiver.wifi and receiver.name in self._subscribed:
+            receiver.wifi.to_board(publish_packet(self._inbox + receiver.name, frame))
+
+    def _drained(self) -> bool:
+        """The world cannot see into a process, so it goes by what the gateway has published."""
+        if all(name in self._finished for name, node in self.nodes.items() if node.core):
+            self._quiet_periods += 1
+        return self._quiet_periods > 2  # readings may trail their epoch's record
+
+    def close(self) -> None:
+        for board in self._remotes.values():
+            if board.wifi:
+                board.wifi.close()
+            if board.core:
+                board.core.stop()
+
+
+def run_processes(run: Run, sink: Sink) -> Tally:
+    if len(run.network.nodes) >= MOST_BOARDS:
+        raise InputError(
+            f"--runtime micropython runs at most {MOST_BOARDS} boards. Use --runtime cpython."
+        )
+    interpreter.command()  # say that it is missing before anything is downloaded
+    with tempfile.TemporaryDirectory(prefix="sunrelay-") as scratch:
+        world = ProcessWorld(run, sink, Path(scratch))
+        try:
+            return world.finish()
+        finally:
+            world.close()

@@ -1,0 +1,169 @@
+"""One node's panel, charger and battery, and the instruments through which its firmware sees them.
+
+    panel -- INA219 0x40 -- charger -- battery (ADC divider, or INA219 0x41) -- board
+
+The charger passes on all that the panel offers until the battery is full, and from then on only
+what the board uses.
+"""
+
+from random import Random
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sunnode.energy.costs import AWAKE_W
+from sunnode.energy.ina219 import BATTERY, HARVEST
+from sunrelay.emulator.world.cells import resting_volts
+from sunrelay.emulator.world.chips import RUNNING_W, Bus, Ina219
+from sunrelay.network.model import NodeSpec
+
+if TYPE_CHECKING:
+    from sunrelay.weather.series import Weather
+
+# The board restarts on next to nothing, as real ones do: only firmware can prevent a boot loop.
+_BOOT_CHARGE = 0.01
+_WORKING_V = 5.5  # the panel's, while the charger takes all it gives
+_OPEN_V = 6.6
+_CELL_ERROR_V = 0.005
+_ADC_GAIN_ERROR = 0.01
+_ADC_NOISE_V = 0.01  # either way, at the pin
+_ADC_MOST_V = 3.1
+
+
+class Divider:
+    """Stands in for machine.ADC on the battery's voltage divider."""
+
+    def __init__(self, plant: "Plant", ratio: float, rng: Random) -> None:
+        self._plant = plant
+        self._gain = (1 + rng.uniform(-_ADC_GAIN_ERROR, _ADC_GAIN_ERROR)) / ratio
+        self._random = rng.random
+
+    def read_uv(self) -> int:
+        volts = self._plant.battery_v() * self._gain + _ADC_NOISE_V * (2 * self._random() - 1)
+        return int((volts if volts < _ADC_MOST_V else _ADC_MOST_V) * 1000) * 1000
+
+
+class Plant:
+    """Times are Unix seconds."""
+
+    def __init__(
+        self, node: NodeSpec, weather: "Weather", start_s: float, end_s: float, seed: int
+    ) -> None:
+        step_s, sun = weather.panel(
+            node.tilt, node.azimuth, int(start_s), int(end_s) + 1, node.name
+        )
+        self._step_s = step_s
+        self._sun = np.ascontiguousarray(sun, dtype=float).data
+        self._step = 0
+        self._step_end_s = int(start_s) + step_s
+        self._peak_w = node.panel_w * (1 - node.shade) * node.charge_efficiency
+        self._efficiency = node.charge_efficiency
+        self._leak_per_s = node.leak_per_day / 86400
+        self._storage_j = node.storage_j
+        self._time_s = start_s
+        self._load_w = 0.0
+
+        self.cover = 0.0  # share of the sun lost, on top of the node's shade
+        self.stored_j = node.initial_charge * node.storage_j
+        self.flat = self.stored_j <= 0  # from running empty until the board can start again
+        self._harvested_j = self._spilled_j = self._consumed_j = 0.0
+        self._lowest_j = self.stored_j
+
+        rng = Random(f"{seed} {node.id} plant")
+        self._volts = resting_volts(node.battery)
+        self._points_per_j = (len(self._volts) - 2) / node.storage_j
+        self._cell_error_v = rng.uniform(-_CELL_ERROR_V, _CELL_ERROR_V)
+        self._cell_ohm = min(0.15, 3000 / node.storage_j)
+        self._meter = Ina219(self._sense_panel, node.shunt_ohm, node.meter_error, rng)
+        self.i2c = Bus({HARVEST: self._meter})
+        self.adc = Divider(self, node.divider, rng) if node.gauge == "adc" else None
+        if self.adc is None:
+            chip = Ina219(self._sense_battery, node.shunt_ohm, node.meter_error, rng)
+            self.i2c.chips[BATTERY] = chip
+        self._chips = tuple(self.i2c.chips.values())
+
+    @property
+    def meter(self) -> str:
+        """The state of the harvest INA219: ok, stuck, missing or swapped."""
+        return self._meter.fault
+
+    @meter.setter
+    def meter(self, fault: str) -> None:
+        self._meter.fault = fault
+
+    @property
+    def can_boot(self) -> bool:
+        return not self.flat
+
+    def advance(self, time_s: float, spent_j: float) -> None:
+        """Moves on to `time_s`, the board having spent `spent_j` evenly on the way."""
+        now_s, stored_j, storage_j = self._time_s, self.stored_j, self._storage_j
+        if time_s <= now_s:
+            time_s = now_s
+            drain_w, lump_j = 0.0, spent_j
+        else:
+            drain_w, lump_j = spent_j / (time_s - now_s) + stored_j * self._leak_per_s, 0.0
+            if not self.flat:
+                for chip in self._chips:
+                    if chip.running and chip.fault != "missing":
+                        drain_w += RUNNING_W
+            self._load_w = drain_w
+        peak_w = self._peak_w * (1 - self.cover)
+        emptied = False
+        while True:
+            until_s = time_s if time_s < self._step_end_s else self._step_end_s
+            in_j = self._sun[self._step] * peak_w * (until_s - now_s)
+            out_j = drain_w * (until_s - now_s) + lump_j
+            stored_j += in_j - out_j
+            if stored_j > storage_j:
+                self._spilled_j += stored_j - storage_j
+                in_j -= stored_j - storage_j
+                stored_j = storage_j
+            elif stored_j < self._lowest_j or stored_j < 0:
+                if stored_j < 0:
+                    out_j += stored_j
+                    stored_j, emptied = 0.0, True
+                self._lowest_j = stored_j
+            self._harvested_j += in_j
+            self._consumed_j += out_j
+            if until_s == time_s:
+                break
+            now_s = until_s
+            self._step = (self._step + 1) % len(self._sun)
+            self._step_end_s += self._step_s
+        self._time_s, self.stored_j = time_s, stored_j
+        if emptied:
+            self.flat = True
+            for chip in self._chips:
+                chip.reset()
+        elif self.flat:
+            self.flat = stored_j < _BOOT_CHARGE * storage_j
+
+    def take_ledger(self) -> tuple[float, float, float, float, float]:
+        """Joules harvested, spilled and consumed since the last take, stored now, and lowest."""
+        ledger = self._harvested_j, self._spilled_j, self._consumed_j, self.stored_j, self._lowest_j
+        self._harvested_j = self._spilled_j = self._consumed_j = 0.0
+        self._lowest_j = self.stored_j
+        return ledger
+
+    def battery_v(self) -> float:
+        """At the terminals, with the board awake, as it is whenever it measures."""
+        place = self.stored_j * self._points_per_j
+        point, curve = int(place), self._volts
+        volts = curve[point] + (curve[point + 1] - curve[point]) * (place - point)
+        offered_w = self._sun[self._step] * self._peak_w * (1 - self.cover)
+        volts += self._cell_error_v + (offered_w - AWAKE_W) / volts * self._cell_ohm
+        return volts if volts < curve[-1] else curve[-1]  # the charger allows no more
+
+    def _sense_panel(self) -> tuple[float, float]:
+        offered_w = self._sun[self._step] * self._peak_w * (1 - self.cover)
+        if offered_w <= 0:
+            return 0.0, 0.0
+        if self.stored_j >= self._storage_j * 0.9999 and self._load_w < offered_w:
+            return _OPEN_V, self._load_w / self._efficiency / _OPEN_V
+        return _WORKING_V, offered_w / self._efficiency / _WORKING_V
+
+    def _sense_battery(self) -> tuple[float, float]:
+        volts = self.battery_v()
+        panel_v, panel_a = self._sense_panel()
+        return volts, (panel_v * panel_a * self._efficiency - AWAKE_W) / volts

@@ -1,1 +1,0 @@
-"""Runs the firmware outside the in-process emulator: under real MicroPython, or in real time."""

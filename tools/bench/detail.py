@@ -1,0 +1,62 @@
+"""`--detail epochs` beside `--detail frames`: utility, energy and CPU time for the same runs.
+
+.venv/bin/python tools/bench/detail.py [--days 7]
+"""
+
+import argparse
+import sqlite3
+import tempfile
+import time
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+from sunrelay.emulator.api import emulate
+from sunrelay.experiments.grids import PACKET_J, grid_network
+from sunrelay.network.loader import load_network
+from sunrelay.network.model import Network
+
+
+def measure(network: Network, detail: str, days: float) -> tuple[float, dict[str, float], float]:
+    """The utility, the joules that each node truly consumed, and the CPU seconds."""
+    with tempfile.TemporaryDirectory() as folder:
+        began = time.process_time()
+        result = emulate(network, days=days, detail=detail, broker="none", out=folder)
+        cpu_s = time.process_time() - began
+        with closing(sqlite3.connect(result.log)) as db:
+            consumed_j = dict(db.execute("SELECT node, total(consumed_j) FROM truth GROUP BY node"))
+    return result.summary["utility"], consumed_j, cpu_s
+
+
+def networks() -> dict[str, Network]:
+    orchard = load_network("orchard")
+    bare: dict[str, Any] = {"packet_j": None, "panel_w": 0.04, "storage_j": 2000}
+    grid = grid_network(5, PACKET_J["stated"])
+    return {
+        "orchard": orchard,
+        "orchard, bare ESP32 costs, 0.04 W": replace(
+            orchard, nodes={name: replace(node, **bare) for name, node in orchard.nodes.items()}
+        ),
+        "25-node grid, mqtt, rounds": replace(grid, budget="horizon"),
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--days", type=float, default=7)
+    args = parser.parse_args()
+    print("| network | utility | energy | energy, worst node | CPU, epochs | CPU, frames |")
+    print("|---" * 6 + "|")
+    for label, network in networks().items():
+        true_utility, true_j, frames_s = measure(network, "frames", args.days)
+        utility, consumed_j, epochs_s = measure(network, "epochs", args.days)
+        worst = max((consumed_j[name] / true_j[name] - 1 for name in true_j), key=abs)
+        energy = sum(consumed_j.values()) / sum(true_j.values()) - 1
+        errors = " | ".join(
+            f"{100 * e:+.1f} %" for e in (utility / true_utility - 1, energy, worst)
+        )
+        print(f"| {label} | {errors} | {epochs_s:.1f} s | {frames_s:.0f} s |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

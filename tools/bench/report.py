@@ -1,0 +1,152 @@
+"""Time, memory and size of the report of a long log, beside pandas reading the same records.
+
+    python tools/bench/report.py [--nodes 100] [--years 1 10]
+
+The log is synthetic and goes in through the real Store. One node's charge dips for one epoch, and
+the page must still show that dip. Each figure comes from a process of its own.
+"""
+
+import argparse
+import json
+import re
+import sqlite3
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
+from multiprocessing import get_context
+from pathlib import Path
+
+import numpy as np
+from peak import peak_mb
+
+from sunrelay.log.schema import EPOCH_COLUMNS
+from sunrelay.log.snapshot import snapshot
+from sunrelay.log.status import network_status
+from sunrelay.log.store import Store
+from sunrelay.network.loader import parse_network
+from sunrelay.report.build import write_report
+from sunrelay.report.server import Dashboard
+
+EPOCH_S = 900
+A_DAY = 86_400 // EPOCH_S
+FIRST_EPOCH = 1_767_225_600 // EPOCH_S  # 1 January 2026
+DIP = 0.031
+READINGS_AN_EPOCH = 45
+
+
+def write_log(path: Path, nodes: int, days: int) -> None:
+    """Readings go in as their hourly totals, which is all that a long report reads of them."""
+    names = [f"n{index:04}" for index in range(nodes)]
+    parents = ["gw" if index < 4 else names[index // 4 - 1] for index in range(nodes)]
+    lines = [f'{name} = {{ parent = "{up}" }}' for name, up in zip(names, parents, strict=True)]
+    rng = np.random.default_rng(0)
+    with Store(path, create_new=True) as store:
+        network = parse_network("\n".join(["[nodes]", "gw = { gateway = true }", *lines]))
+        store.describe(network, {"utc_offset_s": 0})
+        units = [(index, name, '{"temp":"°C"}') for index, name in enumerate(names)]
+        store.db.executemany("INSERT INTO units VALUES (?, ?, ?)", units)
+        for day in range(days):
+            index = np.repeat(np.arange(day * A_DAY, (day + 1) * A_DAY), nodes)
+            noise = rng.uniform(0.9, 1.1, len(index))
+            sun = np.maximum(0, -np.cos(2 * np.pi * index / A_DAY)) * rng.uniform(0.2, 1)
+            charge = 0.6 * noise - 0.1 * np.sin(2 * np.pi * index / A_DAY)
+            if day == days // 2:
+                charge[nodes * 20 + nodes // 2] = DIP
+            numbers = {
+                "epoch": FIRST_EPOCH + index,
+                "seq": index,
+                "start_ms": (FIRST_EPOCH + index) * EPOCH_S * 1000,
+                "harvested_j": 300 * sun * noise,
+                "capacity": noise * 2,
+                "rate": noise * 0.05,
+                "charge": charge,
+                **dict.fromkeys(("forecast_j", "budget_j", "consumed_j", "stored_j"), 9 * noise),
+                **dict.fromkeys(("battery_v", "solar_w", "radio_s"), 4 * noise),
+            }
+            columns: dict = {name: values.tolist() for name, values in numbers.items()}
+            columns |= {
+                "node": names * A_DAY,
+                "parent": parents * A_DAY,
+                "bottleneck": parents * A_DAY,
+            }
+            fixed = {"epoch_s": EPOCH_S, "taken": READINGS_AN_EPOCH, "frames": 30}
+            cells = (columns.get(name) or repeat(fixed.get(name, 0)) for name in EPOCH_COLUMNS)
+            _add_hours(store, names, FIRST_EPOCH // 4 + 24 * day, rng)
+            store.add_epochs(zip(*cells, strict=False))
+
+
+def _add_hours(store: Store, names: list[str], first_hour: int, rng: np.random.Generator) -> None:
+    count = 4 * READINGS_AN_EPOCH
+    keys = [(first_hour + hour, index) for hour in range(24) for index in range(len(names))]
+    means = rng.normal(12, 6, len(keys)).tolist()
+    store.db.execute("BEGIN")
+    store.db.executemany(
+        "INSERT INTO hourly_counts VALUES (?, ?, ?)", ((hour, names[i], count) for hour, i in keys)
+    )
+    store.db.executemany(
+        "INSERT INTO hourly_values VALUES (?, ?, 'temp', ?, ?, ?, ?)",
+        ((*key, count, m * count, m - 1, m + 1) for key, m in zip(keys, means, strict=True)),
+    )
+
+
+def report(log: Path) -> None:
+    write_report([log], log.with_suffix(".html"))
+
+
+def dashboard(log: Path) -> None:
+    with Dashboard(log):
+        pass
+
+
+def status(log: Path) -> None:
+    with snapshot(log) as view:
+        network_status(view, view.now_ms())
+
+
+def pandas_read(log: Path) -> None:
+    import pandas as pd
+
+    columns = (
+        "node, epoch, parent, bottleneck, flags, budget_j, capacity, rate, charge, harvested_j"
+    )
+    pd.read_sql(f"SELECT {columns} FROM epochs", sqlite3.connect(log))
+
+
+def _timed(job: Callable[[Path], None], log: Path) -> tuple[float, float]:
+    started = time.process_time()
+    job(log)
+    return time.process_time() - started, peak_mb()
+
+
+def lowest_drawn(page: Path) -> float:
+    found = re.search('type="application/json">(.*?)</script>', page.read_text("utf-8"))
+    nodes = json.loads(found[1] if found else "")["logs"][0]["nodes"]
+    return min(charge for node in nodes for charge in node["charge"] if charge is not None)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--nodes", type=int, default=100)
+    parser.add_argument("--years", type=float, nargs="+", default=[1])
+    args = parser.parse_args()
+    workers = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
+    for years in args.years:
+        with tempfile.TemporaryDirectory() as folder:
+            log, days = Path(folder, "log.sqlite"), round(365 * years)
+            workers.submit(write_log, log, args.nodes, days).result()
+            records = args.nodes * days * A_DAY
+            size_mb = log.stat().st_size / 1e6
+            print(f"{args.nodes} nodes, {days} days: {records:,} records, log {size_mb:.0f} MB")
+            peers = [pandas_read] if records < 5_000_000 else []  # it holds every row in memory
+            for job in (report, dashboard, status, *peers):
+                cpu_s, most_mb = workers.submit(_timed, job, log).result()
+                print(f"  {job.__name__:12} {cpu_s:7.2f} s CPU {most_mb:6.0f} MB peak", flush=True)
+            page = log.with_suffix(".html")
+            print(f"  page {page.stat().st_size / 1e6:.1f} MB")
+            print(f"  lowest charge drawn {lowest_drawn(page)}, planted {DIP}")
+
+
+if __name__ == "__main__":
+    main()

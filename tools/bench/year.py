@@ -1,0 +1,76 @@
+"""A year of the orchard at each built-in site, on the hardware that `plan` chose for that site.
+
+    .venv/bin/python tools/bench/year.py [--seeds 3] [--unseen WEATHER_FILE] [--esp32]
+
+The nodes take turns at the three kinds of battery. Their meters are up to 5 % off, with 5 %
+noise, and packets cost 20 % more than they believe; `plan` is told neither. The baseline is `sen`
+on the same hardware. Then come weather that `plan` did not see, and hardware far too small.
+"""
+
+import argparse
+from dataclasses import replace
+from itertools import cycle
+
+from sunrelay.emulator.outcome import Outcome
+from sunrelay.emulator.run import Run
+from sunrelay.experiments.trial import with_nodes
+from sunrelay.network.loader import load_network
+from sunrelay.network.model import BATTERIES, Network
+from sunrelay.sizing.plan import plan
+from sunrelay.weather.load import BUILT_IN, load_weather
+from sunrelay.weather.series import Weather
+
+EPOCHS = 365 * 96
+
+
+def report(label: str, network: Network, weather: Weather, seeds: range) -> None:
+    network = with_nodes(network, meter_error=0.05, cost_error=0.2)
+    first_epoch = weather.default_start_s // network.epoch_s
+    outcomes = [Outcome(Run(network, weather, first_epoch, EPOCHS, seed)) for seed in seeds]
+    lowest = min(
+        o.lowest_j[n] / node.storage_j for o in outcomes for n, node in network.nodes.items()
+    )
+    held = sum(outcome.held.total() for outcome in outcomes)
+    cells = (
+        label,
+        weather.name,
+        len(seeds),
+        sum(outcome.brownouts for outcome in outcomes),
+        sum(outcome.hibernations for outcome in outcomes),
+        f"{100 * lowest:.1f} %",
+        f"{100 * held / EPOCHS / len(network.nodes) / len(seeds):.2f} %",
+    )
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--unseen", help="weather for the hardware planned for greensboro")
+    parser.add_argument("--esp32", action="store_true", help="a bare ESP32's packet cost")
+    args = parser.parse_args()
+    orchard = load_network("orchard")
+    kinds = zip(orchard.nodes.items(), cycle(BATTERIES))
+    orchard = replace(orchard, nodes={n: replace(node, battery=kind) for (n, node), kind in kinds})
+    if args.esp32:
+        orchard = with_nodes(orchard, packet_j=None)
+    weathers = {site: load_weather(site) for site in BUILT_IN}
+    once = range(1, 2)  # plan rehearses with seed 0
+
+    print("| hardware | weather | years | brownouts | hibernations | lowest charge | at min_rate |")
+    print("|---" * 7 + "|")
+    sized = {}
+    for site, weather in weathers.items():
+        sized[site] = plan(orchard, weather).sized()
+        report(f"for {site}", sized[site], weather, range(1, 1 + args.seeds))
+    home = sized["greensboro"]
+    report("for greensboro, with `sen`", replace(home, budget="sen"), weathers["greensboro"], once)
+    report("for miami", sized["miami"], weathers["greensboro"], once)
+    if args.unseen:
+        report("for greensboro", home, load_weather(args.unseen), once)
+    tiny = with_nodes(orchard, panel_w=0.05, storage_j=500)
+    report("0.05 W and 500 J", tiny, weathers["greensboro"], once)
+
+
+if __name__ == "__main__":
+    main()
