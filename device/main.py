@@ -14,6 +14,7 @@ import machine
 WINDOW_MS = 3000
 WATCHDOG_MS = 120_000
 CRASH_FILE = "crash.txt"
+LINKED = "roles"
 HEALTHY_MS = 600_000  # a crash after this long is no boot loop
 LONGEST_REST_S = 900
 
@@ -31,6 +32,20 @@ def last_crash() -> str:
         return ""
 
 
+def source_of(file: str, line: int) -> str:
+    """A deploy links many source files into one, and leaves an index of where each line was."""
+    if file.startswith(LINKED):
+        try:
+            with open(firmware_folder() + "/lines", "rb") as index:
+                names = index.readline()
+                index.seek(len(names) + 3 * (line - 1))
+                source, low, high = index.read(3)
+                file, line = names.split()[source].decode(), low | high << 8
+        except (OSError, ValueError, IndexError):
+            pass
+    return "%s:%d" % (file, line)
+
+
 def record(error: BaseException) -> None:
     """Keeps the error and its innermost lines, in few enough bytes for one frame."""
     gc.collect()
@@ -41,7 +56,8 @@ def record(error: BaseException) -> None:
     for line in reversed(trace.getvalue().split("\n")):
         if line.startswith('  File "') and len(text.encode()) < 140:
             _, path, place = line.split('"')[:3]
-            text += " < " + path.split("/")[-1] + ":" + place.split(",")[1].split()[-1]
+            text += " < " + source_of(path.split("/")[-1], int(place.split(",")[1].split()[-1]))
+    print(text)
     with open(CRASH_FILE, "wb") as file:
         file.write(text.encode())
 

@@ -2,7 +2,7 @@
 
 import json
 
-VERSION = 1
+VERSION = 2
 
 _NUMBER = (int, float)
 _MAYBE_NUMBER = (int, float, type(None))
@@ -75,13 +75,24 @@ def _is_row(row: object, *kinds: type) -> bool:
 
 def _check_lists(config: dict) -> None:
     if config["id"]:
-        key, kinds = "parents", (int, str)
         _require(0 < len(config["values"]) <= 12 and all(map(_is_name, config["values"])), "values")
-    else:
-        key, kinds = "members", (int, str, list)  # type: ignore[assignment]
-    for row in config[key]:
-        _require(_is_row(row, *kinds) and 0 <= row[0] <= 65534 and _is_name(row[1]), key)
-        _require(config["id"] or all(_is_row(pair, str, str) for pair in row[2]), key)
+        for row in config["parents"]:
+            _require(_is_row(row, int, str) and _is_board(row[0], row[1]), "parents")
+        return
+    earlier = set()
+    for row in config["members"]:
+        _require(_is_row(row, int, str, list) or _is_row(row, int, str, int), "members")
+        node, name, sensor = row
+        if isinstance(sensor, int):  # the same as that node's
+            _require(sensor in earlier, "members")
+        else:
+            _require(all(_is_row(pair, str, str) for pair in sensor), "members")
+        _require(_is_board(node, name), "members")
+        earlier.add(node)
+
+
+def _is_board(node: int, name: str) -> bool:
+    return 0 <= node <= 65534 and _is_name(name)
 
 
 def load(text: str) -> dict:
@@ -90,8 +101,8 @@ def load(text: str) -> dict:
         config = json.loads(text)
     except (ValueError, RuntimeError):  # RuntimeError: nested too deeply
         raise ValueError("config: not JSON; deploy again")
-    if not isinstance(config, dict) or config.get("version") != VERSION:
-        raise ValueError("config: not of version %d; deploy again" % VERSION)
+    if not isinstance(config, dict) or config.get("version") not in range(1, VERSION + 1):
+        raise ValueError("config: not of version 1 to %d; deploy again" % VERSION)
     _check(config, _SHARED)
     _check(config, _NODE if config["id"] else (("members", list),))
     _check_lists(config)

@@ -9,6 +9,7 @@ This file only wires the parts together, and steps each when it is due.
 
 from sunnode import flags
 from sunnode.allocation.forms import negotiator_for
+from sunnode.energy.costs import frame_j
 from sunnode.energy.ledger import Ledger
 from sunnode.energy.supply import Supply
 from sunnode.epoch.recorder import Recorder
@@ -90,6 +91,10 @@ class Node:
     def read_battery(self) -> dict:
         return {"battery_v": self.supply.battery_v}
 
+    def has_delivered(self, epoch: int) -> bool:
+        """Whether that epoch is over, and the broker has all that the node held."""
+        return (self.epochs.number or 0) > epoch and not (self.outbox.size or self.archive.behind())
+
     # What the driver calls
 
     def step(self, now_ms: int) -> None:
@@ -130,7 +135,7 @@ class Node:
         outgoing = self.outgoing
         if outgoing:
             for index in range(self._charged, len(outgoing)):
-                ledger.spend(ledger.costs.frame_j(len(outgoing[index][1]), 0))
+                ledger.spend(frame_j(len(outgoing[index][1])))
         # Measure when the node is up anyway, and best with the radio off and the battery at rest.
         period_ms = link.schedule.period_ms
         if now >= self._meter_at or (not channel and now >= self._meter_at - period_ms // 2):
@@ -141,7 +146,7 @@ class Node:
 
         wait_ms = min(due, epochs.at, sampler.at, self._meter_at) - now
         if not channel:
-            wait_ms = -(-wait_ms * 1_000_000 // (1_000_000 + link.time.ppm))
+            wait_ms -= wait_ms * link.time.ppm // (1_000_000 + link.time.ppm)
         self.wake_ms = self._ticks_ms + wait_ms if wait_ms > 0 else self._ticks_ms
 
     def _hibernate(self, now: int) -> None:

@@ -155,7 +155,7 @@ def test_a_members_malformed_frames_crash_nobody():
             data = (frame[:kept] + dice.mutate(frame[kept:-8]))[:242]
             link = mesh.cores[receiver].endpoint
             before = link.counts[envelope.MALFORMED]
-            mesh.cores[receiver].receive(mesh.now, data + link.tag(data), None)
+            mesh.cores[receiver].receive(mesh.now, data + link.digest(data)[:8], None)
             counts.append(link.counts[envelope.MALFORMED] - before)
             return False
 

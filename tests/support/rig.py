@@ -28,6 +28,7 @@ class Rig:
         self.cause, self.rtc_memory = "power_on", ""
         self.access_point = lambda now_ms: 6
         self.dhcp_ms = 0
+        self.facts = {}  # more for the fakes to know
         self.arrivals = []  # (time, channel, sender, frame), in order
         self.interrupt_ms = None
         self.real_servers = False  # give them a moment of real time in each poll
@@ -79,7 +80,7 @@ class Rig:
                 "wifi": WIFI,
                 "wifi_rssi": -60,
                 "dhcp_ms": self.dhcp_ms,
-            }
+            } | self.facts
         elif request.name in ("wait", "start_radio"):
             heard = self._wait(request, *request.args)
             if self.interrupt_ms is not None and self.now_ms >= self.interrupt_ms:

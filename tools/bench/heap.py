@@ -1,27 +1,31 @@
-"""Heap use of relays with 50 descendants, and of the gateway, under real MicroPython.
+"""The heap that each role keeps live, under real MicroPython.
 
-    gw <- core <- relay <- 7 children <- 43 leaves
+    gw <- relay <- 8 children <- 42 leaves
+       <- 7 other children <- 42 leaves
 
-The first three are processes that run the deployed .mpy files in a limited heap; the rest are
-emulated here. Halfway, the gateway's link is cut for ten epochs, which fills the relays' queues.
+`gw` and `relay` are processes that run main.py and the deployed .mpy files; the other 99 boards
+are emulated here. Halfway, the relay's link is cut for a while, which fills its outbox. The fake
+hardware and umqtt, which a board has in ROM, are loaded first and not counted. Ballast then leaves
+free just what a plain ESP32 has, so a role that needs more ends the run with a MemoryError.
 
-`gw` and `relay` run main.py and all drivers, beside the fake hardware and umqtt.simple. A board
-has those in ROM, so `relay` gets their size on top of the limit. `gw` gets the bare limit, and so
-does `core`, which is the node without the board's drivers.
+A board's figures need a 32-bit, single-precision build, named by SUNRELAY_MICROPYTHON.
 """
 
 import argparse
 import re
+import subprocess
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from statistics import median
-from typing import Any
+from typing import Any, NamedTuple
 
-from sunrelay.cli.output import print_table, progress_bar
+from sunrelay.cli.output import print_json, print_table, progress_bar
+from sunrelay.deploy.heap import USABLE_KIB, families, live_kib
 from sunrelay.emulator.frames.boards import NodeBoard
+from sunrelay.emulator.micropython import interpreter
 from sunrelay.emulator.micropython.engine import ProcessWorld
-from sunrelay.emulator.micropython.remote import Remote, RemoteNode
+from sunrelay.emulator.micropython.remote import Remote
 from sunrelay.emulator.run import Run
 from sunrelay.emulator.world.faults import Fault
 from sunrelay.mqtt.broker import EmbeddedBroker
@@ -30,77 +34,59 @@ from sunrelay.network.model import LINKS, NEGOTIATIONS, Network, NodeSpec
 from sunrelay.weather.load import load_weather
 
 EPOCH_S = 200
-DESCENDANTS = 50
-CHILDREN = 7
-FAKES_KIB = 30  # a little under what they take, which the table shows
+WAKE_S = 20
+BRANCHES = 8
+SCALE_64 = 1.4  # what a 64-bit build keeps, over what a 32-bit one does
+ROLES = {"gw": "gateway", "relay": "relay"}
 
-REPORT = f"""
-import gc, world
+_SCRIPT = """
+import time, machine, network, espnow, select, socket, os, sensor, gc, world
+from umqtt import simple
 def report():
     global due_ms
     if world.now_ms >= due_ms:
-        due_ms = world.now_ms + {EPOCH_S * 1000}
+        due_ms = world.now_ms + {every_ms}
         gc.collect()
         print("heap", gc.mem_alloc())
 due_ms = 0
+ballast = []
+gc.collect()
+ballast.append(bytearray(gc.mem_free() - {free_bytes}))
 report()
 world.listeners.append(report)
-"""
-
-WHOLE = f"""
-import time, machine, network, espnow, select, socket, os, sensor
-from umqtt import simple
-{REPORT}
 execfile("main.py")
 """
 
-CORE = f"""
-import os, sensor, sys
-{REPORT}
-sys.path.append("firmware")
-gc.threshold(2048)
-from sunnode.board.flash import Folder
-from sunnode.config import load
-from sunnode.node import Node
-from sunnode.ports import Ports
-class Chips:
-    def readfrom_mem(self, *args):
-        return bytes.fromhex(world.call("i2c_read", [21, 22], *args))
-    def writeto_mem(self, address, register, data):
-        world.call("i2c_write", [21, 22], address, register, data.hex())
-    def read_uv(self):
-        return world.call("adc", 35)
-ports = Ports(Folder("data"), os.urandom, Chips(), Chips(), lambda: sensor.read(0))
-with open("firmware/config.json") as file:
-    node = Node(load(file.read()), ports, world.now_ms)
-gc.collect()
-gc.threshold(max(2048, gc.mem_free() // 5))
-while True:
-    world.radio = node.channel
-    for address, frame in node.outgoing:
-        world.call("frame", address, frame.hex())
-    node.outgoing.clear()
-    if not world.frames:
-        world.wait(node.wake_ms - world.now_ms, "poll" if node.channel else "light")
-    if world.frames:
-        sender, frame, rssi = world.frames.pop(0)
-        node.receive(world.now_ms, frame, sender.decode() or None, rssi or None)
-    else:
-        node.step(world.now_ms)
-"""
+
+class Use(NamedTuple):
+    """In KiB, after collecting. Early and late are medians over a tenth of the run."""
+
+    early: float
+    late: float
+    most: float
+    estimate: float  # what `check` expects, on 32 bits
 
 
-def network(link: str, allocator: str) -> Network:
+def word_bits() -> int:
+    code = "import sys; print(64 if sys.maxsize >> 32 else 32)"
+    return int(subprocess.check_output([*interpreter.command(), "-c", code]))
+
+
+def network(link: str, allocator: str, members: int, branches: int) -> Network:
     lines = [
-        f'[network]\nlink = "{link}"\nallocator = "{allocator}"\nepoch_s = {EPOCH_S}\nwake_s = 20',
-        "range_m = 100\n[defaults]\npanel_w = 20\nstorage_j = 500000\nmax_rate = 0.01",
+        f'[network]\nlink = "{link}"\nallocator = "{allocator}"\nepoch_s = {EPOCH_S}',
+        f"wake_s = {WAKE_S}\nrange_m = 100",
+        "[defaults]\npanel_w = 20\nstorage_j = 500000\nmax_rate = 0.01",
         "[nodes.gw]\ngateway = true\nposition = [0, 0]",
-        '[nodes.core]\nparent = "gw"\nposition = [70, 0]',
-        '[nodes.relay]\nparent = "core"\nposition = [140, 0]',
+        '[nodes.relay]\nparent = "gw"\nposition = [70, 0]',
     ]
-    for number in range(DESCENDANTS):
-        parent, x = ("relay", 210) if number < CHILDREN else (f"n{number % CHILDREN}", 280)
+    below = members // 2
+    for number in range(below):
+        parent, x = ("relay", 140) if number < branches else (f"n{number % branches}", 210)
         lines.append(f'[nodes.n{number}]\nparent = "{parent}"\nposition = [{x}, {number / 5}]')
+    for number in range(members - below - 1):
+        parent, x = ("gw", -70) if number < branches - 1 else (f"m{number % (branches - 1)}", -140)
+        lines.append(f'[nodes.m{number}]\nparent = "{parent}"\nposition = [{x}, {number / 5}]')
     return parse_network("\n".join(lines))
 
 
@@ -111,35 +97,19 @@ class Discard:
     def add_truth(self, rows: Iterable[Any]) -> None: ...
 
 
-class BareCore(RemoteNode):
-    """Trades frames with the medium directly, by its neighbours' names."""
-
-    def hear(self, now: float, frame: bytes, address: str | None, rssi: int | None) -> None:
-        self._heard.append(((address or "").encode(), frame, rssi or 0))
-        self.nudge(now)
-
-    def _do(self, now: float, name: str, args: list[Any]) -> Any:
-        if name != "frame":
-            return super()._do(now, name, args)
-        ready = max(now, self._busy_until, self.ready_at)
-        self._busy_until = self.world.medium.send(self, args[0], bytes.fromhex(args[1]), now, ready)
-
-
 class MixedWorld(ProcessWorld):
     compiled = True
 
-    def __init__(self, run: Run, scratch: Path, heap_kib: int) -> None:
+    def __init__(self, run: Run, scratch: Path, free_kib: float) -> None:
         super().__init__(run, Discard(), scratch)
         self.records: set[tuple[str, bytes]] = set()
-        self.limits_kib = {"gw": heap_kib, "core": heap_kib, "relay": heap_kib + FAKES_KIB}
-        for name, kib in self.limits_kib.items():
-            script = CORE if name == "core" else WHOLE
-            self._remotes[name].words = ("-X", f"heapsize={kib}k", "-c", script)
+        # Not quite a period, so that the looks fall on every part of one
+        script = _SCRIPT.format(every_ms=WAKE_S * 970, free_bytes=int(free_kib * 1024))
+        for name in ROLES:
+            self._remotes[name].words = ("-X", "heapsize=400k", "-c", script)
 
     def make_node(self, spec: NodeSpec, config: dict[str, Any]) -> Any:
-        if spec.name == "core":
-            return self._deploy(BareCore(self, spec, config))
-        if spec.name == "relay":
+        if spec.name in ROLES:
             return super().make_node(spec, config)
         return NodeBoard(self, spec, config)
 
@@ -149,56 +119,67 @@ class MixedWorld(ProcessWorld):
         super()._published(sender, now, topic, payload)
 
     def _came_through(self, name: str, frame: bytes) -> bool:
-        return name not in ("gw", "relay") or super()._came_through(name, frame)
+        return name not in ROLES or super()._came_through(name, frame)
 
-    def heap_used(self, name: str) -> list[int]:
+    def use(self, name: str) -> Use:
         console = (self._remotes[name].folder / "console.txt").read_text()
-        return [int(size) for size in re.findall(r"heap (\d+)", console)]
+        fakes, *sizes = [int(size) for size in re.findall(r"heap (\d+)", console)]
+        kib = [(size - fakes) / 1024 for size in sizes]
+        tenth = max(1, len(kib) // 10)
+        early, late = median(kib[2 * tenth : 3 * tenth]), median(kib[-2 * tenth : -tenth])
+        children, descendants = families(self.run.network)
+        estimate = live_kib(self._remotes[name].config, children[name], descendants[name])
+        return Use(*(round(figure, 1) for figure in (early, late, max(kib), estimate)))
 
 
-def measure(link: str, allocator: str, epochs: int, heap_kib: int) -> list[list[object]]:
+def measure(network: Network, epochs: int, free_kib: float) -> tuple[dict[str, Use], float]:
+    """By role, and the share of all epoch records that the gateway published."""
     weather = load_weather("greensboro")
-    cut = Fault("dead_link", epochs // 2 * EPOCH_S, min(10, epochs // 5) * EPOCH_S, ("gw", "core"))
+    cut = Fault("dead_link", epochs // 2 * EPOCH_S, min(10, epochs // 5) * EPOCH_S, ("gw", "relay"))
     with (
         EmbeddedBroker() as broker,
         tempfile.TemporaryDirectory() as scratch,
-        progress_bar(link) as progress,
+        progress_bar(network.link) as progress,
     ):
         first = int(weather.default_start_s) // EPOCH_S
         settings: dict[str, Any] = {"faults": [cut], "broker": broker.url, "progress": progress}
-        run = Run(network(link, allocator), weather, first, epochs, allocator=allocator, **settings)
-        world = MixedWorld(run, Path(scratch), heap_kib)
+        run = Run(network, weather, first, epochs, allocator=network.allocator, **settings)
+        world = MixedWorld(run, Path(scratch), free_kib)
         try:
             world.finish()
         finally:
             world.close()
-        rows: list[list[object]] = []
-        for name, limit_kib in world.limits_kib.items():
-            fakes, *used = world.heap_used(name)
-            tenth = len(used) // 10
-            early, late = median(used[2 * tenth : 3 * tenth]), median(used[-2 * tenth : -tenth])
-            sizes = [f"{size / 1024:.1f}" for size in (fakes, early, late, max(used))]
-            tenths = (median(used[at * tenth : (at + 1) * tenth]) / 1024 for at in range(10))
-            print(f"{link} {name}, by tenths:", *(f"{kib:.1f}" for kib in tenths), flush=True)
-            records = f"{len(world.records):,} of {epochs * len(world.nodes):,}"
-            rows.append([link, name, limit_kib, *sizes, records])
-        return rows
+        uses = {f"{network.link}_{role}": world.use(name) for name, role in ROLES.items()}
+        return uses, len(world.records) / (epochs * len(world.nodes))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--epochs", type=int, default=1000)
-    parser.add_argument("--heap-kib", type=int, default=160)
+    parser.add_argument("--heap-kib", type=float, help="default: an ESP32's, scaled for 64 bits")
     parser.add_argument("--link", choices=LINKS, action="append")
     parser.add_argument("--allocator", choices=NEGOTIATIONS, default="one-pass")
+    parser.add_argument("--members", type=int, default=100)
+    parser.add_argument("--branches", type=int, default=BRANCHES, help="children of each role")
+    parser.add_argument("--json", action="store_true")
     args = parser.parse_args()
-    rows = [
-        row
-        for link in args.link or LINKS
-        for row in measure(link, args.allocator, args.epochs, args.heap_kib)
-    ]
-    print("KiB in use after collecting. Early and late are medians over a tenth of the epochs.")
-    print_table(["link", "board", "limit", "fakes", "early", "late", "most", "records"], rows)
+    bits = word_bits()
+    free_kib = args.heap_kib or USABLE_KIB["esp32"] * (SCALE_64 if bits == 64 else 1)
+    uses: dict[str, Use] = {}
+    published = {}
+    for link in args.link or LINKS:
+        made = network(link, args.allocator, args.members, args.branches)
+        found, published[link] = measure(made, args.epochs, free_kib)
+        uses |= found
+    if args.json:
+        live = {role: use.most for role, use in uses.items()}
+        print_json(
+            {"word_bits": bits, "heap_kib": free_kib, "live_kib": live, "published": published}
+        )
+        return
+    print(f"KiB live in a heap of {free_kib:.0f}, with words of {bits} bits")
+    print_table(["role", *Use._fields], [(role, *use) for role, use in uses.items()])
+    print("Epoch records published:", *(f"{k} {share:.1%}" for k, share in published.items()))
 
 
 if __name__ == "__main__":

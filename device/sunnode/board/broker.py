@@ -4,10 +4,9 @@ A call that fails closes the connection and leaves the cause in `error`. stream.
 umqtt's use of its socket; this file with its packet ids, its silence, its callback and its errors.
 """
 
-import socket
-
 from umqtt import simple
 
+from sunnode.board.lookup import Lookup
 from sunnode.board.stream import Stream
 
 TYPE_CHECKING = False
@@ -22,19 +21,31 @@ _KEEPALIVE_S = 75
 _ANSWER_MS = 10_000
 _CONNECT_MS = 30_000  # a TLS handshake takes an ESP32 seconds
 _MOST_WAITING = 64
-_LOOK_UP_EVERY = 4  # failures; a DNS query is the one step here that blocks
 
 # ValueError is how TLS refuses a certificate.
 _FAILURES = (OSError, IndexError, AssertionError, ValueError, simple.MQTTException)
 
 
 class Broker:
-    def __init__(self, config: dict, clock: "Clock", wait: "Callable[..., None]") -> None:
-        self._config = config
+    def __init__(
+        self,
+        config: dict,
+        clock: "Clock",
+        wait: "Callable[..., None]",
+        is_quiet: "Callable[[], bool]" = lambda: True,
+    ) -> None:
         self._clock = clock
+        self._server = Lookup(config["broker_host"], config["broker_port"], is_quiet)
+        # All text goes in as bytes, since umqtt would count a string's characters as bytes.
+        self._name = ("sunrelay-%s-%d" % (config["network"], config["id"])).encode()
+        self._user = (config["broker_user"] or "").encode() or None
+        self._password = (config["broker_password"] or "").encode()
+        self._tls: "Callable[[], Any] | None" = None
+        if config["broker_ca"]:
+            from sunnode.board.tls import Tls
+
+            self._tls = Tls(config).context
         self._client: "Any" = None
-        self._address: "Any" = None
-        self._failures = 0
         self._pinged_ms = 0
         self.stream = Stream(clock, wait)
         self.inbox: list[tuple[bytes, bytes]] = []  # (topic, payload)
@@ -51,26 +62,14 @@ class Broker:
             return False
 
     def connect(self, topics: list[str], will: "tuple[str, bytes] | None" = None) -> bool:
-        connected = self._try(_CONNECT_MS, self._connect, topics, will)
-        self._failures = 0 if connected else self._failures + 1
-        return connected
+        return self._try(_CONNECT_MS, self._connect, topics, will)
 
     def _connect(self, topics: list[str], will: "tuple[str, bytes] | None") -> None:
-        config = self._config
-        host, port = config["broker_host"], config["broker_port"]
-        if not self._address or self._failures % _LOOK_UP_EVERY == _LOOK_UP_EVERY - 1:
-            self._address = socket.getaddrinfo(host, port, socket.AF_INET)[0][-1]
-        self.stream.open(self._address, self._tls(), host)
+        server = self._server
+        self.stream.open(server.address(), self._tls and self._tls(), server.host)
         simple.socket = self.stream  # type: ignore[attr-defined, assignment]
-        # All text goes in as bytes, since umqtt would count a string's characters as bytes.
-        user = config["broker_user"]
         self._client = client = simple.MQTTClient(
-            ("sunrelay-%s-%d" % (config["network"], config["id"])).encode(),
-            host,
-            port,
-            user.encode() if user else None,
-            (config["broker_password"] or "").encode(),
-            _KEEPALIVE_S,
+            self._name, server.host, server.port, self._user, self._password, _KEEPALIVE_S
         )
         client.set_callback(self._keep)
         if will:
@@ -79,13 +78,7 @@ class Broker:
         for topic in topics:
             client.subscribe(topic.encode())
         self._pinged_ms = self.stream.heard_ms
-
-    def _tls(self) -> "Any":
-        if not self._config["broker_ca"]:
-            return None
-        from sunnode.board.tls import context_for
-
-        return context_for(self._config)
+        server.worked()
 
     def _keep(self, topic: bytes, payload: bytes) -> None:
         """umqtt calls this in the middle of a publish, so it must not lead to another."""

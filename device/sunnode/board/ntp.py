@@ -7,13 +7,18 @@ import time
 
 import machine
 
+from sunnode.board.backoff import Backoff
+from sunnode.board.lookup import Lookup
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+    from typing import Any
 
     from sunnode.board.clock import Clock
 
 _TIMEOUT_MS = 1000
+_EVERY_MS = 300_000
 _YEAR_1970_S = 2_208_988_800  # NTP counts from 1900
 _YEAR_2000_S = 946_684_800
 
@@ -24,9 +29,11 @@ def _unix_ms(packet: bytes, offset: int) -> int:
     return ((seconds - _YEAR_1970_S) & 0xFFFFFFFF) * 1000 + (fraction * 1000 >> 16)
 
 
-def ask(host: str, port: int, clock: "Clock", wait: "Callable[..., None]") -> int:
+def ask(
+    host: str, port: int, clock: "Clock", wait: "Callable[..., None]", address: "Any" = None
+) -> int:
     """What to add to the clock to get Unix time in ms. Raises OSError without a good answer."""
-    address = socket.getaddrinfo(host, port, socket.AF_INET)[0][-1]
+    address = address or socket.getaddrinfo(host, port, socket.AF_INET)[0][-1]
     request = b"\x23" + bytes(39) + os.urandom(8)  # the answer must echo the last eight bytes
     line = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     try:
@@ -54,3 +61,34 @@ def set_calendar(unix_s: int) -> None:
     """TLS checks a certificate's dates against the board's calendar."""
     when = time.gmtime(unix_s - (_YEAR_2000_S if time.gmtime(0)[0] == 2000 else 0))
     machine.RTC().datetime((when[0], when[1], when[2], when[6], when[3], when[4], when[5], 0))
+
+
+class TimeServer:
+    def __init__(
+        self,
+        config: dict,
+        clock: "Clock",
+        wait: "Callable[..., None]",
+        is_quiet: "Callable[[], bool]",
+    ) -> None:
+        self._server = Lookup(config["ntp_host"], config["ntp_port"], is_quiet)
+        self._clock = clock
+        self._wait = wait
+        self._retry = Backoff(4000, _EVERY_MS)
+        set_calendar(config["built_s"])  # near enough for most certificates
+
+    def offset_ms(self) -> "int | None":
+        """Asks, if it is time to, and sets the calendar. None without a fresh answer."""
+        server, clock, retry = self._server, self._clock, self._retry
+        if clock.now_ms() < retry.due_ms:
+            return None
+        try:
+            offset_ms = ask(server.host, server.port, clock, self._wait, server.address())
+        except OSError:
+            retry.failed(clock.now_ms())
+            return None
+        server.worked()
+        retry.worked()
+        retry.due_ms = clock.now_ms() + _EVERY_MS
+        set_calendar((clock.now_ms() + offset_ms) // 1000)
+        return offset_ms

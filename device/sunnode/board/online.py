@@ -1,7 +1,7 @@
-"""The loop of a board on Wi-Fi: an `mqtt` node, or the gateway of either link.
+"""The loop of a board on Wi-Fi. This is an `mqtt` node's; the gateway's adds to it.
 
 Joining, asking the time, connecting and publishing are written as plain steps. Wherever one has
-to wait it calls `_wait`, which runs the core and answers the radio meanwhile.
+to wait it calls `_wait`, which runs the core meanwhile.
 """
 
 import select
@@ -18,9 +18,9 @@ if TYPE_CHECKING:
     import network
 
     from sunnode.board.clock import Clock
+    from sunnode.board.ntp import TimeServer
 
 _LONGEST_WAIT_MS = 5000  # how soon a lost or moved access point is noticed
-_NTP_EVERY_MS = 300_000
 _STABLE_MS = 60_000
 
 
@@ -29,6 +29,9 @@ class _CoreError(Exception):
 
 
 class Online:
+    _will: "tuple[str, bytes] | None" = None
+    _time_server: "TimeServer | None" = None
+
     def __init__(
         self,
         core: "Any",
@@ -38,50 +41,48 @@ class Online:
         watchdog: "machine.WDT",
     ) -> None:
         self._core = core
-        self._config = config
         self._station = station
         self._clock = clock
         self._watchdog = watchdog
-        self._is_gateway = not config["id"]
-        self._prefix = "sunrelay/" + config["network"]
+        self._login = {key: config[key] for key in ("id", "wifi_ssid", "wifi_password")}
+        self._inboxes = "sunrelay/%s/_link/" % config["network"]
+        self._topics = [self._inboxes + config["name"]]
         self._poller = select.poll()
-        self._radio: "Any" = None
-        self._channel = 0
-        self._broker = Broker(config, clock, self._wait)
+        self._broker = Broker(config, clock, self._wait, self._is_quiet)
         self._wifi_retry = Backoff(2000, 300_000)
-        self._ntp_retry = Backoff(4000, _NTP_EVERY_MS)
         self._broker_retry = Backoff(1000, 60_000)
         self._connected_ms: "int | None" = None
+        if "ntp_host" in config:
+            from sunnode.board.ntp import TimeServer
 
-    def _hibernating(self) -> bool:
-        return not self._is_gateway and self._core.hibernate_ms > 0
+            self._time_server = TimeServer(config, clock, self._wait, self._is_quiet)
 
-    def run(self) -> None:
-        """Returns when a node must hibernate."""
-        if self._hibernating():
-            return
+    def run(self) -> int:
+        """Returns when a node must hibernate, and for how long."""
+        core = self._core
+        if not core.hibernate_ms:
+            self._start()
+            try:
+                while not core.hibernate_ms:
+                    self._stay_online()
+                    self._wait(self._exchange(), self._broker.stream.line)
+            except _CoreError as error:
+                raise error.args[0]
+            self._send_frames()
+            self._broker.disconnect()
+        return core.hibernate_ms
+
+    def _start(self) -> None:
         self._station.active(True)
-        if self._config["link"] == "espnow":
-            from sunnode.board.radio import Radio
 
-            self._station.config(channel=self._config["channel"])
-            self._radio = Radio(self._core, self._clock)
-            self._poller.register(self._radio.port, select.POLLIN)
-        try:
-            while not self._hibernating():
-                self._stay_online()
-                self._wait(self._exchange(), self._broker.stream.line)
-        except _CoreError as error:
-            raise error.args[0]
-        self._send_frames()
-        self._broker.disconnect()
+    def _is_quiet(self) -> bool:
+        return True  # the broker keeps what comes meanwhile
 
     def _wait(self, most_ms: int, line: "Any" = None, event: int = select.POLLIN) -> None:
         """May return early, for any reason."""
-        core, radio, poller = self._core, self._radio, self._poller
+        core, poller = self._core, self._poller
         self._watchdog.feed()
-        running = not self._hibernating()
-        if running:
+        if not core.hibernate_ms:
             most_ms = min(most_ms, core.wake_ms - self._clock.now_ms())
         if line:
             poller.register(line, event)
@@ -89,15 +90,14 @@ class Online:
         if line:
             poller.unregister(line)
         try:
-            if radio and radio.receive(0):
-                radio.send()
-            now_ms = self._clock.now_ms()
-            if running and now_ms >= core.wake_ms:
-                core.step(now_ms)
-                if radio:
-                    radio.send()
+            self._run_core()
         except Exception as error:
             raise _CoreError(error)
+
+    def _run_core(self) -> None:
+        now_ms = self._clock.now_ms()
+        if now_ms >= self._core.wake_ms and not self._core.hibernate_ms:
+            self._core.step(now_ms)
 
     def _stay_online(self) -> None:
         station, clock = self._station, self._clock
@@ -105,40 +105,23 @@ class Online:
             self._broker.stream.close()
             if clock.now_ms() < self._wifi_retry.due_ms:
                 return
-            if self._radio:
-                self._radio.drain()
-            wifi.join(station, self._config, clock, self._wait)
+            self._join()
             if not station.isconnected():
                 self._wifi_retry.failed(clock.now_ms())
                 return
             self._wifi_retry.worked()
-        if self._is_gateway and station.config("channel") != self._channel:
-            self._channel = station.config("channel")
-            self._core.set_channel(self._channel)
-        if "ntp_host" in self._config and clock.now_ms() >= self._ntp_retry.due_ms:
-            self._ask_time()
+        self._while_joined()
         if not self._broker.stream.line:
             self._connect()
 
-    def _ask_time(self) -> None:
-        from sunnode.board import ntp
+    def _join(self) -> None:
+        wifi.join(self._station, self._login, self._clock, self._wait)
 
-        config, clock, retry = self._config, self._clock, self._ntp_retry
-        if not retry.due_ms:
-            ntp.set_calendar(config["built_s"])  # near enough for most certificates
-        try:
-            offset_ms = ntp.ask(config["ntp_host"], config["ntp_port"], clock, self._wait)
-        except OSError:
-            retry.failed(clock.now_ms())
-            return
-        now_ms = clock.now_ms()
-        retry.worked()
-        retry.due_ms = now_ms + _NTP_EVERY_MS
-        ntp.set_calendar((now_ms + offset_ms) // 1000)
-        if self._is_gateway:
-            self._core.set_time(now_ms, now_ms + offset_ms)
+    def _while_joined(self) -> None:
+        if self._time_server:  # a node takes its time from the tree, but TLS needs the date
+            self._time_server.offset_ms()
 
-    def _connect(self) -> None:
+    def _connect(self) -> bool:
         retry, now_ms = self._broker_retry, self._clock.now_ms()
         if self._connected_ms is not None:  # just lost
             if now_ms - self._connected_ms >= _STABLE_MS:
@@ -146,42 +129,36 @@ class Online:
             retry.failed(now_ms)
             self._connected_ms = None
         if now_ms < retry.due_ms:
-            return
-        topics = [] if self._radio else [self._prefix + "/_link/" + self._config["name"]]
-        if self._is_gateway:
-            topics.append(self._prefix + "/_resend")
-        if self._broker.connect(topics, self._core.will if self._is_gateway else None):
+            return False
+        if self._broker.connect(self._topics, self._will):
             self._connected_ms = self._clock.now_ms()
-            if self._is_gateway:
-                self._core.connected()
-        else:
-            print("Sunrelay: no broker:", repr(self._broker.error))
-            retry.failed(self._clock.now_ms())
+            return True
+        print("Sunrelay: no broker:", repr(self._broker.error))
+        retry.failed(self._clock.now_ms())
+        return False
 
     def _send_frames(self) -> None:
-        if self._radio:
-            self._radio.send()
-            return
         # Frames that find no connection are dropped, and the core tries again.
         for name, frame in self._core.outgoing:
-            self._broker.publish(self._prefix + "/_link/" + name, frame)
+            self._broker.publish(self._inboxes + name, frame)
         self._core.outgoing.clear()
+
+    def _deliver(self, topic: bytes, payload: bytes) -> None:
+        self._core.receive(self._clock.now_ms(), payload, None)
+
+    def _publish(self) -> bool:
+        """Returns whether there may be more."""
+        return False
 
     def _exchange(self) -> int:
         """One turn with the broker. Returns how long the next may wait."""
         core, broker = self._core, self._broker
-        while broker.inbox and not self._hibernating():
-            topic, payload = broker.inbox.pop(0)
-            if self._is_gateway and topic == (self._prefix + "/_resend").encode():
-                core.command(payload)
-            else:
-                core.receive(self._clock.now_ms(), payload, None)
+        while broker.inbox and not core.hibernate_ms:
+            self._deliver(*broker.inbox.pop(0))
         self._send_frames()
         if not broker.stream.line:
             retry = self._broker_retry if self._station.isconnected() else self._wifi_retry
             return retry.due_ms - self._clock.now_ms()
-        message = self._is_gateway and core.next_message()
-        if message and broker.publish(message[0], message[1], message[2], 1):
-            core.message_sent()
+        more = self._publish()
         wait_ms = broker.poll()
-        return 0 if message or core.outgoing else wait_ms
+        return 0 if more or core.outgoing else wait_ms

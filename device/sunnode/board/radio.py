@@ -12,32 +12,52 @@ if TYPE_CHECKING:
 
 _BROADCAST = b"\xff" * 6
 _MOST_PEERS = 20
-_BUFFER_BYTES = 16 * 264  # the default holds two frames, and acknowledges those it then drops
+_SLOT_BYTES = 264  # what a full frame takes of the receive buffer
+_MOST_SENDERS = 4  # the driver keeps a note of every board that it hears, on our heap
 _DRAIN_MS = 100
 
 
 class Radio:
-    """Wi-Fi must be on."""
+    """The buffer holds so many full `frames`. ESP-NOW acknowledges even those that it drops."""
 
-    def __init__(self, core: "Any", clock: "Clock") -> None:
+    def __init__(self, core: "Any", clock: "Clock", frames: int) -> None:
         self._core = core
         self._clock = clock
         self._peers: list[bytes] = []  # least recently used first
         self._heard: "Any" = [None, bytearray(250), 0, 0]  # sender, frame, RSSI, ticks
         self.port: "Any" = espnow.ESPNow()
-        self.port.config(rxbuf=_BUFFER_BYTES)
+        self.port.config(rxbuf=frames * _SLOT_BYTES)
+
+    def start(self) -> None:
+        """Wi-Fi must be on."""
         self.port.active(True)
 
     def receive(self, timeout_ms: int) -> bool:
         """Gives the core one frame, if one comes in time."""
-        heard = self._heard
-        try:
-            if not self.port.recvinto(heard, timeout_ms):
-                return False
-        except ValueError:  # a stranger's frame, longer than any of ours
+        if not self._read(timeout_ms):
             return False
-        self._core.receive(self._clock.now_ms(), bytes(heard[1]), heard[0], heard[2])
+        sender, frame, rssi, _ = self._heard
+        if len(self.port.peers_table) > _MOST_SENDERS:
+            self.port.peers_table.clear()
+        self._core.receive(self._clock.now_ms(), bytes(frame), sender, rssi)
         return True
+
+    def _read(self, timeout_ms: int) -> bool:
+        port = self.port
+        waiting = port.any()
+        try:
+            if port.recvinto(self._heard, timeout_ms):
+                return True
+            if not waiting:
+                return False
+        except ValueError:
+            pass
+        # A stranger's frame of over 250 bytes has put the buffer out of step, on MicroPython 1.26
+        # to 1.28. What is left in it is no frame, and only a restart of ESP-NOW clears it.
+        port.active(False)
+        self._peers.clear()
+        port.active(True)
+        return False
 
     def send(self) -> None:
         """ESP-NOW's acknowledgement proves nothing, so none is awaited."""
@@ -71,8 +91,5 @@ class Radio:
 
     def discard(self) -> None:
         """Forgets unread frames, whose timing would mislead after a sleep."""
-        while self.port.any():
-            try:
-                self.port.recvinto(self._heard, 0)
-            except ValueError:
-                pass
+        while self._read(0):
+            pass

@@ -14,42 +14,57 @@ if TYPE_CHECKING:
 
     from sunnode.board.clock import Clock
 
+_BUFFERED_FRAMES = 5  # children take turns, and a node does nothing slow while they do
 _LONGEST_WAIT_MS = 60_000  # half the watchdog's patience
 _SHORTEST_SLEEP_MS = 4  # going to sleep and waking take about this long
 
 
-def run(node: "Any", station: "network.WLAN", clock: "Clock", watchdog: machine.WDT) -> None:
-    """Returns when the node must hibernate."""
-    radio = None
-    channel = 0
-    while True:
-        watchdog.feed()
-        wanted = 0 if node.hibernate_ms else node.channel
-        if radio and channel and not wanted:
-            radio.send()
-        if wanted != channel:
-            if radio and channel:
-                radio.drain()
-            station.active(bool(wanted))
-            if wanted:
-                station.config(channel=wanted)  # forgotten over each sleep
-                radio = radio or Radio(node, clock)
-            elif radio:
-                radio.discard()
-            channel = wanted
-        if node.hibernate_ms:
-            return
-        if radio and channel:
-            radio.send()
+class Sleeper:
+    def __init__(
+        self, node: "Any", station: "network.WLAN", clock: "Clock", watchdog: machine.WDT
+    ) -> None:
+        self._node = node
+        self._station = station
+        self._clock = clock
+        self._watchdog = watchdog
+        self._radio = Radio(node, clock, _BUFFERED_FRAMES)
+        self._channel = 0
 
-        wait_ms = max(0, min(node.wake_ms - clock.now_ms(), _LONGEST_WAIT_MS))
-        if radio and channel:
-            if radio.receive(wait_ms) and wait_ms:
-                continue
-        elif wait_ms >= _SHORTEST_SLEEP_MS:
-            machine.lightsleep(wait_ms)
+    def run(self) -> int:
+        """Returns when the node must hibernate, and for how long."""
+        node, radio, clock = self._node, self._radio, self._clock
+        while True:
+            self._watchdog.feed()
+            wanted = 0 if node.hibernate_ms else node.channel
+            if wanted != self._channel:
+                self._tune(wanted)
+            if node.hibernate_ms:
+                return node.hibernate_ms
+            if wanted:
+                radio.send()
+
+            wait_ms = max(0, min(node.wake_ms - clock.now_ms(), _LONGEST_WAIT_MS))
+            if wanted:
+                if radio.receive(wait_ms) and wait_ms:
+                    continue
+            elif wait_ms >= _SHORTEST_SLEEP_MS:
+                machine.lightsleep(wait_ms)
+            else:
+                time.sleep_ms(wait_ms)
+            now_ms = clock.now_ms()
+            if now_ms >= node.wake_ms:
+                node.step(now_ms)
+
+    def _tune(self, channel: int) -> None:
+        radio = self._radio
+        if self._channel:
+            if not channel:
+                radio.send()
+            radio.drain()
+        self._station.active(bool(channel))
+        if channel:
+            self._station.config(channel=channel)  # forgotten over each sleep
+            radio.start()
         else:
-            time.sleep_ms(wait_ms)
-        now_ms = clock.now_ms()
-        if now_ms >= node.wake_ms:
-            node.step(now_ms)
+            radio.discard()
+        self._channel = channel

@@ -7,12 +7,19 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+_IDENTITY = ("broker_cert", "broker_key")
 
-def context_for(config: dict) -> "Any":
-    context: "Any" = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
-    context.verify_mode = ssl.CERT_REQUIRED  # MicroPython's default is to trust anyone
-    for certificate in config["broker_ca"]:
-        context.load_verify_locations(cadata=a2b_base64(certificate))
-    if "broker_cert" in config:
-        context.load_cert_chain(a2b_base64(config["broker_cert"]), a2b_base64(config["broker_key"]))
-    return context
+
+class Tls:
+    def __init__(self, config: dict) -> None:
+        self._authorities = [a2b_base64(certificate) for certificate in config["broker_ca"]]
+        self._identity = [a2b_base64(config[key]) for key in _IDENTITY if key in config]
+
+    def context(self) -> "Any":
+        context: "Any" = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+        context.verify_mode = ssl.CERT_REQUIRED  # MicroPython's default is to trust anyone
+        for certificate in self._authorities:
+            context.load_verify_locations(cadata=certificate)
+        if self._identity:
+            context.load_cert_chain(*self._identity)
+        return context

@@ -26,5 +26,6 @@ def adc(config: dict) -> "machine.ADC | None":
 def sensor(config: dict) -> "Callable[[], dict] | None":
     if not config.get("sensor"):
         return None
+    pin = config["sensor_pin"]
     # Imported inside the reading, so that a file that will not load is flagged like any failure.
-    return lambda: __import__("sensor").read(config["sensor_pin"])
+    return lambda: __import__("sensor").read(pin)

@@ -17,8 +17,14 @@ def airtime_ms(frame_bytes: int) -> float:
     return 0.6 + 0.0076 * frame_bytes
 
 
-_FRAME_J = TRANSMIT_W * airtime_ms(80) / 1000
-_RECORD_J = TRANSMIT_W * 0.0076 * 70 / 1000
+_PREAMBLE_J = TRANSMIT_W * 0.6 / 1000
+_BYTE_J = TRANSMIT_W * 0.0076 / 1000
+_FRAME_J = _PREAMBLE_J + 80 * _BYTE_J
+_RECORD_J = 70 * _BYTE_J
+
+
+def frame_j(frame_bytes: int) -> float:
+    return _PREAMBLE_J + _BYTE_J * frame_bytes
 
 
 class Costs:
@@ -40,9 +46,6 @@ class Costs:
         self.sample_j = WAKE_J if sleeps and given_packet_j is None else 0.0
         # One reading's share of a frame, of the time awake for it, and of taking it.
         self.packet_j = given_packet_j or (0.0004 + self.listen_w * 0.002 + self.sample_j)
-
-    def frame_j(self, frame_bytes: int, readings: int) -> float:
-        return max(TRANSMIT_W * airtime_ms(frame_bytes) / 1000, readings * self.send_j)
 
     def control_j(self, children: int, descendants: int) -> float:
         """An epoch of windows, acknowledgements, negotiation and records, without loss."""

@@ -1,6 +1,6 @@
 """A node's energy account: each epoch's budget, what has been spent of it, and what may be."""
 
-from sunnode.energy.costs import CONTROL_MARGIN, MICRO, Costs
+from sunnode.energy.costs import CONTROL_MARGIN, MICRO, Costs, frame_j
 from sunnode.energy.supply import Supply
 
 
@@ -91,9 +91,8 @@ class Ledger:
 
     def sent_readings(self, readings: int, frame_bytes: int) -> None:
         """Adds what the readings cost beyond the airtime of their frame."""
-        costs = self.costs
-        if readings and costs.send_j:
-            self.spend(costs.frame_j(frame_bytes, readings) - costs.frame_j(frame_bytes, 0))
+        if readings and self.costs.send_j:
+            self.spend(max(0, readings * self.costs.send_j - frame_j(frame_bytes)))
 
     def budget_j(self) -> float:
         return self.budget.budget_j + self._granted_j

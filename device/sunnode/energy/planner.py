@@ -5,15 +5,10 @@ from sunnode.energy.costs import DEEP_SLEEP_W, MICRO, SLEEP_W
 from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import Gauge
 
-_DARK_SUN = 0.25  # a dark spell brings this share of the usual harvest,
-_DARK_S = 3 * 86400  # for this long
-_LATE_DAWN_S = 4 * 3600  # however bright the usual day, a morning may be dark for this long
-_DARK_MOST = 0.35  # the most of the battery that is set aside for all this
 # The upkeep that capacity is worked out from is on the safe side. This share of what it has over
 # the idling last seen is taken to go unspent, and is budgeted again.
 _SLACK = 0.75
 _CEILING = 0.95  # of the battery: the rest takes a brighter hour than expected
-_PROBE = 1.3  # how much more than a curtailed panel gave is tried next
 
 
 def levels_j(storage_j: float, battery: str = "li-ion") -> tuple[float, float, float]:
@@ -25,10 +20,11 @@ def levels_j(storage_j: float, battery: str = "li-ion") -> tuple[float, float, f
 
 
 class Planner:
+    """What the rules share. rules.py has a subclass for each."""
+
     def __init__(self, config: dict, gauge: Gauge, forecast: Forecast) -> None:
         self._gauge = gauge
         self._forecast = forecast
-        self._rule = config["budget"]
         self._epoch_s = config["epoch_s"]
         self._lead = config["lead_epochs"]
         # A little over, because capacity is rounded down.
@@ -43,7 +39,7 @@ class Planner:
         self.curtailed = False
         self._promised_j = [0.0] * (self._lead + 1)  # by epoch, round and round
         self._slot = -1
-        self._epoch = self._uniform_epoch = -forecast.per_day
+        self._epoch = -forecast.per_day
         self._level_w = self._planned_w = 0.0
 
     def plan(
@@ -59,8 +55,7 @@ class Planner:
         harvest_w = forecast.power_w(slot)
         place = epoch % len(promised_j)
         promised_j[place] = 0.0
-        stored_j = self._gauge.stored_j
-        stock_j = stored_j - self._reserve_j
+        stock_j = self._gauge.stored_j - self._reserve_j
         slack_j = _SLACK * (upkeep_j - self.idle_j) if upkeep_j > self.idle_j else 0.0
         least_j = upkeep_j + nodes * self._min_readings * packet_j
 
@@ -70,19 +65,15 @@ class Planner:
             self._slot, self._planned_w = slot, harvest_w
             self._upkeep_w = (upkeep_j - slack_j) / epoch_s
             self._outlook_w = forecast.outlook_w(slot)
-            self._replan(epoch, stock_j, (least_j - slack_j) / epoch_s)
+            # The charge when the epoch begins
+            then_j = stock_j + self._lead * (self._outlook_w[0] * epoch_s - self.spent_j)
+            then_j = min(then_j, self._storage_j - self._reserve_j)
+            room_j = _CEILING * self._storage_j - self._reserve_j
+            self._replan(epoch, then_j, room_j, (least_j - slack_j) / epoch_s)
         self._epoch = epoch
 
         forecast_j = harvest_w * epoch_s
-        leak_j = stored_j * self._leak
-        if self._rule == "horizon":
-            budget_j = self._level_w * epoch_s - leak_j + slack_j
-            if budget_j < least_j:
-                budget_j = max(budget_j, min(least_j, upkeep_j + self.spare_j() / 8))
-        else:
-            sen_j = max(forecast_j, budgets.SEN_FLOOR_W * epoch_s)
-            budget_j = sen_j if self._rule == "sen" else self._level_w * epoch_s
-            budget_j = min(budget_j, upkeep_j + forecast_j / 2 + self.spare_j() / 2)
+        budget_j = self._budget_j(forecast_j, upkeep_j, slack_j, least_j)
         # Whatever the rule, the battery alone must cover this and the budgets already promised.
         budget_j = max(0.0, min(budget_j, stock_j - sum(promised_j), stock_j / len(promised_j)))
         promised_j[place] = min(budget_j, most_j)
@@ -93,27 +84,10 @@ class Planner:
         stock_j = self._gauge.stored_j - self._reserve_j
         return max(0.0, budgets.spare_j(self._outlook_w, slot_s, stock_j, self._upkeep_w))
 
-    def _replan(self, epoch: int, stock_j: float, least_w: float) -> None:
-        forecast, outlook_w = self._forecast, self._outlook_w
-        room_j = _CEILING * self._storage_j - self._reserve_j
-        # The charge when the epoch begins.
-        stock_j += self._lead * (outlook_w[0] * self._epoch_s - self.spent_j)
-        stock_j = min(stock_j, self._storage_j - self._reserve_j)
-        if self._rule == "horizon":
-            mean_w = forecast.mean_w()
-            # A battery with room beyond the daily cycle can afford to expect no sun at all.
-            ample_j = min(least_w * _DARK_S, (room_j - mean_w * 43200) / 4)
-            dark_j = max((least_w - _DARK_SUN * mean_w) * _DARK_S, least_w * _LATE_DAWN_S, ample_j)
-            dark_j = min(dark_j, _DARK_MOST * room_j)
-            if self.curtailed:
-                outlook_w = [outlook_w[0] * _PROBE] + outlook_w[1:]
-            first = 1 - epoch % forecast.per_day * forecast.slots / forecast.per_day % 1
-            self._level_w = budgets.horizon_w(
-                outlook_w, forecast.slot_s, first, stock_j - dark_j, room_j - dark_j, mean_w
-            )
-        elif self._rule == "mub":
-            if 0 in forecast.days:  # no whole day seen yet: what there is must last one
-                self._level_w = min(stock_j, room_j) / 86400
-            elif not 0 <= epoch - self._uniform_epoch < forecast.per_day:
-                self._uniform_epoch = epoch
-                self._level_w = budgets.uniform_w(outlook_w, forecast.slot_s, stock_j, room_j)
+    def _replan(self, epoch: int, stock_j: float, room_j: float, least_w: float) -> None:
+        """Sets the level of spending for a slot, if the rule has one."""
+
+    def _budget_j(
+        self, forecast_j: float, upkeep_j: float, slack_j: float, least_j: float
+    ) -> float:
+        raise NotImplementedError

@@ -6,7 +6,8 @@ from sunnode.energy.curves import voltage
 from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import FULL, Gauge
 from sunnode.energy.meter import Meter
-from sunnode.energy.planner import Planner, levels_j
+from sunnode.energy.planner import levels_j
+from sunnode.energy.rules import planner_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ class Supply:
 
         gauge = self._gauge = Gauge(config)
         self._forecast = Forecast(self._epoch_s, config["panel_w"] * self._efficiency)
-        self._planner = Planner(config, gauge, self._forecast)
+        self._planner = planner_for(config, gauge, self._forecast)
         self._hardware = " ".join(str(config[key]) for key in _LEARNED_WITH)
         if saved:
             memory.restore(saved, self._hardware, gauge, self._forecast)

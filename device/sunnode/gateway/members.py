@@ -10,20 +10,24 @@ class Sensor:
     """The JSON around one sensor's values. Nodes with the same sensor share it."""
 
     def __init__(self, pairs: list) -> None:
-        self.keys = [json.dumps(name).encode() for name, _ in pairs]
+        keys = [json.dumps(name) + ":" for name, _ in pairs]
         self.units = ",".join(
-            json.dumps(name) + ":" + json.dumps(unit) for name, unit in pairs
+            [key + json.dumps(pair[1]) for key, pair in zip(keys, pairs)]
         ).encode()
+        # As parts of a format string, each with the comma before it
+        self.keys = [
+            ("," * bool(at) + key.replace("%", "%%")).encode() for at, key in enumerate(keys)
+        ]
 
 
 class Members:
     def __init__(self, config: dict) -> None:
         self.names = {GATEWAY: config["name"]}
-        self._sensors = {}
+        self._sensors: dict[int, Sensor] = {}
         shared: dict = {}
         for node, name, pairs in config["members"]:
             self.names[node] = name
-            sensor = Sensor(pairs)
+            sensor = self._sensors[pairs] if isinstance(pairs, int) else Sensor(pairs)
             self._sensors[node] = shared.setdefault(sensor.units, sensor)
 
     def name(self, node: int) -> str:

@@ -10,9 +10,9 @@ from sunnode.wire import items
 from sunnode.wire.items import event, readings, record
 
 _FORMATS = {
-    readings.KIND: (readings_format.TOPIC, readings_format.fields),
-    record.KIND: (record_format.TOPIC, record_format.fields),
-    event.KIND: (event_format.TOPIC, event_format.fields),
+    readings.KIND: (readings_format.TOPIC, readings_format.add_fields),
+    record.KIND: (record_format.TOPIC, record_format.add_fields),
+    event.KIND: (event_format.TOPIC, event_format.add_fields),
 }
 
 
@@ -34,11 +34,11 @@ class Messages:
         if len(batch[0]) < items.LEAST_BYTES or batch[0][items.KIND_AT] not in _FORMATS:
             raise ValueError("item")
         head = items.head(batch[0])
-        topic, fields = _FORMATS[head.kind]
-        pieces = fields(self.members, batch)
-        pieces.insert(0, b'{"v":1,"sent_ms":%d,"boot":%d,' % (now_unix_ms, head.boot))
+        topic, add_fields = _FORMATS[head.kind]
+        pieces, given = [b'{"v":1,"sent_ms":%d,"boot":%d,'], [now_unix_ms, head.boot]
+        add_fields(self.members, batch, pieces, given)
         pieces.append(b"}")
-        return self._topic(head.node, topic), b"".join(pieces), False
+        return self._topic(head.node, topic), b"".join(pieces) % tuple(given), False
 
     def status(self, node: int, fields: dict) -> "tuple[str, bytes, bool]":
         fields["v"] = 1

@@ -129,6 +129,12 @@ class Gateway:
             self.endpoint.dispatch(self._handlers, frame.kind, now_ms, self._route, frame, address)
         self.step(now_ms)
 
+    def is_quiet(self, now_ms: int) -> bool:
+        """Whether no child is due for a good while, so that the driver may block."""
+        phase_ms = (now_ms + self._time.offset_ms) % self._schedule.period_ms
+        early = self._schedule.burst_ms <= phase_ms <= self._schedule.period_ms // 2
+        return early or not self.children.by_id
+
     def command(self, payload: bytes) -> None:
         request = read_request(payload, self._feed.messages.members.names)
         if request:

@@ -9,7 +9,7 @@ with a beacon, which gives an honest child something fresh to echo.
 from sunnode.link.child import MOST_MESSAGES, Child
 from sunnode.link.network_time import NetworkTime
 from sunnode.link.schedule import JOIN_MS, Schedule
-from sunnode.store.outbox import OUTBOX_BYTES, Outbox
+from sunnode.store.outbox import CHILDREN_BYTES, OUTBOX_BYTES, Outbox
 from sunnode.timing import NEVER
 from sunnode.wire import beacon, control, down, items, probe, up
 from sunnode.wire.envelope import EVERYONE, NEGOTIATES, REPLAYED, RETRIES, Endpoint, Frame
@@ -20,7 +20,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_CHILDREN_BYTES = OUTBOX_BYTES * 3 // 4  # the rest is kept for the node's own items
 _FORGET_PERIODS = 5
 _MOST_PUSHES = 7
 _MOST_ROUTED = 2000
@@ -95,7 +94,7 @@ class Children:
             self._arrange()
         if child.messages and got.echo_session == endpoint.session:
             child.has_had(got.echo_counter)
-        if (child.received - got.oldest) & up.POSITION_MASK > OUTBOX_BYTES:
+        if (child.received - got.oldest) & up.POSITION_MASK > up.MOST_KEPT:
             child.skip_to(got.oldest)  # the rest went through another parent
         wanted = (got.oldest + got.offset) & up.POSITION_MASK == child.received
         if got.items and wanted and route.cost != NO_ROUTE:
@@ -130,8 +129,8 @@ class Children:
         """Takes what the child agreed to send, and more only out of energy to spare."""
         outbox = self._outbox
         # Beyond the agreed flow: last epoch's tail, fallback rates, records and events
-        agreed = child.flow * 1.15 + child.size * self._min_rate * (not child.flow)
-        quota = agreed * self._epoch_s / 1e6 + 6 * child.size
+        agreed = child.flow + child.flow * 3 // 20 or child.size * self._min_rate
+        quota = (agreed // 100 * self._epoch_s + 9999) // 10_000 + 6 * child.size
         before = outbox.size
         waiting = None  # readings in the outbox, counted at most once: that walks all of it
         for item in offered:
@@ -142,7 +141,7 @@ class Children:
                 waiting += count
                 if not self._has_spare(now, waiting):
                     break
-            if not outbox.add(item, _CHILDREN_BYTES):
+            if not outbox.add(item, CHILDREN_BYTES):
                 break
             if count:
                 child.taken += count
@@ -162,17 +161,17 @@ class Children:
         body = down.head(
             child.session, child.counter, time_ms, pushed, child.slot_ms, child.received, safe
         )
-        body += route.packed
         kind = down.KIND
+        tail = control.END
         if child.messages:
             child.carried_by(endpoint.counter + 1)
+            tail = b"".join([control.framed(message) for message, _ in child.messages]) + tail
             for message, _ in child.messages:
-                body += control.framed(message)
                 if message[0] <= control.LAST_NEGOTIATION_KIND:
                     kind |= NEGOTIATES
                 # The child acknowledges at once, unless it has a message of its own on the way.
                 child.push_at = now + 2 * self._schedule.answer_ms + endpoint.random(20)
-        endpoint.send(child.address, child.id, kind, body + control.END)
+        endpoint.send(child.address, child.id, kind, body, route.packed(), tail)
 
     def push(self, now: int, route: Route) -> int:
         """Sends waiting messages to children that are awake. Returns when to call again."""

@@ -4,7 +4,7 @@ from sunnode.energy.ledger import Ledger
 from sunnode.link.base import Link
 from sunnode.link.uplink import Uplink
 from sunnode.routing.fallbacks import Fallbacks, PlannedRouter
-from sunnode.store.outbox import OUTBOX_BYTES, Outbox
+from sunnode.store.outbox import Outbox
 from sunnode.timing import NEVER
 from sunnode.wire.envelope import Endpoint
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _MOST_CHILDREN = 128
-_PRESSING_BYTES = OUTBOX_BYTES // 24
+_PRESSING_BYTES = 680  # three full frames
 
 
 class _Uplink(Uplink):
@@ -60,10 +60,6 @@ class MqttLink(Link):
             if now - self._prepared_at > self.schedule.period_ms:
                 self._before_visit(now)
             uplink.hurry(now, 0)
-        if uplink.visit.under_way and uplink.target and not uplink.target.id:
-            self.channel = uplink.target.route.channel
-        else:
-            self.channel = self.router.route.channel if self.burst else self._home
         return min(due, uplink.at, search.at)
 
     def _before_visit(self, now: int) -> None:

@@ -4,7 +4,7 @@ The period ends with one band for each depth, the deepest first. A node holds it
 own band and visits its parent's in the next, so data climbs the whole tree in one period.
 """
 
-from sunnode.store.outbox import OUTBOX_BYTES
+from sunnode.store.outbox import CHILDREN_BYTES
 from sunnode.wire.items import readings
 
 JOIN_MS = 30  # after its beacon a parent leaves this long for newcomers, before the first slot
@@ -39,6 +39,6 @@ class Schedule:
     def forward_limit(self, depth: int, nodes: int) -> int:
         """The rate that half a band can carry, and the outbox can keep until it is safe."""
         window_bytes = self.band_ms // 2 // EXCHANGE_MS * _FRAME_ITEM_BYTES
-        size = min(window_bytes, OUTBOX_BYTES * 3 // 4 // (depth + 2))
+        size = min(window_bytes, CHILDREN_BYTES // (depth + 2))
         headers = min(size * 3 // 4, nodes * readings.HEAD_BYTES)
         return (size - headers) // self._reading_bytes * 1_000_000 // (self.period_ms // 1000)

@@ -199,8 +199,7 @@ class Uplink:
             if outbox.sent < outbox.size and (visit.answers or not self._router.missed):
                 items, readings = self._affordable(now, BODY_BYTES - len(body) - 1)
         kind = up.KIND | NEGOTIATES if messages else up.KIND
-        body = body + control.END + items
-        endpoint.send(target.address, target.id, kind, body)
+        endpoint.send(target.address, target.id, kind, body, control.END, items)
         self._ledger.sent_readings(readings, len(endpoint.outgoing[-1][1]))
         if visit.tries:
             endpoint.counts[RETRIES] += 1
@@ -220,8 +219,8 @@ class Uplink:
     def acknowledge(self, target: Neighbour) -> None:
         """Shows the parent that its control messages came, if no other UP is about to."""
         if not self.visit.under_way and not self.messages:
-            body = self._head(target, up.ACK_ONLY, b"") + control.END
-            self._endpoint.send(target.address, target.id, up.KIND, body)
+            body = self._head(target, up.ACK_ONLY, b"")
+            self._endpoint.send(target.address, target.id, up.KIND, body, control.END)
 
     # Receiving
 

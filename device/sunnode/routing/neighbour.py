@@ -17,19 +17,21 @@ def guess_etx(rssi: "int | None") -> int:
 
 
 class Neighbour:
+    # Until the link is tried, these take no room in the object.
+    used = False
+    _tries = _answers = 4.0  # decaying sums of frames, starting as if from four answers
+
     def __init__(self, node: int, address: object, route: Route, etx: int) -> None:
         self.id = node
         self.address = address
         self.route = route
         self.heard = 0
         self.etx = etx
-        self.used = False
-        # Decaying sums of frames sent and answered, starting as if from four answers
-        self._tries = 4.0 * self.etx / HOP
-        self._answers = 4.0
         self.echo = (0, 0)  # the session and counter of its latest frame
 
     def tried(self, tries: int, answers: int) -> None:
+        if not self.used:
+            self._tries = self._answers * self.etx / HOP
         self.used = True
         self._tries = self._tries * 0.97 + tries
         self._answers = self._answers * 0.97 + answers

@@ -28,7 +28,7 @@ class Archive:
         self._state.next_seq = journal.next_seq
         if not stored:
             self.failed = True
-        if seq == self._queued_seq and self._outbox.add(item, OUTBOX_BYTES * 7 // 8):
+        if seq == self._queued_seq and self._outbox.add(item, OUTBOX_BYTES * 15 // 16):
             self._queued(seq + 1)
         elif not stored:
             self._outbox.add(item)

@@ -7,7 +7,8 @@ loses power, its children still hold everything that it lost, and send it again.
 
 from sunnode.wire.items.readings import count_in
 
-OUTBOX_BYTES = 16384
+OUTBOX_BYTES = 14336
+CHILDREN_BYTES = 12288  # the rest is kept for the node's own items
 
 
 class Outbox:

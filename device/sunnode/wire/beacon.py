@@ -14,7 +14,7 @@ Beacon = namedtuple("Beacon", ("echo_session", "echo_counter", "time_ms", "route
 
 
 def write(echo_session: int, echo_counter: int, time_ms: int, route: Route) -> bytes:
-    return pack(_HEAD, echo_session, echo_counter, time_ms // 1000, time_ms % 1000) + route.packed
+    return pack(_HEAD, echo_session, echo_counter, time_ms // 1000, time_ms % 1000) + route.packed()
 
 
 def read(body: bytes) -> Beacon:

@@ -39,15 +39,16 @@ def head(
     safe: int,
 ) -> bytes:
     """The route and the control messages follow."""
-    seconds, millis = divmod(time_ms, 1000)
+    seconds, millis = time_ms // 1000, time_ms % 1000
     return pack(_HEAD, echo_session, echo_counter, seconds, millis, pushed, slot_ms, received, safe)
 
 
 def read(body: bytes, route: "Route | None") -> Down:
     """Gives back `route` itself, the sender's last, if that has not changed."""
-    if not route or body[_HEAD_BYTES : _HEAD_BYTES + len(route.packed)] != route.packed:
+    known = route.packed() if route else b""
+    if not route or body[_HEAD_BYTES : _HEAD_BYTES + len(known)] != known:
         route = read_route(body, _HEAD_BYTES)
-    messages = control.split(body, _HEAD_BYTES + len(route.packed))[0]
+    messages = control.split(body, _HEAD_BYTES + len(route.packed()))[0]
     session, counter, seconds, millis, pushed, slot_ms, received, safe = unpack_from(_HEAD, body)
     time_ms = seconds * 1000 + millis
     return Down(session, counter, time_ms, pushed, slot_ms, received, safe, route, messages)

@@ -8,13 +8,14 @@ twice and serves as the nonce that an answer must *echo*.
 from binascii import unhexlify
 from collections import namedtuple
 from hashlib import sha256
-from struct import pack, unpack_from
+from struct import pack_into, unpack_from
 
 VERSION = 1
 MOST_BYTES = 250
 _HEADER = "<BBHHII"  # version, kind, sender, receiver, session, counter
 HEADER_BYTES = 14
 TAG_BYTES = 8
+_DIGEST_BYTES = 32
 BODY_BYTES = MOST_BYTES - HEADER_BYTES - TAG_BYTES
 
 GATEWAY = 0
@@ -26,7 +27,7 @@ NEGOTIATES = 0x80  # added to the kind when the frame carries part of the negoti
 FRAMES, RETRIES, CONTROL, MALFORMED, FORGED, REPLAYED, FOREIGN = range(7)
 COUNTERS = ("frames", "retries", "control", "malformed", "forged", "replayed", "foreign")
 
-_MOST_SEEN = 48
+_MOST_SEEN = 20
 
 Frame = namedtuple("Frame", ("kind", "sender", "session", "counter", "body"))
 
@@ -49,6 +50,7 @@ class Endpoint:
         key = unhexlify(config["key"]) + bytes(32)
         self._inner = bytes(byte ^ 0x36 for byte in key)
         self._outer = bytes(byte ^ 0x5C for byte in key)
+        self._draft = memoryview(bytearray(MOST_BYTES - TAG_BYTES + _DIGEST_BYTES))
         self._dice = self.session % 65536
         self._seen: dict = {}
 
@@ -57,16 +59,22 @@ class Endpoint:
         self._dice = (self._dice * 75 + 74) % 65537
         return self._dice % below
 
-    def tag(self, data: "bytes | memoryview") -> bytes:
+    def digest(self, data: "bytes | memoryview") -> bytes:
         inner, outer = sha256(self._inner), sha256(self._outer)
         inner.update(data)
         outer.update(inner.digest())
-        return outer.digest()[:TAG_BYTES]
+        return outer.digest()
 
-    def send(self, address: object, receiver: int, kind: int, body: bytes) -> None:
+    def send(self, address: object, receiver: int, kind: int, *body: "bytes | memoryview") -> None:
+        """The body may come in parts, which are joined here without garbage."""
         self.counter += 1
-        data = pack(_HEADER, VERSION, kind, self.id, receiver, self.session, self.counter) + body
-        self.outgoing.append((address, data + self.tag(data)))
+        draft, end = self._draft, HEADER_BYTES
+        pack_into(_HEADER, draft, 0, VERSION, kind, self.id, receiver, self.session, self.counter)
+        for part in body:
+            draft[end : end + len(part)] = part
+            end += len(part)
+        draft[end : end + _DIGEST_BYTES] = self.digest(draft[:end])
+        self.outgoing.append((address, bytes(draft[: end + TAG_BYTES])))
         self.counts[FRAMES] += 1
         if kind & NEGOTIATES:
             self.counts[CONTROL] += 1
@@ -78,7 +86,7 @@ class Endpoint:
             fault = MALFORMED
         elif data[0] != VERSION:
             fault = FOREIGN
-        elif not data.endswith(self.tag(signed)):
+        elif not self.digest(signed).startswith(data[-TAG_BYTES:]):
             fault = FORGED
         else:
             _, kind, sender, receiver, session, counter = unpack_from(_HEADER, data)

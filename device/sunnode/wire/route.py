@@ -24,7 +24,14 @@ class Route:
         self.channel = channel
         self.phase = phase
         self.path = path
-        self.packed = pack(_HEAD + "%dH" % len(path), cost, flags, channel, phase, len(path), *path)
+        self._packed = b""
+
+    def packed(self) -> bytes:
+        """Made when it is first wanted: most routes are neighbours', and are never sent on."""
+        if not self._packed:
+            head = self.cost, self.flags, self.channel, self.phase, len(self.path)
+            self._packed = pack(_HEAD + "%dH" % len(self.path), *(head + self.path))
+        return self._packed
 
 
 def read_route(body: bytes, at: int) -> Route:

@@ -12,6 +12,7 @@ LEAVING = 2
 ACK_ONLY = 4  # acknowledges a pushed DOWN, and wants no answer
 
 POSITION_MASK = 0x3FFFFFFF  # positions in a child's stream wrap within a small integer
+MOST_KEPT = 16384  # the longest stretch of it that a child of any release holds
 
 _HEAD = "<IIBHIH"
 HEAD_BYTES = 17
@@ -37,8 +38,8 @@ Up = namedtuple(
 def head(echo: tuple, flags: int, nodes: int, oldest: int, offset: int, name: bytes) -> bytes:
     if name:
         flags |= NAMED
-        name = bytes((len(name),)) + name
-    return pack(_HEAD, echo[0], echo[1], flags, nodes, oldest & POSITION_MASK, offset) + name
+    packed = pack(_HEAD, echo[0], echo[1], flags, nodes, oldest & POSITION_MASK, offset)
+    return packed + bytes((len(name),)) + name if name else packed
 
 
 def read(body: bytes) -> Up:

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sunrelay.cli import weather_options
 from sunrelay.cli.output import print_json, print_table, say
+from sunrelay.deploy import heap
 from sunrelay.files.rates import shown_rate
 from sunrelay.log.wording import counted
 from sunrelay.network import check
@@ -33,6 +34,7 @@ def run(args: Namespace) -> None:
         *check.wiring_warnings(network),
         *check.chip_warnings(network),
         *check.deploy_warnings(network),
+        *heap.warnings(network),
     ]
     weather = weather_options.load(args, network.weather)
     verdicts = affordability(network, weather)

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from sunrelay.cli import port_options
-from sunrelay.cli.output import print_json, progress_bar
-from sunrelay.deploy import bundle
+from sunrelay.cli.output import print_json, progress_bar, say
+from sunrelay.deploy import bundle, heap
 from sunrelay.deploy.install import deploy
 from sunrelay.deploy.settings import deployed_config, find_node
 from sunrelay.errors import InputError
@@ -39,8 +39,10 @@ def run(args: argparse.Namespace) -> None:
     if args.out and (misfit := misfit_on_paper(node)):  # a board speaks for itself
         raise InputError(f"{network.path}: {node.name} cannot use its pins: {misfit.problem}.")
     result, lines = _to_folder(made, args.out) if args.out else _to_board(config, node, args)
+    if warning := heap.board_warning(network, config, result.get("chip") or node.chip):
+        say(f"warning: {warning}")
     if args.json:
-        print_json({"node": node.name} | result)
+        print_json({"node": node.name, "warnings": [warning] if warning else []} | result)
     else:
         print(*lines, sep="\n")
 

@@ -12,7 +12,7 @@ from typing import Any
 import mpy_cross
 
 from sunrelay.bundled import MAIN_PY
-from sunrelay.deploy.modules import needed_sources
+from sunrelay.deploy.modules import board_sources
 from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
 from sunrelay.network.model import NodeSpec
@@ -31,18 +31,18 @@ class Bundle:
 
 
 def build(config: dict[str, Any], node: NodeSpec, built_s: float, compiled: bool = True) -> Bundle:
-    sources = needed_sources(config)
+    sources, lines = board_sources(config, compiled)
     if node.sensor and config["id"]:
         sources["sensor.py"] = read_text(node.sensor.path).encode()
         try:
-            _compile("sensor.py", sources["sensor.py"])
+            compile_mpy("sensor.py", sources["sensor.py"])
         except InputError as error:
             raise InputError(f"{node.sensor.path}: {error}") from None
     if compiled:
-        sources = {path[:-2] + "mpy": _compile(path, text) for path, text in sources.items()}
+        sources = {path[:-2] + "mpy": compile_mpy(path, text) for path, text in sources.items()}
     # MicroPython's JSON reader does not join escaped surrogate pairs.
     settings = json.dumps(config, ensure_ascii=False, sort_keys=True).encode()
-    files = sources | {"config.json": settings, BUILT: b"%d" % built_s}
+    files = sources | {"config.json": settings, "lines": lines, BUILT: b"%d" % built_s}
     return Bundle(MAIN_PY.read_bytes(), files)
 
 
@@ -54,7 +54,7 @@ def mpy_version() -> int:
 
 
 @lru_cache(maxsize=256)
-def _compile(name: str, source: bytes) -> bytes:
+def compile_mpy(name: str, source: bytes) -> bytes:
     with tempfile.TemporaryDirectory() as scratch:
         given, made = Path(scratch, "in.py"), Path(scratch, "out.mpy")
         given.write_bytes(source)

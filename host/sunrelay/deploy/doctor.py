@@ -9,7 +9,9 @@ from sunnode.energy.ina219 import BATTERY, HARVEST
 from sunrelay.deploy.session import BoardError, Session
 from sunrelay.deploy.shunt import STEP_V, WIDE
 
-_LEAST_HEAP = 40_000  # free once the firmware is loaded
+_LEAST_HEAP = 12 * 1024  # free beside the firmware, and the checks' own 8 KiB
+_LEAST_IDF = 4 * 1024
+_TLS_IDF = 35 * 1024
 _MORE_HEAP = "Take your own code out of boot.py, or use a board with more RAM."
 _LEAST_FLASH = 64_000
 _WEAK_DBM = -80
@@ -51,7 +53,7 @@ def _parts(board: Session) -> Iterator[Finding]:
     yield Finding("firmware", "ok", f"{config['name']} of {config['network']}, {config['link']}")
     if crash := board.call("last_crash"):
         yield Finding("crash", "fail", crash, "Deploy again; if it stays, report this text.")
-    yield from _room(room)
+    yield from _room(room, config)
     if config["id"]:
         yield from _chips(board, config)
         if config["sensor"]:
@@ -60,14 +62,21 @@ def _parts(board: Session) -> Iterator[Finding]:
         yield from _uplink(board, config)
 
 
-def _room(room: dict[str, int]) -> Iterator[Finding]:
-    for check, least, cure in (
-        ("heap", _LEAST_HEAP, _MORE_HEAP),
-        ("flash", _LEAST_FLASH, "Remove files that are not Sunrelay's with `mpremote rm`."),
-    ):
-        detail = f"{room[check] // 1000} kB free"
-        enough = room[check] >= least
-        yield Finding(check, "ok", detail) if enough else Finding(check, "fail", detail, cure)
+def _room(room: dict[str, Any], config: dict[str, Any]) -> Iterator[Finding]:
+    if room["live"] is None:
+        yield Finding("heap", "fail", "too small for the firmware", _MORE_HEAP)
+    else:
+        detail = f"the firmware keeps {room['live'] // 1024} KiB; {room['free'] // 1024} KiB free"
+        yield _enough("heap", room["free"] >= _LEAST_HEAP, detail, _MORE_HEAP)
+    least = _LEAST_IDF + _TLS_IDF * bool(config.get("tls"))
+    detail = f"{room['idf'] // 1024} KiB free for Wi-Fi" + " and TLS" * bool(config.get("tls"))
+    yield _enough("esp-idf", room["idf"] >= least, detail, _MORE_HEAP)
+    cure = "Remove files that are not Sunrelay's with `mpremote rm`."
+    yield _enough("flash", room["flash"] >= _LEAST_FLASH, f"{room['flash'] // 1000} kB free", cure)
+
+
+def _enough(check: str, enough: bool, detail: str, cure: str) -> Finding:
+    return Finding(check, "ok", detail) if enough else Finding(check, "fail", detail, cure)
 
 
 def _chips(board: Session, config: dict[str, Any]) -> Iterator[Finding]:

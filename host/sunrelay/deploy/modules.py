@@ -1,89 +1,51 @@
-"""Which of the firmware's files one board needs, found by following its imports."""
+"""The firmware's source files, as one board gets them."""
 
 import ast
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from sunrelay.bundled import FIRMWARE
-from sunrelay.deploy.slim import Module
+from sunrelay.deploy.linker.link import ENTRY, link
+from sunrelay.deploy.linker.sources import facts_of, imports_of, inlined, reachable
 
-_ENTRY = "sunnode.board.boot"
-
-
-def needed_sources(config: dict[str, Any]) -> dict[str, bytes]:
-    """By their paths on the board."""
-    unused = _unused(config)
-    found: dict[str, Path] = {}
-    waiting = [_ENTRY]
-    while waiting:
-        name = waiting.pop()
-        if name not in found and name not in unused and (path := _path(name)):
-            found[name] = path
-            waiting += [name.rpartition(".")[0], *_imports(path)]
-    return {
-        path.relative_to(FIRMWARE.parent).as_posix(): _slim(path) for path in sorted(found.values())
-    }
+_LOADER = ("sunnode.board.boot", "sunnode.config")
+_PIECE_BYTES = 4000  # of source that a board can compile at once, beside what it has loaded
 
 
-def _unused(config: dict[str, Any]) -> set[str]:
-    """Modules that the firmware imports only under another config."""
-    is_gateway, on_espnow = not config["id"], config["link"] == "espnow"
-    sleeps = on_espnow and not is_gateway
-    used = {
-        "gateway.root": is_gateway,
-        "node": not is_gateway,
-        "allocation.rounds": config["allocator"] == "rounds",
-        "allocation.one_pass": config["allocator"] != "rounds",
-        "link.burst": config["allocator"] == "rounds",
-        "link.radio_burst": config["allocator"] == "rounds",
-        "link.espnow": on_espnow,
-        "link.mqtt": not on_espnow,
-        "board.wiring": not is_gateway,
-        "board.sleeper": sleeps,
-        "board.online": not sleeps,
-        "board.radio": on_espnow,
-        "board.ntp": "ntp_host" in config,
-    }
-    return {f"sunnode.{name}" for name, is_used in used.items() if not is_used}
+def board_sources(config: dict[str, Any], compiled: bool) -> tuple[dict[str, bytes], bytes]:
+    """The files by their paths on the board, and the index of the linked one's lines."""
+    facts = facts_of(config)
+    linked = link(facts)
+    # `doctor` and `calibrate` call some drivers by name, so those are there unlinked as well.
+    drivers = {name for one in _borrowed() & linked.modules for name in reachable(one, facts)}
+    files = {_path(name): inlined(name) for name in sorted({*_LOADER, *drivers})}
+    if compiled:
+        files[_path(ENTRY)] = "".join(linked.statements).encode()
+    else:
+        files |= _in_pieces(linked.statements)
+    return files, linked.lines
+
+
+def _path(module: str, suffix: str = "") -> str:
+    return module.replace(".", "/") + suffix + ".py"
 
 
 @cache
-def _path(name: str) -> Path | None:
-    """None for what MicroPython ships, and for a name inside a module."""
-    package, *parts = name.split(".")
-    if package != "sunnode":
-        return None
-    place = FIRMWARE.joinpath(*parts)
-    for path in (place / "__init__.py", place.with_suffix(".py")):
-        if path.is_file() and path.stem in ("__init__", *parts[-1:]) and _is_spelled(path):
-            return path
-    return None
+def _borrowed() -> frozenset[str]:
+    scripts = Path(__file__).with_name("onboard").glob("*.py")
+    found = {name for path in scripts for name in imports_of(ast.parse(path.read_bytes()))}
+    return frozenset(found - {ENTRY, *_LOADER})
 
 
-def _is_spelled(path: Path) -> bool:
-    """Where the file system ignores case, a class `Node` would pass for node.py."""
-    return any(beside.name == path.name for beside in path.parent.iterdir())
-
-
-@cache
-def _module(path: Path) -> Module:
-    return Module(
-        path.read_bytes(), lambda name: _module(found) if (found := _path(name)) else None
-    )
-
-
-@cache
-def _slim(path: Path) -> bytes:
-    return _module(path).slim()
-
-
-@cache
-def _imports(path: Path) -> list[str]:
-    names = []
-    for node in ast.walk(ast.parse(_slim(path))):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            names += [node.module, *(f"{node.module}.{alias.name}" for alias in node.names)]
-    return names
+def _in_pieces(statements: list[str]) -> dict[str, bytes]:
+    """Files that the entry runs one by one in its own namespace, with their lines unmoved."""
+    pieces = [""]
+    lines = 0
+    for statement in statements:
+        if len(pieces[-1].strip()) + len(statement) > _PIECE_BYTES:
+            pieces.append("\n" * lines)
+        pieces[-1] += statement
+        lines += statement.count("\n")
+    entry = f'for _ in range({len(pieces)}):\n execfile(__file__[:-3] + "_%d.py" % _)\n'
+    files = {_path(ENTRY, f"_{at}"): piece.encode() for at, piece in enumerate(pieces)}
+    return files | {_path(ENTRY): entry.encode()}

@@ -60,9 +60,18 @@ def board_configs(network: Network, key: bytes) -> dict[str, dict[str, Any]]:
         "reading_bytes": 2 + 4 * max((len(_units(n)) for n in network.nodes.values()), default=1),
     }
     configs = {name: shared | _node(network, node) for name, node in network.nodes.items()}
-    members = [[node.id, node.name, _units(node)] for node in network.nodes.values()]
-    gateway = {"id": 0, "name": network.gateway.name, "members": members}
+    gateway = {"id": 0, "name": network.gateway.name, "members": _members(network)}
     return configs | {network.gateway.name: shared | gateway}
+
+
+def _members(network: Network) -> list[list[Any]]:
+    """A sensor is spelled out once. Other nodes that have it give the id of the first."""
+    firsts: dict[str, int] = {}
+    members = []
+    for node in network.nodes.values():
+        first = firsts.setdefault(repr(_units(node)), node.id)
+        members.append([node.id, node.name, _units(node) if first == node.id else first])
+    return members
 
 
 def _units(node: NodeSpec) -> list[list[str]]:

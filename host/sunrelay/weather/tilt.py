@@ -1,7 +1,7 @@
 """The light on a tilted panel, by pvlib's Hay-Davies model."""
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -9,14 +9,31 @@ from pvlib import irradiance, solarposition
 
 from sunrelay.errors import InputError
 
-if TYPE_CHECKING:
-    from sunrelay.weather.series import Weather
-
 _ALBEDO = 0.2  # grass
 _LOW_SUN_ZENITH = 87  # nearer the horizon, the beam cannot be told from the sky
 
 
-def tilted(weather: "Weather", tilt: float, azimuth: float) -> np.ndarray:
+class Light(Protocol):
+    """Level light at a site, in steps of time."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def latitude(self) -> float | None: ...
+    @property
+    def longitude(self) -> float | None: ...
+    @property
+    def first_s(self) -> float: ...
+    @property
+    def step_s(self) -> float: ...
+    @property
+    def ghi(self) -> np.ndarray: ...
+    @property
+    def dhi(self) -> np.ndarray | None: ...
+    def __hash__(self) -> int: ...
+
+
+def tilted(weather: Light, tilt: float, azimuth: float) -> np.ndarray:
     return np.asarray(
         irradiance.get_total_irradiance(
             tilt, azimuth, **_sky(weather), albedo=_ALBEDO, model="haydavies"
@@ -25,7 +42,7 @@ def tilted(weather: "Weather", tilt: float, azimuth: float) -> np.ndarray:
 
 
 @lru_cache(maxsize=1)
-def _sky(weather: "Weather") -> dict[str, np.ndarray]:
+def _sky(weather: Light) -> dict[str, np.ndarray]:
     if weather.latitude is None or weather.longitude is None:
         raise InputError(
             f"{weather.name}: does not say where it was measured, which a tilted panel needs. "

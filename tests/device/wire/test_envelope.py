@@ -39,7 +39,7 @@ def test_a_frame_for_another_node_is_a_replay():
 
 
 def test_a_route_reads_back_and_a_cut_one_is_refused():
-    packed = Route(40, 1, 6, 51234, (7, 65534)).packed
+    packed = Route(40, 1, 6, 51234, (7, 65534)).packed()
     route = read_route(b"xx" + packed, 2)
     assert (route.cost, route.channel, route.phase, route.path) == (40, 6, 51234, (7, 65534))
     assert all(raises(ValueError, read_route, packed[:cut], 0) for cut in range(len(packed)))

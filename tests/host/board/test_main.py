@@ -4,6 +4,7 @@ import pytest
 
 from sunnode.store.journal import Journal
 from sunnode.wire.items import event
+from sunrelay.bundled import FIRMWARE
 from sunrelay.deploy import bundle
 from sunrelay.deploy.settings import deployed_config
 from sunrelay.emulator.world.flash import Flash
@@ -28,8 +29,11 @@ def rig(tmp_path):
 
 def break_firmware(rig, body):
     """Source takes precedence over the .mpy beside it."""
-    path = rig.folder / "firmware/sunnode/board/sleeper.py"
-    path.write_text(f"import time\ndef run(node, station, clock, watchdog):\n    {body}\n")
+    path = rig.folder / "firmware/sunnode/board/roles.py"
+    path.write_text(
+        "import network, time\nstation = network.WLAN()\n"
+        f"def build(config, watchdog, *more):\n    {body}\n"
+    )
     return path
 
 
@@ -83,11 +87,27 @@ def test_a_crash_is_recorded_once_and_the_board_restarts(rig):
     rig.cause, rig.rtc_memory = "power_on", ""  # the text outlives a power cut
     assert rig.run(MAIN) == rig.run(MAIN) == "running"
     [text] = journalled_events(rig)
-    assert text.startswith("ValueError: =<b>größer</b> < sleeper.py:3 < boot.py:")
+    assert text.startswith("ValueError: =<b>größer</b> < ") and " < boot.py:" in text
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_a_crash_in_linked_code_names_its_source_lines(rig, tmp_path, compiled):
+    network = write_site(tmp_path, "espnow")
+    node = network.nodes["pear"]
+    config = deployed_config(network, node, load_secrets(network))
+    bundle.write(bundle.build(config, node, 1_790_000_000, compiled), tmp_path / "other")
+    rig = Rig(tmp_path / "other")
+    assert rig.run("import machine; machine.ADC.read_uv = None\n" + MAIN)[0] == "restart"
+    places = (rig.folder / "crash.txt").read_text().split(" < ")[1:4]
+    lines = [
+        (FIRMWARE / file).read_text().split("\n")[int(line) - 1]
+        for file, line in (place.split(":") for place in places)
+    ]
+    assert ".read_uv()" in lines[0] and "._read_battery_v()" in lines[1] and ".sample(" in lines[2]
 
 
 def test_running_out_of_memory_is_recorded_too(rig):
-    break_firmware(rig, "node.hoard = []\n    while True: node.hoard = [node.hoard, bytes(64)]")
+    break_firmware(rig, "hoard = []\n    while True: hoard = [hoard, bytes(64)]")
     assert rig.run(MAIN) == ("restart", "reset", 0)
     assert (rig.folder / "crash.txt").read_text().startswith("MemoryError")
 

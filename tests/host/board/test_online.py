@@ -17,6 +17,7 @@ SCRIPT = """
 import machine, network, time
 from sunnode.board.clock import Clock
 from sunnode.board.online import Online
+from sunnode.board.online_gateway import OnlineGateway
 
 class Done(Exception):
     pass
@@ -38,6 +39,8 @@ class Core:
         self.outgoing.append((address or "Äpfel", b"re: " + frame))
     def set_time(self, now_ms, unix_ms):
         result["times"].append((now_ms, unix_ms, time.gmtime()[:6]))
+    def is_quiet(self, now_ms):
+        return now_ms < 3000 or 9000 <= now_ms % 60_000 <= 30_000
     def set_channel(self, channel):
         result["channels"].append(channel)
     def connected(self):
@@ -50,9 +53,9 @@ class Core:
         result["sent"].append(self.messages.pop(0)[1].decode())
 
 result = {name: [] for name in ("times", "channels", "connected", "commands", "sent")}
-clock = Clock()
+clock, dog = Clock(), machine.WDT(timeout=120_000)
 try:
-    Online(Core(), CONFIG, network.WLAN(), clock, machine.WDT(timeout=120_000)).run()
+    (Online if CONFIG["id"] else OnlineGateway)(Core(), CONFIG, network.WLAN(), clock, dog).run()
 except (Done, IndexError) as error:
     result["end"] = type(error).__name__
 """
@@ -183,3 +186,24 @@ def test_a_bad_ntp_answer_sets_no_time(rig, spoil):
     rig.ntp_answer = lambda request, unix_s: spoil(sntp.answer(request, unix_s))
     result = run(rig, 60_000)
     assert (result["times"], result["end"]) == ([], "Done")
+
+
+@pytest.mark.parametrize("answers", [True, False])
+def test_a_slow_look_up_is_rare_and_never_leaves_a_child_unanswered(rig, answers):
+    rig.facts["look_up_ms"] = 5000
+    if not answers:
+        rig.ntp_answer = lambda request, unix_s: None
+    times_ms = range(56_000, 3_600_000, 60_000)
+    rig.arrivals = knocks(times_ms)
+    result = run(rig, 3_600_000, ntp_host="time.local", broker_host="broker.local")
+    assert len(result["times"]) == 12 * answers
+    assert len(answer_delays(rig)) == len(times_ms) and max(answer_delays(rig)) <= 10
+    asked = [request.args[0] for _, request in rig.requests("look_up")]
+    assert asked.count("time.local") == 1 if answers else 1 < asked.count("time.local") <= 4
+    assert 1 < asked.count("broker.local") <= 6  # it refuses every connection, and may have moved
+
+
+def test_a_strangers_long_frame_does_not_deafen_the_gateway(rig):
+    rig.arrivals = [(9000, 6, CHILD, bytes(258)), *knocks([12_000])]
+    run(rig, 20_000)
+    assert bytes.fromhex(rig.requests("send")[-1][1].args[1]) == b"re: 12000"

@@ -9,7 +9,7 @@ PARENT = b"\x02\x00\x00\x00\x00\x01"
 # Each step of the plan is (time, channel, addresses to send to). After the last, it hibernates.
 SCRIPT = """
 import machine, network
-from sunnode.board import sleeper
+from sunnode.board.sleeper import Sleeper
 from sunnode.board.clock import Clock
 
 class Core:
@@ -28,7 +28,7 @@ class Core:
         result["heard"].append((now_ms, frame, address[-1], rssi))
 
 result = {"steps": [], "heard": []}
-sleeper.run(Core(), network.WLAN(), Clock(), machine.WDT(timeout=120_000))
+Sleeper(Core(), network.WLAN(), Clock(), machine.WDT(timeout=120_000)).run()
 result["heard"] = [[at, frame[0], len(frame)] + rest for at, frame, *rest in result["heard"]]
 """
 
@@ -64,14 +64,37 @@ def test_more_neighbours_than_the_peer_table_holds(rig):
 
 
 def test_a_burst_of_full_frames_is_received_whole(rig):
-    rig.arrivals = [(100, 1, PARENT, bytes([n]) * 250) for n in range(12)]
+    rig.arrivals = [(100, 1, PARENT, bytes([n]) * 250) for n in range(5)]
     heard = run(rig, (0, 1, []), (500, 0, []))["heard"]
-    assert heard == [[100, n, 250, 1, -70] for n in range(12)]
+    assert heard == [[100, n, 250, 1, -70] for n in range(5)]
 
 
-def test_a_strangers_long_frame_is_ignored(rig):
-    rig.arrivals = [(100, 1, PARENT, bytes(1400)), (200, 1, PARENT, b"\x07")]
-    assert run(rig, (0, 1, []), (500, 0, []))["heard"] == [[200, 7, 1, 1, -70]]
+# The driver keeps the low byte of the length. What is left over may be less than a header, or more.
+@pytest.mark.parametrize("size", [251, 255, 256, 257, 260, 300, 513, 1000])
+@pytest.mark.parametrize("at_ms", [100, 500])
+def test_a_strangers_long_frame_neither_hangs_a_node_nor_deafens_it(rig, size, at_ms):
+    rig.arrivals = [(at_ms, 1, PARENT, b"\x01" * size)] * 2 + [(9200, 1, PARENT, b"\x07")]
+    result = run(rig, (0, 1, [PARENT]), (500, 0, []), (9000, 1, [PARENT]), (9500, 0, []))
+    assert result["steps"] == [0, 500, 9000, 9500]
+    assert result["heard"][-1] == [9200, 7, 1, 1, -70]
+    assert len(rig.requests("send")) == 2
+
+
+def test_the_fake_leaves_bytes_behind_as_the_real_driver_does(rig):
+    rig.arrivals = [(100, 1, PARENT, bytes(258))]
+    code = """
+        import espnow, network
+        network.WLAN().active(True)
+        port, into, result = espnow.ESPNow(), [None, bytearray(250)], []
+        port.active(True)
+        for _ in range(40):
+            try:
+                result.append(port.recvinto(into, 200))
+            except ValueError:
+                result.append("error")
+        result.append(port.any())
+    """
+    assert rig.run(code) == [2] + ["error"] * 36 + [0, 0, 0, True]
 
 
 def test_frames_left_unread_at_the_end_of_a_window_are_not_heard_in_the_next(rig):

@@ -50,5 +50,5 @@ def test_a_stored_gateway_config_boots_and_reaches_its_broker(rig):
 
 
 def test_a_config_of_a_later_version_is_refused_by_name(rig):
-    assert boot(rig, stored("node") | {"version": 2})[0] == "restart"
+    assert boot(rig, stored("node") | {"version": 3})[0] == "restart"
     assert "version" in (rig.folder / "crash.txt").read_text()

@@ -26,7 +26,9 @@ def write(capsys, network, node, out):
 
 
 def modules(out):
-    return {path.stem for path in out.rglob("*.mpy")}
+    """The source files that were linked."""
+    names = (out / "firmware/lines").read_bytes().split(b"\n")[0].decode().split()
+    return {name.removesuffix(".py").rpartition("/")[2] for name in names}
 
 
 @pytest.mark.parametrize("link", ["mqtt", "espnow"])
@@ -50,8 +52,23 @@ def test_each_role_gets_only_its_own_files_and_secrets(capsys, tmp_path):
     for link in ("mqtt", "espnow"):
         for node in ("pear", "gw"):
             write(capsys, write_site(tmp_path, link, secrets=login), node, tmp_path / link / node)
-    assert not modules(tmp_path / "espnow/pear") & {"gateway", "publish", "broker", "wifi", "ntp"}
-    assert not modules(tmp_path / "mqtt/pear") & {"gateway", "radio", "sleeper", "search", "ntp"}
+    assert not modules(tmp_path / "espnow/pear") & {
+        "root",
+        "mqtt",
+        "publish",
+        "broker",
+        "wifi",
+        "ntp",
+    }
+    assert not modules(tmp_path / "mqtt/pear") & {
+        "root",
+        "tls",
+        "window",
+        "radio",
+        "sleeper",
+        "search",
+        "ntp",
+    }
     assert not modules(tmp_path / "espnow/gw") & {"node", "supply", "sleeper"}
     assert modules(tmp_path / "espnow/gw") - modules(tmp_path / "mqtt/gw") == {"radio"}
 

@@ -1,5 +1,6 @@
 """`sunrelay doctor` on a deployed board, healthy and with each fault planted."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -36,7 +37,9 @@ def test_a_healthy_node_behind_tls(capsys, tmp_path):
         deploy(capsys, board, site)
         checks = examine(capsys, board)
     assert faults(checks) == {}
-    assert " ".join(checks) == "firmware heap flash i2c panel battery sensor wifi time broker"
+    assert (
+        " ".join(checks) == "firmware heap esp-idf flash i2c panel battery sensor wifi time broker"
+    )
     assert checks["i2c"]["detail"] == "found 0x40, 0x41"
     assert "humidity = " in checks["sensor"]["detail"]
 
@@ -105,8 +108,27 @@ def test_too_little_heap(capsys, tmp_path):
     network = write_site(tmp_path, "espnow")
     with Bench(tmp_path, network.nodes["pear"]) as board:
         deploy(capsys, board, network)
-        for kib in (90, 130, 150):
+        for kib in (90, 120, 145):
             board.unplug()
             board.options = ["-X", f"heapsize={kib}k"]
             board.plug()
             assert "more RAM" in faults(examine(capsys, board))["heap"]
+
+
+def test_the_heap_is_that_of_a_built_core_and_esp_idfs_memory_stands_apart(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow")
+    # As on a board, `mem_free` also counts the block into which the heap could grow.
+    prelude = (
+        "import gc as real, sys, world; world.facts.update(idf_free=3000, idf_largest=90000)\n"
+        "class gc:\n collect, threshold, mem_alloc = real.collect, real.threshold, real.mem_alloc\n"
+        " mem_free = lambda: real.mem_free() + 90000\nsys.modules['gc'] = gc"
+    )
+    with Bench(tmp_path, network.nodes["pear"], prelude=prelude) as board:
+        board.options = ["-X", "heapsize=250k"]
+        board.unplug()
+        board.plug()
+        deploy(capsys, board, network)
+        checks = examine(capsys, board)
+    live, free = map(int, re.findall(r"(\d+) KiB", checks["heap"]["detail"]))
+    assert live > 60 and 150 < live + free < 250  # with the outbox, and without ESP-IDF's block
+    assert list(faults(checks)) == ["esp-idf"] and "2 KiB" in checks["esp-idf"]["detail"]

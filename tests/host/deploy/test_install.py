@@ -71,9 +71,9 @@ def test_files_of_an_earlier_role_are_removed_and_damaged_ones_mended(
 ):
     deploy(capsys, board, write_site(tmp_path, "mqtt"))
     board.unplug()
-    board.on_flash("with open('firmware/sunnode/state.mpy', 'wb') as file: file.write(b'rot')")
+    board.on_flash("with open('firmware/sunnode/config.mpy', 'wb') as file: file.write(b'rot')")
     board.plug()
-    assert "sunnode/state.mpy" in deploy(capsys, board, write_site(tmp_path, "espnow"))[1]["sent"]
+    assert "sunnode/config.mpy" in deploy(capsys, board, write_site(tmp_path, "espnow"))[1]["sent"]
     wait_for_firmware(board)
     board.unplug()
     assert "broker.mpy" not in board.on_flash("result = os.listdir('firmware/sunnode/board')")
@@ -83,7 +83,7 @@ def test_source_is_sent_where_the_mpy_version_differs(capsys, board, network, mo
     monkeypatch.setattr(install, "mpy_version", lambda: 7)
     result = deploy(capsys, board, network)[1]
     assert not result["compiled"]
-    assert "sunnode/node.py" in result["sent"]
+    assert "sunnode/board/roles_1.py" in result["sent"]
     wait_for_firmware(board)
 
 
@@ -183,7 +183,7 @@ def test_the_key_is_on_no_command_line(capsys, board, network, monkeypatch):
         popen(self, words, *args, **options)
 
     monkeypatch.setattr(subprocess.Popen, "__init__", watched)
-    bundle._compile.cache_clear()
+    bundle.compile_mpy.cache_clear()
     assert deploy(capsys, board, network)[0] == 0
     assert any("mpy-cross" in command for command in commands)
     assert not any(KEY in command for command in commands)

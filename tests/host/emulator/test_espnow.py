@@ -78,7 +78,7 @@ def test_forged_altered_and_replayed_frames_change_nothing_and_are_counted():
             world.run_until(world.start_ms + 1_000_000)
             stranger = envelope.Endpoint(relay.config | {"key": "ff" * 32}, b"abcd")
             for frame in recorded[-20:] if attack else ():
-                forged = frame[:-8] + stranger.tag(frame[:-8])
+                forged = frame[:-8] + stranger.digest(frame[:-8])[:8]
                 altered = frame[:20] + bytes([frame[20] ^ 1]) + frame[21:]
                 for bad in (forged, altered, frame, b"\x09" + frame[1:]):
                     relay.core.receive(int(relay.ticks), bad, "stranger", -50)

@@ -51,8 +51,8 @@ result += [error_of(radio.add_peer, bytes([n]) * 6) for n in range(21)][19:]
     assert rig.run(RADIO + code) == ["ESP_ERR_ESPNOW_NOT_FOUND", None, "ESP_ERR_ESPNOW_FULL"]
 
 
-def test_the_default_buffer_holds_two_full_frames(rig):
-    rig.arrivals = [(100, 1, bytes(6), bytes(250))] * 5
+def test_the_default_buffer_holds_two_all_but_full_frames(rig):
+    rig.arrivals = [(100, 1, bytes(6), bytes(249))] * 5
     assert rig.run(RADIO + "time.sleep(1); result = radio.stats()[3:]") == [2, 3]
 
 

@@ -9,7 +9,7 @@ from sunnode.wire.items import event
 TOPIC = "event"
 
 
-def fields(members: Members, batch: "list[bytes]") -> "list[bytes]":
+def add_fields(members: Members, batch: "list[bytes]", pieces: "list[bytes]", given: list) -> None:
     got, seq = event.read(batch[0]), items.head(batch[0]).seq
     if got.what >= len(event.NAMES):
         raise ValueError("event")
@@ -21,4 +21,5 @@ def fields(members: Members, batch: "list[bytes]") -> "list[bytes]":
         got.first,
         got.many,
     )
-    return [text.encode()]
+    pieces.append(b"%s")
+    given.append(text.encode())

@@ -18,7 +18,7 @@ _FIELDS = (
 )
 
 
-def fields(members: Members, batch: "list[bytes]") -> "list[bytes]":
+def add_fields(members: Members, batch: "list[bytes]", pieces: "list[bytes]", given: list) -> None:
     got, counts = record.read(batch[0])
     if not got.epoch_s:
         raise ValueError("record")
@@ -46,4 +46,5 @@ def fields(members: Members, batch: "list[bytes]") -> "list[bytes]":
         json.dumps(flags.names(got.flags)),
         json.dumps(counters),
     )
-    return [text.encode()]
+    pieces.append(b"%s")
+    given.append(text.encode())

@@ -11,6 +11,8 @@ _BODY = "<IHB"
 HEAD_BYTES = items.HEAD_BYTES + 7
 _COUNT_AT = HEAD_BYTES - 1
 MOST_GAP_MS = 0xFFFF
+GAP_BYTES = 2
+VALUE_BYTES = 4
 
 Run = namedtuple("Run", ("seconds", "millis", "readings"))
 
@@ -21,7 +23,11 @@ def layout(values: int) -> str:
 
 
 def size_of(values: int) -> int:
-    return 2 + 4 * values
+    return GAP_BYTES + VALUE_BYTES * values
+
+
+def gap_ms(item: bytes, at: int) -> int:
+    return item[at] | item[at + 1] << 8
 
 
 def write(first_ms: int, packed: "list[bytes]") -> bytes:
@@ -41,4 +47,4 @@ def values_in(item: bytes) -> int:
     """How many values each reading has, or -1 if the item is malformed."""
     count = item[_COUNT_AT]
     size, rest = divmod(len(item) - HEAD_BYTES, count or 1)
-    return size // 4 if count and not rest and size % 4 == 2 else -1
+    return size // VALUE_BYTES if count and not rest and size % VALUE_BYTES == GAP_BYTES else -1

@@ -25,8 +25,11 @@ def open_firmware() -> "dict | None":
     from sunnode.board.boot import read_config
 
     config.update(read_config(folders[0]))
-    secret = ("key", "wifi_ssid", "wifi_password", "broker_user", "broker_password", "broker_ca")
-    return {name: config[name] for name in config if name not in secret and name != "members"}
+    secret = ("key", "wifi_ssid", "wifi_password", "broker_user", "broker_password", "broker_key")
+    bulky = ("members", "broker_ca", "broker_cert")
+    told = {name: config[name] for name in config if name not in secret + bulky}
+    told["tls"] = bool(config.get("broker_ca"))
+    return told
 
 
 def wait(most_ms: int, line: "Any" = None, event: int = select.POLLIN) -> None:

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import sys
 import time
 
 TYPE_CHECKING = False
@@ -10,14 +11,39 @@ if TYPE_CHECKING:
 
 
 def room() -> dict:
+    """Builds the firmware as a boot would, but does not run it, and lets it write nothing."""
+    import esp32
+
+    gc.collect()
+    before = gc.mem_alloc()
+    loop = built = None
     try:
-        __import__("sunnode.node" if config["id"] else "sunnode.gateway.root")
+        from sunnode.board import boot
+
+        if hasattr(boot, "load"):
+            loop = boot.load(sys.path[0], None, "", _NoFlash())
+        else:  # release 0.1.0 cannot be built without being run
+            __import__("sunnode.node" if config["id"] else "sunnode.gateway")
         gc.collect()
-        heap = gc.mem_free()
+        built = gc.mem_alloc() - before
     except MemoryError:
-        heap = 0
+        pass
+    heaps = esp32.idf_heap_info(esp32.HEAP_DATA)  # each: total, free, largest free, least free
+    idf_free = sum(heap[1] for heap in heaps)
+    # MicroPython counts as free the block into which its heap would grow.
+    free = gc.mem_free() - max(heap[2] for heap in heaps)
     disk = os.statvfs(".")
-    return {"heap": heap, "flash": disk[0] * disk[3]}
+    sys.modules.pop("sunnode.board.roles", None)
+    if loop:
+        delattr(sys.modules["sunnode.board"], "roles")
+    return {"live": built, "free": free, "idf": idf_free, "flash": disk[0] * disk[3]}
+
+
+class _NoFlash:
+    def names(self, *_: object) -> list:
+        raise OSError
+
+    read = append = replace = remove = names
 
 
 def last_crash() -> "str | None":

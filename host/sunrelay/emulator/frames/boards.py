@@ -166,8 +166,10 @@ class Board:
 class GatewayBoard(Board):
     """Mains powered, on a crystal, and never asleep."""
 
+    firmware: Any = Gateway
+
     def _run_firmware(self, now: float, cause: str) -> None:
-        self.core = Gateway(
+        self.core = self.firmware(
             self.config, Ports(self.flash, self.rng.randbytes), int(self.ticks), cause
         )
         self.reconnect(now)
@@ -204,6 +206,8 @@ class GatewayBoard(Board):
 
 
 class NodeBoard(Board):
+    firmware: Any = Node
+
     def __init__(self, world: Stage, spec: NodeSpec, config: dict[str, Any]) -> None:
         super().__init__(world, spec, config)
         run = world.run
@@ -242,7 +246,7 @@ class NodeBoard(Board):
         ports = Ports(
             self.flash, self.rng.randbytes, self.plant.i2c, self.plant.adc, self._take_reading
         )
-        self.core = Node(self.config, ports, int(self.ticks), cause)
+        self.core = self.firmware(self.config, ports, int(self.ticks), cause)
         if not self.core.hibernate_ms:
             self.boots.append([self.core.state.boot, 0])
             if self.world.run.network.link == "mqtt":

@@ -94,12 +94,8 @@ class World(Stage):
                 node.forget_warm_up(now)
 
     def _drained(self) -> bool:
-        after = self.run.first_epoch + self.run.epochs
-        return all(
-            (core.epochs.number or 0) >= after and not (core.outbox.size or core.archive.behind())
-            for core in (node.core for node in self.nodes.values())
-            if core
-        )
+        last = self.run.first_epoch + self.run.epochs - 1
+        return all(node.core.has_delivered(last) for node in self.nodes.values() if node.core)
 
     def finish(self) -> Tally:
         """Runs to the end, and on until what the nodes hold has been delivered."""

@@ -15,6 +15,7 @@ from sunrelay.network.model import NodeSpec
 
 FAKES = Path(__file__).with_name("fakes")
 
+_CALLS_PER_MS = 200
 _FAKED = {"machine", "time", "dht", "onewire", "ds18x20"}
 _OLD_NAMES = {f"u{name}": name for name in ("machine", "time", "struct", "binascii", "json")}
 
@@ -59,7 +60,7 @@ class _World:
     def __init__(self, climate: Climate, clock: Callable[[], float], chip: str) -> None:
         self._climate = climate
         self._clock = clock
-        self.now_ms = 0
+        self.now_ms = self._busy_calls = 0
         self.radio = 0
         self.facts = {"cause": 1, "rtc": "", "mac": "020000000000", "chip": chip}
 
@@ -68,6 +69,10 @@ class _World:
 
     def wait(self, duration_ms: int, how: str = "awake") -> None:
         self.now_ms += duration_ms
+
+    def busy(self) -> None:
+        self._busy_calls += 1
+        self.now_ms += not self._busy_calls % _CALLS_PER_MS
 
     def call(self, name: str, *args: Any) -> Any:
         if name == "air":

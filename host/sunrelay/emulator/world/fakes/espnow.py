@@ -1,4 +1,10 @@
-"""The ESP32's `espnow` module, as version 1 of the protocol has it."""
+"""The ESP32's `espnow` module as MicroPython 1.26 to 1.28 have it.
+
+Their radio takes the long frames of ESP-NOW version 2, but their receive buffer keeps only the low
+byte of a frame's length. So such a frame leaves bytes behind that are then read as headers.
+"""
+
+import struct
 
 import world
 from network import STAT_GOT_IP, station
@@ -8,7 +14,9 @@ MAX_TOTAL_PEER_NUM = 20
 ADDR_LEN = 6
 
 _BROADCAST = b"\xff" * ADDR_LEN
-_HEADER_BYTES = 14  # beside each frame in the receive buffer
+_HEADER = "<BBIb"  # in the receive buffer: magic, length, time, RSSI; then the sender and the frame
+_HEADER_BYTES = 7
+_MAGIC = 0x99
 
 
 def _error(name: str) -> OSError:
@@ -17,9 +25,10 @@ def _error(name: str) -> OSError:
 
 class _ESPNow:
     def __init__(self) -> None:
-        self._next_buffer_bytes = 2 * (MAX_DATA_LEN + _HEADER_BYTES)
-        self._buffer_bytes = 0  # none while inactive
-        self._buffer: list = []
+        self._next_buffer_bytes = 2 * (_HEADER_BYTES + ADDR_LEN + MAX_DATA_LEN)
+        self._ring = bytearray()  # on the heap, like the real one; empty while inactive
+        self._used = 0
+        self.peers_table: dict = {}  # every sender that it has ever heard
         self._peers: set = set()
         self._sent = self._received = self._dropped = 0
 
@@ -27,29 +36,31 @@ class _ESPNow:
         dozing = station.status == STAT_GOT_IP and station.power_save
         while world.frames:
             sender, frame, rssi = world.frames.pop(0)
-            if dozing or not self._buffer_bytes:
+            if dozing or not self._ring:
                 continue
-            used = sum(len(held[1]) + _HEADER_BYTES for held in self._buffer)
-            if used + len(frame) + _HEADER_BYTES > self._buffer_bytes:
+            header = struct.pack(_HEADER, _MAGIC, len(frame) & 0xFF, world.now_ms % (1 << 30), rssi)
+            end = self._used + len(header) + len(sender) + len(frame)
+            if end >= len(self._ring):
                 self._dropped += 1  # and its sender was told that it arrived
             else:
                 self._received += 1
-                self._buffer.append((sender, frame, rssi, world.now_ms % (1 << 30)))
+                self._ring[self._used : end] = header + sender + frame
+                self._used = end
 
     def config(self, *, rxbuf: int) -> None:
         self._next_buffer_bytes = rxbuf
 
     def active(self, on: "bool | None" = None) -> bool:
-        if on and not self._buffer_bytes:
-            self._buffer_bytes = self._next_buffer_bytes
+        if on and not self._ring:
+            self._ring = bytearray(self._next_buffer_bytes)
         elif on is not None and not on:
-            self._buffer_bytes = 0
-            self._buffer.clear()
+            self._ring = bytearray()
+            self._used = 0
             self._peers.clear()
-        return bool(self._buffer_bytes)
+        return bool(self._ring)
 
     def _check(self, mac: bytes = _BROADCAST) -> None:
-        if not self._buffer_bytes:
+        if not self._ring:
             raise _error("NOT_INIT")
         if len(mac) != ADDR_LEN:
             raise ValueError("invalid buffer length")
@@ -91,23 +102,35 @@ class _ESPNow:
 
     def any(self) -> bool:
         self._check()
-        return bool(self._buffer)
+        return self._used > 0
+
+    def _take(self, size: int) -> bytes:
+        if size > self._used:
+            raise ValueError("ESPNow.recv(): buffer error")
+        ring = memoryview(self._ring)
+        taken = bytes(ring[:size])
+        self._used -= size
+        ring[: self._used] = ring[size : size + self._used]
+        return taken
 
     def recvinto(self, into: list, timeout_ms: int = 300_000) -> int:
+        self._check()
         deadline_ms = world.now_ms + timeout_ms
-        while not self.any():
+        while self._used < _HEADER_BYTES:
             if world.now_ms >= deadline_ms:
+                world.busy()
                 return 0
             world.wait(deadline_ms - world.now_ms, "poll")
-        sender, frame, rssi, time_ms = self._buffer.pop(0)
-        if len(frame) > MAX_DATA_LEN:  # from a stranger that speaks version 2
-            self._buffer.clear()
+        magic, size, time_ms, rssi = struct.unpack(_HEADER, self._take(_HEADER_BYTES))
+        if magic != _MAGIC or size > MAX_DATA_LEN:
             raise ValueError("ESPNow.recv(): buffer error")
+        sender = self._take(ADDR_LEN)
+        into[1][:] = self._take(size)  # the same bytearray each time
         into[0] = sender
-        into[1][:] = frame  # the same bytearray each time
+        self.peers_table[sender] = [rssi, time_ms]
         if len(into) >= 4:
             into[2], into[3] = rssi, time_ms
-        return len(frame)
+        return size
 
 
 _only = _ESPNow()

@@ -5,18 +5,12 @@ import world
 
 _PERIOD = 1 << 30
 _YEAR_2000_S = 946_684_800
-_READS_PER_MS = 200
 
 calendar_offset_ms = 0  # machine.RTC sets it
-_reads = _read_at_ms = 0
 
 
 def _now_ms() -> int:
-    global _reads, _read_at_ms
-    _reads = _reads + 1 if _read_at_ms == world.now_ms else 0
-    _read_at_ms = world.now_ms
-    if _reads == _READS_PER_MS:  # or a loop that watches the clock would never end
-        world.wait(1)
+    world.busy()
     return world.now_ms
 
 

@@ -25,6 +25,9 @@ rtc_memory = b""
 frames: list = []  # (sender, frame, rssi), as they came off the air
 listeners: list = []  # called whenever time has passed
 
+_CALLS_PER_MS = 200
+_busy_calls = _busy_at_ms = 0
+
 
 def call(name: str, *args: "Any") -> "Any":
     global now_ms, access_point
@@ -54,6 +57,15 @@ def wait(duration_ms: int, how: str = "awake") -> None:
     if watchdog_ms is not None:  # it may or may not count in light sleep, so here it does
         duration_ms = min(duration_ms, watchdog_ms - now_ms)
     call("wait", duration_ms, how)
+
+
+def busy() -> None:
+    """For a call that returns at once: a loop of them must take time, or it would never end."""
+    global _busy_calls, _busy_at_ms
+    _busy_calls = _busy_calls + 1 if _busy_at_ms == now_ms else 0
+    _busy_at_ms = now_ms
+    if _busy_calls == _CALLS_PER_MS:
+        wait(1)
 
 
 def restart(cause: str, sleep_ms: int = 0) -> None:

@@ -1,4 +1,4 @@
-"""Rewrites a firmware file to take less of a board's heap, keeping every line in its place.
+"""Puts the values of a firmware file's constants where they are used, keeping each line in place.
 
 Each global costs a dictionary entry and an interned name for as long as the board runs. So named
 constants are replaced by their values, as MicroPython's `const` does within one file, and the
@@ -91,7 +91,7 @@ class Module:
             if child not in ignored:
                 yield from self._running(child)
 
-    def slim(self) -> bytes:
+    def inlined(self) -> bytes:
         running = list(self._running(self._tree))
         used = {node.id for node in running if isinstance(node, ast.Name)} - set(self.constants)
         edits = self._uses(self._tree)

@@ -1,0 +1,101 @@
+"""The gateway's loop: it also keeps the time, publishes, and answers the radio if it has one."""
+
+import select
+
+from sunnode.board.online import Online
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    import machine
+    import network
+
+    from sunnode.board.clock import Clock
+    from sunnode.board.radio import Radio
+
+_BUFFERED_FRAMES = 16
+
+
+class OnlineGateway(Online):
+    _radio: "Radio | None" = None
+
+    def __init__(
+        self,
+        core: "Any",
+        config: dict,
+        station: "network.WLAN",
+        clock: "Clock",
+        watchdog: "machine.WDT",
+    ) -> None:
+        super().__init__(core, config, station, clock, watchdog)
+        self._will = core.will
+        self._commands = "sunrelay/%s/_resend" % config["network"]
+        self._first_channel = config["channel"]
+        self._channel = 0
+        if config["link"] == "espnow":
+            from sunnode.board.radio import Radio
+
+            self._radio = Radio(core, clock, _BUFFERED_FRAMES)
+            self._topics.clear()
+        self._topics.append(self._commands)
+
+    def _start(self) -> None:
+        super()._start()
+        if self._radio:
+            self._station.config(channel=self._first_channel)
+            self._radio.start()
+            self._poller.register(self._radio.port, select.POLLIN)
+
+    def _is_quiet(self) -> bool:
+        return self._core.is_quiet(self._clock.now_ms())
+
+    def _run_core(self) -> None:
+        radio = self._radio
+        if radio and radio.receive(0):
+            radio.send()
+        super()._run_core()
+        if radio:
+            radio.send()
+
+    def _join(self) -> None:
+        if self._radio:
+            self._radio.drain()
+        super()._join()
+
+    def _while_joined(self) -> None:
+        channel = self._station.config("channel")
+        if channel != self._channel:
+            self._channel = channel
+            self._core.set_channel(channel)
+        assert self._time_server
+        offset_ms = self._time_server.offset_ms()
+        if offset_ms is not None:
+            now_ms = self._clock.now_ms()
+            self._core.set_time(now_ms, now_ms + offset_ms)
+
+    def _connect(self) -> bool:
+        connected = super()._connect()
+        if connected:
+            self._core.connected()
+        return connected
+
+    def _send_frames(self) -> None:
+        if self._radio:
+            self._radio.send()
+        else:
+            super()._send_frames()
+
+    def _deliver(self, topic: bytes, payload: bytes) -> None:
+        if topic == self._commands.encode():
+            self._core.command(payload)
+        else:
+            super()._deliver(topic, payload)
+
+    def _publish(self) -> bool:
+        message = self._core.next_message()
+        if message:
+            topic, payload, retain = message
+            if self._broker.publish(topic, payload, retain, 1):
+                self._core.message_sent()
+        return bool(message)

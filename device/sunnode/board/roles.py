@@ -1,0 +1,54 @@
+"""Builds the core and the loop for a board's role and link.
+
+`deploy` links this file and all that it imports into one. It works out each `if` on the config
+beforehand, so a board carries only what its own config can reach.
+"""
+
+import os
+
+import machine
+import network
+
+from sunnode.board.clock import Clock
+from sunnode.board.flash import Folder
+from sunnode.ports import Ports
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+
+def _cause(crash: str) -> str:
+    causes = {
+        machine.PWRON_RESET: "power_on",
+        machine.WDT_RESET: "watchdog",
+        machine.DEEPSLEEP_RESET: "deep_sleep",
+    }
+    return "crash" if crash else causes.get(machine.reset_cause(), "reset")
+
+
+def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[[], int]":
+    """Gives the loop, which returns how long to hibernate for."""
+    station = network.WLAN(network.WLAN.IF_STA)
+    clock = Clock()
+    ports = Ports(flash or Folder("data"), os.urandom)
+    if not config["id"]:
+        from sunnode.board.online_gateway import OnlineGateway
+        from sunnode.gateway.root import Gateway
+
+        gateway = Gateway(config, ports, clock.now_ms(), _cause(crash), crash)
+        return OnlineGateway(gateway, config, station, clock, watchdog).run
+    from sunnode.board import wiring
+    from sunnode.node import Node
+
+    ports.i2c, ports.adc = wiring.i2c(config), wiring.adc(config)
+    ports.sensor = wiring.sensor(config)
+    node = Node(config, ports, clock.now_ms(), _cause(crash), crash)
+    if config["link"] == "espnow":
+        from sunnode.board.sleeper import Sleeper
+
+        return Sleeper(node, station, clock, watchdog).run
+    from sunnode.board.online import Online
+
+    return Online(node, config, station, clock, watchdog).run

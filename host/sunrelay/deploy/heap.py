@@ -1,0 +1,123 @@
+"""Whether a board's firmware, with all that it must keep track of, will fit its heap.
+
+The figures are bytes on a 32-bit MicroPython. tools/bench/heap.py prints each estimate beside what
+it measures.
+"""
+
+import json
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from sunrelay.deploy.settings import deployed_config
+from sunrelay.errors import InputError
+from sunrelay.network.board_config import board_configs
+from sunrelay.network.model import Network, NodeSpec
+from sunrelay.network.secrets import has_secrets, load_secrets
+from sunrelay.network.tree import planned_parents
+
+# MicroPython's heap may double once. Beyond that it takes the memory that Wi-Fi needs. An S2 is
+# counted like an ESP32, since without PSRAM nothing fits it.
+USABLE_KIB = {"esp32": 109, "esp32-s2": 109, "esp32-s3": 124, "esp32-c3": 124, "esp32-c6": 124}
+WORKING_KIB = 21  # for garbage, and the gaps between what is live
+
+_FIRMWARE = {  # by link, and whether it is the gateway
+    ("mqtt", True): 52_500,
+    ("espnow", True): 55_500,
+    ("mqtt", False): 75_000,
+    ("espnow", False): 76_500,
+}
+_ROUNDS = 2_000
+_MEMBER = 125  # and its name
+_SENSOR = 150  # each distinct one, and twice its text
+_CHILD = 260
+_DESCENDANT = 20
+_TLS = 4_500  # its code, a context and a connection; mbedTLS takes its own from ESP-IDF
+_CERTIFICATES = ("broker_ca", "broker_cert", "broker_key")
+
+
+def live_kib(config: dict[str, Any], children: int, descendants: int) -> float:
+    size = _FIRMWARE[config["link"], not config["id"]] + _ROUNDS * (config["allocator"] == "rounds")
+    size += _CHILD * children + _DESCENDANT * descendants
+    for _, name, sensor in config.get("members", ()):
+        size += _MEMBER + len(name.encode())
+        if isinstance(sensor, list):
+            size += _SENSOR + 2 * len(json.dumps(sensor))
+    if config.get("broker_ca"):
+        size += _TLS + sum(len("".join(config.get(key, ""))) for key in _CERTIFICATES) * 3 // 4
+    return size / 1024
+
+
+def families(network: Network) -> tuple[Counter[str], Counter[str]]:
+    """How many children and how many descendants each board is planned to have."""
+    parents = planned_parents(network)
+    descendants: Counter[str] = Counter()
+    for name in parents:
+        while name in parents:
+            name = parents[name]
+            descendants[name] += 1
+    return Counter(parents.values()), descendants
+
+
+def misfit(config: dict[str, Any], chip: str, children: int, descendants: int) -> str | None:
+    """What is wrong and what would fit, if the board's heap is too small."""
+    need_kib = live_kib(config, children, descendants)
+    room_kib = USABLE_KIB.get(chip, USABLE_KIB["esp32"]) - WORKING_KIB
+    if need_kib <= room_kib:
+        return None
+    cures = []
+    if live_kib(config | {"broker_ca": []}, children, descendants) <= room_kib:
+        cures.append("a broker without TLS, or fewer or smaller (ECDSA) certificates")
+    if (members := config.get("members")) and (
+        bare_kib := live_kib(config | {"members": []}, 0, 0)
+    ) < room_kib:
+        most = int(len(members) * (room_kib - bare_kib) / (need_kib - bare_kib))
+        cures.append(f"at most {most} such nodes to a gateway")
+    if (most := children - int((need_kib - room_kib) * 1024 / _CHILD) - 1) > 0:
+        cures.append(f"at most {most} children of its own")
+    if need_kib <= USABLE_KIB["esp32-s3"] - WORKING_KIB:
+        cures.append('an esp32-s3 or esp32-c3 (set "chip")')
+    cures.append("a board with PSRAM")
+    return (
+        f"{config['name']} would keep about {need_kib:.0f} KiB of heap, and an {chip} can spare "
+        f"{room_kib}. What would fit: {'; or '.join(cures)}."
+    )
+
+
+def board_warning(network: Network, config: dict[str, Any], chip: str) -> str | None:
+    children, descendants = families(network)
+    return misfit(config, chip, children[config["name"]], descendants[config["name"]])
+
+
+def warnings(network: Network) -> Iterator[str]:
+    """For the gateway, and for the node that is worst off."""
+    configs = board_configs(network, bytes(32))
+    access = _access(network, network.gateway)
+    children, descendants = families(network)
+    on_wifi = network.link == "mqtt"
+    for boards, has_access in (([network.gateway], True), (network.nodes.values(), on_wifi)):
+        found = [
+            (children[board.name], problem)
+            for board in boards
+            if (
+                problem := misfit(
+                    configs[board.name] | (access if has_access else {}),
+                    board.chip,
+                    children[board.name],
+                    descendants[board.name],
+                )
+            )
+        ]
+        if found:
+            yield max(found)[1] + f" So would {len(found) - 1:,} more nodes." * (len(found) > 1)
+
+
+def _access(network: Network, board: NodeSpec) -> dict[str, Any]:
+    """Its certificates, if the network is ready to be deployed."""
+    try:
+        if has_secrets(network):
+            config = deployed_config(network, board, load_secrets(network))
+            return {key: config[key] for key in _CERTIFICATES if key in config}
+    except InputError:  # `check` has its own words for that
+        pass
+    return {}

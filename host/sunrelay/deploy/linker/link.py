@@ -1,0 +1,113 @@
+"""Links the firmware for one kind of board."""
+
+import ast
+import builtins
+import struct
+from collections import Counter
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+from sunrelay.bundled import FIRMWARE
+from sunrelay.deploy.linker.flatten import flatten
+from sunrelay.deploy.linker.merge import LINES_APART, defined_by, merge, merged_name
+from sunrelay.deploy.linker.prune import Part, Program
+from sunrelay.deploy.linker.shorten import shorten
+from sunrelay.deploy.linker.sources import Facts, path_of, reachable
+
+ENTRY = "sunnode.board.roles"
+_ONE_BYTE_NAMES = 126
+_DRIVERS = "sunnode.board."
+# What umqtt calls on the stream that it is given
+_CALLED_FROM_OUTSIDE = {"read", "write", "close", "socket", "getaddrinfo", "connect"}
+_OFFERED_FROM_OUTSIDE = {"names"}  # by the flash that `doctor` lends
+
+
+class Linked(NamedTuple):
+    statements: list[str]
+    lines: bytes  # the source files' names on one line; then each line's file and number there
+    modules: frozenset[str]
+
+
+@lru_cache(maxsize=32)
+def link(facts: Facts) -> Linked:
+    """The result offers `build`, as the entry does."""
+    modules = reachable(ENTRY, facts)
+    foreign = {*_foreign(modules), *_CALLED_FROM_OUTSIDE, *_OFFERED_FROM_OUTSIDE}
+    build = merged_name(ENTRY, "build")
+    statements = flatten(Program(merge(modules), _CALLED_FROM_OUTSIDE).prune(build))
+    program = Program(statements, _CALLED_FROM_OUTSIDE)
+    statements = program.prune(build)
+    statements += _build_and_forget(build, program.builders(build), len(modules))
+    shorten(statements, foreign, "build")
+    texts, origins = _write([_commonest_names(statements), *statements])
+    names = [(path_of(name) or FIRMWARE).relative_to(FIRMWARE).as_posix() for name in modules]
+    places = b"".join(struct.pack("<BH", *divmod(origin, LINES_APART)) for origin in origins)
+    return Linked(texts, " ".join(names).encode() + b"\n" + places, frozenset(modules))
+
+
+def _foreign(modules: dict[str, ast.Module]) -> Iterator[str]:
+    """Attributes that may belong to MicroPython's own objects, which only drivers handle."""
+    for name, tree in modules.items():
+        for node in ast.walk(tree) if name.startswith(_DRIVERS) else ():
+            if isinstance(node, ast.Attribute) and not node.attr.startswith("_"):
+                if ast.unparse(node.value) != "self":
+                    yield node.attr
+            elif isinstance(node, ast.ClassDef):
+                assignments = [inner for inner in node.body if isinstance(inner, ast.Assign)]
+                yield from (name for inner in assignments for name in defined_by(inner))
+
+
+def _build_and_forget(build: str, builders: list[Part], modules: int) -> list[ast.stmt]:
+    functions = ", ".join(name for name, method in builders if not method)
+    everything = " = ".join(f"{name}.{method}" if method else name for name, method in builders)
+    # Not `del`, after which a class's table still points at the function
+    source = (
+        f"def build(*given):\n global {functions}\n loop = {build}(*given)\n"
+        f" {everything} = None\n return loop"
+    )
+    return [
+        ast.increment_lineno(one, (modules - 1) * LINES_APART) for one in ast.parse(source).body
+    ]
+
+
+def _commonest_names(statements: list[ast.stmt]) -> ast.stmt:
+    """Does nothing but mention them first, which gives each a place that takes one byte to name."""
+    uses: Counter[str] = Counter()
+    known = {*dir(builtins), *(name for statement in statements for name in defined_by(statement))}
+    for node in (node for statement in statements for node in ast.walk(statement)):
+        uses.update(getattr(node, field) for field in ("attr", "arg") if getattr(node, field, None))
+        if isinstance(node, ast.Name) and node.id in known:
+            uses[node.id] += 1
+    names = [name for name, _ in uses.most_common(_ONE_BYTE_NAMES)]
+    return ast.parse(f"__name__ or __name__.{'.'.join(names)}").body[0]
+
+
+def _write(statements: list[ast.stmt]) -> tuple[list[str], list[int]]:
+    """Their texts, and where each line of those came from."""
+    texts, origins = [], [0]
+    for statement in statements:
+        _tidy(statement)
+        text = "".join(line + "\n" for line in ast.unparse(statement).split("\n") if line)
+        pairs = zip(_steps(ast.parse(text)), _steps(statement), strict=True)
+        known = {new.lineno: old.lineno for new, old in pairs if hasattr(old, "lineno")}
+        for number in range(1, text.count("\n") + 1):
+            origins.append(known.get(number, origins[-1]))
+        texts.append(text)
+    return texts, origins[1:]
+
+
+def _tidy(statement: ast.stmt) -> None:
+    """Takes out what only stood in for an import, or declared an attribute."""
+    for node in ast.walk(statement):
+        if isinstance(body := getattr(node, "body", None), list):
+            body[:] = [one for one in body if not isinstance(one, ast.Pass | ast.AnnAssign)]
+            body[:] = body or [ast.Pass()]
+
+
+def _steps(node: ast.AST) -> Iterator[ast.stmt | ast.ExceptHandler]:
+    if isinstance(node, ast.stmt | ast.ExceptHandler):
+        yield node
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield from _steps(child)

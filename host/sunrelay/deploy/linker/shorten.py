@@ -1,0 +1,125 @@
+"""Shortens names, and makes as many as it can the same: a board keeps each distinct one for good.
+
+Two attributes may share a name unless some class has both. Globals and arguments live apart from
+attributes, so they use the same names again.
+"""
+
+import ast
+import builtins
+import keyword
+from collections import Counter
+from collections.abc import Iterator
+from itertools import count, product
+from string import ascii_letters
+
+from sunrelay.deploy.linker.merge import defined_by
+
+_STOCK_TYPES = (bytearray, bytes, dict, float, int, list, memoryview, set, str, tuple, Exception)
+_STOCK = {name for kind in _STOCK_TYPES for name in dir(kind)} | {"digest", "errno"}
+
+
+def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> None:
+    """`foreign` attributes keep their names, and so does the global that is `exported`."""
+    nodes = [node for statement in statements for node in ast.walk(statement)]
+    ours = {name for s in statements for name in defined_by(s) if "__" in name} - {exported}
+    taken = {node.id for node in nodes if isinstance(node, ast.Name)} | foreign | set(dir(builtins))
+    taken |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    uses = Counter(node.id for node in nodes if isinstance(node, ast.Name) and node.id in ours)
+    ordered = sorted(ours, key=lambda name: (-uses[name], name))
+    short_globals = dict(zip(ordered, _short_names(taken), strict=False))
+    attributes = _share_attributes(statements, nodes, foreign | _STOCK, taken)
+
+    records = {name for s in statements if _fields(s) for name in defined_by(s)}
+    by_keyword = set()
+    for call in nodes:
+        if isinstance(call, ast.Call):
+            for given in call.keywords:
+                if isinstance(call.func, ast.Name) and call.func.id in records:
+                    given.arg = attributes.get(given.arg or "", given.arg)
+                else:
+                    by_keyword.add(given.arg)
+    for statement in statements:
+        for field in _fields(statement):
+            field.value = attributes.get(str(field.value), field.value)
+        for inner in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
+            if isinstance(inner, ast.FunctionDef):
+                _number_arguments(inner, by_keyword)
+            if inner is not statement:
+                _rename_member(inner, attributes)
+        if isinstance(statement, ast.FunctionDef | ast.ClassDef):
+            statement.name = short_globals.get(statement.name, statement.name)
+    for node in nodes:
+        if isinstance(node, ast.Name):
+            node.id = short_globals.get(node.id, node.id)
+        elif isinstance(node, ast.Global):
+            node.names = [short_globals.get(name, name) for name in node.names]
+        elif isinstance(node, ast.Attribute):
+            node.attr = attributes.get(node.attr, node.attr)
+
+
+def _short_names(taken: set[str]) -> Iterator[str]:
+    for length in count(1):
+        for letters in product(ascii_letters, repeat=length):
+            if (name := "".join(letters)) not in taken and not keyword.iskeyword(name):
+                yield name
+
+
+def _fields(statement: ast.stmt) -> list[ast.Constant]:
+    """Those of a named tuple, if the statement makes one."""
+    match statement:
+        case ast.Assign(value=ast.Call(ast.Name(id="namedtuple"), [_, ast.Tuple(elts=fields)])):
+            return [field for field in fields if isinstance(field, ast.Constant)]
+    return []
+
+
+def _families(statements: list[ast.stmt]) -> list[set[str]]:
+    """The attributes of each named tuple, and of each class with all its relatives."""
+    families: dict[str, set[str]] = {}
+    for statement in statements:
+        if fields := _fields(statement):
+            families[defined_by(statement)[0]] = {str(field.value) for field in fields}
+        elif isinstance(statement, ast.ClassDef):
+            base = ast.unparse(statement.bases[0]) if statement.bases else ""
+            family = families[statement.name] = families.get(base, set())
+            family.update(name for inner in statement.body for name in defined_by(inner))
+            for node in ast.walk(statement):
+                match node:
+                    case ast.Attribute(value=ast.Name(id="self"), attr=name):
+                        family.add(name)
+    return list(families.values())
+
+
+def _share_attributes(
+    statements: list[ast.stmt], nodes: list[ast.AST], kept: set[str], taken: set[str]
+) -> dict[str, str]:
+    rivals: dict[str, set[str]] = {}
+    for family in _families(statements):
+        for name in family - kept:
+            rivals.setdefault(name, set()).update(family)
+    uses = Counter(node.attr for node in nodes if isinstance(node, ast.Attribute))
+    short: dict[str, str] = {}
+    for name in sorted(rivals, key=lambda name: (-uses[name], name)):
+        used = {short.get(rival) for rival in rivals[name]}
+        short[name] = next(one for one in _short_names(taken) if one not in used)
+    return short
+
+
+def _rename_member(statement: ast.stmt, attributes: dict[str, str]) -> None:
+    if isinstance(statement, ast.FunctionDef):
+        statement.name = attributes.get(statement.name, statement.name)
+        return
+    for node in ast.walk(statement):
+        if isinstance(node, ast.Name):
+            node.id = attributes.get(node.id, node.id)
+
+
+def _number_arguments(function: ast.FunctionDef, kept: set[str | None]) -> None:
+    """Of a function's own names, only its arguments' reach the board."""
+    nodes = list(ast.walk(function))
+    names = dict.fromkeys(node.arg for node in nodes if isinstance(node, ast.arg))
+    short = {name: f"_{at}" for at, name in enumerate(names) if name not in kept and name != "self"}
+    for node in nodes:
+        if isinstance(node, ast.arg):
+            node.arg = short.get(node.arg, node.arg)
+        elif isinstance(node, ast.Name):
+            node.id = short.get(node.id, node.id)

@@ -1,0 +1,54 @@
+"""What fits a board's heap: measured under MicroPython, and foretold by `check` and `deploy`."""
+
+import pytest
+import trustme
+
+from bench import heap as bench
+from sunrelay.deploy import heap
+from sunrelay.network.loader import load_network, parse_network
+from support.site import sunrelay, write_site
+
+MOST_KIB = 80
+
+
+@pytest.mark.parametrize("link", ["mqtt", "espnow"])
+def test_each_role_keeps_within_its_share_of_an_esp32s_heap(link):
+    scale = bench.SCALE_64 if bench.word_bits() == 64 else 1
+    network = bench.network(link, "one-pass", members=18, branches=8)
+    uses, published = bench.measure(network, 2, scale * heap.USABLE_KIB["esp32"])
+    assert published == 1
+    for use in uses.values():
+        assert use.most / scale <= MOST_KIB
+        assert abs(use.most / scale - use.estimate) < 5
+
+
+def star(nodes, chip="esp32"):
+    lines = [f'[network]\nlink = "mqtt"\n[nodes.gw]\ngateway = true\nchip = "{chip}"']
+    return parse_network("\n".join(lines + [f'[nodes.n{n}]\nparent = "gw"' for n in range(nodes)]))
+
+
+def test_a_hundred_nodes_fit_a_plain_gateway():
+    assert list(heap.warnings(load_network("grid100"))) == []
+    assert list(heap.warnings(bench.network("espnow", "rounds", 100, 18)))[1:] == []
+
+
+def test_a_gateway_with_too_many_is_told_what_would_fit():
+    (warning,) = heap.warnings(star(120))
+    assert warning.startswith("gw would keep about") and "esp32-s3" in warning
+    most = int(warning.split("at most ")[1].split()[0])
+    assert not list(heap.warnings(star(most))) and list(heap.warnings(star(most + 2)))
+    assert not list(heap.warnings(star(120, "esp32-s3")))
+
+
+def test_check_and_deploy_say_when_a_nodes_certificates_will_not_fit(capsys, tmp_path):
+    kind = trustme.KeyType.RSA
+    long_name = "x" * 60
+    pems = [trustme.CA(key_type=kind, organization_name=long_name).cert_pem for _ in range(4)]
+    (tmp_path / "ca.pem").write_bytes(b"".join(pem.bytes() for pem in pems))
+    tls = {"broker": "mqtts://127.0.0.1:9", "secrets": {"ca_file": tmp_path / "ca.pem"}}
+    path = write_site(tmp_path, **tls).path
+    more = [f'[nodes.n{n}]\nparent = "pear"\n' for n in range(24)]
+    path.write_text(path.read_text(encoding="utf-8") + "\n" + "".join(more), encoding="utf-8")
+    for words in (["check", path], ["deploy", path, "pear", "--out", tmp_path / "out"]):
+        said = [one for one in sunrelay(capsys, *words)[1]["warnings"] if "heap" in one]
+        assert len(said) == 1 and said[0].startswith("pear") and "without TLS" in said[0]

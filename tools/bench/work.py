@@ -1,0 +1,101 @@
+"""What each kind of work costs the firmware under real MicroPython, beside release 0.1.0.
+
+A gateway, a relay and a leaf run in one process. For each call into a core this counts the bytes
+that it allocates and, with --instructions and valgrind, the instructions that it takes. Those are
+scaled to an ESP32 at 160 MHz, and are the source of the times in emulator/world/physics.py.
+
+A board's figures need a 32-bit, single-precision build with symbols, named by SUNRELAY_MICROPYTHON.
+"""
+
+import argparse
+import ast
+import os
+import re
+import subprocess
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from statistics import median
+
+from released import unpack_firmware
+
+from sunrelay.bundled import FIRMWARE
+from sunrelay.cli.output import print_json, print_table
+from sunrelay.deploy.bundle import compile_mpy
+from sunrelay.deploy.linker.constants import Module
+from sunrelay.deploy.linker.sources import facts_of, specialised
+from sunrelay.emulator.micropython import interpreter
+
+NS_PER_INSTRUCTION = 14.3  # fitted to MicroPython's published perf_bench scores for the ESP32
+CHOICES = {"link": "espnow", "allocator": "one-pass", "budget": "horizon"}
+SCENE = Path(__file__).with_name("work_scene.py")
+
+Costs = dict[str, tuple[float, float | None]]  # bytes and ms, by kind of work
+
+
+def deploy(package: Path, folder: Path) -> None:
+    """Compiles the package into the folder as `deploy` would, but for merging and renaming."""
+
+    def find(name: str) -> Module | None:
+        place = package.parent.joinpath(*name.split("."))
+        paths = [
+            path for path in (place / "__init__.py", place.with_suffix(".py")) if path.is_file()
+        ]
+        return Module(paths[0].read_bytes(), find) if paths and name.startswith("sunnode") else None
+
+    for path in package.rglob("*.py"):
+        inner = path.relative_to(package.parent)
+        if package == FIRMWARE:
+            name = ".".join(inner.with_suffix("").parts).removesuffix(".__init__")
+            source = ast.unparse(specialised(name, facts_of(CHOICES))).encode()
+        else:
+            source = Module(path.read_bytes(), find).inlined()
+        (folder / inner).parent.mkdir(parents=True, exist_ok=True)
+        (folder / inner).with_suffix(".mpy").write_bytes(compile_mpy(path.name, source))
+
+
+def measure(package: Path, instructions: bool) -> Costs:
+    with tempfile.TemporaryDirectory() as scratch:
+        deploy(package, Path(scratch))
+        command = [*interpreter.command(), "-X", "heapsize=400k", str(SCENE)]
+        dumps = Path(scratch, "dumps")
+        if instructions:  # the scene calls oct() before and after each piece of work
+            options = ["--dump-before=mp_builtin_oct", "--combine-dumps=yes"]
+            command[:0] = ["valgrind", "-q", "--tool=callgrind", f"--callgrind-out-file={dumps}"]
+            command[4:4] = options
+        said = subprocess.check_output(
+            command, env=os.environ | {"MICROPYPATH": scratch}, text=True
+        )
+        counts = re.findall(r"^totals: (\d+)", dumps.read_text(), re.M) if instructions else []
+    sizes, times = defaultdict(list), defaultdict(list)
+    for number, line in enumerate(said.splitlines()):
+        size, kind = line.split(" ", 1)
+        sizes[kind].append(int(size))
+        if counts:
+            times[kind].append(int(counts[2 * number + 1]) * NS_PER_INSTRUCTION / 1e6)
+    sizes.pop("other", None)
+    return {kind: (median(sizes[kind]), median(times[kind]) if counts else None) for kind in sizes}
+
+
+def _cells(cost: tuple[float, float | None] | None) -> list[str]:
+    size, ms = cost or (None, None)
+    return [f"{ms:.2f}" if ms else "", f"{size:,.0f}" if size else ""]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--instructions", action="store_true", help="needs valgrind")
+    parser.add_argument("--json", action="store_true")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        before = measure(unpack_firmware(Path(scratch)), args.instructions)
+    now = measure(FIRMWARE, args.instructions)
+    if args.json:
+        print_json({"now": now, "released": before})
+        return
+    rows = [[kind, *_cells(now.get(kind)), *_cells(before.get(kind))] for kind in sorted(now)]
+    print_table(["work", "ms", "bytes", "ms, released", "bytes, released"], rows)
+
+
+if __name__ == "__main__":
+    main()
