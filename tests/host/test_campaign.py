@@ -16,7 +16,7 @@ TELLING_SEEDS = {
 }
 
 
-# 65 has a stuck talk on a budget under the upkeep, and 521 a flow in step with the wake period.
+# 65 has a stuck negotiation on a budget under the upkeep; 521 a flow in step with the wake period.
 @pytest.mark.parametrize("seed", [*range(6), 65, 521])
 def test_a_seed_passes(seed):
     assert check(draw(seed)) == {}

@@ -34,7 +34,7 @@ def _hide_the_path(self: Router) -> None:
     self.route = Route(16, 0, route.channel, route.phase, route.path[-1:])
 
 
-def _queue_again(self: Sampler) -> None:
+def _flush_again(self: Sampler) -> None:
     batch = list(self._batch)
     _flush(self)
     if self.seq % 7 == 0:
@@ -58,7 +58,7 @@ BREAKS: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
         ],
     ),
     "loop": ("routes hide their path", [(Router, "advertise", _hide_the_path)]),
-    "twice": ("the sampler queues some readings again", [(Sampler, "flush", _queue_again)]),
+    "twice": ("the sampler flushes some readings again", [(Sampler, "flush", _flush_again)]),
     "records": (
         "the journal's backlog is skipped",
         [(Archive, "_copy", lambda self, first, end: end)],

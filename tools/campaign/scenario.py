@@ -22,7 +22,7 @@ class Scenario:
     loss: float
     start: str
     hour: int
-    flooded: bool  # rates so high that an outage may fill a queue
+    flooded: bool  # rates so high that an outage may fill an outbox
 
 
 def draw(seed: int) -> Scenario:

@@ -29,7 +29,7 @@ _ECHO_FRAMES = 32  # a beacon that echoes one of our last so many answers us
 
 class Link:
     # Its events and its questions, which whoever builds it must set
-    on_visit: "Callable[[int], None]"  # time to queue whatever should leave
+    on_visit: "Callable[[int], None]"  # time to fill the outbox
     on_new_parent: "Callable[[int, int], None]"
     on_no_route: "Callable[[], None]"
     poll_negotiation: "Callable[[int], None]"

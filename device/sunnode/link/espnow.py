@@ -64,7 +64,7 @@ class EspNowLink(Link):
     def add_burst(self, busy: "Callable[[int], bool]") -> None:
         from sunnode.link.radio_burst import RadioBurst
 
-        # In a burst all talk at once, and a parent may sleep: that is not the link's fault.
+        # In a burst all send at once, and a parent may sleep: that is not the link's fault.
         self.uplink.measures_extra_visits = False
         self.burst = RadioBurst(self.uplink, self.children, self.router, self._ledger)
         self.burst.connect(self.schedule, self.endpoint, self.poll_negotiation, busy)

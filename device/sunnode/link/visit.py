@@ -1,13 +1,21 @@
 """The states of a child's visit to its parent, and every move between them.
 
-    IDLE --chosen--> PLANNED --begun--> OPENING --sent--> ASKING --answered--> ANSWERED
-                        ^                  ^               ^  |                  |   |
-                        |                  |               |  +-silence-> LISTENING  |
-                        |                  +---- beacon ---|--------------+      |   |
-                        |                                  +------- sent --------+   |
-                        +---------------------------- planned -----------------------+
+    IDLE --planned--> PLANNED --begun--> OPENING --sent--> ASKING --answer--> ANSWERED
+                                            ^               |  ^                 |
+                                            |       silence |  +------sent-------+
+                                            |               v
+                                            +---beacon--- LISTENING
 
-The radio is wanted from OPENING on. A visit can end, and the next be planned, in any state.
+Those are the usual moves, and these are the others:
+
+    planned     any state to PLANNED, which is how a visit ends
+    no target   any state to IDLE
+    sent        ASKING or LISTENING to ASKING: a repeat
+    silence     LISTENING stays LISTENING
+    beacon      OPENING or ASKING to OPENING
+    answer      PLANNED, OPENING or LISTENING to ANSWERED: a late one
+
+A visit is under way, and wants the radio, in every state but IDLE and PLANNED.
 """
 
 from sunnode.timing import NEVER

@@ -68,7 +68,7 @@ class Sampler:
             return [_NAN] * len(self._names)
 
     def flush(self) -> None:
-        """Queues the batch. What does not fit is dropped, and reported ahead of later readings."""
+        """To the outbox. A batch that does not fit is dropped, and reported before later ones."""
         count = len(self._batch)
         first = self.seq - count
         if self._lost:

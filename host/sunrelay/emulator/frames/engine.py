@@ -75,8 +75,8 @@ class World(Stage):
         if rest_ms:
             return
         # An epoch's rates are agreed before it, so its frames are counted that much earlier.
-        talks = epochs + lead_epochs(self.run.network)
-        if talks == 0:
+        negotiated = epochs + lead_epochs(self.run.network)
+        if negotiated == 0:
             self._control_before = self.medium.control_frames
         if epochs <= self.run.epochs:
             self._control_frames = self.medium.control_frames - self._control_before
