@@ -18,6 +18,9 @@ _WEAK_DBM = -80
 _NO_CURRENT_V = WIDE.worst_offset_v + 2 * STEP_V  # the most that darkness reads, either way
 _FULL_SCALE_V = 0.99 * WIDE.full_scale_v
 _REFUSED_LOGIN = (["4"], ["5"])  # CONNACK codes
+# How a TLS broker turns a client away, depending on who writes first: EPIPE, ECONNRESET, and
+# mbedTLS's codes for the end of the connection and for a fatal alert
+_HUNG_UP = ("32", "104", "-29312", "-30592")
 
 
 class Finding(NamedTuple):
@@ -197,6 +200,9 @@ def _broker(failure: list[Any] | None, config: dict[str, Any]) -> Finding:
         cure = f"Let this user read and write sunrelay/{config['network']}/# on the broker."
     elif kind == "ValueError" or "X509" in cause or "certificate" in cause:
         cure = "Set ca_file to the certificate's authority, and use the host name it was made for."
+    elif config["tls"] and args and args[0] in _HUNG_UP:
+        cause = f"it ended the TLS connection (error {cause})"
+        cure = _client_certificate_cure(config)
     elif config["broker_host"] in ("localhost", "127.0.0.1"):
         cause = f"error {cause}"
         cure = "Start the broker, and set broker to its address on the Wi-Fi, not to localhost."
@@ -204,3 +210,14 @@ def _broker(failure: list[Any] | None, config: dict[str, Any]) -> Finding:
         cause = f"error {cause}"
         cure = "Check broker in [network], mqtt against mqtts, and that it listens on the Wi-Fi."
     return Finding("broker", "fail", f"{where}: {cause}", cure)
+
+
+def _client_certificate_cure(config: dict[str, Any]) -> str:
+    """A port that is closed, or has no TLS, can give a board the same error."""
+    cure = (
+        "If it asks for a client certificate, set client_cert_file and client_key_file in the "
+        "secrets file, and deploy again."
+    )
+    if config["client_cert"]:
+        cure = "Check that it trusts client_cert_file, and that this has not expired."
+    return f"{cure} Otherwise check that it is running, with TLS on that port."

@@ -60,6 +60,8 @@ wifi_password = ''
 # broker_user = ''
 # broker_password = ''
 # ca_file = 'ca.pem'   # the authority that signed the certificate of an mqtts:// broker
+# client_cert_file = 'client.pem'   # these two, if that broker asks for a client certificate
+# client_key_file = 'client.key'
 """
 # A node that stays on Wi-Fi draws 0.33 W, and needs a panel and a battery to match.
 _HARDWARE = {"espnow": (NodeSpec.panel_w, NodeSpec.storage_j), "mqtt": (10, 150_000)}

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from support.bench import SSID, WORST_OFFSETS_UV, Bench
+from support.certificates import issue, make_authority, manual_mosquitto
 from support.mosquitto import Mosquitto
 from support.site import LOGIN, sunrelay, write_site
 
@@ -102,6 +103,28 @@ def test_faults_on_the_gateways_way_to_the_broker(capsys, tmp_path):
         broker.stop()
         assert fault().startswith("time: Set ntp")
         assert "Start the broker" in fault()
+
+
+def test_a_broker_that_wants_a_client_certificate(capsys, tmp_path):
+    node = write_site(tmp_path).nodes["pear"]
+    elsewhere = tmp_path / "elsewhere"
+    elsewhere.mkdir()
+    make_authority(elsewhere)
+    with (
+        manual_mosquitto(tmp_path, "require_certificate true") as broker,
+        Bench(tmp_path, node) as board,
+    ):
+
+        def cure(*files):
+            secrets = dict(zip(("client_cert_file", "client_key_file"), files, strict=False))
+            secrets["ca_file"] = broker.ca_file
+            site = write_site(tmp_path, "espnow", broker=broker.url, ntp=board.ntp, secrets=secrets)
+            deploy(capsys, board, site, "gw")
+            return examine(capsys, board)["broker"]["cure"]
+
+        assert "set client_cert_file and client_key_file" in cure()
+        assert "trusts client_cert_file" in cure(*issue(elsewhere, "gw"))
+        assert cure(*issue(tmp_path, "gw")) == ""
 
 
 def test_too_little_heap(capsys, tmp_path):

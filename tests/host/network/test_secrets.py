@@ -1,7 +1,8 @@
 import pytest
 
 from sunrelay import InputError, load_network
-from sunrelay.network.secrets import load_secrets, read_secrets
+from sunrelay.network.secrets import SECRET_KEYS, load_secrets, read_secrets
+from sunrelay.network.template import secrets_text
 from support.spellings import saved
 
 KEY = f'key = "{"ab" * 32}"\n'
@@ -37,3 +38,8 @@ def test_a_message_never_quotes_a_secret(tmp_path, text, message):
 def test_missing_secrets_name_the_cure():
     with pytest.raises(InputError, match=r"orchard\.secrets\.toml: .*sunrelay init"):
         load_secrets(load_network("orchard"))
+
+
+def test_the_template_mentions_every_key():
+    text = secrets_text(bytes(32))
+    assert [key for key in SECRET_KEYS if f"{key} = " not in text] == []

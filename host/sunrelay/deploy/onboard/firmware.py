@@ -29,6 +29,7 @@ def open_firmware() -> "dict | None":
     bulky = ("members", "broker_ca", "broker_cert")
     told = {name: config[name] for name in config if name not in secret + bulky}
     told["tls"] = bool(config.get("broker_ca"))
+    told["client_cert"] = "broker_cert" in config
     return told
 
 
