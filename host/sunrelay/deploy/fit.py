@@ -4,7 +4,7 @@ from sunrelay.deploy.session import Session
 from sunrelay.errors import InputError
 from sunrelay.network.chips import CHIPS
 from sunrelay.network.model import NodeSpec
-from sunrelay.network.pins import Job, first_misfit, pin_uses
+from sunrelay.network.pins import PinJob, first_misfit, pin_uses
 
 
 def require_pins(board: Session, node: NodeSpec, chip: str | None) -> None:
@@ -15,7 +15,7 @@ def require_pins(board: Session, node: NodeSpec, chip: str | None) -> None:
         raise InputError(f"{refusal} {misfit.problem}{cure}.")
     # An image may withhold more pins than its chip does, as those with PSRAM do.
     for use in pin_uses(node):
-        if not board.call("has_pin", use.pin, use.job is Job.ANALOG):
+        if not board.call("has_pin", use.pin, use.job is PinJob.ANALOG):
             raise InputError(
                 f"{refusal} its MicroPython does not give GPIO{use.pin} for this job. "
                 f"Set {use.key} to another pin of the board."

@@ -24,7 +24,7 @@ _PIECE_BYTES = 3072
 
 
 @dataclass
-class Outcome:
+class Installed:
     micropython: str
     compiled: bool
     chip: str | None  # as the board gives it
@@ -39,7 +39,7 @@ def deploy(
     node: NodeSpec,
     replace: bool = False,
     progress: Callable[[float], None] = lambda share: None,
-) -> Outcome:
+) -> Installed:
     board.load("files")
     needs = ["network"] + ["espnow"] * (config["link"] == "espnow")
     facts = board.call("describe", needs + ["umqtt.simple"] * ("broker_host" in config))
@@ -59,7 +59,7 @@ def deploy(
             f"The board on {board.port} is {was['name']} of the network {was['network']}. To make "
             f"it {node.name}, save its journal with `sunrelay pull`, then add --replace."
         )
-    outcome = Outcome(version, compiled=facts["mpy"] == mpy_version(), chip=chip)
+    outcome = Installed(version, compiled=facts["mpy"] == mpy_version(), chip=chip)
     bundle = build(config, node, time.time(), outcome.compiled)
     try:
         _install(board, bundle, is_another, outcome, progress)
@@ -75,7 +75,7 @@ def _install(
     board: Session,
     bundle: Bundle,
     forget_data: bool,
-    outcome: Outcome,
+    outcome: Installed,
     progress: Callable[[float], None],
 ) -> None:
     board.call("settle")

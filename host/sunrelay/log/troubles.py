@@ -41,7 +41,7 @@ def mismatch_of(kind: str) -> Mismatch:
     return _MISMATCHES.get(kind, Mismatch(fault, fault, _DEPLOY_BOTH))
 
 
-class Refusal(NamedTuple):
+class RefusedMessage(NamedTuple):
     topic: str
     times: int
     last_ms: int
@@ -57,14 +57,14 @@ class Refusal(NamedTuple):
 REFUSAL_CURE = "Check the broker's access list, and its limit on a message's size."
 
 
-def refusals(log: Snapshot, span: Span) -> list[Refusal]:
+def refusals(log: Snapshot, span: Span) -> list[RefusedMessage]:
     """One for each topic, the latest first."""
     rows = log.db.execute(
         "SELECT text, count(*), max(time_ms) FROM events WHERE time_ms >= ? AND time_ms < ? "
         "AND kind = 'refused' GROUP BY text ORDER BY 3 DESC",
         span,
     )
-    return list(map(Refusal._make, rows))
+    return list(map(RefusedMessage._make, rows))
 
 
 class WrongDates(NamedTuple):

@@ -8,7 +8,7 @@ from sunrelay.network.model import NodeSpec, Sensor
 from sunrelay.network.sensors import is_built_in
 
 
-class Job(Enum):
+class PinJob(Enum):
     INPUT = auto()
     BOTH_WAYS = auto()
     ANALOG = auto()
@@ -17,7 +17,7 @@ class Job(Enum):
 class Use(NamedTuple):
     key: str  # in the network file
     pin: int
-    job: Job
+    job: PinJob
 
 
 class Misfit(NamedTuple):
@@ -26,12 +26,12 @@ class Misfit(NamedTuple):
 
 
 # Of a user's own sensor file nothing is known but that it needs its pin to exist.
-_SENSOR_JOBS = {"adc": Job.ANALOG, "dht22": Job.BOTH_WAYS, "ds18b20": Job.BOTH_WAYS}
+_SENSOR_JOBS = {"adc": PinJob.ANALOG, "dht22": PinJob.BOTH_WAYS, "ds18b20": PinJob.BOTH_WAYS}
 
 
 def default_pins(chip: Chip, sensor: Sensor | None) -> dict[str, int]:
     pins = dict(chip.default_pins)
-    if sensor and _sensor_job(sensor) is Job.ANALOG:
+    if sensor and _sensor_job(sensor) is PinJob.ANALOG:
         pins["sensor_pin"] = chip.analog_sensor_pin
     return pins
 
@@ -39,9 +39,9 @@ def default_pins(chip: Chip, sensor: Sensor | None) -> dict[str, int]:
 def pin_uses(node: NodeSpec) -> list[Use]:
     if node.is_gateway:
         return []
-    jobs = {"sda_pin": Job.BOTH_WAYS, "scl_pin": Job.BOTH_WAYS}
+    jobs = {"sda_pin": PinJob.BOTH_WAYS, "scl_pin": PinJob.BOTH_WAYS}
     if node.gauge == "adc":
-        jobs["adc_pin"] = Job.ANALOG
+        jobs["adc_pin"] = PinJob.ANALOG
     if node.sensor:
         jobs["sensor_pin"] = _sensor_job(node.sensor)
     return [Use(key, getattr(node, key), job) for key, job in jobs.items()]
@@ -65,18 +65,18 @@ def misfit_on_paper(node: NodeSpec) -> Misfit | None:
     return Misfit(misfit.key, f"{misfit.problem}{other}")
 
 
-def _sensor_job(sensor: Sensor) -> Job:
+def _sensor_job(sensor: Sensor) -> PinJob:
     jobs = (job for name, job in _SENSOR_JOBS.items() if is_built_in(sensor, name))
-    return next(jobs, Job.INPUT)
+    return next(jobs, PinJob.INPUT)
 
 
-def _obstacle(chip: Chip, pin: int, job: Job) -> str | None:
+def _obstacle(chip: Chip, pin: int, job: PinJob) -> str | None:
     if pin not in chip.pins:
         return f"has no GPIO{pin}"
     if pin in chip.taken:
         return f"needs GPIO{pin} for {chip.taken[pin]}"
-    if job is Job.BOTH_WAYS and pin in chip.input_only:
+    if job is PinJob.BOTH_WAYS and pin in chip.input_only:
         return f"has GPIO{pin} only as an input"
-    if job is Job.ANALOG and pin not in chip.adc1:
+    if job is PinJob.ANALOG and pin not in chip.adc1:
         return f"cannot measure a voltage on GPIO{pin} while its radio is on"
     return None

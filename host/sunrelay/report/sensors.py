@@ -20,7 +20,7 @@ Chunks = Iterator[list[np.ndarray]]  # each a list of columns
 
 
 @dataclass(frozen=True)
-class Sensor:
+class ValueSeries:
     node: int
     name: str
     unit: str
@@ -33,7 +33,7 @@ class Sensor:
 class Readings:
     timeline: Timeline
     logged: np.ndarray  # steps by nodes
-    sensors: list[Sensor] = field(default_factory=list)
+    sensors: list[ValueSeries] = field(default_factory=list)
 
 
 def thin_readings(log: Snapshot, timeline: Timeline, span: Span, offset_ms: int) -> Readings:
@@ -83,7 +83,7 @@ def _columns(log: Snapshot, query: str, bounds: tuple[int, int], types: str) -> 
 
 def _sensors(
     log: Snapshot, timeline: Timeline, indexes: dict[str, int], chunks: Chunks
-) -> list[Sensor]:
+) -> list[ValueSeries]:
     series: dict[tuple[int, str, str], int] = {}
     by_source = {}
     for units_id, node, units in log.db.execute("SELECT id, node, units FROM units").fetchall():
@@ -100,7 +100,7 @@ def _sensors(
             merge.at(target, cells, values)
     mean = share(total, count)
     return [
-        Sensor(*key, mean[row], low[row], high[row])
+        ValueSeries(*key, mean[row], low[row], high[row])
         for key, row in series.items()
         if count[row].any()
     ]

@@ -64,7 +64,7 @@ class Summary:
     removed: np.ndarray  # whether each node has left the network file, and fallen silent
     missing: dict[str, Missing]
     mismatches: dict[str, str]
-    refusals: list[troubles.Refusal]
+    refusals: list[troubles.RefusedMessage]
     wrong_dates: list[troubles.WrongDates]
     world: dict[str, int] | None  # an emulated world's own totals, which no finding may use
 

@@ -11,7 +11,7 @@ from sunrelay.errors import InputError
 from sunrelay.files.dates import DAY_S
 from sunrelay.weather import clock
 from sunrelay.weather.clock import HOUR_S
-from sunrelay.weather.grid import FINEST_S, Grid, gaps
+from sunrelay.weather.grid import FINEST_S, EvenSteps, gaps
 from sunrelay.weather.intervals import LONGEST_STEP_S, held_means, row_intervals_s, usual_step_s
 from sunrelay.weather.light import HIGHEST_W_M2, Converter
 from sunrelay.weather.plausible import implausible
@@ -51,7 +51,7 @@ def build_weather(
     if samples.held:
         middles_s, ghi, spacing_s = held_means(times_s, ghi, options.stamps)
         _refuse_no_light(name, middles_s, ghi)
-    grid = Grid(middles_s, spacing_s, ghi)
+    grid = EvenSteps(middles_s, spacing_s, ghi)
     means = grid.means(ghi)
     filled = grid.filled(means)
     weather = Weather(
@@ -148,7 +148,7 @@ def _unused_options(samples: Samples, options: Options) -> Iterator[str]:
             yield f"--{key.replace('_', '-')} has no effect: {_NO_USE[key]}."
 
 
-def _gap_warning(grid: Grid, means: np.ndarray, local_s: int) -> Iterator[str]:
+def _gap_warning(grid: EvenSteps, means: np.ndarray, local_s: int) -> Iterator[str]:
     starts, ends = gaps(np.isnan(means))
     if not len(starts):
         return

@@ -13,7 +13,7 @@ _LEAST_SPILL = 0.01
 _STEPS_S = [s for s in range(FINEST_S, DAY_S + 1) if DAY_S % s == 0 and s % 30 == 0]
 
 
-class Grid:
+class EvenSteps:
     """Steps centred on the rows, as far as the rows are evenly spaced."""
 
     def __init__(self, middles_s: np.ndarray, spacing_s: float, light: np.ndarray) -> None:
