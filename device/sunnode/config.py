@@ -30,8 +30,8 @@ _SHARED = (
 _NODE = (
     ("parents", list),
     ("values", list),
-    ("battery", str, ("li-ion", "lifepo4", "supercap")),
-    ("gauge", str, ("adc", "ina219")),
+    ("battery", str, ("li-ion", "lifepo4", "supercap", "curve")),
+    ("gauge", str, ("adc", "ina219", "ina226")),
     ("planned_depth", int, 1, 32),
     ("forward_limit", int, 0, _MOST_RATE),
     ("max_rate", (int, type(None)), 0, _MOST_RATE),
@@ -73,8 +73,20 @@ def _is_row(row: object, *kinds: type) -> bool:
     return isinstance(row, list) and tuple(type(cell) for cell in row) == kinds
 
 
+def _rises(row: object) -> bool:
+    numbers = isinstance(row, list) and all(isinstance(cell, _NUMBER) for cell in row)
+    return numbers and sorted(set(row)) == row  # type: ignore[call-overload]
+
+
+def _is_curve(rows: "list") -> bool:
+    return _is_row(rows, list, list) and all(map(_rises, rows)) and len(rows[0]) == len(rows[1]) > 1
+
+
 def _check_lists(config: dict) -> None:
     if config["id"]:
+        _require(config.get("meter", "ina219") in ("ina219", "ina226"), "meter")
+        if config["battery"] == "curve":
+            _require(_is_curve(config.get("battery_curve", [])), "battery_curve")
         _require(0 < len(config["values"]) <= 12 and all(map(_is_name, config["values"])), "values")
         for row in config["parents"]:
             _require(_is_row(row, int, str) and _is_board(row[0], row[1]), "parents")

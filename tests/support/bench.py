@@ -19,10 +19,10 @@ from random import Random
 import numpy as np
 
 from sunnode.energy import costs
-from sunnode.energy.ina219 import LOAD
+from sunnode.energy.meter import LOAD
 from sunrelay.emulator.micropython import interpreter, pins, sntp, umqtt
 from sunrelay.emulator.micropython.process import RESET_CAUSES, BoardProcess
-from sunrelay.emulator.world.chips import Ina219
+from sunrelay.emulator.world.chips import MONITORS
 from sunrelay.emulator.world.climate import Climate
 from sunrelay.emulator.world.power import Plant
 
@@ -123,7 +123,9 @@ class Bench:
         assert done.returncode == 0, done.stdout + done.stderr
         return json.loads(done.stdout)
 
-    def add_load_meter(self, share=1.0, offsets_uv=TYPICAL_OFFSETS_UV, shunt_ohm=0.1):
+    def add_load_meter(
+        self, share=1.0, offsets_uv=TYPICAL_OFFSETS_UV, shunt_ohm=0.1, kind="ina219"
+    ):
         """`share` of the board's power passes through it; below 0, backwards."""
 
         def sense():
@@ -134,8 +136,9 @@ class Bench:
             )
             return 3.3, share * joules / _CONVERSION_MS / 3.3
 
-        self.plant.i2c.chips[LOAD] = Ina219(sense, shunt_ohm, 0.002, Random(1))
-        self.set_offsets(LOAD, offsets_uv)
+        self.plant.i2c.chips[LOAD] = MONITORS[kind](sense, shunt_ohm, 0.002, Random(1))
+        if kind == "ina219":
+            self.set_offsets(LOAD, offsets_uv)
 
     def set_offsets(self, address, offsets_uv, sign=1):
         self.plant.i2c.chips[address].offset_steps = [sign * uv / 10 for uv in offsets_uv]

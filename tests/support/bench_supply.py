@@ -2,7 +2,7 @@
 
 import struct
 
-from sunnode.energy.curves import CURVES, voltage
+from sunnode.energy.curves import curve_for, voltage
 from sunnode.energy.supply import Supply
 from sunnode.ports import Ports
 
@@ -23,6 +23,7 @@ CONFIG = {
     "shunt_ohm": 0.1,
     "divider": 2,
 }
+CURVES = {kind: curve_for({"battery": kind}) for kind in ("li-ion", "lifepo4", "supercap")}
 MIDNIGHT = 20_000 * 96
 
 
@@ -45,7 +46,11 @@ class Registers:
             self._wait = self.polls
 
     def readfrom_mem(self, address, register, size):
-        assert address == 0x40 and size == 2
+        if not self.present or address != 0x40:
+            raise OSError(19)
+        assert size == 2
+        if register == 0:
+            return b"\x39\x9f"
         if register == 3:
             self._wait = 1 << 20
         self._wait -= 1
@@ -67,7 +72,7 @@ class Bench:
         self.supply.sample(0, 0.0)
 
     def read_uv(self):
-        resting = voltage(CURVES[self.config["battery"]], self.charge)
+        resting = voltage(curve_for(self.config), self.charge)
         return int((resting if self.volts is None else self.volts) * 500_000)
 
     def run_epoch(self, solar_w, spent_j=None):

@@ -28,6 +28,7 @@ from sunrelay.emulator.micropython import interpreter
 
 NS_PER_INSTRUCTION = 14.3  # fitted to MicroPython's published perf_bench scores for the ESP32
 CHOICES = {"link": "espnow", "allocator": "one-pass", "budget": "horizon"}
+CHOICES |= {"battery": "li-ion", "gauge": "adc"}
 SCENE = Path(__file__).with_name("work_scene.py")
 
 Costs = dict[str, tuple[float, float | None]]  # bytes and ms, by kind of work

@@ -7,7 +7,7 @@ traffic as multiples of the model's, and the gain of the voltage reading: a char
 falling faster than counted raises whichever cost was being paid at the time.
 """
 
-from sunnode.energy.curves import CURVES, charge, voltage
+from sunnode.energy.curves import charge, curve_for, voltage
 
 _CORRECT_S = 7000
 _CORRECT_LOW_S = 500  # near empty, where the voltage is a good guide and a mistake is costly
@@ -28,7 +28,7 @@ MOST_GAIN_ERROR = 0.02
 class Gauge:
     def __init__(self, config: dict) -> None:
         self.storage_j = config["storage_j"]
-        self.curve = CURVES[config["battery"]]
+        self.curve = curve_for(config)
         self._knee_v = voltage(self.curve, 0.12)
         self._leak_per_s = config["leak_per_day"] / 86400
         self._panel_w = config["panel_w"]
@@ -45,12 +45,17 @@ class Gauge:
         self._readings = 0
 
     def count(
-        self, seconds: float, in_j: "float | None", idle_j: float, traffic_j: float, volts: float
+        self,
+        seconds: float,
+        in_j: float,
+        idle_j: float,
+        traffic_j: float,
+        volts: float,
+        blind: bool = False,
     ) -> None:
-        """`in_j` is None where the harvest is unknown, and `volts` 0 where the voltage is."""
-        if in_j is None:
+        """`blind` where the harvest may be more than `in_j`; `volts` is 0 where it is unknown."""
+        if blind:
             self._blind_s += seconds
-            in_j = 0.0
         self._seconds += seconds
         self._in_j += in_j
         self._idle_j += idle_j

@@ -1,54 +1,34 @@
-"""The INA219 current and voltage monitor, woken for one conversion at a time.
+"""The INA219 (TI SBOS448), on the narrowest of its four ranges that holds the current.
 
-Current comes from the shunt register, not from the chip's own arithmetic. So there is no
-calibration to overflow, or to lose when a load spike resets the chip.
+All have the same step of 10 uV, but the offset grows with the range.
 """
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from sunnode.energy.meter import BUS, Meter
 
-HARVEST = 0x40
-BATTERY = 0x41
-LOAD = 0x44
-
-_CONFIG = 0
-_SHUNT = 1
-_BUS = 2
 _POWER = 3
 _READY = 2
-# 32 V and 320 mV ranges, 12 bits. A narrower range has the same 10 uV step.
-_CONVERT_ONCE = b"\x39\x9b"
-_POWER_DOWN = b"\x39\x98"
-# A conversion takes at most 1.2 ms, and a poll at least 0.05 ms on the fastest bus.
-_POLLS = 40
+_CONVERT_ONCE = 0x219B  # 32 V and 40 mV, 12 bits
+_RANGE_AT = 11  # each range is twice the one before
+_WIDEST = 3
+_FULL_SCALE = 4000  # steps, of the narrowest
+_ROOMY = 3000  # a range that is no fuller than this will most likely hold the next reading too
 
 
-class INA219:
-    def __init__(self, i2c: "Any", address: int = HARVEST, shunt_ohm: float = 0.1) -> None:
-        self._i2c = i2c
-        self._address = address
-        self._step_a = 0.00001 / shunt_ohm
+class INA219(Meter):
+    _range = 0
 
-    def read(self) -> tuple[float, float]:
-        """Bus volts and amperes. Raises OSError if the chip is missing or never finishes."""
-        i2c, address = self._i2c, self._address
-        i2c.writeto_mem(address, _CONFIG, _CONVERT_ONCE)
-        try:
-            polls = _POLLS
-            while polls:
-                high, low = i2c.readfrom_mem(address, _BUS, 2)
-                if low & _READY:
-                    bus_v = (high << 5 | low >> 3) * 0.004
-                    high, low = i2c.readfrom_mem(address, _SHUNT, 2)
-                    return bus_v, (((high ^ 128) << 8 | low) - 32768) * self._step_a
-                polls -= 1
-            raise OSError("INA219 never finished converting")
-        finally:
-            # Left running, it draws more than the sleeping ESP32.
-            i2c.writeto_mem(address, _CONFIG, _POWER_DOWN)
+    def read(self) -> "tuple[float, float]":
+        while True:
+            bus, steps = self._convert(_CONVERT_ONCE | self._range << _RANGE_AT, BUS, _READY)
+            self.clipped = abs(steps) >= _FULL_SCALE << self._range
+            if not self.clipped or self._range == _WIDEST:
+                break
+            self._range = _WIDEST
+        self._range = 0
+        while abs(steps) > _ROOMY << self._range and self._range < _WIDEST:
+            self._range += 1
+        return (bus >> 3) * 0.004, steps * 0.00001 / self._shunt_ohm
 
     def frozen(self) -> bool:
-        """After `read`: whether the ready bit survives a read of the power register."""
-        self._i2c.readfrom_mem(self._address, _POWER, 2)
-        return bool(self._i2c.readfrom_mem(self._address, _BUS, 2)[1] & _READY)
+        self._word(_POWER)
+        return bool(self._word(BUS) & _READY)

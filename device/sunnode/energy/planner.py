@@ -14,8 +14,9 @@ _CEILING = 0.95  # of the battery: the rest takes a brighter hour than expected
 def levels_j(storage_j: float, battery: str = "li-ion") -> tuple[float, float, float]:
     """The charges at which a node hibernates, stops taking readings, and returns."""
     low_j = max(0.04 * storage_j, min(0.2 * storage_j, DEEP_SLEEP_W * 86400))
-    # On its flat curve, a LiFePO4 cell can be a tenth emptier than it is thought to be.
-    reserve = 0.11 if battery == "lifepo4" else 0.04
+    # On its flat curve, a LiFePO4 cell can be a tenth emptier than it is thought to be. So can
+    # a battery of which only a few points are known.
+    reserve = 0.11 if battery in ("lifepo4", "curve") else 0.04
     return low_j, low_j + reserve * storage_j, low_j + (reserve + 0.12) * storage_j
 
 

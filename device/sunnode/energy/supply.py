@@ -1,16 +1,19 @@
 """All that a node knows about its energy: it reads the meters, and answers with budgets."""
 
 from sunnode import flags
-from sunnode.energy import ina219, memory
+from sunnode.energy import memory
 from sunnode.energy.curves import voltage
 from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import FULL, Gauge
-from sunnode.energy.meter import Meter
+from sunnode.energy.meter import BATTERY, HARVEST
 from sunnode.energy.planner import levels_j
 from sunnode.energy.rules import planner_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
+    from sunnode.energy.meter import Meter
     from sunnode.ports import Ports
 
 _FIRST_READINGS = 8  # averaged at boot, when one voltage decides whether to stay up
@@ -26,27 +29,52 @@ _LEARNED_WITH = (
 )
 
 
+def _harvest_meter(config: dict, ports: "Ports") -> "Meter":
+    if config.get("meter") == "ina226":
+        from sunnode.energy.ina226 import INA226
+
+        return INA226(ports.i2c, HARVEST, config["shunt_ohm"])
+    from sunnode.energy.ina219 import INA219
+
+    return INA219(ports.i2c, HARVEST, config["shunt_ohm"])
+
+
+def _voltmeter(config: dict, ports: "Ports") -> "Callable[[], float]":
+    """For the battery. What it gives may return 0, or raise OSError."""
+    if config["gauge"] == "adc":
+        adc, volts_per_uv = ports.adc, config["divider"] / 1_000_000
+        return lambda: adc.read_uv() * volts_per_uv if adc else 0.0
+    if config["gauge"] == "ina226":
+        from sunnode.energy.ina226 import INA226
+
+        chip: Meter = INA226(ports.i2c, BATTERY)
+    else:
+        from sunnode.energy.ina219 import INA219
+
+        chip = INA219(ports.i2c, BATTERY)
+    return lambda: (chip.measure() or (0.0,))[0]
+
+
 class Supply:
     def __init__(self, config: dict, ports: "Ports", saved: "bytes | None" = None) -> None:
         self._epoch_s = config["epoch_s"]
         self._efficiency = config["charge_efficiency"]
         self._backward_w = -0.02 * config["panel_w"] - 0.005
-        self._meter = Meter(ports.i2c, ina219.HARVEST, config["shunt_ohm"])
-        by_adc = config["gauge"] == "adc"
-        self._adc = ports.adc if by_adc else None
-        self._battery = Meter(None if by_adc else ports.i2c, ina219.BATTERY)
-        self._volts_per_uv = config["divider"] / 1_000_000
+        self._meter = _harvest_meter(config, ports)
+        self._voltmeter = _voltmeter(config, ports)
 
         gauge = self._gauge = Gauge(config)
         self._forecast = Forecast(self._epoch_s, config["panel_w"] * self._efficiency)
         self._planner = planner_for(config, gauge, self._forecast)
         self._hardware = " ".join(str(config[key]) for key in _LEARNED_WITH)
+        if config["battery"] == "curve":
+            self._hardware += str(gauge.curve[0])
         if saved:
             memory.restore(saved, self._hardware, gauge, self._forecast)
         self._low_j, self._reserve_j, self._return_j = levels_j(gauge.storage_j, config["battery"])
         self._full_j = FULL * gauge.storage_j
         # No running board has a battery outside these: the wire is off, or it is on USB.
-        self._least_v, self._most_v = gauge.curve[0] * 0.0008, gauge.curve[-1] * 0.00115
+        self._least_v, self._most_v = voltage(gauge.curve, 0) * 0.8, voltage(gauge.curve, 1) * 1.15
         self._empty_v = voltage(gauge.curve, min(0.08, self._low_j / gauge.storage_j - 0.01))
 
         self.stored_j = gauge.stored_j
@@ -92,10 +120,12 @@ class Supply:
         if reading and solar_w > self._backward_w:  # more than a trickle back: swapped leads
             in_j = self.solar_w * self._efficiency * seconds
             self._harvested_j += in_j
-            gauge.count(seconds, in_j, idle_j, spent_j - idle_j, volts)
+            blind = self._meter.clipped
+            self._flags |= flags.CLIPPED * blind
         else:
             self._flags |= flags.NO_METER
-            gauge.count(seconds, None, idle_j, spent_j - idle_j, volts)
+            in_j, blind = 0.0, True
+        gauge.count(seconds, in_j, idle_j, spent_j - idle_j, volts, blind)
         self._seconds += seconds
         self._spent_j += spent_j
         self._idle_j += idle_j
@@ -113,14 +143,10 @@ class Supply:
         self.battery_v = volts
 
     def _read_battery_v(self) -> float:
-        if self._adc is None:
-            reading = self._battery.measure()
-            volts = reading[0] if reading else 0.0
-        else:
-            try:
-                volts = self._adc.read_uv() * self._volts_per_uv
-            except OSError:
-                return 0.0
+        try:
+            volts = self._voltmeter()
+        except OSError:
+            return 0.0
         return volts if self._least_v < volts < self._most_v else 0.0
 
     def plan(

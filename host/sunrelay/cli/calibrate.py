@@ -7,9 +7,9 @@ from dataclasses import asdict
 from sunrelay.cli import port_options
 from sunrelay.cli.output import print_json, say
 from sunrelay.deploy.calibrate import calibrate, zero
-from sunrelay.deploy.shunt import NARROW, STEP_V
+from sunrelay.deploy.shunt import PARTS
 
-_MOST_OFFSET_UV = round((NARROW.worst_offset_v + STEP_V) * 1e6)
+_MOST_OFFSET_UV = round(max(p.narrow.worst_offset_v + p.step_v for p in PARTS.values()) * 1e6)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=port_options.positive,
         default=0.1,
         metavar="OHM",
-        help="the load-side INA219's shunt (default: 0.1)",
+        help="the load-side meter's shunt (default: 0.1)",
     )
     parser.add_argument(
         "--children",
@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     offset.add_argument(
         "--zero",
         action="store_true",
-        help="measure only the INA219's offset, with the board's supply wire moved to VIN+",
+        help="measure only the meter's offset, with the board's supply wire moved to VIN+",
     )
     offset.add_argument(
         "--offset-uv", type=_offset_uv, metavar="UV", help="the offset that --zero printed"

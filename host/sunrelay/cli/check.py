@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 
 from sunrelay.cli import weather_options
 from sunrelay.cli.output import print_json, print_table, say
-from sunrelay.deploy import heap
+from sunrelay.deploy import heap, shunt
 from sunrelay.files.rates import shown_rate
 from sunrelay.log.wording import counted
 from sunrelay.network import check
@@ -32,6 +32,7 @@ def run(args: Namespace) -> None:
         *check.radio_warnings(network),
         *check.position_warnings(network),
         *check.wiring_warnings(network),
+        *shunt.warnings(network),
         *check.chip_warnings(network),
         *check.deploy_warnings(network),
         *heap.warnings(network),

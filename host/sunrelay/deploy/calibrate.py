@@ -1,6 +1,6 @@
-"""Measures what a board costs, with an INA219 between its battery and its supply pin.
+"""Measures what a board costs, with a meter between its battery and its supply pin.
 
-A sleeping ESP32 puts 80 uV across the usual shunt, which is within the chip's offset. So small
+A sleeping ESP32 puts 80 uV across the usual shunt, which is within an INA219's offset. So small
 currents are read on the narrow range, whose offset is least, and `zero` can measure that offset.
 """
 
@@ -10,9 +10,9 @@ from statistics import fmean, median
 from typing import Any, NamedTuple
 
 from sunnode.energy.costs import WAKE_J, Costs
-from sunnode.energy.ina219 import LOAD
+from sunnode.energy.meter import LOAD
 from sunrelay.deploy.session import Session
-from sunrelay.deploy.shunt import NARROW, STEP_V, WIDE
+from sunrelay.deploy.shunt import PARTS, Part
 from sunrelay.errors import InputError
 
 _FRAME_BYTES = 80  # one reading in a frame of its own: the dearest way to send it
@@ -20,6 +20,8 @@ _LEAST_AWAKE_W = 0.02
 _CLIPPED = 0.9  # of a range's full scale
 _TOLERABLE_ERROR = 0.2  # of the power asleep
 _MICRO = 1e-6
+_PEAK_A = 0.55  # while a frame is on the air
+_LEAST_SUPPLY_V = 1.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class _Steady(NamedTuple):
 @dataclass(frozen=True)
 class _Meter:
     board: Session
+    part: Part
     supply_v: float
     shunt_ohm: float
     offset_v: float | None  # on the narrow range, where it has been measured
@@ -47,14 +50,15 @@ class _Meter:
 
     def steady(self, state: str) -> _Steady:
         """For a state without the radio's peaks. Leaves the meter on its wide range."""
-        self.board.call("run_meter", NARROW.gain_bits)
+        narrow, wide = self.part.narrow, self.part.wide
+        self.board.call("run_meter", narrow.averaging)
         watts = self._median_w(state)
-        self.board.call("run_meter", WIDE.gain_bits)
-        if abs(watts) > _CLIPPED * self.watts(NARROW.full_scale_v):
-            return _Steady(self._median_w(state), self.watts(WIDE.worst_offset_v))
+        self.board.call("run_meter", wide.averaging)
+        if abs(watts) > _CLIPPED * self.watts(narrow.full_scale_v):
+            return _Steady(self._median_w(state), self.watts(wide.worst_offset_v))
         if self.offset_v is None:
-            return _Steady(watts, self.watts(NARROW.worst_offset_v))
-        return _Steady(watts - self.watts(self.offset_v), self.watts(STEP_V))
+            return _Steady(watts, self.watts(narrow.worst_offset_v))
+        return _Steady(watts - self.watts(self.offset_v), self.watts(self.part.step_v))
 
     def _median_w(self, state: str) -> float:
         """The median, because now and then a conversion ends just after the board has woken."""
@@ -67,9 +71,9 @@ def zero(board: Session, shunt_ohm: float) -> float:
     meter = _start_meter(board, shunt_ohm, None)
     offset_v = meter.steady("awake").watts / meter.watts(1)
     board.call("stop_meter")
-    if abs(offset_v) > NARROW.worst_offset_v + STEP_V:
+    if abs(offset_v) > meter.part.narrow.worst_offset_v + meter.part.step_v:
         raise InputError(
-            f"The load's INA219 reads {offset_v / _MICRO:,.0f} uV, so current still flows through "
+            f"The load's meter reads {offset_v / _MICRO:,.0f} uV, so current still flows through "
             "it. For --zero, move the board's supply wire from its VIN- to its VIN+."
         )
     return round(offset_v / _MICRO)
@@ -85,6 +89,11 @@ def calibrate(
     config = _open_node(board)
     meter = _start_meter(board, shunt_ohm, None if offset_uv is None else offset_uv * _MICRO)
     say("Measuring; this takes about 20 seconds.")
+    if _PEAK_A * shunt_ohm > (full_scale_v := meter.part.wide.full_scale_v):
+        say(
+            f"warning: the {meter.part.name} clips the radio's peaks, so sending will seem too "
+            f"cheap. Fit a shunt of at most {full_scale_v / _PEAK_A:.2g} ohm."
+        )
     awake_w = _awake_w(meter)
     measured = {"supply_v": meter.supply_v, "awake_w": awake_w, "sensor_j": 0.0}
     if config["sensor"]:
@@ -110,23 +119,30 @@ def _open_node(board: Session) -> dict[str, Any]:
 
 
 def _start_meter(board: Session, shunt_ohm: float, offset_v: float | None) -> _Meter:
-    supply_v = board.call("start_meter", LOAD, shunt_ohm)
-    if not supply_v:
+    part = PARTS.get(board.call("meter_at", LOAD))
+    if not part:
         raise InputError(
-            f"No INA219 with a supply to measure answers at {LOAD:#04x}. Bridge its A1, and put it "
+            f"No INA219 or INA226 answers at {LOAD:#04x}. Bridge its A1, and put it "
             "on the node's I2C bus, with VIN+ to the battery and VIN- to the board."
         )
-    return _Meter(board, supply_v, shunt_ohm, offset_v)
+    supply_v = board.call("start_meter", LOAD, part.step_v / shunt_ohm, part.bus_v_per_count)
+    if supply_v < _LEAST_SUPPLY_V:
+        board.call("stop_meter")
+        raise InputError(
+            f"The load's {part.name} has no supply to measure. Wire VIN+ to the battery, and VIN- "
+            "and any VBUS to the board."
+        )
+    return _Meter(board, part, supply_v, shunt_ohm, offset_v)
 
 
 def _awake_w(meter: _Meter) -> float:
     awake_w, error_w = meter.steady("awake")
-    least_w = max(_LEAST_AWAKE_W, error_w + meter.watts(STEP_V))
+    least_w = max(_LEAST_AWAKE_W, error_w + meter.watts(meter.part.step_v))
     if awake_w < -least_w:
-        raise InputError("The load's INA219 reads backwards. Swap its VIN+ and VIN- leads.")
+        raise InputError("The load's meter reads backwards. Swap its VIN+ and VIN- leads.")
     if awake_w < least_w:
         raise InputError(
-            f"Only {awake_w * 1000:.1f} mW flows through the load's INA219, so the board is "
+            f"Only {awake_w * 1000:.1f} mW flows through the load's meter, so the board is "
             "running from USB. Cut the cable's 5 V wire, or use a serial adapter without it. "
             "After --zero, move the board's supply wire back to VIN-."
         )
@@ -135,10 +151,10 @@ def _awake_w(meter: _Meter) -> float:
 
 def _asleep(meter: _Meter, say: Callable[[str], None]) -> dict[str, float]:
     watts, error_w = meter.steady("asleep")
-    sleep_w = max(meter.watts(STEP_V), watts)
+    sleep_w = max(meter.watts(meter.part.step_v), watts)
     if meter.offset_v is None and error_w > _TOLERABLE_ERROR * sleep_w:
         say(
-            f"warning: the board sleeps on {sleep_w * 1000:.1f} mW, and the INA219's offset may "
+            f"warning: the board sleeps on {sleep_w * 1000:.1f} mW, and the meter's offset may "
             f"have moved that by {error_w * 1000:.1f} mW. Measure the offset with --zero."
         )
     return {"sleep_w": sleep_w, "sleep_error_w": error_w}

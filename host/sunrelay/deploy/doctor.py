@@ -4,10 +4,10 @@ import time
 from collections.abc import Iterator
 from typing import Any, Literal, NamedTuple
 
-from sunnode.energy.curves import CURVES, charge
-from sunnode.energy.ina219 import BATTERY, HARVEST
+from sunnode.energy.curves import charge, curve_for, voltage
+from sunnode.energy.meter import BATTERY, HARVEST
 from sunrelay.deploy.session import BoardError, Session
-from sunrelay.deploy.shunt import STEP_V, WIDE
+from sunrelay.deploy.shunt import PARTS, Part
 
 _LEAST_HEAP = 12 * 1024  # free beside the firmware, and the checks' own 8 KiB
 _LEAST_IDF = 4 * 1024
@@ -15,8 +15,8 @@ _TLS_IDF = 35 * 1024
 _MORE_HEAP = "Take your own code out of boot.py, or use a board with more RAM."
 _LEAST_FLASH = 64_000
 _WEAK_DBM = -80
-_NO_CURRENT_V = WIDE.worst_offset_v + 2 * STEP_V  # the most that darkness reads, either way
-_FULL_SCALE_V = 0.99 * WIDE.full_scale_v
+_CLIPPED = 0.99  # of a meter's full scale
+_LEAST_PANEL_V = 0.3  # of one that gives any current
 _REFUSED_LOGIN = (["4"], ["5"])  # CONNACK codes
 # How a TLS broker turns a client away, depending on who writes first: EPIPE, ECONNRESET, and
 # mbedTLS's codes for the end of the connection and for a fatal alert
@@ -84,15 +84,27 @@ def _enough(check: str, enough: bool, detail: str, cure: str) -> Finding:
 
 def _chips(board: Session, config: dict[str, Any]) -> Iterator[Finding]:
     found = board.call("scan_i2c")
-    wanted = [HARVEST] + [BATTERY] * (config["gauge"] == "ina219")
+    wanted = [HARVEST] + [BATTERY] * (config["gauge"] != "adc")
     yield _bus(found, wanted, config)
     if HARVEST in (found or ()):
-        yield _harvest(board.call("read_ina219", HARVEST), config)
+        kind = config.get("meter", "ina219")
+        yield _other_chip(board, HARVEST, "panel", "meter", kind) or _harvest(
+            board.call("read_meter", HARVEST, kind), PARTS[kind], config
+        )
     if config["gauge"] == "adc":
         yield _battery(board.call("read_divider"), config)
     elif BATTERY in (found or ()):
-        reading = board.call("read_ina219", BATTERY)
-        yield _battery(reading and reading[0], config)
+        yield _other_chip(board, BATTERY, "battery", "gauge", config["gauge"]) or _battery(
+            (board.call("read_meter", BATTERY, config["gauge"]) or [None])[0], config
+        )
+
+
+def _other_chip(board: Session, address: int, check: str, key: str, kind: str) -> Finding | None:
+    fitted = board.call("meter_at", address)
+    if fitted in (kind, None):
+        return None
+    detail = f"the chip at {address:#04x} is an {PARTS[fitted].name}, not an {PARTS[kind].name}"
+    return Finding(check, "fail", detail, f'Set {key} = "{fitted}", and deploy again.')
 
 
 def _bus(found: list[int] | None, wanted: list[int], config: dict[str, Any]) -> Finding:
@@ -103,40 +115,49 @@ def _bus(found: list[int] | None, wanted: list[int], config: dict[str, Any]) -> 
         return Finding("i2c", "fail", "nothing answers", f"Wire {pins}; check 3V3 and GND.")
     detail = "found " + ", ".join(f"{address:#04x}" for address in found)
     if HARVEST not in found:
-        cure = "Leave A0 and A1 open on the panel's INA219, and check its four wires."
+        cure = "Leave A0 and A1 open on the panel's meter, and check its four wires."
         return Finding("i2c", "fail", f"{detail}, but not {HARVEST:#04x}", cure)
     if wanted[-1] not in found:
-        cure = 'Bridge A0 on the battery\'s INA219, or set gauge = "adc".'
+        cure = 'Bridge A0 on the battery\'s meter, or set gauge = "adc".'
         return Finding("i2c", "fail", f"{detail}, but not {BATTERY:#04x}", cure)
     return Finding("i2c", "ok", detail)
 
 
-def _harvest(reading: list[float] | None, config: dict[str, Any]) -> Finding:
+def _harvest(reading: list[float] | None, part: Part, config: dict[str, Any]) -> Finding:
     if reading is None:
         cure = "Switch the power off and on. If it stays stuck, replace it."
-        return Finding("panel", "fail", "the INA219 does not convert", cure)
+        return Finding("panel", "fail", f"the {part.name} does not convert", cure)
     volts, amps = reading
     detail, shunt_v = f"{volts:.2f} V, {amps * 1000:.1f} mA", amps * config["shunt_ohm"]
-    if shunt_v < -_NO_CURRENT_V:
+    dark_v = part.narrow.worst_offset_v + 2 * part.step_v  # the most that darkness reads
+    if "meter" not in config:  # release 0.1.0 has only the widest range
+        dark_v = part.wide.worst_offset_v + 2 * part.step_v
+    if shunt_v < -dark_v:
         cure = "The shunt's leads are swapped: VIN+ goes to the panel, VIN- to the charger."
         return Finding("panel", "fail", detail, cure)
-    if shunt_v > _FULL_SCALE_V:
+    if shunt_v > _CLIPPED * part.wide.full_scale_v:
         return Finding("panel", "fail", detail, "Out of range: fit a smaller shunt; set shunt_ohm.")
-    if shunt_v < _NO_CURRENT_V:
+    if shunt_v < dark_v:
         cure = "Repeat with the panel in the sun and the battery not full, to check the leads."
         return Finding("panel", "warn", detail, cure)
+    if volts < _LEAST_PANEL_V:
+        return Finding("panel", "fail", detail, "Join its VBUS, if it has one, to VIN-; check GND.")
     return Finding("panel", "ok", detail)
 
 
 def _battery(volts: float | None, config: dict[str, Any]) -> Finding:
     by_adc, pin = config["gauge"] == "adc", config["adc_pin"]
     if volts is None:
-        cure = "Set adc_pin to a pin of ADC1." if by_adc else "Replace the battery's INA219."
+        cure = "Set adc_pin to a pin of ADC1." if by_adc else "Replace the battery's meter."
         return Finding("battery", "fail", "cannot be read", cure)
-    curve = CURVES[config["battery"]]
-    if not 0.8 * curve[0] < volts * 1000 < 1.05 * curve[-1]:
-        detail = f"{volts:.2f} V; {config['battery']} has {curve[0] / 1000} to {curve[-1] / 1000} V"
-        wire = f"the divider's middle to GPIO{pin}" if by_adc else "the INA219's VIN- to its +"
+    curve, kind = curve_for(config), config["battery"]
+    empty_v, full_v = voltage(curve, 0), voltage(curve, 1)
+    # A lead-acid battery on charge stands well above its resting curve.
+    if not 0.8 * empty_v < volts < (1.15 if kind == "curve" else 1.05) * full_v:
+        detail = f"{volts:.2f} V; {kind} has {empty_v} to {full_v} V"
+        wire = (
+            f"the divider's middle to GPIO{pin}" if by_adc else "the meter's VIN- and any VBUS to +"
+        )
         keys = "battery and divider" if by_adc else "battery"
         return Finding("battery", "fail", detail, f"Connect the battery, and {wire}; check {keys}.")
     share = charge(curve, volts)

@@ -21,6 +21,7 @@ _WARNINGS = {
     flags.BELOW_MIN: "below min_rate",
     flags.LOW_BATTERY: "low battery",
     flags.NO_METER: "no harvest meter",
+    flags.CLIPPED: "harvest meter clips",
     flags.NO_GAUGE: "no battery reading",
     flags.SENSOR_ERROR: "sensor error",
     flags.NO_ROUTE: "lost its route",

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from sunnode.config import VERSION
+from sunrelay.network.batteries import battery_config
 from sunrelay.network.model import Network, NodeSpec
 
 # The negotiation climbs the tree in one wake period and comes down one hop a period. Beyond
@@ -87,9 +88,9 @@ _COPIED = (
     "storage_j",
     "packet_j",
     "idle_w",
-    "battery",
     "charge_efficiency",
     "leak_per_day",
+    "meter",
     "gauge",
     "shunt_ohm",
     "divider",
@@ -106,6 +107,7 @@ def _node(network: Network, node: NodeSpec) -> dict[str, Any]:
     if network.link == "espnow":  # the radio finds the others
         path = path[:1] if node.parent else []
     return {key: getattr(node, key) for key in _COPIED} | {
+        **battery_config(node),
         "forward_limit": millionths(node.forward_limit),
         "max_rate": None if node.max_rate is None else millionths(node.max_rate),
         "weight": round(node.weight * 100),

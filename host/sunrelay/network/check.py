@@ -26,17 +26,17 @@ def radio_warnings(network: Network) -> Iterator[str]:
         return
     nodes = [network.gateway, *network.nodes.values()]
     if not network.gains_db and (unplaced := [node.name for node in nodes if not node.position]):
-        yield f"no position for {_some(unplaced)}: in emulation they hear every node."
+        yield f"no position for {some(unplaced)}: in emulation they hear every node."
     given = [(node.name, node.parent) for node in nodes if node.parent]
     far = [name for name, parent in given if parent not in dict(links(name))]
     cut_off = _cut_off(network, far)
     if cut_off:
         yield (
-            f"no radio path to the gateway from {_some(cut_off)}{_gap(network, cut_off)}. "
+            f"no radio path to the gateway from {some(cut_off)}{_gap(network, cut_off)}. "
             "Add a relay, or check range_m."
         )
     if far := [name for name in far if name not in cut_off]:
-        yield f"the parent of {_some(far)} is out of range. They will look for another."
+        yield f"the parent of {some(far)} is out of range. They will look for another."
     if (depth := max(Shape(planned_parents(network)).depths())) > limits.DEPTH:
         yield f"the tree would be {depth} hops deep, past the limit of {limits.DEPTH}."
 
@@ -82,7 +82,7 @@ def wiring_warnings(network: Network) -> Iterator[str]:
         if len(set(pins)) < len(pins):
             clashing.append(name)
     if clashing:
-        yield f"one pin has two uses on {_some(clashing)}. Check the keys that end in _pin."
+        yield f"one pin has two uses on {some(clashing)}. Check the keys that end in _pin."
 
 
 def chip_warnings(network: Network) -> Iterator[str]:
@@ -91,7 +91,7 @@ def chip_warnings(network: Network) -> Iterator[str]:
     boards = [network.gateway, *network.nodes.values()]
     for chip in CHIPS.values():
         if chip.caveat and (names := [node.name for node in boards if node.chip == chip.name]):
-            yield f"{chip.name} on {_some(names)}: {chip.caveat}. Try one before you buy more."
+            yield f"{chip.name} on {some(names)}: {chip.caveat}. Try one before you buy more."
 
 
 def deploy_warnings(network: Network) -> Iterator[str]:
@@ -134,6 +134,6 @@ def _git_would_commit(path: Path) -> bool:
         return False
 
 
-def _some(names: Collection[str]) -> str:
+def some(names: Collection[str]) -> str:
     more = len(names) - _NAMES_SHOWN
     return ", ".join(islice(names, _NAMES_SHOWN)) + (f" and {more:,} more" if more > 0 else "")

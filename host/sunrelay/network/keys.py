@@ -12,8 +12,9 @@ from urllib.parse import urlsplit
 from sunrelay import limits
 from sunrelay.files.rates import parse_interval
 from sunrelay.files.words import plain, shown, suggestion
+from sunrelay.network.batteries import curve_fault
 from sunrelay.network.chips import CHIPS
-from sunrelay.network.model import BATTERIES, BUDGETS, GAUGES, LINKS, NEGOTIATIONS
+from sunrelay.network.model import BATTERIES, BUDGETS, GAUGES, LINKS, METERS, NEGOTIATIONS
 
 Rule = Callable[[Any], Any]
 
@@ -106,6 +107,23 @@ def _weight(value: Any) -> float:
     return weight
 
 
+def _battery(value: Any) -> str | tuple[tuple[float, float], ...]:
+    example = "[[11.8, 0], [12.3, 0.5], [12.8, 1]]"
+    if not isinstance(value, list):
+        try:
+            return choice(BATTERIES)(value)
+        except Refusal as refusal:
+            raise Refusal(f"{refusal} For another, give [volts, charge]: {example}.") from None
+    for point in value:
+        if not isinstance(point, list) or len(point) != 2:
+            raise Refusal(f"{shown(point)} is not a point. Give [volts, charge], as in {example}.")
+    figure = number(0, 100_000)
+    points = sorted(((figure(v), figure(share)) for v, share in value), key=lambda p: p[1])
+    if fault := curve_fault(points):
+        raise Refusal(fault)
+    return tuple(points)
+
+
 def _epoch_s(value: Any) -> int:
     seconds = number(60, DAY_S, whole=True)(value)
     if DAY_S % seconds:
@@ -158,17 +176,19 @@ NETWORK: dict[str, Rule] = {
 
 DEFAULTS: dict[str, Rule] = {
     "panel_w": number(0, 1000),
+    "panel_v": number(0.5, 100),
     "storage_j": number(1, 1e8),
     "packet_j": number(1e-6, 1000),
     "idle_w": number(0, 100),
     "forward_limit": number(0, limits.RATE),
     "max_rate": rate,
     "weight": _weight,
-    "battery": choice(BATTERIES),
+    "battery": _battery,
     "charge_efficiency": number(0.1, 1),
     "leak_per_day": number(0, 0.9),
     "sensor": text,
     "chip": choice(tuple(CHIPS)),
+    "meter": choice(METERS),
     "gauge": choice(GAUGES),
     "shunt_ohm": number(0.001, 100),
     "divider": number(1, 100),

@@ -81,6 +81,8 @@ def default_name(path: Path | None) -> str:
 
 def _node(name: str, number: int, table: dict[str, Any]) -> NodeSpec:
     pins = default_pins(CHIPS[table.get("chip", NodeSpec.chip)], table.get("sensor"))
+    if isinstance(table.get("battery"), tuple):
+        table = table | {"battery": "curve", "battery_curve": table["battery"]}
     return NodeSpec(name, **pins | table | {"id": number})
 
 

@@ -7,7 +7,8 @@ LINKS = ("mqtt", "espnow")
 BUDGETS = ("sen", "mub", "horizon")
 NEGOTIATIONS = ("rounds", "one-pass")
 BATTERIES = ("li-ion", "lifepo4", "supercap")
-GAUGES = ("adc", "ina219")
+METERS = ("ina219", "ina226")
+GAUGES = ("adc", *METERS)
 
 NOISE_DBM = -96.0  # where a table of gains gives none
 EDGE_SNR_DB = 5.0  # half the frames arrive; this is the signal at range_m
@@ -29,19 +30,22 @@ class NodeSpec:
     position: tuple[float, float] | None = None
 
     panel_w: float = 0.5
+    panel_v: float | None = None  # at that power; None: what is usual for the battery
     storage_j: float = 10_000
     packet_j: float | None = None  # None: the ESP32 figure for the link
     idle_w: float | None = None
     forward_limit: float = 2
     max_rate: float | None = None
     weight: float = 1
-    battery: str = "li-ion"
+    battery: str = "li-ion"  # one of BATTERIES, or "curve"
+    battery_curve: tuple[tuple[float, float], ...] = ()  # (volts, charge), rising
     charge_efficiency: float = 0.9
     leak_per_day: float = 0.001  # share of the stored energy
     sensor: Sensor | None = None
 
     # Wiring. The pins' defaults are those of the default chip.
     chip: str = "esp32"
+    meter: str = "ina219"
     gauge: str = "adc"
     shunt_ohm: float = 0.1
     divider: float = 2  # battery volts per volt at the ADC pin

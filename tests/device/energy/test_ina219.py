@@ -1,5 +1,4 @@
 from sunnode.energy.ina219 import INA219
-from sunnode.energy.meter import Meter
 from support.bench_supply import Registers, near
 
 
@@ -34,15 +33,15 @@ def test_triggers_once_then_powers_down():
 
 def test_a_chip_that_never_finishes_is_given_up_and_powered_down():
     i2c = Registers(polls=10_000)
-    assert Meter(i2c).measure() is None
+    assert INA219(i2c).measure() is None
     assert i2c.modes == [3, 0]
 
 
 def test_a_steady_reading_is_not_taken_for_a_stuck_one():
-    meter = Meter(Registers(100, 1000 << 3))
+    meter = INA219(Registers(100, 1000 << 3))
     assert all(meter.measure() for _ in range(50))
 
 
 def test_no_chip_and_no_bus_give_no_reading():
-    assert Meter(Registers(), 0x41).measure() is None
-    assert Meter(None).measure() is None
+    assert INA219(Registers(), 0x41).measure() is None
+    assert INA219(None).measure() is None

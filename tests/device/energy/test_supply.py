@@ -1,8 +1,7 @@
 from sunnode import flags
-from sunnode.energy.curves import CURVES
 from sunnode.energy.supply import Supply
 from sunnode.ports import Ports
-from support.bench_supply import CONFIG, MIDNIGHT, Bench, near
+from support.bench_supply import CONFIG, CURVES, MIDNIGHT, Bench, near
 
 RULES = ("sen", "mub", "horizon")
 

@@ -96,3 +96,16 @@ def test_a_current_past_the_narrow_range_is_not_clipped(capsys, tmp_path):
         board.add_load_meter(shunt_ohm=1)
         measured = calibrate(capsys, board, "--shunt-ohm", 1)[1]["measured"]
     assert measured["awake_w"] == pytest.approx(0.2, rel=0.02)
+
+
+def test_an_ina226_resolves_the_sleep_current_without_zeroing(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow")
+    with Bench(tmp_path, network.nodes["pear"], speed=500) as board:
+        board.watts |= {"light": 0.00264, "radio": 0.4}
+        deploy(capsys, board, network)
+        board.add_load_meter(kind="ina226")
+        measured = calibrate(capsys, board)[1]["measured"]
+        assert not board.plant.i2c.chips[0x44].running
+    assert measured["sleep_w"] == pytest.approx(0.00264, rel=0.15)
+    assert measured["sleep_error_w"] < 0.15 * 0.00264
+    assert measured["listen_w"] == pytest.approx(0.4, rel=0.03)

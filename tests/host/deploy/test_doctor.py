@@ -45,6 +45,18 @@ def test_a_healthy_node_behind_tls(capsys, tmp_path):
     assert "humidity = " in checks["sensor"]["detail"]
 
 
+def test_a_lead_acid_node_with_ina226s(capsys, tmp_path):
+    pear = 'meter = "ina226"\ngauge = "ina226"\nbattery = [[11.8, 0], [12.3, 0.5], [12.8, 1]]'
+    network = write_site(tmp_path, "espnow", pear=pear)
+    with Bench(tmp_path, network.nodes["pear"], speed=200) as board:
+        deploy(capsys, board, network)
+        checks = examine(capsys, board)
+        board.plant.i2c.chips[0x40].vbus_wired = False
+        assert "VBUS" in faults(examine(capsys, board))["panel"]
+    assert faults(checks) == {}
+    assert re.fullmatch(r"12\.[56]\d V, about [78]\d%", checks["battery"]["detail"])
+
+
 def test_faults_of_the_meter(capsys, tmp_path):
     network = write_site(tmp_path, "espnow")
     with Bench(tmp_path, network.nodes["pear"], speed=200) as board:
@@ -70,7 +82,9 @@ def test_faults_of_the_meter(capsys, tmp_path):
         ("", {"adc_pin": 34}, "battery", "middle to GPIO35"),
         ('battery = "lifepo4"', {"battery": "li-ion"}, "battery", "check battery and divider"),
         ('gauge = "ina219"', {"gauge": "adc"}, "i2c", "Bridge A0"),
-        ("", {"initial_charge": 0.2}, "battery", "Charge it"),
+        ("", {"meter": "ina226"}, "panel", 'meter = "ina226"'),
+        ('gauge = "ina226"', {"gauge": "ina219"}, "battery", 'gauge = "ina219"'),
+        ("", {"initial_charge": 0.15}, "battery", "Charge it"),
         ("", {"panel_w": 40}, "panel", "smaller shunt"),
         ('sensor = "broken.py"', {}, "sensor", "GPIO4"),
     ],

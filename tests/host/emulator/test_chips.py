@@ -3,7 +3,8 @@ from random import Random
 import pytest
 
 from sunnode.energy.ina219 import INA219
-from sunrelay.emulator.world.chips import Bus, Ina219
+from sunnode.energy.ina226 import INA226
+from sunrelay.emulator.world.chips import Bus, Ina219, Ina226
 
 
 def wired(volts, amps, shunt_ohm=0.1):
@@ -77,3 +78,40 @@ def test_the_driver_is_right_before_and_after_a_reset_and_leaves_the_chip_off(
         assert driver.read() == pytest.approx((volts, shunt_v / shunt_ohm), rel=0.004)
         assert not chip.running
         chip.reset()
+
+
+def test_the_ina226_works_its_datasheets_example():
+    bus = Bus({0x40: Ina226(lambda: (11.98, 10), 0.002, 0, Random(1))})
+    assert [read(bus, register) for register in (0, 0xFE, 0xFF, 3)] == [0x4127, 0x5449, 0x2260, 0]
+    write(bus, 5, 0x0A00)
+    found = [read(bus, register) for register in (1, 2, 4, 3)]
+    assert found == pytest.approx([0x1F40, 0x2570, 0x2710, 0x12B8], rel=0.003)
+
+
+def test_the_ina226_is_ready_once_for_each_conversion():
+    bus = Bus({0x40: Ina226(lambda: (5, 0.1), 0.1, 0, Random(1))})
+    write(bus, 0, 0x0123)
+    assert [read(bus, 6) & 8 for _ in range(4)] == [0, 8, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("fake", "driver", "most_a"), [(Ina219, INA219, 3.2), (Ina226, INA226, 0.8192)]
+)
+def test_a_driver_follows_any_jump_and_says_when_it_clips(fake, driver, most_a):
+    true = [5, 0]
+    chip = fake(lambda: true, 0.1, 0, Random(1))
+    meter = driver(Bus({0x40: chip}))
+    for share in (0.01, 0.98, 0.1, 0.13, 0.26, -0.6, 1.3, 0.05, -2):
+        true[1] = share * most_a
+        assert meter.measure()[1] == pytest.approx(max(-1, min(share, 1)) * most_a, rel=0.01)
+        assert meter.clipped == (abs(share) > 1) and not chip.running
+
+
+def test_the_ina219_comes_back_to_the_range_with_the_least_offset():
+    true = [5, 3]
+    chip = Ina219(lambda: true, 0.1, 0, Random(1))
+    chip.offset_steps = [1, 12, 15, 20]
+    meter = INA219(Bus({0x40: chip}))
+    meter.read()
+    true[1] = 0.001
+    assert [meter.read()[1] for _ in range(2)] == pytest.approx([0.003, 0.0011], abs=0.00011)

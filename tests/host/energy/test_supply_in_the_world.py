@@ -4,16 +4,22 @@ import numpy as np
 import pytest
 
 from sunnode import flags
-from sunrelay.network.model import BATTERIES, GAUGES
+from sunrelay.network.model import BATTERIES, GAUGES, METERS
 from support.sun import Lone, Sun, spec
 
 CHANGEABLE = Sun(0.3, 0.1, 0.35, 0.05, 0.2, 0.3, 0.12)
+LTO = ((1.9, 0), (2.15, 0.05), (2.25, 0.2), (2.33, 0.5), (2.45, 0.8), (2.55, 0.95), (2.7, 1))
+LEAD_ACID = ((11.6, 0), (12.0, 0.25), (12.25, 0.5), (12.5, 0.75), (12.8, 1))
+CELLS = {kind: {"battery": kind} for kind in BATTERIES} | {
+    "lto": {"battery": "curve", "battery_curve": LTO},
+    "lead-acid": {"battery": "curve", "battery_curve": LEAD_ACID, "divider": 6, "shunt_ohm": 1},
+}
 
 
 @pytest.mark.parametrize("gauge", GAUGES)
-@pytest.mark.parametrize("battery", BATTERIES)
+@pytest.mark.parametrize("battery", CELLS)
 def test_it_tracks_the_charge_and_learns_the_true_packet_cost(battery, gauge):
-    node = spec(battery=battery, gauge=gauge, storage_j=2000, meter_error=0.05, cost_error=0.2)
+    node = spec(**CELLS[battery], gauge=gauge, storage_j=2000, meter_error=0.05, cost_error=0.2)
     lone = Lone(node, CHANGEABLE)
     *_, stored_j, lowest_j, believed_j, found = lone.run(14)
     assert np.abs(believed_j - stored_j)[200:].mean() < 0.04 * 2000
@@ -43,8 +49,9 @@ def test_a_node_that_is_full_every_noon_keeps_its_forecast():
 
 @pytest.mark.parametrize("fault", ["missing", "stuck", "swapped"])
 @pytest.mark.parametrize("hour", [0, 12])
-def test_a_broken_meter_is_flagged_and_the_node_lives_on(fault, hour):
-    lone = Lone(spec(storage_j=3000), CHANGEABLE)
+@pytest.mark.parametrize("meter", METERS)
+def test_a_broken_meter_is_flagged_and_the_node_lives_on(fault, hour, meter):
+    lone = Lone(spec(storage_j=3000, meter=meter), CHANGEABLE)
     lone.run(3 + hour / 24)
     lone.plant.meter = fault
     _, _, consumed_j, _, lowest_j, _, found = lone.run(7)
@@ -63,3 +70,14 @@ def test_horizon_stays_above_its_reserve_through_three_dark_days():
 def test_horizon_wastes_little_of_a_panel_that_could_fill_the_battery_five_times_a_day():
     harvested_j, spilled_j, *_ = Lone(spec(), Sun(0.45, 0.35, 0.4)).run(7)
     assert spilled_j.sum() < 0.05 * harvested_j.sum()
+
+
+@pytest.mark.parametrize(("meter", "shunt_ohm"), [("ina219", 20), ("ina226", 5)])
+def test_a_clipped_harvest_is_flagged_and_not_taken_for_cheap_packets(meter, shunt_ohm):
+    lone = Lone(spec(storage_j=20_000, meter=meter, shunt_ohm=shunt_ohm), Sun(0.3, 0.1))
+    harvested_j, *_, found = lone.run(10)
+    clipped = (found.astype(int) & flags.CLIPPED).astype(bool)
+    most_j = 0.016 * 5.5 * 0.9 * 900
+    assert clipped.sum() > 50 and harvested_j[clipped].min() > 0.9 * most_j
+    assert harvested_j[~clipped].max() < 1.1 * most_j
+    assert lone.supply.packet_scale == pytest.approx(1, abs=0.1)

@@ -199,7 +199,10 @@ def test_figure1_has_a_tenth_of_the_papers_rates():
 
 
 def test_every_key_is_a_field_and_is_documented():
-    assert keys.NODE.keys() - {"gateway"} == {field.name for field in fields(NodeSpec)} - {"name"}
+    assert keys.NODE.keys() - {"gateway"} == {field.name for field in fields(NodeSpec)} - {
+        "name",
+        "battery_curve",
+    }
     page = (Path(__file__).parents[3] / "docs" / "network-file.md").read_text(encoding="utf-8")
     assert [key for key in keys.NETWORK | keys.NODE if f"`{key}`" not in page] == []
 

@@ -11,14 +11,14 @@ from sunrelay.deploy.linker.constants import Module
 
 Facts = tuple[tuple[str, Any], ...]
 
-_CHOICES = ("link", "allocator", "budget")
+_CHOICES = ("link", "allocator", "budget", "battery", "gauge", "meter")
 _SWITCHES = ("id", "broker_ca", "ntp_host")  # only whether each is there, and set, is known
 
 
 def facts_of(config: dict[str, Any]) -> Facts:
     """The part of a config that decides which code a board can reach."""
     switches = [(key, bool(config[key])) for key in _SWITCHES if key in config]
-    return (*((key, config[key]) for key in _CHOICES), *switches)
+    return (*((key, config.get(key)) for key in _CHOICES), *switches)
 
 
 @cache
@@ -106,7 +106,8 @@ class _Specialiser(ast.NodeTransformer):
             case ast.Compare(ast.Constant(value=key), [ast.In()], [ast.Name(id="config")]):
                 return key in self._facts if key in _SWITCHES else None
             case ast.Compare(
-                ast.Subscript(value=ast.Name(id="config"), slice=ast.Constant(value=key)),
+                ast.Subscript(value=ast.Name(id="config"), slice=ast.Constant(value=key))
+                | ast.Call(ast.Attribute(ast.Name(id="config"), "get"), [ast.Constant(value=key)]),
                 [ast.Eq()],
                 [ast.Constant(value=value)],
             ):

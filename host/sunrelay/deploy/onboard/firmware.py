@@ -83,3 +83,13 @@ def new_broker() -> "Any":
 def spare_topic() -> str:
     """No node has this name, and the logger ignores what is under `_link`."""
     return "sunrelay/" + config["network"] + "/_link/_test"
+
+
+def meter_at(address: int) -> "str | None":
+    """Which chip it is, by the bit of its config that only an INA226 sets."""
+    from sunnode.board import wiring
+
+    bus = wiring.i2c(config)
+    if not bus or address not in bus.scan():
+        return None
+    return "ina226" if bus.readfrom_mem(address, 0, 2)[0] & 0x40 else "ina219"

@@ -1,7 +1,7 @@
 """Runs on the board, after firmware.py: the measurements behind `calibrate`.
 
-The load-side INA219 runs freely, averaging 128 samples over 68 ms, so it also measures while the
-processor sleeps. Each state is held for several conversions before the last whole one is read.
+The load-side meter runs freely, averaging its samples over about 70 ms, so it also measures while
+the processor sleeps. Each state is held for several conversions before the last whole one is read.
 """
 
 import struct
@@ -16,8 +16,8 @@ if TYPE_CHECKING:
 
     from firmware import config, new_broker, spare_topic, station
 
-_AVERAGE_SHUNT = 0x21FD  # without the range
-_POWER_DOWN = b"\x39\x98"
+_RESET = b"\x80\0"
+_POWER_DOWN = b"\0\0"
 _HOLD_MS = 200
 _ROUNDS = 9
 _BROADCAST = b"\xff" * 6
@@ -25,22 +25,21 @@ _BROADCAST = b"\xff" * 6
 _meter: dict = {}
 
 
-def start_meter(address: int, shunt_ohm: float) -> "float | None":
-    """The supply voltage. None if there is no such chip."""
+def start_meter(address: int, step_a: float, bus_v_per_count: float) -> float:
+    """The supply voltage. The firmware's driver will not do: it may be for the other chip."""
     from sunnode.board import wiring
-    from sunnode.energy.ina219 import INA219
 
-    bus = wiring.i2c(config)
-    if not bus or address not in bus.scan():
-        return None
-    volts = INA219(bus, address, shunt_ohm).read()[0]
-    _meter.update(bus=bus, address=address, step_w=volts * 0.00001 / shunt_ohm)
+    bus: Any = wiring.i2c(config)
+    bus.writeto_mem(address, 0, _RESET)  # after which either chip measures both, without end
+    time.sleep_ms(10)
+    # An INA219 has flags in the lowest three bits, which are worth under 10 mV in an INA226.
+    volts = (struct.unpack(">H", bus.readfrom_mem(address, 2, 2))[0] & ~7) * bus_v_per_count
+    _meter.update(bus=bus, address=address, step_w=volts * step_a)
     return volts
 
 
-def run_meter(gain_bits: int) -> None:
-    setting = struct.pack(">H", _AVERAGE_SHUNT | gain_bits << 11)
-    _meter["bus"].writeto_mem(_meter["address"], 0, setting)
+def run_meter(setting: int) -> None:
+    _meter["bus"].writeto_mem(_meter["address"], 0, struct.pack(">H", setting))
     _watts()  # still the conversion before
 
 

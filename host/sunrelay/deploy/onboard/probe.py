@@ -60,12 +60,16 @@ def scan_i2c() -> "list | None":
     return bus.scan() if bus else None
 
 
-def read_ina219(address: int) -> "list | None":
+def read_meter(address: int, kind: str) -> "list | None":
     """The mean volts and amperes of a few readings."""
     from sunnode.board import wiring
-    from sunnode.energy.ina219 import INA219
 
-    chip = INA219(wiring.i2c(config), address, config["shunt_ohm"])
+    if kind == "ina226":
+        from sunnode.energy.ina226 import INA226 as Chip
+    else:
+        from sunnode.energy.ina219 import INA219 as Chip  # type: ignore[assignment]
+
+    chip = Chip(wiring.i2c(config), address, config["shunt_ohm"])
     try:
         readings = [chip.read() for _ in range(8)]
         return None if chip.frozen() else [sum(column) / 8 for column in zip(*readings)]  # noqa: B905

@@ -8,13 +8,18 @@ _POINTS = 400
 
 
 @cache
-def resting_volts(battery: str) -> list[float]:
+def resting_volts(battery: str, curve: tuple[tuple[float, float], ...] = ()) -> list[float]:
     """At evenly spaced charges from empty to full, with the last repeated for interpolation.
 
     These are smooth shapes typical of each chemistry, not measurements of one cell.
     """
     charge = np.linspace(0, 1, _POINTS + 1)
-    if battery == "supercap":
+    if curve:  # a cell bends smoothly through the points that the firmware joins with lines
+        from scipy.interpolate import PchipInterpolator
+
+        given_v, given_charge = zip(*curve, strict=True)
+        volts = PchipInterpolator(given_charge, given_v)(charge)
+    elif battery == "supercap":
         volts = np.sqrt(3.0**2 + charge * (5.0**2 - 3.0**2))
     elif battery == "lifepo4":
         foot = 0.41 * np.exp(-charge / 0.035) + 0.145 * np.exp(-charge / 0.17)

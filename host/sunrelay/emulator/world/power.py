@@ -1,6 +1,6 @@
 """One node's panel, charger and battery, and the instruments through which its firmware sees them.
 
-    panel -- INA219 0x40 -- charger -- battery (ADC divider, or INA219 0x41) -- board
+    panel -- meter 0x40 -- charger -- battery (ADC divider, or meter 0x41) -- board
 
 The charger passes on all that the panel offers until the battery is full, and from then on only
 what the board uses.
@@ -12,9 +12,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sunnode.energy.costs import AWAKE_W
-from sunnode.energy.ina219 import BATTERY, HARVEST
+from sunnode.energy.meter import BATTERY, HARVEST
 from sunrelay.emulator.world.cells import resting_volts
-from sunrelay.emulator.world.chips import RUNNING_W, Bus, Ina219
+from sunrelay.emulator.world.chips import MONITORS, Bus
+from sunrelay.network.batteries import OPEN_OVER_WORKING, panel_v
 from sunrelay.network.model import NodeSpec
 
 if TYPE_CHECKING:
@@ -22,8 +23,6 @@ if TYPE_CHECKING:
 
 # The board restarts on next to nothing, as real ones do: only firmware can prevent a boot loop.
 _BOOT_CHARGE = 0.01
-_WORKING_V = 5.5  # the panel's, while the charger takes all it gives
-_OPEN_V = 6.6
 _CELL_ERROR_V = 0.005
 _ADC_GAIN_ERROR = 0.01
 _ADC_NOISE_V = 0.01  # either way, at the pin
@@ -58,6 +57,8 @@ class Plant:
         self._step_end_s = int(start_s) + step_s
         self._peak_w = node.panel_w * (1 - node.shade) * node.charge_efficiency
         self._efficiency = node.charge_efficiency
+        self._working_v = panel_v(node)  # while the charger takes all that it gives
+        self._open_v = self._working_v * OPEN_OVER_WORKING
         self._leak_per_s = node.leak_per_day / 86400
         self._storage_j = node.storage_j
         self._time_s = start_s
@@ -70,21 +71,21 @@ class Plant:
         self._lowest_j = self.stored_j
 
         rng = Random(f"{seed} {node.id} plant")
-        self._volts = resting_volts(node.battery)
+        self._volts = resting_volts(node.battery, node.battery_curve)
         self._points_per_j = (len(self._volts) - 2) / node.storage_j
         self._cell_error_v = rng.uniform(-_CELL_ERROR_V, _CELL_ERROR_V)
         self._cell_ohm = min(0.15, 3000 / node.storage_j)
-        self._meter = Ina219(self._sense_panel, node.shunt_ohm, node.meter_error, rng)
+        self._meter = MONITORS[node.meter](self._sense_panel, node.shunt_ohm, node.meter_error, rng)
         self.i2c = Bus({HARVEST: self._meter})
         self.adc = Divider(self, node.divider, rng) if node.gauge == "adc" else None
         if self.adc is None:
-            chip = Ina219(self._sense_battery, node.shunt_ohm, node.meter_error, rng)
+            chip = MONITORS[node.gauge](self._sense_battery, node.shunt_ohm, node.meter_error, rng)
             self.i2c.chips[BATTERY] = chip
         self._chips = tuple(self.i2c.chips.values())
 
     @property
     def meter(self) -> str:
-        """The state of the harvest INA219: ok, stuck, missing or swapped."""
+        """The state of the harvest meter: ok, stuck, missing or swapped."""
         return self._meter.fault
 
     @meter.setter
@@ -106,7 +107,7 @@ class Plant:
             if not self.flat:
                 for chip in self._chips:
                     if chip.running and chip.fault != "missing":
-                        drain_w += RUNNING_W
+                        drain_w += chip.running_w
             self._load_w = drain_w
         peak_w = self._peak_w * (1 - self.cover)
         emptied = False
@@ -160,8 +161,8 @@ class Plant:
         if offered_w <= 0:
             return 0.0, 0.0
         if self.stored_j >= self._storage_j * 0.9999 and self._load_w < offered_w:
-            return _OPEN_V, self._load_w / self._efficiency / _OPEN_V
-        return _WORKING_V, offered_w / self._efficiency / _WORKING_V
+            return self._open_v, self._load_w / self._efficiency / self._open_v
+        return self._working_v, offered_w / self._efficiency / self._working_v
 
     def _sense_battery(self) -> tuple[float, float]:
         volts = self.battery_v()

@@ -13,7 +13,11 @@ _DOCTOR = "`sunrelay doctor` tests the board's wiring."
 _METERS = {
     "no_meter": (
         "could not measure its harvest",
-        f"Its INA219 is missing, stuck or reversed. {_DOCTOR}",
+        f"Its meter is missing, stuck, reversed or of another kind. {_DOCTOR}",
+    ),
+    "clipped": (
+        "had more current from its panel than its meter can measure",
+        "Its harvest is logged too low. `sunrelay check` names the shunt to fit for its panel_w.",
     ),
     "no_gauge": ("could not read its battery", _DOCTOR),
 }
