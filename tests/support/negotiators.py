@@ -8,7 +8,17 @@ EPOCH = 7
 
 
 class Negotiators:
-    def __init__(self, allocator, parents, capacities, max_rates=None, weights=None, min_rate=0):
+    def __init__(
+        self,
+        allocator,
+        parents,
+        capacities,
+        max_rates=None,
+        weights=None,
+        min_rate=0,
+        sensing=None,
+        limits=None,
+    ):
         self.names = [None] + sorted(parents)
         ids = {name: node for node, name in enumerate(self.names)}
         self.up = [0] + [ids.get(parents[name], 0) for name in self.names[1:]]
@@ -37,7 +47,11 @@ class Negotiators:
             )
             negotiator = negotiator_for(config, self.children[node], self.to_parent[node])
             negotiator.begin_epoch(EPOCH - 1)
-            negotiator.open(0, EPOCH, int(capacities[name] * 1e6 + 1e-6) if node else 0)
+            affordable = int(capacities[name] * 1e6 + 1e-6) if node else 0
+            capacity = min(affordable, round((limits or {}).get(name, 1e3) * 1e6))
+            negotiator.open(
+                0, EPOCH, capacity, affordable, round(100 * (sensing or {}).get(name, 0))
+            )
             self.negotiators.append(negotiator)
 
     def run(self, seed=None):
@@ -91,8 +105,8 @@ def close(rate, best):
     return abs(rate - best) <= 0.001 * best + 0.0001
 
 
-def within_capacities(parents, capacities, rates):
-    flows = dict.fromkeys(parents, 0)
+def within_capacities(parents, capacities, rates, sensing=None):
+    flows = {name: (sensing or {}).get(name, 0) * round(rates[name] * 1e6) for name in parents}
     for name, rate in rates.items():
         while name in parents:
             flows[name] += round(rate * 1e6)

@@ -4,6 +4,8 @@ import json
 import random
 from pathlib import Path
 
+from bench.two_costs import seeded
+
 _STORED = Path(__file__).parents[1] / "data" / "allocations.jsonl"
 
 
@@ -23,3 +25,19 @@ def random_tree(seed, most_nodes=40):
         [lambda: rng.randint(0, 6), lambda: rng.uniform(0.5, 2), lambda: 10 ** rng.uniform(-2, 1.5)]
     )
     return dict(links), {name: draw() for name, _ in links}
+
+
+def two_cost_problem(seed):
+    """The arguments of `allocate`: sensing costs, and now and then each of its other options."""
+    rng = random.Random(seed)
+    budgets = rng.choice([(2, 20), (0.2, 2), (0.05, 50)])
+    problem = seeded(seed, budgets, rng.choice([0, 0.001, 0.01]), 14)
+    draws = {
+        "weights": (1, lambda: rng.choice([0.1, 0.5, 1, 1, 2.25, 30])),
+        "max_rates": (0.6, lambda: round(rng.uniform(0.01, 0.5), 3)),
+        "flow_limits": (0.6, lambda: round(rng.uniform(0.1, 2), 3)),
+    }
+    for key, (share, draw) in draws.items():
+        names = problem["parents"] if rng.random() < 0.4 else ()
+        problem[key] = {name: draw() for name in names if rng.random() < share}
+    return problem

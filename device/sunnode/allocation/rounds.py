@@ -15,6 +15,7 @@ It differs from the paper's text in these ways:
   the counting stage, and the lists that ancestors would keep.
 - A node's next bend, such as its max_rate, competes with the common levels. A verdict for one
   takes every node past its bends up to that level, and assigns those that have no more.
+- The level at which a node begins to give way is one more bend.
 - A child that falls silent is left out, with enough load set aside for whatever it may do.
 """
 
@@ -30,13 +31,21 @@ if TYPE_CHECKING:
 _MOST = 1 << 62
 
 
+def _filling(room: int, weight: int) -> int:
+    """The level at which that weight fills that room."""
+    return min(UNBOUNDED - 1, max(0, room) // weight) if weight > 0 else UNBOUNDED
+
+
 class _Negotiation(Negotiation):
     def __init__(self, epoch: int) -> None:
         super().__init__(epoch)
         self.round = 0
         self.level = 0  # of the last verdict
-        self.load = 0  # of our bends that are passed, and of children that are done
-        self.bends = 0  # how many are passed
+        self.load = 0  # of children that are done
+        self.bends = 0  # how many of ours are passed
+        self.gives_way = UNBOUNDED  # from this level
+        # Up to the next bend each is a fixed load, and a weight that rises with the level.
+        self.own = self.below = (0, 0)
         self.waiting: list[int] = []  # the children still in it, after the first round
 
 
@@ -80,9 +89,9 @@ class Rounds(Negotiator):
         for node in silent:
             self._leave_out(negotiation, node)
 
-        ahead = self._bends[negotiation.bends :]
-        weight = sum(bend_weight for _, bend_weight in ahead)
-        load = negotiation.load
+        giving = negotiation.level >= negotiation.gives_way
+        ahead = [] if giving else self._bends[negotiation.bends :]
+        load, weight = negotiation.load, 0
         least, critical, scope = ahead[0][0] if ahead else UNBOUNDED, self._id, BEND
         negotiation.waiting = []
         for node in sorted(expected):
@@ -96,20 +105,45 @@ class Rounds(Negotiator):
                         least, critical, scope = reported.level, reported.critical, reported.scope
                 else:
                     self._retire(negotiation, node, 0)
-        if weight and not self._root:
-            level = min(UNBOUNDED - 1, max(0, negotiation.capacity * UNIT - load) // weight)
-            if level <= least:
-                least, critical, scope = level, self._id, SUBTREE
+        if not self._root:
+            negotiation.below = load, weight
+            fixed, rising = negotiation.own
+            # Rounded so as to overstate what is left of our load.
+            slope = -(weight * UNIT // negotiation.dear) if giving else sum(b[1] for b in ahead)
+            negotiation.own = fixed + negotiation.level * (rising - slope), slope
+            load, weight = load + negotiation.own[0], weight + slope
+            level, ours = self._affordable(negotiation, giving)
+            if (filled := _filling(negotiation.capacity * UNIT - load, weight)) <= level:
+                level, ours = filled, SUBTREE
+            if level <= least and level < UNBOUNDED:
+                least, critical, scope = level, self._id, ours
         negotiation.sent = []
         negotiation.finished = least == UNBOUNDED
         if not self._root:
             weight, load = min(weight, UNBOUNDED), max(-_MOST, min(load, _MOST))
-            ours = Report(
+            made = Report(
                 negotiation.epoch, negotiation.round, least, critical, scope, weight, load
             )
-            self._to_parent.append(report.write(ours))
+            self._to_parent.append(report.write(made))
         elif not negotiation.finished:
             self._apply(now, negotiation, least, critical, scope)
+
+    def _affordable(self, negotiation: _Negotiation, giving: bool) -> "tuple[int, int]":
+        """The level at which our budget next matters, and the scope of a verdict for it."""
+        (load, weight), (fixed, rising), dear = negotiation.below, negotiation.own, negotiation.dear
+        to_least, to_best = self._rooms(negotiation)
+        most = min(
+            _filling(to_best - load, weight + self._share), _filling(to_least - load, weight)
+        )
+        if giving:
+            return most if negotiation.waiting else UNBOUNDED, SUBTREE
+        room = (negotiation.room - load) * UNIT - fixed * dear
+        full = _filling(room, weight * UNIT + rising * dear)
+        negotiation.gives_way = UNBOUNDED
+        if dear == UNIT or not negotiation.waiting or most <= full:
+            return full, SUBTREE
+        negotiation.gives_way = full + 1
+        return full + 1, BEND
 
     def _leave_out(self, negotiation: _Negotiation, node: int) -> None:
         """The last verdict may have reached its subtree, and the rest of it will fall back."""
@@ -143,13 +177,14 @@ class Rounds(Negotiator):
     ) -> None:
         if critical == self._id and scope == SUBTREE:
             scope = YOU
-        if negotiation.rate is None and scope != GIVE_UP and not self._root:
-            for bend, weight in self._bends[negotiation.bends :]:
-                if bend <= level:
-                    negotiation.load += bend * weight
-                    negotiation.bends += 1
-            if scope == YOU or negotiation.bends == len(self._bends):
-                self._settle(negotiation, level, critical)
+        # The rate of a node that may yet give way holds only until the next verdict.
+        unsettled = negotiation.rate is None or negotiation.dear > UNIT
+        if unsettled and scope != GIVE_UP and not self._root:
+            negotiation.bends += sum(bend <= level for bend, _ in self._bends[negotiation.bends :])
+            risen = negotiation.bends == len(self._bends) or level >= negotiation.gives_way
+            if scope == YOU or risen:
+                load, weight = negotiation.below
+                self._settle(negotiation, level, critical, load + level * weight)
         message = verdict.write(
             Verdict(negotiation.epoch, negotiation.round, level, critical, scope)
         )

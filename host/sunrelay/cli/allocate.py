@@ -12,14 +12,14 @@ _MOST_ROWS_SHOWN = 2000
 
 def configure(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", help="a CSV of node, parent, capacity and, if you like, max_rate and weight")
+    add("file", help="a CSV of node, parent, capacity and any of max_rate, weight, sensing_cost")
     add("--min-rate", type=float, default=0.0, metavar="R", help="what every node should get")
     add("--decimal", choices=DECIMAL_MARKS, help="the decimal mark in a number such as 1,234")
 
 
 def run(args: Namespace) -> None:
-    tree, capacities = read_problem(args.file, args.decimal)
-    result = tree.solve(capacities, args.min_rate)
+    tree, capacities, sensing_costs = read_problem(args.file, args.decimal)
+    result = tree.solve(capacities, args.min_rate, sensing_costs)
     worth = {name: utility(name, result.values, tree.weights) for name in UTILITIES}
     if args.json:
         print_json(

@@ -8,10 +8,12 @@ A node merges its children's heaps, small into large, and adds itself. Then it l
 entries to one level until the flow fits its capacity. Going down, a node's level is the lowest
 on its path to the base station. Each node adds a bounded number of entries, and an entry moves
 only into a heap at least as large as its own, which gives the bound.
+
+Where sensing costs more than forwarding, two_costs.py takes over.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from copy import copy
 from functools import cached_property
 from heapq import heappop, heappush
@@ -21,12 +23,15 @@ from typing import TYPE_CHECKING
 from sunrelay.errors import InputError
 from sunrelay.files.words import shown
 from sunrelay.solver.shape import ByNode, Shape
+from sunrelay.solver.two_costs import Own, TwoCosts
 
 if TYPE_CHECKING:
     from sunrelay.solver.renumbering import Renumbering
 
 ROUNDING = 1e-12  # relative: three nodes at 0.1 do fit a capacity of 0.3
+_APART_ROUNDING = 1e-9  # a rate that gives way is a small difference of large flows
 WEIGHTS = (1e-4, 1e4)
+MOST_SENSING_COST = 1e6
 _LARGE = 50_000  # nodes: from here on, waiting for memory costs more than renumbering them
 
 Heap = list[tuple[float, float]]  # (-level, weight): the highest level is on top
@@ -36,12 +41,18 @@ class Allocation:
     """`rates` by node name, and whether all of them reach the minimum rate."""
 
     def __init__(
-        self, tree: "Tree", values: list[float], levels: list[float], feasible: bool
+        self,
+        tree: "Tree",
+        values: list[float],
+        levels: list[float],
+        feasible: bool,
+        giving_way: Collection[int] = (),
     ) -> None:
         self.values = values  # the rates in the order of tree.names
         self.feasible = feasible
         self._tree = tree
         self._levels = levels
+        self._giving_way = giving_way
 
     @cached_property
     def rates(self) -> dict[str, float]:
@@ -55,6 +66,8 @@ class Allocation:
         for node in reversed(tree.order):
             if levels[tree.up[node]] == levels[node] < math.inf:
                 limiter[node] = limiter[tree.up[node]]
+        for node in self._giving_way:
+            limiter[node] = node
         return {
             name: name if rate >= most else tree.names[by]
             for name, rate, most, by in zip(
@@ -92,15 +105,48 @@ class Tree(Shape):
                         f"Give one from {WEIGHTS[0]:g} to {WEIGHTS[1]:g}."
                     )
 
-    def solve(self, capacities: ByNode, min_rate: float = 0.0) -> Allocation:
+    def solve(
+        self,
+        capacities: ByNode,
+        min_rate: float = 0.0,
+        sensing_costs: ByNode | None = None,
+        flow_limits: ByNode | None = None,
+    ) -> Allocation:
         if not (isinstance(min_rate, Real) and 0 <= min_rate < math.inf):
             raise InputError(f"min_rate is {shown(min_rate)}. Give a finite number, 0 or more.")
         room = self.column("capacity", capacities)
+        if sensing_costs or flow_limits:
+            sensing, limits = self.costs_and_limits(sensing_costs, flow_limits)
+            if any(sensing):
+                return self._solve_apart(TwoCosts(self, room, sensing, limits), min_rate)
+            room = list(map(min, room, limits))
         if len(room) >= _LARGE and not isinstance(self.order, range):
             renumbering, twin = self._renumbered
             rates, levels, feasible = twin._solve(renumbering.forward(room), min_rate)
             return Allocation(self, renumbering.back(rates), renumbering.back(levels), feasible)
         return Allocation(self, *self._solve(room, min_rate))
+
+    def costs_and_limits(
+        self, sensing_costs: ByNode | None, flow_limits: ByNode | None
+    ) -> tuple[list[float], list[float]]:
+        sensing = self.column("sensing_cost", sensing_costs or {}, 0.0)
+        if (dearest := max(sensing, default=0)) > MOST_SENSING_COST:
+            raise InputError(
+                f"node {shown(self.names[sensing.index(dearest)])}: sensing_cost is {dearest:g}. "
+                f"Give it as a multiple of the cost of forwarding, up to {MOST_SENSING_COST:g}."
+            )
+        return sensing, self.column("flow_limit", flow_limits or {}, math.inf)
+
+    def _solve_apart(self, problem: TwoCosts, min_rate: float) -> Allocation:
+        """The same steps as `_solve`."""
+        needed, zeros = min_rate * (1 - _APART_ROUNDING), [0.0] * len(self.names)
+        solved = problem.solve(list(map(Own, self.weights, zeros, self.max_rates)), min_rate)
+        if self._weighted and min(solved.rates) < needed:
+            equals = [Own(1.0, 0.0, min(min_rate, most)) for most in self.max_rates]
+            floors = problem.solve(equals, min_rate).rates
+            solved = problem.solve(list(map(Own, self.weights, floors, self.max_rates)), min_rate)
+        feasible = min(solved.rates) >= needed
+        return Allocation(self, solved.rates, solved.levels, feasible, solved.giving_way)
 
     @cached_property
     def _renumbered(self) -> "tuple[Renumbering, Tree]":
@@ -214,10 +260,16 @@ def allocate(
     *,
     max_rates: Mapping[str, float | None] | None = None,
     weights: Mapping[str, float] | None = None,
+    sensing_costs: Mapping[str, float] | None = None,
+    flow_limits: Mapping[str, float | None] | None = None,
 ) -> Allocation:
     """The optimal rate of each node. A parent that is not a key of `parents` is the base station.
 
     A node's capacity bounds its own rate plus those of all its descendants. When `min_rate`
     cannot be met, the nodes behind the bottleneck share it equally, and `feasible` is false.
+
+    A sensing cost is what taking a reading costs a node, as a multiple of forwarding one. Its own
+    rate then counts 1 + that many times against its capacity, but once against its flow limit.
     """
-    return Tree(parents, max_rates=max_rates, weights=weights).solve(capacities, min_rate)
+    tree = Tree(parents, max_rates=max_rates, weights=weights)
+    return tree.solve(capacities, min_rate, sensing_costs, flow_limits)

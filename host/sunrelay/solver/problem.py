@@ -7,7 +7,7 @@ from sunrelay import limits
 from sunrelay.files.table import Table, named_columns
 from sunrelay.files.text import read_text
 from sunrelay.files.words import shown, suggestion
-from sunrelay.solver.optimum import WEIGHTS, Tree
+from sunrelay.solver.optimum import MOST_SENSING_COST, WEIGHTS, Tree
 from sunrelay.solver.shape import CycleError
 
 _FIND_COLUMNS = named_columns(
@@ -17,16 +17,22 @@ _FIND_COLUMNS = named_columns(
         "capacity": ("cap",),
         "max_rate": (),
         "weight": (),
+        "sensing_cost": (),
     },
     required=("node", "parent", "capacity"),
 )
-_RANGES = {"capacity": (0, 1e100), "max_rate": (0, 1e100), "weight": WEIGHTS}
+_RANGES = {
+    "capacity": (0, 1e100),
+    "max_rate": (0, 1e100),
+    "weight": WEIGHTS,
+    "sensing_cost": (0, MOST_SENSING_COST),
+}
 
 
 def read_problem(
     path: str | os.PathLike[str], decimal: str | None = None
-) -> tuple[Tree, list[float]]:
-    """The tree, and the capacities in the order of its names."""
+) -> tuple[Tree, list[float], list[float | None]]:
+    """The tree, and the capacities and any sensing costs in the order of its names."""
     table = Table(
         read_text(path, limits.TABLE_BYTES),
         str(path),
@@ -36,12 +42,12 @@ def read_problem(
     )
     _drop_base_row(table)
     parents = _parents(table)
-    capacities, max_rates, weights = (_numbers(table, name) for name in _RANGES)
+    capacities, max_rates, weights, sensing_costs = (_numbers(table, name) for name in _RANGES)
     try:
         tree = Tree(parents, max_rates=max_rates, weights=weights)
     except CycleError as cycle:
         raise table.error(table.columns["node"].index(cycle.node), str(cycle)) from None
-    return tree, tree.column("capacity", capacities)
+    return tree, tree.column("capacity", capacities), sensing_costs
 
 
 def _drop_base_row(table: Table) -> None:

@@ -66,3 +66,38 @@ def test_messages_for_an_epoch_that_has_begun_are_ignored():
         tree.negotiators[1].begin_epoch(EPOCH)
         tree.negotiators[1].from_child(0, tree.children[1][2], tree.to_parent[2][0])
         assert not tree.negotiators[1].negotiations and not tree.to_parent[1]
+
+
+def test_a_relay_with_a_dear_sensor_reads_less_and_forwards_more():
+    parents, budgets = {"a": "gw", "b": "a", "c": "a"}, {"a": 7, "b": 9, "c": 9}
+    for form in FORMS:
+        tree = Negotiators(form, parents, budgets, sensing={"a": 24}).run()
+        rates = tree.rates()
+        assert rates["b"] == rates["c"] > 10 * rates["a"]
+        assert close(25 * rates["a"] + 2 * rates["b"], 7)
+        assert within_capacities(parents, budgets, rates, {"a": 24})
+        assert [tree.outcome(name).bottleneck for name in "abc"] == [1, 1, 1]
+        assert form == "rounds" or tree.messages == 2 * 3
+
+
+def test_a_dear_sensor_gives_way_no_further_than_min_rate():
+    for form in FORMS:
+        tree = Negotiators(
+            form, {"a": "gw", "b": "a"}, {"a": 6, "b": 9}, None, None, 0.05, {"a": 99}
+        )
+        assert tree.run().rates() == {"a": 0.05, "b": 1}
+
+
+def test_a_dear_sensor_does_not_give_way_when_an_ancestor_is_the_limit():
+    parents, budgets = {"a": "gw", "b": "a", "c": "b"}, {"a": 0.3, "b": 9, "c": 9}
+    for form in FORMS:
+        tree = Negotiators(form, parents, budgets, sensing={"b": 24}).run()
+        assert tree.rates() == {"a": 0.1, "b": 0.1, "c": 0.1}
+
+
+def test_a_relay_with_a_dear_sensor_still_pays_for_a_silent_child():
+    parents = {"a": "gw", "b": "a", "c": "a"}
+    for form in FORMS:
+        tree = Negotiators(form, parents, {"a": 1.3, "b": 9, "c": 0.1}, None, None, 0.1, {"a": 9})
+        tree.silent.add(2)
+        assert tree.run().rates() == {"a": 0.11, "b": None, "c": 0.1}

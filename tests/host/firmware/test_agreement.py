@@ -5,9 +5,10 @@ import random
 import pytest
 
 from sunrelay import allocate
+from sunrelay.solver.utility import utility
 from support.algorithm1 import max_utility
 from support.negotiators import Negotiators, close, within_capacities
-from support.trees import random_tree
+from support.trees import random_tree, two_cost_problem
 
 FORMS = pytest.mark.parametrize("form", ["rounds", "one-pass"])
 
@@ -38,3 +39,21 @@ def test_random_trees_with_weights_caps_and_a_floor(form):
             assert all(close(rates[name], best.rates[name]) for name in parents), seed
             lifted += min_rate > 0 and min_rate in rates.values()
     assert lifted > 10
+
+
+def test_with_sensing_costs_the_forms_agree_and_keep_every_budget():
+    for seed in range(250):
+        problem = two_cost_problem(seed)
+        parents, budgets, min_rate, sensing, weights, most, limits = problem.values()
+        given = (parents, budgets, most, weights, min_rate, sensing, limits)
+        rates, in_rounds = (
+            Negotiators(f, *given).run(seed).rates() for f in ("one-pass", "rounds")
+        )
+        assert in_rounds == pytest.approx(rates, abs=1e-4), seed
+        for found in (rates, in_rounds):
+            assert within_capacities(parents, budgets, found, sensing), seed
+            assert within_capacities(parents, budgets | limits, found), seed
+        if (best := allocate(**problem)).feasible:
+            assert min(*rates.values(), *in_rounds.values()) >= min_rate, seed
+            worth, solvers = (utility("log", r, weights) for r in (rates, best.rates))
+            assert worth == pytest.approx(solvers, rel=0.003), seed
