@@ -2,16 +2,17 @@
 
 A driver calls `step` at `wake_ms` and `receive` for each frame. After either, it sets the
 radio to `channel` (0 is off, and the board may light-sleep), sends and clears `outgoing`, and
-deep-sleeps if `hibernate_ms` is set.
+deep-sleeps if `hibernate_ms` is set. It adds the time that it light-sleeps to `slept_ms`.
 
 This file only wires the parts together, and steps each when it is due.
 """
 
 from sunnode import flags
 from sunnode.allocation.forms import negotiator_for
-from sunnode.energy.costs import frame_j
+from sunnode.energy.costs import WAKE_MS, frame_j
 from sunnode.energy.ledger import Ledger
 from sunnode.energy.supply import Supply
+from sunnode.epoch.chores import Chores
 from sunnode.epoch.recorder import Recorder
 from sunnode.epoch.turn import Epochs
 from sunnode.link.base import Link
@@ -21,12 +22,15 @@ from sunnode.store.archive import Archive
 from sunnode.store.journal import Journal, files_for
 from sunnode.store.outbox import Outbox
 from sunnode.store.state import SavedState
+from sunnode.timing import NEVER
 from sunnode.wire import items
 from sunnode.wire.control import resend
 from sunnode.wire.envelope import Endpoint
 from sunnode.wire.items import event
 
 HIBERNATE_MS = 30 * 60_000
+_FIRST_TURN_MS = 200
+_BRIEF_MS = 8  # a sensor that blocks no longer than this keeps nobody waiting
 
 
 def _link_for(config: dict, now: int, endpoint: Endpoint, outbox: Outbox, ledger: Ledger) -> Link:
@@ -46,7 +50,8 @@ class Node:
         self.endpoint = endpoint = Endpoint(config, ports.entropy(4))
         self.outgoing = endpoint.outgoing
         self.wake_ms = self._ticks_ms = now_ms
-        self.channel = self.hibernate_ms = 0
+        self.channel = self.hibernate_ms = self.slept_ms = 0
+        self._clock = ports.clock
         self.state = state = SavedState(ports)
         self.supply = supply = Supply(config, ports, state.supply)
         self.ledger = ledger = Ledger(config, supply, now_ms)
@@ -62,7 +67,8 @@ class Node:
         self.outbox = outbox = Outbox()
         journal = Journal(ports.flash, files_for(config["epoch_s"]))
         self.archive = Archive(config["id"], journal, state, outbox)
-        self.sampler = Sampler(config, state.boot, ports.sensor or self.read_battery, outbox)
+        sensor = ports.sensor or self.read_battery
+        self.sampler = Sampler(config, state.boot, sensor, ports.clock, outbox)
         self.link = link = _link_for(config, now_ms, endpoint, outbox, ledger)
         self.negotiator = negotiator = negotiator_for(
             config, link.children.by_id, link.uplink.messages
@@ -70,11 +76,14 @@ class Node:
         self.recorder = Recorder(config, link, ledger, self.sampler, self.archive, state)
         self.epochs = Epochs(config, link, ledger, negotiator, self.sampler, self.recorder)
 
+        self.chores = Chores(cause, link, ledger, self.archive, self.recorder)
+
         link.children.handlers[negotiator.child_kind] = negotiator.from_child
         link.uplink.handlers[negotiator.parent_kind] = negotiator.from_parent
         link.uplink.handlers[resend.KIND] = self._on_resend
-        link.uplink.on_time_set = self._on_time_set
-        link.on_visit = self._on_visit
+        link.uplink.on_time_set = self.epochs.follow_time
+        link.on_visit = lambda now: self.sampler.flush()
+        link.on_visited = self.chores.ask
         link.on_new_parent = self._on_new_parent
         link.on_no_route = self.recorder.lost_route
         link.poll_negotiation = negotiator.poll
@@ -82,7 +91,7 @@ class Node:
         if config["allocator"] == "rounds":
             link.add_burst(negotiator.busy)
 
-        self._cause = cause
+        self._turn_ms = _FIRST_TURN_MS  # how long the last turn of the epoch took
         self._charged = 0  # outgoing frames that the ledger has already counted
         self._meter_at = now_ms + link.schedule.period_ms
         if crash:
@@ -112,23 +121,57 @@ class Node:
     def _catch_up(self, ticks_ms: int) -> int:
         """Accounts for the time since the last call, and returns the steady time."""
         passed_ms = ticks_ms - self._ticks_ms
-        self._ticks_ms = ticks_ms
         self._charged = len(self.outgoing)
         time = self.link.time
-        if self.channel:
-            self.ledger.listened(passed_ms)
+        if passed_ms > 0:
+            self._ticks_ms = ticks_ms
+            if self.channel:
+                self.ledger.listened(passed_ms)
+            else:
+                slept_ms, self.slept_ms = self.slept_ms, 0
+                time.slept(slept_ms)
+                self.ledger.worked(passed_ms - slept_ms + (slept_ms and WAKE_MS))
+        return self._ticks_ms + time.gained_ms
+
+    def _wait_for_lull(self, now: int) -> int:
+        """When the next piece of slow work is due, or NEVER while the link needs the board."""
+        due = min(self.epochs.at, self.chores.at)
+        blocks_ms = self.sampler.blocks_ms
+        if due > now and (blocks_ms <= _BRIEF_MS or self.sampler.at > now):
+            return min(due, self.sampler.at)
+        free_ms = self.link.free_ms(now)
+        if due <= now:
+            return now if free_ms > self._turn_ms else NEVER
+        # A sensor that blocks for most of a period has to make do with the longest gap there is.
+        needed_ms = min(blocks_ms + _BRIEF_MS, self.link.schedule.period_ms // 2)
+        return now if min(free_ms, self.epochs.at - now) >= needed_ms else due
+
+    def _work(self, now: int) -> int:
+        """Does one piece of slow work, and returns the time after it."""
+        ledger, sampler, time = self.ledger, self.sampler, self.link.time
+        if now >= self.chores.at:
+            self.chores.step(now)
+        elif now >= self.epochs.at:
+            self.epochs.step(now)
+            self._turn_ms = min(self._clock() - self._ticks_ms, self.link.schedule.band_ms)
+        elif ledger.costs.sample_w and ledger.room_j(now) <= 0 and sampler.skip(now):
+            ledger.throttled = True
         else:
-            time.slept(passed_ms)
-        return ticks_ms + time.gained_ms
+            blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed)
+            ledger.sensed(blocked_ms)
+            self._ticks_ms += blocked_ms
+            if self.channel:
+                ledger.listened(blocked_ms)
+            return now + blocked_ms
+        charged, now = self._charged, self._catch_up(self._clock())
+        self._charged = charged
+        return now
 
     def _run(self, now: int) -> None:
         """Steps each part that is due, and then tells the driver what to do."""
-        link, ledger, epochs, sampler = self.link, self.ledger, self.epochs, self.sampler
-        if now >= epochs.at:
-            epochs.step(now)
-        if now >= sampler.at:
-            sampler.take(now, now + link.time.offset_ms)
-            ledger.spend(ledger.costs.sample_j)
+        link, ledger = self.link, self.ledger
+        if self._wait_for_lull(now) <= now:
+            now = self._work(now)
         due = link.step(now)
         self.channel = channel = link.channel
 
@@ -144,7 +187,7 @@ class Node:
             if self.supply.low:
                 self._hibernate(now)
 
-        wait_ms = min(due, epochs.at, sampler.at, self._meter_at) - now
+        wait_ms = min(due, self._wait_for_lull(now), self._meter_at) - now
         if not channel:
             wait_ms -= wait_ms * link.time.ppm // (1_000_000 + link.time.ppm)
         self.wake_ms = self._ticks_ms + wait_ms if wait_ms > 0 else self._ticks_ms
@@ -160,17 +203,6 @@ class Node:
         self.outgoing.clear()
 
     # The link's events
-
-    def _on_visit(self, now: int) -> None:
-        self.sampler.flush()
-        if self.archive.behind() and not self.link.router.seeking and self.ledger.has_spare(now):
-            self.archive.feed()
-
-    def _on_time_set(self, now: int, error_ms: int) -> None:
-        if self._cause:
-            self.recorder.event(now, event.BOOT, self._cause)
-            self._cause = ""
-        self.epochs.follow_time(now, error_ms)
 
     def _on_new_parent(self, now: int, parent: int) -> None:
         self.negotiator.new_parent(parent)

@@ -28,10 +28,14 @@ class Ports:
         entropy: "Callable[[int], bytes]",
         i2c: "Any" = None,
         adc: "Any" = None,
-        sensor: "Callable[[], dict[str, float]] | None" = None,
+        sensor: "Callable[[], dict | int] | None" = None,
+        clock: "Callable[[], int]" = lambda: 0,
     ) -> None:
         self.flash = flash
         self.entropy = entropy  # like os.urandom
         self.i2c = i2c  # like machine.I2C: readfrom_mem and writeto_mem
         self.adc = adc  # like machine.ADC, on the battery's divider: read_uv
-        self.sensor = sensor  # takes one reading; None reports the battery voltage
+        # Gives a reading's values, with any error's text under "", or else the milliseconds after
+        # which to be asked again. Without one, a node reports its battery's voltage.
+        self.sensor = sensor
+        self.clock = clock  # the driver's ticks, by which the core times its own work

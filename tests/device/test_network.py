@@ -3,6 +3,7 @@
 import json
 
 from sunnode import config
+from sunnode.gateway.root import Gateway
 from sunnode.wire import down, envelope, up
 from support.mesh import START_MS, Dice, Memory, Mesh, config_for, raises
 
@@ -172,18 +173,47 @@ def test_bad_requests_are_counted():
     assert gateway.endpoint.counts[envelope.MALFORMED] == 7
 
 
-def test_a_gateway_without_ntp_goes_on_from_its_saved_time_and_says_so():
-    mesh = Mesh([0])
-    mesh.run(60)
-    set_time = type(mesh.cores[0]).set_time
-    type(mesh.cores[0]).set_time = lambda *args: None
+def boot_without_ntp(mesh):
+    set_time = Gateway.set_time
+    Gateway.set_time = lambda *args: None
     try:
         mesh.boot(0)
     finally:
-        type(mesh.cores[0]).set_time = set_time
+        Gateway.set_time = set_time
+
+
+def test_where_nobody_knows_the_time_the_gateway_guesses_and_readings_are_marked():
+    mesh = Mesh([0])
+    mesh.run(60)
+    boot_without_ntp(mesh)
+    mesh.boot(1)
     mesh.run(2000)
     assert mesh.heard(0, "status")[-1]["clock_set"] is False
     assert "clock_unset" in mesh.heard(1, "epoch")[-1]["flags"]
+    assert [body.get("guessed") for body in mesh.heard(1, "reading")][-10:] == [True] * 10
+    mesh.cores[0].set_time(mesh.now, START_MS + mesh.now)
+    mesh.run(400)
+    assert "guessed" not in mesh.heard(1, "reading")[-1]
+
+
+def test_true_time_climbs_to_a_guessing_gateway_and_is_never_replaced():
+    for also_rebooted in ((), (1,), (1, 2)):
+        mesh = Mesh(CHAIN)
+        mesh.sensor = lambda mesh=mesh: {"battery_v": mesh.now // 1000}
+        mesh.boot(3)
+        mesh.run(2000)
+        del mesh.cores[0]
+        mesh.run(3000)
+        boot_without_ntp(mesh)
+        for node in also_rebooted:
+            mesh.boot(node)
+        mesh.run(2000)
+        assert mesh.heard(0, "status")[-1]["clock_set"] is True
+        rows = [row for body in mesh.heard(3, "reading") for row in body["readings"]]
+        errors_s = [(row["time_ms"] - START_MS) / 1000 - row["values"]["battery_v"] for row in rows]
+        assert len(rows) > 100
+        assert max(abs(error) for error in errors_s) < 1.5
+        assert not any("guessed" in body for body in mesh.heard(3, "reading"))
 
 
 def test_a_node_runs_with_no_room_on_its_flash():

@@ -7,9 +7,9 @@ from campaign.scenario import draw
 # For each check, a seed whose faults bring out the matching break
 TELLING_SEEDS = {
     "budget": 10,
-    "loop": 5,
+    "loop": 13,
     "twice": 0,
-    "records": 2,
+    "records": 3,
     "accounted": 238,
     "custody": 3,
     "optimal": 0,

@@ -18,10 +18,10 @@ from random import Random
 
 import numpy as np
 
-from sunnode.energy import costs
 from sunnode.energy.meter import LOAD
 from sunrelay.emulator.micropython import interpreter, pins, sntp, umqtt
 from sunrelay.emulator.micropython.process import RESET_CAUSES, BoardProcess
+from sunrelay.emulator.world import physics
 from sunrelay.emulator.world.chips import MONITORS
 from sunrelay.emulator.world.climate import Climate
 from sunrelay.emulator.world.power import Plant
@@ -59,7 +59,11 @@ class Bench:
         self.start_s = time.time() if start_s is None else start_s
         self.plant = Plant(node, SteadySun(sun), self.start_s, self.start_s + 1, 0)
         self._chips = pins.Chips(node, self.plant, Climate(node.name, 0))
-        self.watts = {"light": costs.SLEEP_W, "awake": costs.AWAKE_W, "radio": costs.RADIO_W}
+        self.watts = {
+            "light": physics.LIGHT_SLEEP_W,
+            "awake": physics.AWAKE_W,
+            "radio": physics.RADIO_W,
+        }
         self.access_point, self.wifi = 6, [SSID, WIFI_PASSWORD]
         self.chip = node.chip
         self.ntp_works = True
@@ -186,7 +190,7 @@ class Bench:
         cause, sleep_ms, self._rtc = request.args
         if sleep_ms:
             self.state = "deep_sleep"
-            self._pass(sleep_ms, costs.DEEP_SLEEP_W)
+            self._pass(sleep_ms, physics.DEEP_SLEEP_W)
         return cause
 
     def _answer(self, request, cause):
@@ -202,8 +206,8 @@ class Bench:
         elif name == "start_radio":
             self._pass(args[0], self.watts["radio"])
         elif name == "send":
-            air_ms = costs.airtime_ms(len(args[1]) // 2)
-            self._spans.append((self.now_ms, self.now_ms + air_ms, costs.TRANSMIT_W))
+            air_ms = physics.airtime_ms(len(args[1]) // 2)
+            self._spans.append((self.now_ms, self.now_ms + air_ms, physics.TRANSMIT_W))
             result = int(self.now_ms - self._zero_ms) + int(air_ms) + 1
         elif name == "random":
             result = os.urandom(args[0]).hex()

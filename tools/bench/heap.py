@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 
 from sunrelay.cli.output import print_json, print_table, progress_bar
 from sunrelay.deploy.heap import USABLE_KIB, families, live_kib
-from sunrelay.emulator.frames.boards import NodeBoard
+from sunrelay.emulator.frames.node import NodeBoard
 from sunrelay.emulator.micropython import interpreter
 from sunrelay.emulator.micropython.engine import ProcessWorld
 from sunrelay.emulator.micropython.remote import Remote

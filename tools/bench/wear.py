@@ -36,7 +36,7 @@ vfs.mount(vfs.VfsLfs2(Chip()), "/chip")
 flash = Folder("/chip/data")
 journal, state = Journal(flash, files_for(900)), SavedState(Ports(flash, os.urandom))
 state.supply = bytes(137)
-body = record.write(record.Record(*[0] * 19), [0] * 7)
+body = record.write(record.Record(*[0] * 19), [0] * 7, 0)
 for epoch in range(365 * 96):
     assert journal.append(items.write(record.KIND, 1, 1, epoch, body))
     assert epoch % 16 or state.save()

@@ -107,7 +107,9 @@ def call(node: int, now: int, frame: "bytes | None" = None, sender: int = 0) -> 
     if frame:
         size = counted(core.receive, now, frame, bytes((sender,)), -60)[1]
     else:
+        core.slept_ms = 0 if core.channel else now - called[node]
         size = counted(core.step, now)[1]
+    called[node] = now
     wrote, read, measured = [
         new > old
         for new, old in zip((hardware.writes, hardware.readings, hardware.measures), before)  # noqa: B905
@@ -139,6 +141,7 @@ def call(node: int, now: int, frame: "bytes | None" = None, sender: int = 0) -> 
 
 cores = [build(node) for node in range(3)]
 cores[0].set_time(0, START_MS)
+called = [0, 0, 0]
 flying: list = []
 clock = 0
 while clock < EPOCHS * 600_000:

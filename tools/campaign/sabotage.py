@@ -27,9 +27,9 @@ def _promise_too_much(self: Ledger, epoch: int, *rest: Any) -> None:
     self.budgets[epoch].capacity = self.costs.forward_limit
 
 
-def _hide_the_path(self: Router) -> None:
+def _hide_the_path(self: Router, guessed: bool) -> None:
     """Always claims a good route, one hop long."""
-    _advertise(self)
+    _advertise(self, guessed)
     route = self.route
     self.route = Route(16, 0, route.channel, route.phase, route.path[-1:])
 

@@ -67,7 +67,8 @@ def draw(seed: int) -> Scenario:
 
 
 def _fault(rng: Random, parents: dict[str, str]) -> Fault:
-    kind = rng.choice([*KINDS, "power_cut", "power_cut", "power_cut"])
+    kinds = [kind for kind in KINDS if kind != "refused_message"]
+    kind = rng.choice([*kinds, "power_cut", "power_cut", "power_cut"])
     needed, optional = KINDS[kind]
     at_s = rng.randrange((FAULTY_EPOCHS - 1) * EPOCH_S)
     for_s = math.inf

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from sunnode.store.journal import MAGIC
 from sunnode.wire import items
 from sunnode.wire.items import event, record
-from sunrelay.emulator.frames.boards import NodeBoard
+from sunrelay.emulator.frames.node import NodeBoard
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Witness:
     def _read(self) -> dict[str, float]:
         """Each reading's value is its serial number, so the log can be matched to the world."""
         boots = self._board.boots
-        self.readings.append((len(boots) - 1, boots[-1][1] - 1))
+        if self._board.rehearsing:
+            return {"battery_v": -1}
+        self.readings.append((len(boots) - 1, boots[-1][1]))
         return {"battery_v": len(self.readings) - 1}
 
     def _wrote(self, name: str, data: bytes) -> None:
@@ -42,7 +44,7 @@ class Witness:
             return
         board = self._board
         head = items.head(entry)
-        mark = (board.used_j(), board.stepped_at / 1000)
+        mark = (board.used_j(), board.called_at / 1000)
         if head.kind == record.KIND:
             got = record.read(entry)[0]
             used_j, seconds = mark[0] - self._mark[0], mark[1] - self._mark[1]
@@ -57,7 +59,7 @@ class Witness:
 
     def start(self) -> None:
         """The first epoch begins. Those of the warm-up leave no record to mark their end."""
-        self._mark = (self._board.used_j(), self._board.stepped_at / 1000)
+        self._mark = (self._board.used_j(), self._board.called_at / 1000)
 
     def on_flash(self) -> list[Written]:
         """The records that reached flash and have not been spoiled since."""

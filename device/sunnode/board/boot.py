@@ -50,7 +50,7 @@ def run(folder: str, watchdog: machine.WDT, crash: str, forget_crash: "Callable[
     # Left until the heap is full, the collector scatters what survives, and no large block stays
     # free. ESP-IDF's memory counts as free too, hence the upper bound.
     gc.collect()
-    gc.threshold(max(2048, min(gc.mem_free() // 3, 10240)))
+    gc.threshold(max(2048, min(gc.mem_free() // 2, 14336)))
     hibernate_ms = loop()
     network.WLAN(network.WLAN.IF_STA).active(False)
     machine.deepsleep(hibernate_ms)

@@ -1,5 +1,6 @@
 """The gateway's loop: it also keeps the time, publishes, and answers the radio if it has one."""
 
+import gc
 import select
 
 from sunnode.board.online import Online
@@ -19,6 +20,7 @@ _BUFFERED_FRAMES = 16
 
 class OnlineGateway(Online):
     _radio: "Radio | None" = None
+    _published = False
 
     def __init__(
         self,
@@ -98,4 +100,10 @@ class OnlineGateway(Online):
             topic, payload, retain = message
             if self._broker.publish(topic, payload, retain, 1):
                 self._core.message_sent()
+                self._broker_retry.worked()
+            else:
+                self._core.message_failed()
+        elif self._published and self._radio and self._is_quiet():
+            gc.collect()  # now, so that none falls due while a child waits
+        self._published = bool(message) or (self._published and not self._is_quiet())
         return bool(message)

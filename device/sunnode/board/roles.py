@@ -32,7 +32,7 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[
     """Gives the loop, which returns how long to hibernate for."""
     station = network.WLAN(network.WLAN.IF_STA)
     clock = Clock()
-    ports = Ports(flash or Folder("data"), os.urandom)
+    ports = Ports(flash or Folder("data"), os.urandom, clock=clock.now_ms)
     if not config["id"]:
         from sunnode.board.online_gateway import OnlineGateway
         from sunnode.gateway.root import Gateway

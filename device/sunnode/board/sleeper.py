@@ -1,5 +1,6 @@
 """The loop of an `espnow` node: radio on while the core wants it, light sleep otherwise."""
 
+import gc
 import time
 
 import machine
@@ -15,6 +16,8 @@ if TYPE_CHECKING:
     from sunnode.board.clock import Clock
 
 _BUFFERED_FRAMES = 5  # children take turns, and a node does nothing slow while they do
+_STEPS_PER_COLLECTION = 12
+_COLLECTION_MS = 60  # ample, even for a slow board
 _LONGEST_WAIT_MS = 60_000  # half the watchdog's patience
 _SHORTEST_SLEEP_MS = 4  # going to sleep and waking take about this long
 
@@ -28,7 +31,7 @@ class Sleeper:
         self._clock = clock
         self._watchdog = watchdog
         self._radio = Radio(node, clock, _BUFFERED_FRAMES)
-        self._channel = 0
+        self._channel = self._steps = 0
 
     def run(self) -> int:
         """Returns when the node must hibernate, and for how long."""
@@ -47,8 +50,14 @@ class Sleeper:
             if wanted:
                 if radio.receive(wait_ms) and wait_ms:
                     continue
+            elif self._steps >= _STEPS_PER_COLLECTION and wait_ms > _COLLECTION_MS:
+                gc.collect()  # now, so that none falls due while a neighbour waits
+                self._steps = 0
             elif wait_ms >= _SHORTEST_SLEEP_MS:
+                asleep_ms = clock.now_ms()
                 machine.lightsleep(wait_ms)
+                node.slept_ms += clock.now_ms() - asleep_ms
+                self._steps += 1
             else:
                 time.sleep_ms(wait_ms)
             now_ms = clock.now_ms()
@@ -67,4 +76,5 @@ class Sleeper:
             radio.start()
         else:
             radio.discard()
+            self._steps = _STEPS_PER_COLLECTION
         self._channel = channel

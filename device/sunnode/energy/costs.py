@@ -1,20 +1,18 @@
 """What a node expects its work to cost, and the capacity that a budget buys (the paper's Eq. 9)."""
 
-# An ESP32 at 3.3 V; docs/radio.md gives the sources.
+# An ESP32 at 3.3 V; these are beliefs, which the gauge corrects.
 RADIO_W = 0.33
 AWAKE_W = 0.095
 SLEEP_W = 0.00264
 DEEP_SLEEP_W = 0.0005
 TRANSMIT_W = 1.8
 UNANSWERED_J = 0.017  # the radio's own repeats of a frame that nobody acknowledges
-WAKE_J = 0.0005  # leaving light sleep for one reading: about 5 ms awake
+WAKE_MS = 3  # into light sleep and out again, which a board cannot time
+STEP_MS = WAKE_MS + 2  # with the work around a call to the sensor
+WAKE_J = STEP_MS * AWAKE_W / 1000
 
 CONTROL_MARGIN = 1.5  # for retries, and for waiting on children that retry
 MICRO = 1_000_000  # rates are whole millionths of a reading per second
-
-
-def airtime_ms(frame_bytes: int) -> float:
-    return 0.6 + 0.0076 * frame_bytes
 
 
 _PREAMBLE_J = TRANSMIT_W * 0.6 / 1000
@@ -38,21 +36,33 @@ class Costs:
         sleeps = config["link"] == "espnow" and config["sleep"]
         given_idle_w = config["idle_w"]
         self.idle_w = given_idle_w if given_idle_w is not None else SLEEP_W if sleeps else RADIO_W
-        # What the radio adds while it is on. A given idle_w already includes listening.
+        # What the radio adds while it is on, and the processor. A given idle_w includes both.
         self.listen_w = RADIO_W - SLEEP_W if sleeps and given_idle_w is None else 0.0
+        self.awake_w = AWAKE_W - SLEEP_W if self.listen_w else 0.0
         self.retry_j = UNANSWERED_J if self.listen_w else 0.0
-        given_packet_j = config["packet_j"]
-        self.send_j = given_packet_j or 0.0
-        self.sample_j = WAKE_J if sleeps and given_packet_j is None else 0.0
-        # One reading's share of a frame, of the time awake for it, and of taking it.
-        self.packet_j = given_packet_j or (0.0004 + self.listen_w * 0.002 + self.sample_j)
+        # A given packet_j is all that a reading costs at each hop, taking it included.
+        self.send_j = config["packet_j"] or 0.0
+        self.sample_w = AWAKE_W - SLEEP_W if sleeps and not self.send_j else 0.0
+        self._frame_share = (config["reading_bytes"] + 2) / 190
+        self.measured(25, 0.06 * self.periods + 0.15, STEP_MS)
+
+    def measured(self, trip_ms: int, awake_s: float, reading_ms: float) -> None:
+        """Takes the board's own times: for an exchange, for an epoch's work, and for a reading."""
+        self._trip_s = trip_ms / 1000
+        self.awake_s = awake_s
+        self.sample_j = self.sample_w * reading_ms / 1000
+        # A reading's share of a full frame, and of the time awake to take that in and send it on
+        full_j = _PREAMBLE_J + 250 * _BYTE_J + 2 * self._trip_s * self.listen_w
+        self.forward_j = self.send_j or self._frame_share * (full_j + _FRAME_J)
+        self.packet_j = self.forward_j + self.sample_j
 
     def control_j(self, children: int, descendants: int) -> float:
         """An epoch of windows, acknowledgements, negotiation and records, without loss."""
         frames = self.periods * (2 + children)
-        listen_s = self.periods * (0.19 + 0.03 * children) + 1.0
+        trips = 2 + children + 2 * bool(children)  # a window with children lingers
+        listen_s = self.periods * (0.155 + trips * self._trip_s) + 0.3
         scheduled_j = frames * _FRAME_J + listen_s * self.listen_w + (1 + descendants) * _RECORD_J
-        return scheduled_j + self.bursts_j(children)
+        return scheduled_j + self.awake_s * self.awake_w + self.bursts_j(children)
 
     def bursts_j(self, children: int) -> float:
         """The part of that which `rounds` spends outside the schedule."""

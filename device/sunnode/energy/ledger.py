@@ -1,6 +1,6 @@
 """A node's energy account: each epoch's budget, what has been spent of it, and what may be."""
 
-from sunnode.energy.costs import CONTROL_MARGIN, MICRO, Costs, frame_j
+from sunnode.energy.costs import CONTROL_MARGIN, MICRO, STEP_MS, Costs, frame_j
 from sunnode.energy.supply import Supply
 
 
@@ -22,7 +22,7 @@ class Ledger:
         self._epoch_ms = config["epoch_s"] * 1000
         self.budgets: dict[int, Budget] = {}
         self.budget = Budget(0, 0, 0)
-        self.radio_ms = 0
+        self.radio_ms = self.awake_ms = 0  # the latter with the radio off, and not for readings
         self.throttled = False
         self._idle_scale = self._packet_scale = 1.0  # held for an epoch, so that its sums agree
         self._work_j = 0.0  # in this epoch, beyond idling
@@ -64,7 +64,7 @@ class Ledger:
         self._control_j = CONTROL_MARGIN * control_j * self._idle_scale
         self._granted_j = self._carried_j
         self._work_j = self._carried_j = 0.0
-        self.radio_ms = 0
+        self.radio_ms = self.awake_ms = 0
         self.throttled = False
         self._began = now
         self._end = end
@@ -78,7 +78,18 @@ class Ledger:
 
     def listened(self, radio_ms: int) -> None:
         self.radio_ms += radio_ms
-        cost_j = radio_ms * self.costs.listen_w / 1000
+        self._spend_idling(radio_ms * self.costs.listen_w / 1000)
+
+    def worked(self, awake_ms: int) -> None:
+        self.awake_ms += awake_ms
+        self._spend_idling(awake_ms * self.costs.awake_w / 1000)
+
+    def sensed(self, blocked_ms: int) -> None:
+        """The time around the call has been counted as work, and is a reading's cost instead."""
+        self.worked(-STEP_MS)
+        self.spend((blocked_ms + STEP_MS) * self.costs.sample_w / 1000)
+
+    def _spend_idling(self, cost_j: float) -> None:
         self._listen_j += cost_j
         self._work_j += cost_j * self._idle_scale
 

@@ -9,6 +9,7 @@ from sunnode.store.state import SavedState
 from sunnode.wire.items import event, record
 from sunnode.wire.items.record import NOBODY, Record
 from sunnode.wire.route import NO_ROUTE
+from sunnode.wire.settings import settings_tag
 
 _SAVE_S = 4 * 3600
 
@@ -30,6 +31,7 @@ class Recorder:
         self._state = state
         self._epoch_s = config["epoch_s"]
         self._storage_j = config["storage_j"]
+        self._settings = settings_tag(config)
         self._first_reading = 0
         self._sensor_error = ""
         # Of the epoch that is running
@@ -84,7 +86,7 @@ class Recorder:
                 forwarded=link.children.forwarded,
                 dropped=sampler.dropped,
             )
-            archive.add(record.KIND, record.write(made, counts))
+            archive.add(record.KIND, record.write(made, counts, self._settings))
         self._first_reading = sampler.seq
         link.children.forwarded = sampler.dropped = 0
         counts[:] = [0] * len(counts)

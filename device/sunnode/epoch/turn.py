@@ -43,6 +43,7 @@ class Epochs:
         self.number: int | None = None
         self._safe_rate = self._min_rate
         self._flow = 0
+        self._awake_s = ledger.costs.awake_s
         self._short_until = 0
 
     def follow_time(self, now: int, error_ms: int) -> None:
@@ -70,6 +71,9 @@ class Epochs:
     def step(self, now: int) -> None:
         link, ledger = self._link, self._ledger
         self.close(now)
+        if not self._recorder.flags & flags.PARTIAL and self.number is not None:
+            self._awake_s += (max(0, ledger.awake_ms) / 1000 - self._awake_s) / 2
+        ledger.costs.measured(link.schedule.trips.mean_ms, self._awake_s, self._sampler.awake_ms)
         number, late_ms = divmod(now + link.time.offset_ms, self._epoch_ms)
         on_time = self.number == number - 1 and late_ms < self._period_ms
         self.number = number
@@ -106,7 +110,8 @@ class Epochs:
             parent = link.router.parent
             etx = min(4, max(1, parent.etx / HOP)) if parent else 1
             nodes = 1 + link.children.descendants
-            self._ledger.plan(epoch, upkeep_j, etx, link.most_rate(), nodes)
+            most_rate = min(link.most_rate(), nodes * self._sampler.most_rate())
+            self._ledger.plan(epoch, upkeep_j, etx, most_rate, nodes)
 
     def _adopt_rate(self, now: int, number: int) -> None:
         link, recorder = self._link, self._recorder
@@ -127,6 +132,7 @@ class Epochs:
             recorder.parent = link.router.parent.id if link.router.parent else NOBODY
             recorder.bottleneck = NOBODY
             recorder.flags |= flags.FALLBACK
+        rate = min(rate, self._sampler.most_rate())
         if rate < self._min_rate:
             recorder.flags |= flags.BELOW_MIN
         if not self._first <= number <= self._last:

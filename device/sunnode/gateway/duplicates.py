@@ -6,6 +6,7 @@ from sunnode.wire.items import readings
 
 class Duplicates:
     def __init__(self) -> None:
+        self.dropped = 0  # readings
         self._newest: dict[int, bytes] = {}  # the start of each node's newest readings
 
     def is_copy(self, head: items.Head, item: bytes) -> bool:
@@ -17,6 +18,7 @@ class Duplicates:
             last = items.head(newest)
             older = head.boot == last.boot and head.seq <= last.seq
             if older and readings.read(item).seconds <= readings.read(newest).seconds:
+                self.dropped += readings.count_in(item)
                 return True
         self._newest[head.node] = item[: readings.HEAD_BYTES]
         return False

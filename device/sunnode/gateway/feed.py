@@ -1,68 +1,105 @@
 """The gateway's messages for the broker, one at a time, out of its outbox."""
 
 from sunnode.gateway.duplicates import Duplicates
-from sunnode.gateway.presence import Presence
+from sunnode.gateway.presence import SENSOR, SETTINGS, Presence
 from sunnode.gateway.publish import Messages
+from sunnode.gateway.refusals import Refusals
 from sunnode.store.outbox import Outbox
 from sunnode.wire import items
-from sunnode.wire.envelope import GATEWAY, MALFORMED
-from sunnode.wire.items import readings
+from sunnode.wire.envelope import GATEWAY
+from sunnode.wire.items import event, readings, record
+from sunnode.wire.settings import settings_tag
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from sunnode.ports import Flash
+
 _BATCH_BYTES = 220  # as JSON about 2 KB, which a fragmented heap can still find
+_MOST_STRANGERS = 32  # nodes that we were not told of, and still keep track of
 
 
 class Feed:
     """`own_status` gives the fields that only the gateway's status message has."""
 
     def __init__(
-        self, config: dict, outbox: Outbox, counts: "list[int]", own_status: "Callable[[], dict]"
+        self,
+        config: dict,
+        boot: int,
+        outbox: Outbox,
+        flash: "Flash",
+        own_status: "Callable[[], dict]",
     ) -> None:
+        self._boot = boot
         self._outbox = outbox
-        self._counts = counts
         self._own_status = own_status
+        self._settings = settings_tag(config)
         self.messages = Messages(config)
         self.presence = Presence()
-        self._duplicates = Duplicates()
-        self._pending: tuple | None = None
+        self.duplicates = Duplicates()
+        self._refusals = Refusals(flash)
+        self.events: list[tuple[int, str]] = []  # the gateway's own
+        self.pending: tuple | None = None
         self._pending_bytes = 0
 
-    def next_message(self, time_ms: int) -> "tuple[str, bytes, bool] | None":
-        while self._pending is None:
-            if self.presence.due:
-                self._pending = self._status(self.presence.due.pop(0), time_ms)
+    def prepare(self, time_ms: int) -> None:
+        """Makes the next message `pending`, if there is one."""
+        while self.pending is None:
+            if self.events:
+                what, text = self.events.pop(0)
+                body = event.write(what, time_ms, text)
+                item = items.write(event.KIND, GATEWAY, self._boot, items.UNJOURNALLED, body)
+                self.pending = self.messages.from_items([item], time_ms)
+            elif self.presence.due:
+                self.pending = self._status(self.presence.due.pop(0), time_ms)
             elif self._outbox.size:
                 self._format_next(time_ms)
             else:
                 break
-        return self._pending
+
+    def connected(self) -> None:
+        """The gateway's status replaces its last will, unless that is what the broker refuses."""
+        if not self._refusals.is_shunned(self.messages.status(GATEWAY, {})[0]):
+            self.presence.refresh(GATEWAY)
 
     def message_sent(self) -> None:
+        assert self.pending
+        self._refusals.sent(self.pending[0])
+        self._release()
+
+    def message_failed(self) -> None:
+        assert self.pending
+        topic, payload, _ = self.pending
+        if self._refusals.set_aside(topic, payload):
+            self.events.append((event.REFUSED, topic))
+            self._release()
+
+    def _release(self) -> None:
         if self._pending_bytes:
             self._outbox.release(self._pending_bytes)
-        self._pending = None
+        self.pending = None
         self._pending_bytes = 0
 
     def _status(self, node: int, time_ms: int) -> tuple:
         fields: dict = {"online": self.presence.is_online(node), "time_ms": time_ms}
+        mismatches = self.presence.mismatches.get(node, 0)
         if node == GATEWAY:
             fields.update(self._own_status())
+        elif node not in self.messages.members.names:
+            fields["mismatch"] = "unknown"
+        elif mismatches:
+            fields["mismatch"] = "settings" if mismatches & SETTINGS else "sensor"
         return self.messages.status(node, fields)
 
     def _format_next(self, time_ms: int) -> None:
         batch = self._batch()
         self._pending_bytes = sum(map(len, batch))
         batch = [item for item in batch if self._is_new(item)]
-        try:
-            if batch:
-                self._pending = self.messages.from_items(batch, time_ms)
-                return
-        except ValueError:
-            self._counts[MALFORMED] += 1
-        self.message_sent()
+        if batch:
+            self.pending = self.messages.from_items(batch, time_ms)
+        else:
+            self._release()
 
     def _batch(self) -> "list[bytes]":
         """The next item, with any like readings behind it: each publish costs a round trip."""
@@ -76,12 +113,21 @@ class Feed:
                 break
             if not 0 <= readings.values_in(item) == readings.values_in(first):
                 break
+            if readings.is_guessed(item) != readings.is_guessed(first):
+                break
             batch.append(item)
         return batch
 
     def _is_new(self, item: bytes) -> bool:
         head = items.head(item)
-        if head.node not in self.messages.members.names:
+        node, members, presence = head.node, self.messages.members, self.presence
+        crowded = presence.count() >= len(members.names) + _MOST_STRANGERS
+        if crowded and node not in members.names and not presence.is_online(node):
             return True
-        self.presence.heard(head.node)
-        return not self._duplicates.is_copy(head, item)
+        presence.heard(node)
+        if head.kind == record.KIND and record.settings_of(item) is not None:
+            presence.judge(node, SETTINGS, record.settings_of(item) != self._settings)
+        elif head.kind == readings.KIND and readings.values_in(item) >= 0:
+            sensor = members.sensor(node, readings.tag_of(item), readings.values_in(item))
+            presence.judge(node, SENSOR, sensor is None)
+        return not self.duplicates.is_copy(head, item)

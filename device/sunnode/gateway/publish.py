@@ -5,9 +5,14 @@ import json
 from sunnode.gateway.formats import event as event_format
 from sunnode.gateway.formats import readings as readings_format
 from sunnode.gateway.formats import record as record_format
+from sunnode.gateway.formats import unknown as unknown_format
 from sunnode.gateway.members import Members
 from sunnode.wire import items
 from sunnode.wire.items import event, readings, record
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 _FORMATS = {
     readings.KIND: (readings_format.TOPIC, readings_format.add_fields),
@@ -27,14 +32,17 @@ class Messages:
         return "%s%s/%s" % (self._prefix, self.members.name(node), last)
 
     def from_items(self, batch: "list[bytes]", now_unix_ms: int) -> "tuple[str, bytes, bool]":
-        """For one item, or for like readings of one node and boot.
-
-        Raises ValueError for a malformed item.
-        """
-        if len(batch[0]) < items.LEAST_BYTES or batch[0][items.KIND_AT] not in _FORMATS:
-            raise ValueError("item")
+        """For one item, or for like readings of one node and boot."""
         head = items.head(batch[0])
-        topic, add_fields = _FORMATS[head.kind]
+        try:
+            return self._format(head, batch, now_unix_ms, *_FORMATS[head.kind])
+        except (KeyError, ValueError):
+            topic, add_fields = unknown_format.TOPIC, unknown_format.add_fields
+            return self._format(head, batch, now_unix_ms, topic, add_fields)
+
+    def _format(
+        self, head: items.Head, batch: list, now_unix_ms: int, topic: str, add_fields: "Callable"
+    ) -> "tuple[str, bytes, bool]":
         pieces, given = [b'{"v":1,"sent_ms":%d,"boot":%d,'], [now_unix_ms, head.boot]
         add_fields(self.members, batch, pieces, given)
         pieces.append(b"}")

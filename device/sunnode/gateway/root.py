@@ -1,8 +1,8 @@
 """The gateway, as a state machine that does no I/O: the root of the tree, and its clock.
 
-It is driven like a node. The driver also gives it the time and its channel, publishes
-`next_message` until the broker has it, and then calls `message_sent`. Only then is the item
-safe, and only then do the nodes below let go of their copies.
+It is driven like a node. The driver also gives it the time and its channel, and publishes
+`next_message` until the broker has it. It calls `message_failed` for each try that fails, and at
+last `message_sent`. Only then is the item safe, and only then do the nodes let go of their copies.
 """
 
 from sunnode.allocation.forms import negotiator_for
@@ -12,14 +12,19 @@ from sunnode.link.children import Children
 from sunnode.link.network_time import NetworkTime
 from sunnode.link.schedule import Schedule
 from sunnode.ports import Ports
-from sunnode.store.outbox import Outbox
+from sunnode.store.outbox import CHILDREN_BYTES, Outbox
 from sunnode.store.state import SavedState
-from sunnode.wire import beacon, items, probe, up
-from sunnode.wire.control import resend
+from sunnode.wire import beacon, probe, up
+from sunnode.wire.control import resend, true_time
 from sunnode.wire.envelope import COUNTERS, GATEWAY, MALFORMED, Endpoint
 from sunnode.wire.items import event
 from sunnode.wire.route import FULL, GUESSED, Route
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.gateway.lull import Lull
+
+_PRESSING_BYTES = CHILDREN_BYTES // 2  # with more waiting, children would soon be turned away
 _MOST_CHILDREN = 255
 _NTP_WAIT_MS = 30_000
 _SAVE_S = 3600
@@ -47,8 +52,16 @@ class Gateway:
         self._negotiator = negotiator_for(config, children.by_id, [])
         children.handlers[self._negotiator.child_kind] = self._negotiator.from_child
         self._handlers = {up.KIND: children.on_up, probe.KIND: children.on_probe}
-        self._feed = Feed(config, outbox, endpoint.counts, self._own_status)
-        self.message_sent = self._feed.message_sent
+        children.handlers[true_time.KIND] = self._on_true_time
+        self._clock = ports.clock
+        self._feed = feed = Feed(config, self._state.boot, outbox, ports.flash, self._own_status)
+        self.message_sent, self.message_failed = feed.message_sent, feed.message_failed
+        self.connected = feed.connected
+        self._lull: Lull | None = None
+        if config["link"] == "espnow":
+            from sunnode.gateway import lull
+
+            self._lull = lull.Lull(self._schedule, children)
         self.will = self._feed.messages.status(GATEWAY, {"online": False, "gateway": True})[:2]
         self._pushes = config["allocator"] == "rounds"
         self._epoch_ms = config["epoch_s"] * 1000
@@ -58,7 +71,7 @@ class Gateway:
         guess_s = max(self._state.time_s, config.get("built_s", 0))
         time.offset_ms = guess_s * 1000 - now_ms
         time.guessed = True
-        self._untold = [(event.BOOT, cause)] + ([(event.CRASH, crash)] if crash else [])
+        feed.events = [(event.BOOT, cause)] + ([(event.CRASH, crash)] if crash else [])
         self._advertise()
 
     def _advertise(self) -> None:
@@ -75,6 +88,10 @@ class Gateway:
         self._advertise()
         self.wake_ms = self._chores_at = now_ms
 
+    def _on_true_time(self, now: int, child: object, message: bytes) -> None:
+        if self._time.learn_from_child(now, true_time.read(message)):
+            self._chores_at = now
+
     def set_channel(self, channel: int) -> None:
         self.channel = channel
         self._advertise()
@@ -86,6 +103,8 @@ class Gateway:
         self.wake_ms = self._chores_at
         if self._pushes:
             self.wake_ms = min(self.wake_ms, self.children.push(now_ms, self._route))
+        if self._lull:
+            self.wake_ms = min(self.wake_ms, self._lull.step(now_ms))
 
     def _chores(self, now: int) -> None:
         time = self._time
@@ -94,12 +113,8 @@ class Gateway:
             return
         time.synced = True
         time_ms = now + time.offset_ms
-        while self._untold:
-            what, text = self._untold.pop(0)
-            body = event.write(what, time_ms, text)
-            self._outbox.add(
-                items.write(event.KIND, GATEWAY, self._state.boot, items.UNJOURNALLED, body)
-            )
+        if self._lull:
+            self._lull.follow_time(now, time.offset_ms)
         self.children.forget_silent(now)
         self._advertise()
         epoch = time_ms // self._epoch_ms
@@ -127,6 +142,8 @@ class Gateway:
         # Beacons are for nodes that seek a parent.
         if frame and self._time.synced and frame.kind != beacon.KIND:
             self.endpoint.dispatch(self._handlers, frame.kind, now_ms, self._route, frame, address)
+            if self._lull:
+                self._lull.heard(now_ms)
         self.step(now_ms)
 
     def is_quiet(self, now_ms: int) -> bool:
@@ -142,17 +159,18 @@ class Gateway:
         else:
             self.endpoint.counts[MALFORMED] += 1
 
-    def connected(self) -> None:
-        self._feed.presence.refresh(GATEWAY)  # to replace the last will
-
     def _own_status(self) -> dict:
+        counters = dict(zip(COUNTERS, self.endpoint.counts))
+        counters["copies"] = self._feed.duplicates.dropped
         return {
             "gateway": True,
             "clock_set": not self._time.guessed,
             "channel": self.channel,
-            "counters": dict(zip(COUNTERS, self.endpoint.counts)),
+            "counters": counters,
         }
 
     def next_message(self) -> "tuple[str, bytes, bool] | None":
-        time = self._time
-        return self._feed.next_message(self._now + time.offset_ms) if time.synced else None
+        time, lull = self._time, self._lull
+        if time.synced and (not lull or lull.holds or self._outbox.size > _PRESSING_BYTES):
+            self._feed.prepare(max(self._now, self._clock()) + time.offset_ms)
+        return self._feed.pending

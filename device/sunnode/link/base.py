@@ -14,8 +14,9 @@ from sunnode.routing.router import Router
 from sunnode.store.outbox import Outbox
 from sunnode.timing import NEVER
 from sunnode.wire import beacon, down, probe, up
+from sunnode.wire.control import true_time
 from sunnode.wire.envelope import GATEWAY, MALFORMED, REPLAYED, Endpoint, Frame
-from sunnode.wire.route import GUESSED, NO_ROUTE
+from sunnode.wire.route import NO_ROUTE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ _ECHO_FRAMES = 32  # a beacon that echoes one of our last so many answers us
 class Link:
     # Its events and its questions, which whoever builds it must set
     on_visit: "Callable[[int], None]"  # time to fill the outbox
+    on_visited: "Callable[[int], None]"
     on_new_parent: "Callable[[int, int], None]"
     on_no_route: "Callable[[], None]"
     poll_negotiation: "Callable[[int], None]"
@@ -61,6 +63,7 @@ class Link:
         self.uplink.on_begin = self._before_visit
         self.uplink.on_end = self._after_visit
         self.uplink.on_adopted = self._adopted
+        children.handlers[true_time.KIND] = self._on_true_time
 
     # What each link does in its own way
 
@@ -73,6 +76,10 @@ class Link:
 
     def most_rate(self) -> int:
         """What the link itself can carry from this node."""
+        raise NotImplementedError
+
+    def free_ms(self, now: int) -> int:
+        """How long the board may now be deaf without keeping a neighbour waiting."""
         return NEVER
 
     def _address_of(self, node: int) -> object:
@@ -127,7 +134,7 @@ class Link:
         ours = got.echo_session == endpoint.session
         answers_us = ours and got.echo_counter > endpoint.counter - _ECHO_FRAMES
         off_ms = abs(got.time_ms - self.time.offset_ms - now)
-        stale = off_ms > _STALE_BEACON_MS and not router.seeking
+        stale = off_ms > _STALE_BEACON_MS and not router.seeking and uplink.skew_ms is None
         if not answers_us and (got.echo_session or stale):
             endpoint.counts[REPLAYED] += 1
             return
@@ -148,6 +155,11 @@ class Link:
         if usable and router.seeking and not uplink.visit.under_way:
             self._heard_candidate(now, neighbour, off_ms)
 
+    def _on_true_time(self, now: int, child: object, message: bytes) -> None:
+        self.uplink.on_true_time(now, child, message)
+        self.router.advertise(self.time.guessed)
+        self._route_changed(now)
+
     # Around a visit
 
     def _before_visit(self, now: int) -> None:
@@ -162,7 +174,7 @@ class Link:
 
     def _adopted(self, now: int, parent: Neighbour) -> None:
         self.router.adopt(parent)
-        self.router.advertise()
+        self.router.advertise(self.time.guessed)
         for ancestor in parent.route.path:
             self.children.forget(ancestor)
         self.on_new_parent(now, parent.id)
@@ -170,11 +182,11 @@ class Link:
     def _after_visit(self, now: int) -> None:
         router = self.router
         router.full = self.children.full()
-        router.advertise()
+        router.advertise(self.time.guessed)
         if router.route.cost == NO_ROUTE:
             self.on_no_route()
-        self.time.guessed = bool(router.route.flags & GUESSED)
         self._route_changed(now)
+        self.on_visited(now)
         if router.seeking:
             self._choose_parent(now)
 

@@ -28,6 +28,10 @@ class Burst:
         """Returns when to be called again, at the latest."""
         return self._send(now, 0) if self._able(now) else NEVER
 
+    def next_at(self, now: int) -> int:
+        """When it next needs the board to itself."""
+        return NEVER
+
     def _able(self, now: int) -> bool:
         return self._router.route.cost != NO_ROUTE and self._ledger.room_j(now, self._own_j) > 0
 

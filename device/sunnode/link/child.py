@@ -10,7 +10,7 @@ _MOST_MARKS = 6
 class Child:
     # Until they are set, these take no room in the object.
     address: object = None
-    counter = 0
+    counter = answered = 0  # of its last frame, and of our last to it
     heard = 0
     size = 0  # nodes in its subtree
     leaving = False

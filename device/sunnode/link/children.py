@@ -84,6 +84,11 @@ class Children:
             endpoint.counts[REPLAYED] += 1
             return
 
+        # A child that goes straight on from our last answer shows how long a trip takes.
+        if got.items and got.echo_counter == child.answered and frame.counter == child.counter + 1:
+            trips = self._schedule.trips
+            if now - child.heard < 4 * trips.answer_ms:
+                trips.add(now - child.heard)
         child.counter = frame.counter
         child.heard = now
         child.address = address or child.address
@@ -170,8 +175,9 @@ class Children:
                 if message[0] <= control.LAST_NEGOTIATION_KIND:
                     kind |= NEGOTIATES
                 # The child acknowledges at once, unless it has a message of its own on the way.
-                child.push_at = now + 2 * self._schedule.answer_ms + endpoint.random(20)
+                child.push_at = now + 2 * self._schedule.trips.answer_ms + endpoint.random(20)
         endpoint.send(child.address, child.id, kind, body, route.packed(), tail)
+        child.answered = endpoint.counter
 
     def push(self, now: int, route: Route) -> int:
         """Sends waiting messages to children that are awake. Returns when to call again."""

@@ -70,8 +70,14 @@ class EspNowLink(Link):
         self.burst.connect(self.schedule, self.endpoint, self.poll_negotiation, busy)
 
     def most_rate(self) -> int:
-        depth = len(self.router.route.path)
-        return self.schedule.forward_limit(depth, 1 + self.children.descendants)
+        depth, nodes = len(self.router.route.path), 1 + self.children.descendants
+        return self.schedule.forward_limit(depth, nodes, self.schedule.band_ms // 2)
+
+    def free_ms(self, now: int) -> int:
+        window, uplink, burst = self._window, self.uplink, self.burst
+        if window.open or uplink.visit.under_way or self.endpoint.outgoing:
+            return 0
+        return min(window.at, uplink.at, burst.next_at(now) if burst else NEVER) - now
 
     def step(self, now: int) -> int:
         uplink, window, search, burst = self.uplink, self._window, self._search, self.burst
@@ -81,7 +87,7 @@ class EspNowLink(Link):
         if now >= uplink.at:
             uplink.step(now)
         if now >= search.at:
-            search.step(now, visit.under_way, self.time.synced)
+            search.step(now, visit.under_way, self.time.synced, self.schedule.trips.answer_ms)
         due = burst.step(now) if burst else NEVER
 
         if search.channel and search.channel != self._home:

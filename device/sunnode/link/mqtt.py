@@ -36,7 +36,7 @@ class MqttLink(Link):
         self._names = dict(config["parents"])
         self._prepared_at = now
         self._search = Fallbacks(
-            config, now, self.router, endpoint, self.schedule.answer_ms, self._choose_parent
+            config, now, self.router, endpoint, self.schedule.trips.answer_ms, self._choose_parent
         )
         self.uplink.own_name = config["name"].encode()
         self.children.on_message = self._catch_up
@@ -45,6 +45,10 @@ class MqttLink(Link):
         from sunnode.link.burst import Burst
 
         self.burst = Burst(self.uplink, self.children, self.router, self._ledger)
+
+    def most_rate(self) -> int:
+        """Half of what a board that did nothing but visit could send."""
+        return self.schedule.most_rate(self.schedule.period_ms // 2)
 
     def step(self, now: int) -> int:
         uplink, search, outbox = self.uplink, self._search, self._outbox

@@ -16,7 +16,7 @@ class NetworkTime:
     def __init__(self, sleeps: bool) -> None:
         self.offset_ms = 0
         self.synced = False
-        self.guessed = False  # the gateway has no NTP time
+        self.guessed = False  # it did not come from NTP
         self.gained_ms = 0  # steady time less ticks
         self.ppm = 0
         self.drift_samples = 0 if sleeps else 1  # how many errors `ppm` was learned from
@@ -50,6 +50,15 @@ class NetworkTime:
         self.offset_ms += error_ms
         self._slept_ms = 0
         self.synced = True
+
+    def learn_from_child(self, now: int, time_ms: int) -> int:
+        """A guess gives way to a child's true time. Returns the error that was taken out."""
+        if not self.guessed:
+            return 0
+        error_ms = time_ms - self.offset_ms - now
+        self.sync(error_ms, False)
+        self.guessed = False
+        return error_ms
 
     def _doubt_ppm(self) -> int:
         return _STEP_PPM if self.drift_samples else _UNLEARNED_PPM

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 _PHASE_MS = 400
 _QUIET_MS = 500  # after this long without a frame, a waiting node asks its parent
 _STUCK_PERIODS = 2
-_LINGER_MS = 160  # for a parent that missed our acknowledgement
+_LINGER_TRIES = 5  # for a parent that missed our acknowledgement
 
 
 class RadioBurst(Burst):
@@ -40,6 +40,9 @@ class RadioBurst(Burst):
     def begin_epoch(self, now: int) -> None:
         super().begin_epoch(now)
         self._next = now + _PHASE_MS
+
+    def next_at(self, now: int) -> int:
+        return now if self.awake else self._next
 
     def step(self, now: int) -> int:
         uplink, endpoint = self._uplink, self._endpoint
@@ -66,8 +69,9 @@ class RadioBurst(Burst):
         if due != NEVER or uplink.visit.under_way:
             return min(due, end)
         if not self._busy(0):
-            self.awake = now < self._active + _LINGER_MS
-            return self._active + _LINGER_MS if self.awake else self._next
+            end = self._active + _LINGER_TRIES * self._schedule.trips.answer_ms
+            self.awake = now < end
+            return end if self.awake else self._next
         if now < self._active + _QUIET_MS:
             return self._active + _QUIET_MS
         self._active = now

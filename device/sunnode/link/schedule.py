@@ -4,22 +4,27 @@ The period ends with one band for each depth, the deepest first. A node holds it
 own band and visits its parent's in the next, so data climbs the whole tree in one period.
 """
 
+from sunnode.link.trips import Trips
 from sunnode.store.outbox import CHILDREN_BYTES
 from sunnode.wire.items import readings
 
+_LEAST_ANSWER_MS = 25
+_MOST_ANSWER_MS = 400
 JOIN_MS = 30  # after its beacon a parent leaves this long for newcomers, before the first slot
-EXCHANGE_MS = 14  # a full UP and its DOWN, with the time to seal and open them
-_FRAME_ITEM_BYTES = 190
+FRAME_ITEM_BYTES = 190
 
 
 class Schedule:
-    """The timing that all nodes of a network share."""
+    """The timing that all nodes of a network share, and what this one has measured."""
 
     def __init__(self, config: dict) -> None:
         self.period_ms = config["wake_s"] * 1000
         self.band_ms = min(1500, self.period_ms // 42)
         self.burst_ms = min(9000, self.period_ms // 7)  # free of bands, for `rounds`
-        self.answer_ms = 30 if config["link"] == "espnow" else min(2000, self.period_ms // 12)
+        if config["link"] == "espnow":
+            self.trips = Trips(_LEAST_ANSWER_MS, _MOST_ANSWER_MS)
+        else:  # a broker or an access point can stall for far longer than its usual trip
+            self.trips = Trips(min(2000, self.period_ms // 12), self.period_ms // 6)
         self._reading_bytes = config["reading_bytes"]
 
     def band(self, depth: int) -> int:
@@ -34,11 +39,17 @@ class Schedule:
         """The time that a subtree's agreed flow needs in each window."""
         count = flow // 1000 * (self.period_ms // 1000) // 1000
         size = count * self._reading_bytes + min(count, nodes) * readings.HEAD_BYTES
-        return EXCHANGE_MS * (1 + size // _FRAME_ITEM_BYTES) + 6
+        # The next child may start while this one still waits for its tick.
+        return self.trips.mean_ms * (1 + size // FRAME_ITEM_BYTES) - 2
 
-    def forward_limit(self, depth: int, nodes: int) -> int:
-        """The rate that half a band can carry, and the outbox can keep until it is safe."""
-        window_bytes = self.band_ms // 2 // EXCHANGE_MS * _FRAME_ITEM_BYTES
-        size = min(window_bytes, CHILDREN_BYTES // (depth + 2))
+    def most_rate(self, visit_ms: int) -> int:
+        """The rate that so much visiting in each period can carry, in full frames."""
+        size = visit_ms // self.trips.mean_ms * (FRAME_ITEM_BYTES - readings.HEAD_BYTES)
+        return size // self._reading_bytes * 1_000_000 // (self.period_ms // 1000)
+
+    def forward_limit(self, depth: int, nodes: int, visit_ms: int) -> int:
+        """The rate that visits of that length can carry, and the outbox keep until it is safe."""
+        trip_ms = (self.trips.mean_ms + 9) // 10 * 10  # in whole ticks, so that it seldom changes
+        size = min(max(1, visit_ms // trip_ms) * FRAME_ITEM_BYTES, CHILDREN_BYTES // (depth + 2))
         headers = min(size * 3 // 4, nodes * readings.HEAD_BYTES)
         return (size - headers) // self._reading_bytes * 1_000_000 // (self.period_ms // 1000)

@@ -27,8 +27,9 @@ from sunnode.routing.router import Router
 from sunnode.store.outbox import Outbox
 from sunnode.timing import NEVER, START_MS
 from sunnode.wire import control, down, up
+from sunnode.wire.control import true_time
 from sunnode.wire.envelope import BODY_BYTES, NEGOTIATES, REPLAYED, RETRIES, Endpoint, Frame
-from sunnode.wire.route import NO_ROUTE
+from sunnode.wire.route import GUESSED, NO_ROUTE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -39,7 +40,6 @@ _MOST_TRIES = 7
 _INSISTING_MISSES = 4  # a parent that has been silent for longer gets only the least tries
 _TRIAL_VISITS = 2
 _MOST_EXCHANGES = 64
-_QUICK_TRIP_MS = 16
 
 
 class Uplink:
@@ -78,8 +78,11 @@ class Uplink:
         self._slot_ms = JOIN_MS
         self._trial_visits = 0
         self._since_counter = self._last_counter = 0  # the UPs that an answer may echo
-        self._sent_at = self._messages_sent = self._bytes_sent = 0
+        self._first_sent_at = self._sent_at = self._messages_sent = self._bytes_sent = 0
         self._synced_to = -1
+        # While the parent only guesses the time and we know it: its time less ours
+        self.skew_ms: int | None = None
+        self._told_time = False
 
     # What each link does in its own way
 
@@ -111,6 +114,8 @@ class Uplink:
         visit.move(ON_PLANNED)
         earliest = now + after_ms
         wait_ms = target.route.phase - self._time.offset_ms - earliest
+        if self.skew_ms and not self.on_trial():
+            wait_ms -= self.skew_ms
         window = earliest + wait_ms % self._schedule.period_ms
         visit.first_send = self.at = window + self._slot_ms
         visit.listen_until = 0
@@ -190,6 +195,9 @@ class Uplink:
         messages = readings = 0
         items: bytes | memoryview = b""
         if not self.on_trial():
+            if self.skew_ms is not None:
+                body += control.framed(true_time.write(now + self._time.offset_ms))
+                self._told_time = True
             for message in self.messages:
                 if len(body) + len(message) + 2 > BODY_BYTES:
                     break
@@ -207,6 +215,7 @@ class Uplink:
             self._messages_sent = min(messages, self._messages_sent)
         else:
             self._since_counter = endpoint.counter
+            self._first_sent_at = now
             self._messages_sent = messages
         self._bytes_sent = len(items)
         self._last_counter = endpoint.counter
@@ -214,7 +223,7 @@ class Uplink:
         visit.move(ON_SENT)
         visit.tries += 1
         visit.sends += 1
-        self.at = now + self._schedule.answer_ms + endpoint.random(20)
+        self.at = now + self._schedule.trips.answer_ms + endpoint.random(20)
 
     def acknowledge(self, target: Neighbour) -> None:
         """Shows the parent that its control messages came, if no other UP is about to."""
@@ -230,6 +239,8 @@ class Uplink:
         assert target
         if answers_us or self.on_trial():
             target.echo = (frame.session, frame.counter)
+        if answers_us and visit.sends:
+            visit.sends -= 1  # the link carried that UP, whatever the answer
         if not visit.under_way:
             if self._router.missed or self.on_trial():
                 self.hurry(now, 2 + self._endpoint.random(JOIN_MS))
@@ -283,6 +294,7 @@ class Uplink:
             visit.answers += 1
             if not visit.under_way:
                 visit.sends = 1
+                visit.began = visit.first_send = now
             visit.move(ON_ANSWER)
             if self._has_more(now, declined):
                 self._send(now)
@@ -291,14 +303,31 @@ class Uplink:
         return target if got.messages else None
 
     def _sync(self, now: int, got: down.Down, sender: int) -> None:
-        time = self._time
+        time, trips = self._time, self._schedule.trips
         latest = got.echo_counter == self._last_counter
-        trip_ms = now - self._sent_at if latest else self._schedule.answer_ms
-        error_ms = got.time_ms - time.offset_ms - now + trip_ms // 2
+        trip_ms = now - (self._sent_at if latest else self._first_sent_at)
         # A slow trip was held up on one leg or the other, so it cannot settle a small error.
-        if trip_ms <= _QUICK_TRIP_MS or abs(error_ms) > trip_ms // 2 + 2 or not time.drift_samples:
+        quick = latest and trip_ms <= trips.mean_ms
+        if latest or got.echo_counter == self._since_counter:
+            trips.add(trip_ms)
+        error_ms = got.time_ms - time.offset_ms - now + trip_ms // 2
+        guessed = bool(got.route.flags & GUESSED)
+        if guessed and time.synced and not time.guessed:  # a guess never replaces true time
+            self.skew_ms = error_ms
+            self._synced_to = -1
+            return
+        self.skew_ms = None
+        if quick or abs(error_ms) > trip_ms // 2 + 2 or not time.drift_samples:
             time.sync(error_ms, self._synced_to == sender)
             self._synced_to = sender
+            self.on_time_set(now, error_ms)
+        time.guessed = guessed
+
+    def on_true_time(self, now: int, child: object, message: bytes) -> None:
+        """From a child. If our own time was a guess then so is our parent's, who is told next."""
+        error_ms = self._time.learn_from_child(now, true_time.read(message))
+        if error_ms:
+            self.skew_ms = -error_ms
             self.on_time_set(now, error_ms)
 
     def _advance(self, received: int, safe: int) -> bool:
@@ -313,7 +342,8 @@ class Uplink:
     def _has_more(self, now: int, declined: bool) -> bool:
         if self._overstays(now):
             return False
-        if self.messages and self.visit.answers < _MOST_EXCHANGES:
+        untold = self.skew_ms is not None and not self._told_time
+        if (self.messages or untold) and self.visit.answers < _MOST_EXCHANGES:
             return True
         if declined or self._outbox.sent == self._outbox.size:
             return False
@@ -334,8 +364,14 @@ class Uplink:
     def _finish(self, now: int) -> None:
         router, target, visit = self._router, self.target, self.visit
         assert target
-        if visit.sends and (visit.scheduled or self.measures_extra_visits or self.on_trial()):
-            target.tried(visit.sends, visit.answers)
+        # A parent that is switched off says nothing about the link to it. So silence counts only
+        # from a board that was just heard, and at the first visit that it spoils.
+        first_miss = not router.missed and not self.on_trial()
+        telling = visit.answers or first_miss or target.heard >= visit.began - START_MS
+        usual = visit.scheduled or self.measures_extra_visits or self.on_trial()
+        if visit.sends and telling and usual:
+            target.tried(now, visit.sends, visit.answers)
+        self._told_time = False
         self.unanswered = visit.tries > 0
         self.blocked = self._outbox.sent < self._outbox.size
         if self.on_trial():

@@ -3,8 +3,9 @@
 from sunnode.link.schedule import JOIN_MS, Schedule
 from sunnode.timing import NEVER, START_MS
 
-_LINGER_MS = 105  # two retries by a child that missed its answer
-_PATIENCE_MS = 260  # for a child that has not been heard in its slot
+_RETRY_MS = 16  # what a child adds to its time-out: a random part, and the wait for its tick
+_LINGER_TRIES = 2  # by a child that missed its answer
+_PATIENT_TRIES = 5  # by a child that has not been heard in its slot
 
 
 class Window:
@@ -41,11 +42,16 @@ class Window:
     def begin(self, now: int, slots_ms: int) -> None:
         self.open = True
         self.opened = now
-        self._planned_end = now + START_MS + JOIN_MS + 15 + (slots_ms and slots_ms + _PATIENCE_MS)
+        trips = self._schedule.trips
+        if slots_ms:
+            slots_ms += _PATIENT_TRIES * (trips.answer_ms + _RETRY_MS)
+        self._planned_end = now + START_MS + JOIN_MS + trips.mean_ms + slots_ms
         self.at = self._planned_end
 
     def heard(self, now: int, all_done: bool) -> None:
-        end = now + _LINGER_MS if all_done else max(now + _LINGER_MS, self._planned_end)
+        end = now + _LINGER_TRIES * (self._schedule.trips.answer_ms + _RETRY_MS)
+        if not all_done:
+            end = max(end, self._planned_end)
         self.at = min(end, max(self._planned_end, self.opened + self._schedule.band_ms))
 
     def end(self, now: int) -> None:

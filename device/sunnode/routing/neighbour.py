@@ -2,24 +2,32 @@
 
 A link's ETX, the transmissions expected for each that is answered, is guessed from its signal
 strength until it has been used, and measured from then on. It is in sixteenths.
+
+A link that is not in use cannot show that it has recovered. So after an hour it is *pardoned*, and
+judged by its signal again. Each pardon that proves wrong doubles the wait for the next, because a
+neighbour that sounds strong may simply not hear us.
 """
 
 from sunnode.wire.route import HOP, Route
 
+_SURE_DBM = -80
 _STRONG_DBM = -87
+_PARDON_MS = 3_600_000
+_MOST_PARDONS = 7
+_PROVEN_ANSWERS = 20
 
 
 def guess_etx(rssi: "int | None") -> int:
     if rssi is None:
         return HOP
     weak_db = max(0, _STRONG_DBM - rssi)
-    return HOP + HOP // 4 + weak_db * weak_db * HOP // 6
+    return HOP + HOP // (8 if rssi >= _SURE_DBM else 4) + weak_db * weak_db * HOP // 6
 
 
 class Neighbour:
     # Until the link is tried, these take no room in the object.
-    used = False
-    _tries = _answers = 4.0  # decaying sums of frames, starting as if from four answers
+    pardon_at = pardons = 0
+    _tries = _answers = 0.0  # decaying sums of frames
 
     def __init__(self, node: int, address: object, route: Route, etx: int) -> None:
         self.id = node
@@ -29,10 +37,18 @@ class Neighbour:
         self.etx = etx
         self.echo = (0, 0)  # the session and counter of its latest frame
 
-    def tried(self, tries: int, answers: int) -> None:
-        if not self.used:
-            self._tries = self._answers * self.etx / HOP
-        self.used = True
-        self._tries = self._tries * 0.97 + tries
+    def tried(self, now: int, tries: int, answers: int) -> None:
+        if not self._tries:  # the guess counts for four answers
+            self._tries, self._answers = 4.0 * self.etx / HOP, 4.0
+        self._tries = self._tries * 0.97 + max(tries, answers)
         self._answers = self._answers * 0.97 + answers
         self.etx = int(HOP * self._tries / max(self._answers, self._tries / 20) + 0.5)
+        if self.pardons and self.etx < 2 * HOP and self._answers > _PROVEN_ANSWERS:
+            self.pardons = 0
+        self.pardon_at = now + (_PARDON_MS << self.pardons)
+
+    def review(self, now: int, guess: int) -> None:
+        if 0 < self.pardon_at <= now and guess < self.etx:
+            self.etx = guess
+            self._tries = self.pardon_at = 0
+            self.pardons = min(self.pardons + 1, _MOST_PARDONS)

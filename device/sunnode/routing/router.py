@@ -20,7 +20,6 @@ _SHORT_PENALTY = 4 * HOP
 _POOR_LINK = 3 * HOP
 _MOST_NEIGHBOURS = 10
 _MOST_MEASURED = 16
-_MEASURED_MS = 7 * 86_400_000
 _STALE_PERIODS = 300
 _FRESH_PERIODS = 15
 _MOST_MISSES = 4
@@ -36,8 +35,7 @@ class Router:
         self._phase = phase
         self.preferred = [parent[0] for parent in config["parents"]]
         self.neighbours: dict[int, Neighbour] = {}
-        self._measured: dict[int, int] = {}  # the ETX of links that have left the table
-        self._forget_at = 0
+        self._measured: dict[int, tuple] = {}  # of links that have left the table
         self.parent: Neighbour | None = None
         self.route = Route(NO_ROUTE, 0, config["channel"], 0, (self._id,))
         self.missed = 0  # visits in a row that the parent did not answer
@@ -50,13 +48,15 @@ class Router:
         self, now: int, node: int, address: object, route: Route, rssi: "int | None"
     ) -> "Neighbour | None":
         """Notes a beacon. Returns None if the table is full of better neighbours."""
-        known = self.neighbours.get(node)
+        known, guess = self.neighbours.get(node), guess_etx(rssi)
         if known is None:
-            etx = max(guess_etx(rssi), self._measured.get(node, 0))
-            known = self.neighbours[node] = Neighbour(node, address, route, etx)
-        elif known is not self.parent:  # the parent's route is only taken from a fresh DOWN
+            known = self.neighbours[node] = Neighbour(node, address, route, guess)
+            if node in self._measured:
+                known.etx, known.pardon_at, known.pardons = self._measured.pop(node)
+        if known is not self.parent:  # the parent's route is only taken from a fresh DOWN
             known.route = route
             known.address = address
+            known.review(now, guess)
         known.heard = now
         if len(self.neighbours) > _MOST_NEIGHBOURS:
             self._evict(now)
@@ -65,15 +65,12 @@ class Router:
     def _evict(self, now: int) -> None:
         """Keeps what was measured, or a link that only sounds good is tried again and again."""
         measured = self._measured
-        if now >= self._forget_at:  # links change; the id keeps nodes from all retrying at once
-            self._forget_at = now + _MEASURED_MS + self._id * 4000
-            measured.clear()
         since = now - _STALE_PERIODS * self._period_ms
         others = [other for other in self.neighbours.values() if other is not self.parent]
         worst = max(others, key=lambda other: (other.heard < since, self._score(other)))
         del self.neighbours[worst.id]
-        if worst.used:
-            measured[worst.id] = worst.etx
+        if worst.pardon_at or worst.pardons:
+            measured[worst.id] = (worst.etx, worst.pardon_at, worst.pardons)
             if len(measured) > _MOST_MEASURED:
                 del measured[min(measured, key=lambda node: measured[node])]
 
@@ -138,8 +135,8 @@ class Router:
         self._stranded = 0 if routed else self._stranded + 1
         self.seeking = self.missed >= _MOST_MISSES or self._stranded >= _GRACE_PERIODS
 
-    def advertise(self) -> None:
-        """Brings `route` up to date."""
+    def advertise(self, guessed: bool = False) -> None:
+        """Brings `route` up to date. `guessed` says that our time is."""
         old = self.route
         parent = self.parent
         above = parent.route if parent else old
@@ -148,7 +145,7 @@ class Router:
             cost = min(NO_ROUTE - 1, above.cost + parent.etx + _SHORT_PENALTY * self.short)
             if old.cost != NO_ROUTE and abs(cost - old.cost) < HOP // 4:
                 cost = old.cost
-        flags = above.flags & GUESSED | SHORT * self.short | FULL * self.full
+        flags = GUESSED * guessed | SHORT * self.short | FULL * self.full
         path = above.path + (self._id,) if parent else (self._id,)
         if (
             cost != old.cost

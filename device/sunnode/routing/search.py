@@ -18,7 +18,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_PROBE_MS = 35
 _SPELL_PERIODS = 15  # an orphan's allowance is for this long, and halves from the third on
 _LISTENING_J = 300  # for a whole spell without a pause
 _CHANNELS = 13
@@ -53,7 +52,7 @@ class Search:
         self._listen_from = self._listen_until = 0
         self._next = self.at
         self._pause_periods = 1
-        self._looks = 0
+        self._looks = self._probe_ms = 0
         self._cost = NO_ROUTE  # of the route, at the last look
 
     def review(self, now: int) -> None:
@@ -75,7 +74,7 @@ class Search:
             self._cost = router.route.cost
         elif 0 < router.missed < 4 and router.parent and not router.parent.id and not self._probes:
             self._probes = list(range(1, _CHANNELS + 1))  # the access point may have moved
-            self._ledger.allow(_CHANNELS * _PROBE_MS / 1000 * RADIO_W)
+            self._ledger.allow(_CHANNELS * self._probe_ms / 1000 * RADIO_W)
             self.at = now
 
     def _stop(self, next_at: int) -> None:
@@ -87,7 +86,8 @@ class Search:
     def found_gateway(self) -> None:
         self._probes = []
 
-    def step(self, now: int, visiting: bool, knows_time: bool) -> None:
+    def step(self, now: int, visiting: bool, knows_time: bool, answer_ms: int) -> None:
+        self._probe_ms = answer_ms
         if visiting and (self._probes or now >= self._next):
             self.channel = 0  # a visit has the radio
             self.at = now + 100
@@ -101,7 +101,7 @@ class Search:
                 self._plan_rescue(now, self._lost, knows_time)
         start, end = self._listen_from, self._listen_until
         if self._probes:
-            self.at = now + _PROBE_MS + (0 if self.channel else START_MS)
+            self.at = now + self._probe_ms + (0 if self.channel else START_MS)
             self.channel = self._probes.pop()
             self._endpoint.send(None, GATEWAY, probe.KIND, b"")
         elif now < start:
@@ -136,8 +136,8 @@ class Search:
         if cost_j < self._ledger.supply.spare_j * (0.02 if young else 0.005):
             self._ledger.allow(cost_j, end)
             self._listen_from, self._listen_until = start, end
-            if router.parent.id and (depth <= 3 or GATEWAY in router.preferred):
-                self._probes = [router.route.channel] * 2
+        if router.parent.id and (depth <= 3 or GATEWAY in router.preferred):
+            self._probes = [router.route.channel] * 2  # which costs next to nothing
 
     def _plan_rescue(self, now: int, lost: int, knows_time: bool) -> None:
         router = self._router
@@ -157,7 +157,7 @@ class Search:
         self._probes = []
         if everywhere or GATEWAY in router.neighbours:
             self._probes = list(range(1, _CHANNELS + 1)) + [router.route.channel] * 2
-        probing_ms = len(self._probes) * _PROBE_MS + START_MS
+        probing_ms = len(self._probes) * self._probe_ms + START_MS
         if everywhere:
             listen_ms = min(period_ms + 1000, int(spare_j / 4 / RADIO_W * 1000))
             start, end = now, now + probing_ms + listen_ms

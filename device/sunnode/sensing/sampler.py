@@ -2,6 +2,7 @@
 
 from struct import pack
 
+from sunnode.energy.costs import STEP_MS
 from sunnode.store.outbox import OUTBOX_BYTES, Outbox
 from sunnode.timing import NEVER
 from sunnode.wire import items
@@ -14,12 +15,30 @@ if TYPE_CHECKING:
 _READING = 1_000_000_000  # one reading, in millionths of a reading per second times milliseconds
 _NAN = float("nan")
 _MOST_FLOAT = 3.4e38
+_BUSIEST = 0.6  # the share of a node's time that its sensor may have
+_CATCH_UP_MS = 15_000  # readings that had to wait for the link are made up for, up to this
+
+
+def rate_for(span_ms: float) -> int:
+    """The rate that there is time for, where a reading takes that long."""
+    return int(_BUSIEST * _READING / max(1, span_ms))
 
 
 class Sampler:
-    def __init__(self, config: dict, boot: int, sensor: "Callable[[], dict]", outbox: Outbox):
+    """It starts with a *rehearsal*, a reading that is thrown away, to learn what one costs."""
+
+    def __init__(
+        self,
+        config: dict,
+        boot: int,
+        sensor: "Callable[[], dict | int]",
+        clock: "Callable[[], int]",
+        outbox: Outbox,
+    ) -> None:
         self._node = config["id"]
         self._boot = boot
+        self._clock = clock
+        self._tag = config.get("sensor_tag", 0)
         self._names = config["values"]
         self._format = readings.layout(len(self._names))
         self._sensor = sensor
@@ -27,45 +46,93 @@ class Sampler:
         most = (items.MOST_BYTES - readings.HEAD_BYTES) // readings.size_of(len(self._names))
         # An item is sent whole, so a dear one could be more than a relay can ever afford.
         self._most = max(1, min(most, int(0.25 / (config["packet_j"] or 0.001))))
-        self.at = NEVER
+        self.at = 0
         self.seq = 0
         self.dropped = 0
         self.error = ""  # the sensor's latest, for the node to collect
+        # What a reading takes, in ms: the longest of its calls lately, awake, and from end to end
+        self.blocks_ms = 0
+        self.awake_ms = self._span_ms = 0.0
         self._rate = 0
         self._owed = _READING // 2  # until the next reading, as of `_since`
         self._since = 0
+        self._next = NEVER
+        self._dated: int | None = 0  # of the reading under way; 0 for the rehearsal
+        self._awake = self._span = 0
         self._batch: list[bytes] = []
+        self._guessed = False
         self._first_ms = self._last_ms = 0
         self._lost = 0  # the readings just before the batch that did not fit, not yet reported
 
+    def most_rate(self) -> int:
+        return rate_for(self._span_ms)
+
     def set_rate(self, now: int, rate: int) -> None:
         """The part of a reading already earned carries over, so slow rates are met too."""
-        self._owed = max(0, self._owed - (now - self._since) * self._rate)
+        self._owed = max(-_CATCH_UP_MS * rate, self._owed - (now - self._since) * self._rate)
         self._since = now
         self._rate = rate
-        self.at = now - (-self._owed // rate) if rate else NEVER
+        self._next = now - (-self._owed // rate) if rate else NEVER
+        if self._dated is None:
+            self.at = self._next
 
-    def take(self, now: int, time_ms: int) -> None:
+    def skip(self, now: int) -> bool:
+        """Passes over the reading that is due, unless it is already under way."""
+        if self._dated is not None:
+            return False
         self._owed += _READING
         self.set_rate(now, self._rate)
-        if self._batch and not 0 <= time_ms - self._last_ms <= readings.MOST_GAP_MS:
-            self.flush()
-        if not self._batch:
-            self._first_ms = self._last_ms = time_ms
-        self._batch.append(pack(self._format, time_ms - self._last_ms, *self._values()))
-        self._last_ms = time_ms
-        self.seq += 1
-        if len(self._batch) >= self._most:
-            self.flush()
+        return True
 
-    def _values(self) -> "list[float]":
+    def take(self, now: int, time_ms: int, guessed: bool = False) -> int:
+        """Starts a reading, or goes on with one. Returns how long the sensor blocked."""
+        if self.skip(now):
+            self._dated = time_ms
+            if guessed != self._guessed:
+                self.flush()
+                self._guessed = guessed
+        began = self._clock()
+        found = self._ask()
+        blocked_ms = self._clock() - began
+        self.blocks_ms = max(blocked_ms, self.blocks_ms - self.blocks_ms // 16)
+        self._awake += blocked_ms + STEP_MS
+        self._span += blocked_ms + STEP_MS
+        if isinstance(found, int):
+            self._span += found
+            self.at = now + blocked_ms + found
+            return blocked_ms
+        weight = 0.125 if self._dated else 1
+        self.awake_ms += (self._awake - self.awake_ms) * weight
+        self._span_ms += (self._span - self._span_ms) * weight
+        if self._dated:
+            self._add(self._dated, found)
+        self._awake = self._span = 0
+        self._dated = None
+        self.at = self._next
+        return blocked_ms
+
+    def _ask(self) -> "list[float] | int":
         try:
             found = self._sensor()
+            if isinstance(found, int):
+                return max(0, found)
+            self.error = found.get("") or self.error
             values = [_NAN if found[name] is None else float(found[name]) for name in self._names]
             return [value if abs(value) <= _MOST_FLOAT else _NAN for value in values]
         except Exception as error:  # the user's code must not stop a relay
             self.error = "%s: %s" % (type(error).__name__, error)
             return [_NAN] * len(self._names)
+
+    def _add(self, time_ms: int, values: "list[float]") -> None:
+        if self._batch and not 0 <= time_ms - self._last_ms <= readings.MOST_GAP_MS:
+            self.flush()
+        if not self._batch:
+            self._first_ms = self._last_ms = time_ms
+        self._batch.append(pack(self._format, time_ms - self._last_ms, *values))
+        self._last_ms = time_ms
+        self.seq += 1
+        if len(self._batch) >= self._most:
+            self.flush()
 
     def flush(self) -> None:
         """To the outbox. A batch that does not fit is dropped, and reported before later ones."""
@@ -79,7 +146,7 @@ class Sampler:
             if self._outbox.add(loss, OUTBOX_BYTES - items.MOST_BYTES):
                 self._lost = 0
         if count:
-            body = readings.write(self._first_ms, self._batch)
+            body = readings.write(self._first_ms, self._tag, self._guessed, self._batch)
             self._batch.clear()
             item = items.write(readings.KIND, self._node, self._boot, first, body)
             if self._lost or not self._outbox.add(item):

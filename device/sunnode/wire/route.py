@@ -8,7 +8,7 @@ MOST_DEPTH = 32
 
 SHORT = 1  # the node is short of energy
 FULL = 2  # it has no room for another child
-GUESSED = 4  # the gateway's time is a guess
+GUESSED = 4  # its time is a guess
 
 _HEAD = "<HBBIB"  # cost, flags, the gateway's channel, the window's phase, length of the path
 _HEAD_BYTES = 9

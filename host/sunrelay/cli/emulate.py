@@ -15,7 +15,7 @@ from sunrelay.solver.utility import UTILITIES
 
 _PASSED_ON = (
     "days epochs start seed out budget allocator fixed_rate utility loss faults runtime detail "
-    "broker live speed absent report"
+    "cpu_scale broker live speed absent report"
 )
 
 
@@ -34,6 +34,7 @@ def configure(parser: ArgumentParser) -> None:
     add("--fixed-rate", type=rate, metavar="R", help="for --allocator fixed (default min_rate)")
     add("--utility", choices=UTILITIES, default="log", help="how the rates are scored")
     add("--loss", type=float, default=0.0, metavar="P", help="share of frames lost")
+    add("--cpu-scale", type=float, default=1.0, metavar="X", help="boards are X times slower")
     add("--faults", metavar="FILE", help="a schedule of faults")
     add("--runtime", choices=RUNTIMES, default="cpython")
     add("--detail", choices=DETAILS, help="epochs leaves out the frames, for runs of years")

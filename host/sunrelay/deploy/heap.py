@@ -22,10 +22,10 @@ USABLE_KIB = {"esp32": 109, "esp32-s2": 109, "esp32-s3": 124, "esp32-c3": 124, "
 WORKING_KIB = 21  # for garbage, and the gaps between what is live
 
 _FIRMWARE = {  # by link, and whether it is the gateway
-    ("mqtt", True): 52_500,
-    ("espnow", True): 55_500,
-    ("mqtt", False): 75_000,
-    ("espnow", False): 76_500,
+    ("mqtt", True): 57_500,
+    ("espnow", True): 61_000,
+    ("mqtt", False): 79_500,
+    ("espnow", False): 81_000,
 }
 _ROUNDS = 2_000
 _MEMBER = 125  # and its name

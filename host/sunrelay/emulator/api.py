@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from sunrelay.emulator.frames.engine import warm_up_s
-from sunrelay.emulator.options import ALLOCATORS, DETAILS, RUNTIMES
+from sunrelay.emulator.options import ALLOCATORS, CPU_SCALES, DETAILS, RUNTIMES
 from sunrelay.emulator.run import Run, Sink, Tally
 from sunrelay.emulator.sink import DirectSink, through_broker
 from sunrelay.emulator.summary import summarise
@@ -62,6 +62,7 @@ def emulate(
     fixed_rate: float | None = None,
     utility: str = "log",
     loss: float = 0.0,
+    cpu_scale: float = 1.0,
     faults: PathLike | Sequence[Fault] | None = None,
     runtime: str = "cpython",
     detail: str | None = None,
@@ -83,6 +84,7 @@ def emulate(
     negotiation = allocator if allocator in NEGOTIATIONS else network.allocator
     network = replace(network, budget=budget, allocator=negotiation)
     _within("loss", loss, 0, 0.99)
+    _within("cpu-scale", cpu_scale, *CPU_SCALES)
     if fixed_rate is not None:
         _within("fixed-rate", fixed_rate, 0, 100)
     if speed is not None:
@@ -104,6 +106,7 @@ def emulate(
         allocator=allocator,
         fixed_rate=fixed_rate,
         loss=loss,
+        cpu_scale=cpu_scale,
         faults=faults or (),
         key=secrets.key if secrets and live else sha256(f"sunrelay {seed}".encode()).digest(),
         speed=speed,
@@ -207,6 +210,7 @@ def _settings(run: Run, utility: str, engine: str) -> dict[str, Any]:
         "allocator": run.allocator,
         "utility": utility,
         "loss": run.loss,
+        "cpu_scale": run.cpu_scale,
         "seed": run.seed,
     }
 

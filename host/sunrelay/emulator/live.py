@@ -5,7 +5,7 @@ import time
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 
-from sunrelay.emulator.frames.boards import Board
+from sunrelay.emulator.frames.board import Board
 from sunrelay.emulator.frames.engine import World, warm_up_s
 from sunrelay.emulator.frames.media import Medium
 from sunrelay.emulator.pace import Pace

@@ -3,5 +3,6 @@
 from sunrelay.network.model import NEGOTIATIONS
 
 ALLOCATORS = (*NEGOTIATIONS, "central", "rra", "fixed")
+CPU_SCALES = (0.1, 100)  # the least and the most
 DETAILS = ("frames", "epochs")
 RUNTIMES = ("cpython", "micropython")

@@ -22,6 +22,7 @@ class Run:
     allocator: str = "one-pass"  # also central, rra or fixed
     fixed_rate: float | None = None  # for the fixed allocator; None means min_rate
     loss: float = 0.0
+    cpu_scale: float = 1.0  # how many times slower than physics.py says the boards are
     faults: Sequence["Fault"] = ()
     key: bytes = bytes(32)
     broker: str | None = None  # URL of a running broker

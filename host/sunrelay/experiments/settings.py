@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from sunrelay import limits
-from sunrelay.emulator.options import ALLOCATORS, DETAILS
+from sunrelay.emulator.options import ALLOCATORS, CPU_SCALES, DETAILS
 from sunrelay.errors import InputError
 from sunrelay.files.words import plain, shown, suggestion
 from sunrelay.network import keys
@@ -19,6 +19,7 @@ _OF_THE_RUN: dict[str, keys.Rule] = {
     "fixed_rate": keys.number(0, limits.RATE),
     "utility": keys.choice(tuple(UTILITIES)),
     "loss": keys.number(0, 0.99),
+    "cpu_scale": keys.number(*CPU_SCALES),
     "faults": keys.text,
     "detail": keys.choice(DETAILS),
 }

@@ -37,11 +37,21 @@ class Trial:
         faults: Sequence[Fault] = (),
         start: str = "03-21",
         hour: int = 0,
+        cpu_scale: float = 1.0,
     ) -> None:
         weather = _weather(network.weather)
         first_epoch = (weather.start_s(start) + 3600 * hour) // network.epoch_s
         self.network = network
-        self.run = Run(network, weather, first_epoch, epochs, seed, loss=loss, faults=faults)
+        self.run = Run(
+            network,
+            weather,
+            first_epoch,
+            epochs,
+            seed,
+            loss=loss,
+            cpu_scale=cpu_scale,
+            faults=faults,
+        )
         self._folder = tempfile.TemporaryDirectory()
         self.store = Store(Path(self._folder.name, "log.sqlite"), create_new=True)
         self.world = World(self.run, DirectSink(self.store))

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from sunnode.config import VERSION
+from sunnode.wire.items.readings import sensor_tag
 from sunrelay.network.batteries import battery_config
 from sunrelay.network.model import Network, NodeSpec
 
@@ -113,5 +114,6 @@ def _node(network: Network, node: NodeSpec) -> dict[str, Any]:
         "weight": round(node.weight * 100),
         "planned_depth": planned_depth,
         "parents": [[parent.id, parent.name] for parent in path],
+        "sensor_tag": sensor_tag(_units(node)),
         "values": [name for name, _ in _units(node)],
     }

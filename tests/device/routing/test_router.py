@@ -70,14 +70,14 @@ def crowd(router, now=0):
         hear(router, node, 3 * HOP, now=now)
 
 
-def test_a_link_that_only_sounds_good_is_remembered_for_some_days_after_it_leaves_the_table():
+def test_a_link_that_only_sounds_good_is_remembered_for_a_while_after_it_leaves_the_table():
     router = router_of()
-    hear(router, 1, HOP).tried(14, 0)
+    hear(router, 1, HOP).tried(0, 14, 0)
     crowd(router)
     assert 1 not in router.neighbours
     hear(router, 1, HOP)
     assert router.choose(0).id != 1
-    later = 11 * 86_400_000
+    later = 86_400_000
     crowd(router, later)
     assert hear(router, 1, HOP, now=later) is router.choose(later)
 

@@ -49,6 +49,8 @@ class Core:
         result["commands"].append(payload.decode())
     def next_message(self):
         return self.messages[0] if self.messages else None
+    def message_failed(self):
+        pass
     def message_sent(self):
         result["sent"].append(self.messages.pop(0)[1].decode())
 

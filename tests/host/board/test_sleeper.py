@@ -13,7 +13,7 @@ from sunnode.board.sleeper import Sleeper
 from sunnode.board.clock import Clock
 
 class Core:
-    channel = hibernate_ms = 0
+    channel = hibernate_ms = slept_ms = 0
     def __init__(self):
         self.outgoing, self.wake_ms = [], PLAN[0][0]
     def step(self, now_ms):

@@ -44,7 +44,7 @@ def test_a_stored_gateway_config_boots_and_reaches_its_broker(rig):
     with ScriptedBroker() as broker:
         ports = {"broker_port": broker.port, "ntp_port": rig.ntp_port}
         assert boot(rig, stored("gateway") | ports) == "running", rig.output
-    topic, payload = broker.packets[2].message()
+    topic, payload = broker.packets[3].message()  # after its boot event
     assert topic == "sunrelay/plot/gw/status"
     assert json.loads(payload)["clock_set"]
 

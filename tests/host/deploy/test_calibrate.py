@@ -6,6 +6,7 @@ import pytest
 
 from sunnode.energy import costs
 from sunrelay.cli import main
+from sunrelay.emulator.world import physics
 from support.bench import WORST_OFFSETS_UV, Bench
 from support.mosquitto import Mosquitto
 from support.site import sunrelay, write_site
@@ -32,7 +33,7 @@ def test_it_finds_a_hungry_boards_true_draw(capsys, tmp_path):
     assert measured["sleep_w"] == pytest.approx(0.05, rel=0.03)
     assert measured["listen_w"] == pytest.approx(0.4, rel=0.03)
     assert measured["sensor_j"] == pytest.approx(0.14 * 0.19, rel=0.03)
-    frame_j = costs.TRANSMIT_W * costs.airtime_ms(80) / 1000 + 0.4 * 0.002
+    frame_j = physics.TRANSMIT_W * physics.airtime_ms(80) / 1000 + 0.4 * 0.002
     assert measured["frame_j"] == pytest.approx(frame_j, rel=0.05)
     assert result["packet_j"] == pytest.approx(frame_j + 0.14 * 0.19 + costs.WAKE_J, rel=0.03)
     assert 0.05 < result["idle_w"] < 0.055

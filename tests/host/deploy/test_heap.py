@@ -8,7 +8,7 @@ from sunrelay.deploy import heap
 from sunrelay.network.loader import load_network, parse_network
 from support.site import sunrelay, write_site
 
-MOST_KIB = 80
+MOST_KIB = 84  # with no optional feature; 88 with them all
 
 
 @pytest.mark.parametrize("link", ["mqtt", "espnow"])

@@ -46,13 +46,13 @@ def test_neighbours_take_turns_and_hidden_nodes_collide():
     assert air.carries(first, "n2")
 
 
-def test_the_receive_buffer_holds_two_full_frames():
+def test_the_receive_buffer_holds_what_the_boards_loop_asks_for():
     with Trial(LINE, 1) as trial:
         trial.advance(1.5)
         gateway = trial.world.gateway
-        for _ in range(5):  # one is read at once
+        for _ in range(19):  # none is read until its next tick
             gateway.hear(trial.world.now, bytes(250), "n1", -60)
-        assert gateway.overflows == 2
+        assert gateway.overflows == 3
 
 
 def test_a_radio_that_is_asleep_starting_or_on_another_channel_is_deaf():

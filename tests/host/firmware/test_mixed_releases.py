@@ -35,6 +35,9 @@ def released(tmp_path_factory):
     class Gateway(gateway.Gateway):
         outgoing = property(lambda self: self.link.outbox)
 
+        def is_quiet(self, now_ms):
+            return False
+
         def __init__(self, config, *more):
             members = [[node, name, [["battery_v", "V"]]] for node, name, _ in config["members"]]
             super().__init__(config | {"members": members}, *more)
@@ -60,6 +63,7 @@ def test_old_and_new_boards_agree_and_deliver_everything(released, link, allocat
     with Trial(chain(link, allocator), 4, loss=0.05) as trial:
         for name in old:
             trial.world.boards[name].firmware = released[name == "n0"]
+            trial.world.boards[name].rehearsals = 0
         summary = trial.finish()
         assert [type(trial.world.boards[name].core) in released for name in old] == [True] * len(
             old

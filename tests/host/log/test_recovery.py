@@ -60,7 +60,7 @@ def run_epochs(world, wire, until_epoch, logger=None):
             already += 1
         while not wire.commands.empty():
             world.gateway.core.command(wire.commands.get())
-            world.gateway.wake(world.now)
+            world.gateway.nudge(world.now)
 
 
 @pytest.mark.parametrize(("link", "energy"), [("espnow", ""), ("mqtt", "idle_w = 0.004")])

@@ -1,7 +1,7 @@
 """Readings, from one item or from several like ones of one node and boot."""
 
 from sunnode.gateway.formats.numbers import add_exact
-from sunnode.gateway.members import Members
+from sunnode.gateway.members import Members, Sensor
 from sunnode.wire import items
 from sunnode.wire.items import readings
 
@@ -15,7 +15,10 @@ def add_fields(members: Members, batch: "list[bytes]", pieces: "list[bytes]", gi
     values = readings.values_in(batch[0])
     if values < 0:
         raise ValueError("readings")
-    sensor = members.sensor(items.head(batch[0]).node, values)
+    sensor = members.sensor(items.head(batch[0]).node, readings.tag_of(batch[0]), values)
+    sensor = sensor or Sensor([("value_%d" % (at + 1), "") for at in range(values)])
+    if readings.is_guessed(batch[0]):
+        pieces.append(b'"guessed":true,')
     pieces.append(b'"units":{%s},"readings":[')
     given.append(sensor.units)
     row, size = _FIRST_ROW, readings.size_of(values)

@@ -7,8 +7,8 @@ from sunnode.wire import items
 
 KIND = 3
 
-NAMES = ("boot", "crash", "hibernate", "loss", "parent", "sensor")
-BOOT, CRASH, HIBERNATE, LOSS, PARENT, SENSOR = range(6)
+NAMES = ("boot", "crash", "hibernate", "loss", "parent", "sensor", "refused")
+BOOT, CRASH, HIBERNATE, LOSS, PARENT, SENSOR, REFUSED = range(7)
 
 _BODY = "<IHBII"  # the time is Unix seconds and milliseconds; UTF-8 text follows
 _TEXT_AT = items.HEAD_BYTES + 15

@@ -1,5 +1,11 @@
-"""A run of one node's readings. The item's sequence number is that of the first."""
+"""A run of one node's readings. The item's sequence number is that of the first.
 
+Each reading starts with the milliseconds since the one before. The first has no need of that, so
+its field holds a *mark*: which sensor this is, and whether the time was a guess. The run's own time
+is set back by as much, so a gateway that knows nothing of marks still adds up the right times.
+"""
+
+from binascii import crc32
 from collections import namedtuple
 from struct import pack, unpack_from
 
@@ -30,8 +36,24 @@ def gap_ms(item: bytes, at: int) -> int:
     return item[at] | item[at + 1] << 8
 
 
-def write(first_ms: int, packed: "list[bytes]") -> bytes:
-    return pack(_BODY, first_ms // 1000, first_ms % 1000, len(packed)) + b"".join(packed)
+def sensor_tag(pairs: list) -> int:
+    """From a sensor's names and units, in order. Firmware that has no marks shows as 0."""
+    return 1 + crc32("\n".join(["\t".join(pair) for pair in pairs]).encode()) % 0x7FFF
+
+
+def write(first_ms: int, tag: int, guessed: bool, packed: "list[bytes]") -> bytes:
+    mark = tag << 1 | guessed
+    first_ms -= mark
+    head = pack(_BODY + "H", first_ms // 1000, first_ms % 1000, len(packed), mark)
+    return head + b"".join(packed)[GAP_BYTES:]
+
+
+def tag_of(item: bytes) -> int:
+    return gap_ms(item, HEAD_BYTES) >> 1
+
+
+def is_guessed(item: bytes) -> bool:
+    return bool(item[HEAD_BYTES] & 1)
 
 
 def read(item: bytes) -> Run:

@@ -12,6 +12,7 @@ _BODY = "<IIHHBHffIIfffHHIIII"
 _COUNTS = "<7H"  # the endpoint's
 _COUNTS_AT = items.HEAD_BYTES + 63
 _BYTES = _COUNTS_AT + 14
+_SETTINGS = "<H"  # their tag, which the first release's records lack
 
 # Rates are in millionths, and the charge is in ten-thousandths.
 Record = namedtuple(
@@ -40,8 +41,13 @@ Record = namedtuple(
 )
 
 
-def write(record: Record, counts: "list[int]") -> bytes:
-    return pack(_BODY, *record) + pack(_COUNTS, *[min(count, 0xFFFF) for count in counts])
+def write(record: Record, counts: "list[int]", settings: int) -> bytes:
+    counted = pack(_COUNTS, *[min(count, 0xFFFF) for count in counts])
+    return pack(_BODY, *record) + counted + pack(_SETTINGS, settings)
+
+
+def settings_of(item: bytes) -> "int | None":
+    return unpack_from(_SETTINGS, item, _BYTES)[0] if len(item) >= _BYTES + 2 else None
 
 
 def read(item: bytes) -> "tuple[Record, tuple]":

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from sunnode import flags
-from sunnode.energy.costs import DEEP_SLEEP_W, MICRO
+from sunnode.energy.costs import MICRO
 from sunnode.energy.ledger import Budget, Ledger
 from sunnode.energy.supply import Supply
 from sunnode.node import HIBERNATE_MS
 from sunnode.ports import Ports
 from sunrelay.emulator.epochs.load import Load
-from sunrelay.emulator.frames.boards import BOOT_J
+from sunrelay.emulator.world.physics import BOOT_J, DEEP_SLEEP_W
 from sunrelay.emulator.world.power import Plant
 from sunrelay.network.model import NodeSpec
 
@@ -42,7 +42,7 @@ class EpochBoard:
         self._wake_s = now_s
         self._flow = 0
         self._planned, self._plan = -1, Budget(0, 0, 0)
-        self.load = Load(config, 1, 0, 0)
+        self.load = Load(spec, config, 1, 0, 0)
         self.running = False
         self.whole = False  # it worked all through the last epoch
         self.boot = self.brownouts = self.hibernations = 0
@@ -79,6 +79,7 @@ class EpochBoard:
         """At an epoch's start: plans the one `lead_epochs` ahead, and gives this one's plan."""
         if self._planned != epoch:
             ledger, load = self.ledger, self.load
+            ledger.costs.measured(*load.measures)
             upkeep_j = load.upkeep_j + load.late_j * self._flow
             ahead = epoch + self._lead
             first = ahead if epoch in ledger.budgets else epoch

@@ -28,7 +28,9 @@ class _Engine:
         self._run = run
         network = self._network = run.network
         configs = board_configs(network, run.key)
-        self._routes_without = lru_cache(maxsize=8)(lambda down: Routes(network, configs, down))
+        self._routes_without = lru_cache(maxsize=8)(
+            lambda down: Routes(network, configs, down, run.cpu_scale)
+        )
         self._rra = lru_cache(maxsize=1)(
             lambda routes: Rra(routes.parents, network.min_rate, max_rates=routes.max_rates)
         )
@@ -68,6 +70,9 @@ class _Engine:
         plans = [board.plan(epoch) for board in running]
         routed = len(routes.parents)
         rates, limits = self._allocate(routes, [plan.capacity / MICRO for plan in plans[:routed]])
+        rates = [
+            min(rate, board.load.own_rate) for rate, board in zip(rates, running, strict=False)
+        ]
         idle = [0.0] * (len(running) - routed)
         rates, flows = rates + idle, routes.flows(rates) + idle
         records = work(running, epoch, rates, flows)

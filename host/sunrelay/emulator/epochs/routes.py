@@ -35,6 +35,7 @@ class Routes:
         network: Network,
         configs: dict[str, dict[str, Any]],
         down: frozenset[str] = frozenset(),
+        cpu_scale: float = 1.0,
     ) -> None:
         self.parents = parents_without(network, down)
         nodes = [network.nodes[name] for name in self.parents]
@@ -43,7 +44,7 @@ class Routes:
         self.tree = Tree(self.parents, max_rates=self.max_rates, weights=weights)
         children = Counter(self.parents.values())
         self.loads = [
-            Load(configs[name], depth, children[name], size - 1)
+            Load(network.nodes[name], configs[name], depth, children[name], size - 1, cpu_scale)
             for name, depth, size in zip(
                 self.parents, self.tree.depths(), self.tree.subtree_sizes(), strict=True
             )

@@ -2,9 +2,11 @@
 
 from typing import Any
 
-from sunrelay.emulator.frames.boards import Board, GatewayBoard, NodeBoard
+from sunrelay.emulator.frames.board import Board
+from sunrelay.emulator.frames.gateway import GatewayBoard
 from sunrelay.emulator.frames.injection import inject
 from sunrelay.emulator.frames.media import EspNow, Medium, Mqtt
+from sunrelay.emulator.frames.node import NodeBoard
 from sunrelay.emulator.frames.stage import Stage
 from sunrelay.emulator.run import Run, Sink, Tally, Truth
 from sunrelay.network.board_config import ancestors, board_configs, lead_epochs
@@ -95,13 +97,22 @@ class World(Stage):
 
     def _drained(self) -> bool:
         last = self.run.first_epoch + self.run.epochs - 1
-        return all(node.core.has_delivered(last) for node in self.nodes.values() if node.core)
+        return self.gateway.is_idle and all(
+            node.core.has_delivered(last) for node in self.nodes.values() if node.core
+        )
+
+    def _close_gateway(self) -> None:
+        """Has it publish its status once more, for the counts in that."""
+        if self.gateway.core:
+            self.gateway.reconnect(self.now)
+            self.run_until(self.now + self.period_ms / 4)
 
     def finish(self) -> Tally:
         """Runs to the end, and on until what the nodes hold has been delivered."""
         self.run_until(self.end_ms + self.period_ms)
         while self.now < self.last_ms and not self._drained():
             self.run_until(self.now + self.period_ms)
+        self._close_gateway()
         # A node whose clock is behind takes its last readings after the world's last epoch.
         self.sink.add_truth(
             row._replace(readings_taken=row.readings_taken + node.untold_readings())

@@ -57,6 +57,8 @@ def _switch(world: Stage, fault: Fault, now: float, on: bool) -> None:
     elif kind in _OUTAGES:
         world.outages[_OUTAGES[kind]] += 1 if on else -1
         world.gateway.reconnect(now)
+    elif kind == "refused_message":
+        world.refusing.append(board.name)
     elif kind == "channel_change":
         world.ap_channel = int(fault.amount)
         world.gateway.reconnect(now)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from random import Random
 
 from sunnode.wire.envelope import NEGOTIATES
-from sunrelay.emulator.frames.boards import Board
+from sunrelay.emulator.frames.board import Board
 from sunrelay.emulator.frames.stage import Stage
 from sunrelay.emulator.world.radio import Air, Transmission
 

@@ -35,9 +35,18 @@ class Stage:
         self.faults: list[Fault] = []  # in force
         self.ap_channel = AP_CHANNEL
         self.ntp_error_ms = 0.0
+        self.refused: set[tuple[str, bytes]] = set()  # messages that the broker never takes
+        self.refusing: list[str] = []  # nodes whose next readings become such a message
         self.listening: dict[str, Any] = {}
         self._events: list[tuple[float, int, Callable[[float, Any], None], Any]] = []
         self._order = 0
+
+    def refuses(self, topic: str, payload: bytes) -> bool:
+        """Whether the broker hangs up on this message."""
+        if self.refusing and topic.endswith("/reading") and topic.split("/")[-2] in self.refusing:
+            self.refusing.remove(topic.split("/")[-2])
+            self.refused.add((topic, payload))
+        return bool(self.refused) and (topic, payload) in self.refused
 
     def at(self, time: float, action: Callable[[float, Any], None], argument: Any) -> None:
         self._order += 1

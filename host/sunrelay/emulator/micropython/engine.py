@@ -22,7 +22,6 @@ from sunrelay.network.model import NodeSpec
 from sunrelay.network.secrets import Secrets
 
 MOST_BOARDS = 200  # each takes about 12 MB and five file descriptors
-_ROUND_TRIP_MS = 5.0  # to the broker, in the world's time
 
 
 class ProcessWorld(World, ProcessStage):
@@ -72,8 +71,8 @@ class ProcessWorld(World, ProcessStage):
     def _each_hour(self, now: float, _: None) -> None:
         """The gateway asks for the time by itself."""
 
-    def carry(self, board: Remote, now: float) -> None:
-        """Takes what a waiting board has written to the broker, and fetches what that brings."""
+    def carry(self, board: Remote, now: float) -> bool:
+        """Takes what a waiting board has written to the broker. Says if that brought an answer."""
         wifi = board.wifi
         assert wifi
         if not wifi.is_connected:
@@ -92,10 +91,10 @@ class ProcessWorld(World, ProcessStage):
         while unasked := wifi.from_broker(owed=False):  # a logger's request, for one
             wifi.to_board(unasked.data)
             answered = True
-        if answered:
-            board.nudge(now + _ROUND_TRIP_MS)
+        return answered
 
     def _published(self, sender: Remote, now: float, topic: str, payload: bytes) -> None:
+        ready = sender.published(now, topic, payload, topic.startswith(self._inbox))
         if not topic.startswith(self._inbox):
             self.sink.expect(1)
             _, _, node, kind = topic.split("/")
@@ -106,7 +105,7 @@ class ProcessWorld(World, ProcessStage):
         name = topic.removeprefix(self._inbox)
         # The medium charges the sender, and decides whether and when the receiver reads the frame.
         self.medium.send(
-            sender, name if self._came_through(name, payload) else None, payload, now, now
+            sender, name if self._came_through(name, payload) else None, payload, now, ready
         )
 
     def _came_through(self, name: str, frame: bytes) -> bool:
@@ -127,6 +126,9 @@ class ProcessWorld(World, ProcessStage):
         if all(name in self._finished for name, node in self.nodes.items() if node.core):
             self._quiet_periods += 1
         return self._quiet_periods > 2  # readings may trail their epoch's record
+
+    def _close_gateway(self) -> None:
+        """A process publishes its status only at the start of an epoch."""
 
     def close(self) -> None:
         for board in self._remotes.values():

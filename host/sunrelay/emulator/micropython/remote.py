@@ -9,14 +9,15 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
-from sunnode.energy import costs
-from sunrelay.emulator.frames import boards
-from sunrelay.emulator.frames.boards import Board, NodeBoard
+from sunrelay.emulator.frames.board import Board
+from sunrelay.emulator.frames.node import AWAKE_J_PER_MS, NodeBoard
 from sunrelay.emulator.frames.stage import Stage
 from sunrelay.emulator.micropython import pins
 from sunrelay.emulator.micropython.access_point import AccessPoint
 from sunrelay.emulator.micropython.process import RESET_CAUSES, BoardProcess, Request
+from sunrelay.emulator.world import physics
 from sunrelay.emulator.world.climate import Climate
+from sunrelay.emulator.world.flash import charge_write
 from sunrelay.errors import InputError
 
 WIFI = ("emulated", "emulated")  # the name and the password
@@ -24,7 +25,6 @@ BROADCAST = b"\xff" * 6
 
 _HUNG_S = 60
 _TICKS_PERIOD = 2**30
-_DAY_MS = 86_400_000
 
 
 def mac_of(node_id: int) -> bytes:
@@ -37,7 +37,7 @@ class ProcessStage(Stage):
     library: Path  # what the ESP32's firmware has frozen in
     names_by_mac: dict[bytes, str]
 
-    def carry(self, board: "Remote", now: float) -> None:
+    def carry(self, board: "Remote", now: float) -> bool:
         raise NotImplementedError
 
     def hand_over(self, receiver: "Remote", frame: bytes) -> None:
@@ -56,11 +56,15 @@ class Remote(Board):
         "import sys, time; sys.modules['utime'] = time; execfile('main.py')",
     )
     _rtc_memory = ""
-    _polling = _scanning = False
+    _scanning = False
+    _waiting = ""  # how: awake, light or poll
+    _told_ticks = 0
+    _sent_at = 0.0
 
     def _run_firmware(self, now: float, cause: str) -> None:
         self._cause = cause
         self._heard: list[tuple[bytes, bytes, int]] = []
+        self._unread: list[bytes] = []  # frames that wait in its socket
         # A real board's ticks start at 0. These wrap within the first epochs, not after 12 days.
         early_ms = self.world.start_ms + self.world.epoch_ms
         self._first_tick = _TICKS_PERIOD - self.rng.randrange(early_ms)
@@ -76,51 +80,49 @@ class Remote(Board):
             self.core.stop()
         if self.wifi:
             self.wifi.hang_up()
-        self._polling = self._scanning = False
+        self._waiting, self._scanning = "", False
         super().stop(now)
 
-    def wake(self, now: float, alarm: int | None = None) -> None:
+    def wake(self, now: float, alarm: int) -> None:
         if self.core and alarm == self._alarm:
             self.read_ticks(now)
-            self._rate, self._polling = 1.0, False
+            self._rate, waited, self._waiting = 1.0, self._waiting, ""
             self._answer(now)
+            if waited != "awake":
+                self.cpu.do(physics.STEP)
             self._serve(now)
 
     def nudge(self, now: float) -> None:
-        """Something has arrived, which ends a poll."""
-        if self._polling:
-            self._set_alarm(max(now, self._busy_until))
+        if self._waiting == "poll":
+            super().nudge(now)
 
     def hear(self, now: float, frame: bytes, address: str | None, rssi: int | None) -> None:
         if address is None:
             self.world.hand_over(self, frame)
+            self._unread.append(frame)
         else:
             self._heard.append((mac_of(self.world.boards[address].spec.id), frame, rssi or 0))
         self.nudge(now)
 
-    def _set_alarm(self, due: float) -> None:
-        self._alarm += 1
-        self.world.at(due, self.wake, self._alarm)
-
     def _answer(self, now: float, result: Any = None, error: int | None = None) -> None:
-        ticks = self._first_tick + self.read_ticks(now)
+        self._told_ticks = self.clock()
+        ticks = self._first_tick + self._told_ticks
         self.core.answer(result, error, ticks, self.world.ap_channel, self._heard)
-        self._heard.clear()
+        if self._heard or self._unread:
+            for frame in [*self._unread, *(frame for _, frame, _ in self._heard)]:
+                self._charge_receiving(frame)
+            self._heard.clear()
+            self._unread.clear()
 
     def _serve(self, now: float) -> None:
         """Answers the process until it waits or restarts."""
-        worked = False
         while True:
             request = self._next_request()
-            self._follow_radio(now, request)
+            self._follow_radio(now + self.cpu.busy_ms, request)
             if request.name in ("wait", "start_radio"):
                 return self._wait(now, *request.args)
             if request.name == "restart":
-                return self._restart(now, *request.args)
-            if request.name == "send" and not worked:
-                worked = True
-                pause_ms = boards.PAUSE_MS * self._random() * (self._random() < boards.PAUSE_CHANCE)
-                self._busy_until = max(self._busy_until, now) + boards.WORK_MS + pause_ms
+                return self._restart(now + self.cpu.busy_ms, *request.args)
             try:
                 result = self._do(now, request.name, request.args)
             except OSError as error:
@@ -155,13 +157,22 @@ class Remote(Board):
         self._tune(now, channel)
 
     def _wait(self, now: float, duration_ms: int, how: str = "awake") -> None:
-        self._polling = how == "poll"
+        answered = self.wifi and self.world.carry(self, now)
+        free = now + self.cpu.busy_ms
+        self._pass_time(now, free)
+        self._waiting = how
+        self._begin_wait(free, how)
         # The ticks are whole milliseconds, and the wait ends as they reach their mark.
-        self._set_alarm(now + max(0, duration_ms - self.ticks % 1) / self._rate + 0.001)
-        if self._heard:
+        left_ms = max(0, self._told_ticks + duration_ms - self.ticks)
+        due = free + left_ms / self._rate + 0.001
+        self._set_alarm(self.cpu.next_tick(due) if how == "poll" and left_ms else due)
+        if answered:
+            self.nudge(free + physics.BROKER_TRIP_MS)
+        if self._heard or self._unread:
             self.nudge(now)
-        if self.wifi:
-            self.world.carry(self, now)
+
+    def _begin_wait(self, now: float, how: str) -> None:
+        pass
 
     def _restart(self, now: float, cause: str, sleep_ms: float, rtc_memory: str) -> None:
         if (crash := self.folder / "crash.txt").exists():  # a board would go on, and hide it
@@ -171,7 +182,11 @@ class Remote(Board):
 
     def _do(self, now: float, name: str, args: list[Any]) -> Any:
         if name == "send":
-            return self._send(now, *map(bytes.fromhex, args))
+            return self._send_frame(now, *map(bytes.fromhex, args))
+        if name == "flash_write":
+            charge_write(self.cpu.do, args[0])
+        if name == "flash_read":
+            self.cpu.do(physics.FLASH_READ)
         if name == "random":
             return self.rng.randbytes(args[0]).hex()
         if name == "boot":
@@ -180,17 +195,29 @@ class Remote(Board):
             return facts | {"mac": mac_of(self.spec.id).hex(), "wifi": WIFI, "wifi_rssi": -60}
         return None
 
-    def _send(self, now: float, mac: bytes, frame: bytes) -> int:
+    def _send_frame(self, now: float, mac: bytes, frame: bytes) -> int:
         """Returns the board's time when the frame will have left."""
+        self._charge_sending(frame)
         if not self._scanning:  # else it leaves on some other channel
             address = None if mac == BROADCAST else self.world.names_by_mac[mac]
-            ready = max(self._busy_until, self.ready_at)
-            self._busy_until = self.world.medium.send(self, address, frame, now, ready)
-        return self._first_tick + math.ceil(self.ticks + self._busy_until - now)
+            ready = max(now + self.cpu.busy_ms, self._sent_at, self.ready_at)
+            self._sent_at = self.world.medium.send(self, address, frame, now, ready)
+        return self._first_tick + math.ceil(self.ticks + max(0.0, self._sent_at - now))
+
+    def published(self, now: float, topic: str, payload: bytes, is_frame: bool) -> float:
+        """Charges for a message that it wrote to the broker, and returns when that left."""
+        if is_frame:
+            self._charge_sending(payload)
+        else:
+            self.cpu.do(physics.publishing(topic, len(payload)))
+        return now + self.cpu.busy_ms
 
 
 class RemoteNode(Remote, NodeBoard):
     """With the battery, the imperfect clock and the accounts of any emulated node."""
+
+    _sensing = False
+    _charged_ms = 0.0  # of the work since it last waited
 
     def _run_firmware(self, now: float, cause: str) -> None:
         self.settle(now)
@@ -199,40 +226,68 @@ class RemoteNode(Remote, NodeBoard):
             if not self.boots:
                 climate = Climate(self.name, run.seed, run.weather.utc_offset_s)
                 self._chips = pins.Chips(self.spec, self.plant, climate)
-            self._spent_j += boards.BOOT_J
+            self._spent_j += physics.BOOT_J
+            self.rehearsing = self.rehearsals
+            self._draw(now, self._watts(False))
             self.boots.append([len(self.boots), 0])
             super()._run_firmware(now, cause)
 
     def _retune(self, now: float, channel: int) -> None:
-        self._draw(now, self._draw_w)
+        if not self.channel:
+            self._charge_awake(0.0)
+        elif not channel:
+            self._steps = physics.IDLE_COLLECTION_STEPS
+        self._draw(now, self._watts(channel))
+        self._charged_ms = self.cpu.busy_ms
         super()._retune(now, channel)
 
+    def _charge_awake(self, more_ms: float) -> None:
+        """For the work since the last charge, and that much more, if the radio is off."""
+        awake_ms = self.cpu.busy_ms - self._charged_ms + more_ms
+        self._charged_ms = self.cpu.busy_ms
+        if self._sensing:
+            self._spent_j += awake_ms * self._sensing_j_per_ms * (not self.channel)
+        elif self._physical and not self.channel:
+            self._spent_j += awake_ms * AWAKE_J_PER_MS
+
     def _wait(self, now: float, duration_ms: int, how: str = "awake") -> None:
-        watts = costs.RADIO_W if self.channel else costs.AWAKE_W
         if how == "light":
-            watts = costs.SLEEP_W
-            swing = boards.DAILY_SWING * math.sin(math.tau * now / _DAY_MS + self._swing_phase)
-            self._rate = 1 + self._clock_error + swing
-        self._draw(now, watts if self.spec.idle_w is None else self.spec.idle_w)
+            if self._steps >= physics.IDLE_COLLECTION_STEPS:
+                self._steps = 0
+                self.cpu.collect()
+            self._steps += 1
+        self._charge_awake(physics.WAKE_MS if how == "light" else duration_ms)
+        self._charged_ms = 0.0
         super()._wait(now, duration_ms, how)
 
-    def wake(self, now: float, alarm: int | None = None) -> None:
+    def _begin_wait(self, now: float, how: str) -> None:
+        if how == "light":
+            self._rate = self._sleep_rate(now)
+
+    def wake(self, now: float, alarm: int) -> None:
         if alarm == self._alarm:
             self.settle(now)
             super().wake(now, alarm)
 
     def _restart(self, now: float, cause: str, sleep_ms: float, rtc_memory: str) -> None:
         super()._restart(now, cause, sleep_ms / (1 + self._clock_error), rtc_memory)
-        self._draw(now, min(costs.DEEP_SLEEP_W, self.spec.idle_w or math.inf))
+        self._draw(now, min(physics.DEEP_SLEEP_W, self.spec.idle_w or math.inf))
 
     def _do(self, now: float, name: str, args: list[Any]) -> Any:
-        time_s = (self.world.origin_ms + now) / 1000
+        if name == "i2c_write":
+            self._charge_i2c()
         if name in pins.REQUESTS:
-            return self._chips.answer(name, args, time_s)
+            return self._chips.answer(name, args, self.time_s())
         if name == "reading":
-            self.boots[-1][1] += 1
-            self._spent_j += self._wake_j * self._cost_factor
-            return int(time_s), None if self.spec.sensor else self.plant.battery_v()
-        if name == "join" and self._physical:  # beyond the radio's steady draw while it joins
-            self._spent_j += boards.WIFI_JOIN_J - costs.RADIO_W * boards.WIFI_JOIN_MS / 1000
+            self._charge_awake(0.0)
+            self._sensing = True
+            return int(self.time_s()), None if self.spec.sensor else self.plant.battery_v()
+        if name == "read":
+            self.cpu.do(physics.READING)
+            self._charge_awake(0.0)
+            self._sensing = False
+            if args[0]:
+                self._count_reading()
+        if name == "join" and self.spec.idle_w is None:  # beyond the radio's steady draw meanwhile
+            self._spent_j += physics.WIFI_JOIN_J - physics.RADIO_W * physics.WIFI_JOIN_MS / 1000
         return super()._do(now, name, args)

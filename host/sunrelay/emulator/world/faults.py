@@ -21,6 +21,7 @@ KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "partition": (("nodes",), ("for",)),
     "gateway_outage": ((), ("for",)),
     "broker_outage": ((), ("for",)),
+    "refused_message": (("node",), ()),
     "ap_outage": ((), ("for",)),
     "channel_change": (("channel",), ()),
     "clock_jump": (("node", "by"), ()),
@@ -31,7 +32,7 @@ KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "full_flash": (("node",), ("for",)),
     "corrupt_flash": (("node",), ()),
 }
-_NEED_A_PANEL = ("stuck_meter", "missing_meter", "covered_panel")
+_NEED_A_PANEL = ("stuck_meter", "missing_meter", "covered_panel", "refused_message")
 _LONGEST_S = 20 * 366 * 86400
 
 

@@ -4,9 +4,19 @@ import errno
 from collections.abc import Callable
 from random import Random
 
+from sunrelay.emulator.world.physics import EPOCH, FLASH_READ, FLASH_WRITE, Work
+
+
+def charge_write(charge: Callable[[Work], None], name: str) -> None:
+    """The journal is written as an epoch closes, so that work is charged here too."""
+    charge(FLASH_WRITE)
+    if "journal" in name:
+        charge(EPOCH)
+
 
 class Flash:
-    def __init__(self) -> None:
+    def __init__(self, charge: Callable[[Work], None] = lambda work: None) -> None:
+        self._charge = charge
         self.files: dict[str, bytes] = {}
         self.full = False
         self.on_write: Callable[[str, bytes], None] = lambda name, data: None  # failed ones too
@@ -18,6 +28,7 @@ class Flash:
     def read(self, name: str, offset: int = 0, size: int = -1) -> bytes:
         if name not in self.files:
             raise OSError(errno.ENOENT, name)
+        self._charge(FLASH_READ)
         return self.files[name][offset : None if size < 0 else offset + size]
 
     def append(self, name: str, data: bytes) -> None:
@@ -29,11 +40,13 @@ class Flash:
 
     def _write(self, name: str, kept: bytes, data: bytes) -> None:
         self.on_write(name, bytes(data))
+        charge_write(self._charge, name)
         if self.full:
             raise OSError(errno.ENOSPC, name)
         self.files[name] = kept + bytes(data)
 
     def remove(self, name: str) -> None:
+        self._charge(FLASH_WRITE)
         if self.files.pop(name, None) is None:
             raise OSError(errno.ENOENT, name)
 

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sunnode.energy.costs import AWAKE_W
 from sunnode.energy.meter import BATTERY, HARVEST
 from sunrelay.emulator.world.cells import resting_volts
 from sunrelay.emulator.world.chips import MONITORS, Bus
+from sunrelay.emulator.world.physics import AWAKE_W
 from sunrelay.network.batteries import OPEN_OVER_WORKING, panel_v
 from sunrelay.network.model import NodeSpec
 

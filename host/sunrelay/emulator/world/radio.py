@@ -6,12 +6,13 @@ from itertools import permutations
 from random import Random
 from typing import NamedTuple
 
-from sunnode.energy.costs import airtime_ms
+from sunrelay.emulator.world.physics import airtime_ms
 from sunrelay.network.model import EDGE_SNR_DB, NOISE_DBM, Network
 
-START_UP_MS = 50.0  # from switching the radio on until it can send or hear
-RECEIVE_BUFFER_BYTES = 528
-BUFFER_OVERHEAD_BYTES = 14  # for each frame that waits in it
+# What the boards' loops ask ESP-NOW for
+NODE_BUFFER_BYTES = 5 * 264
+GATEWAY_BUFFER_BYTES = 16 * 264
+BUFFER_OVERHEAD_BYTES = 13  # for each frame that waits in it
 
 _EDGE_WIDTH_DB = 0.9
 _PATH_LOSS_EXPONENT = 4.0

@@ -4,6 +4,7 @@ import builtins
 import errno
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from types import CodeType, ModuleType, SimpleNamespace
@@ -15,32 +16,64 @@ from sunrelay.network.model import NodeSpec
 
 FAKES = Path(__file__).with_name("fakes")
 
+_MOST_CALLS = 100
 _CALLS_PER_MS = 200
 _FAKED = {"machine", "time", "dht", "onewire", "ds18x20"}
 _OLD_NAMES = {f"u{name}": name for name in ("machine", "time", "struct", "binascii", "json")}
 
 
+class EmulatedSensor:
+    """What a board would pass as `ports.sensor`. `clock` gives the world's Unix time."""
+
+    def __init__(
+        self, node: NodeSpec, seed: int, clock: Callable[[], float], utc_offset_s: float
+    ) -> None:
+        assert node.sensor
+        self._world = _World(Climate(node.name, seed, utc_offset_s), clock, node.chip)
+        self._modules = _Modules(self._world)
+        self._code = _compile(read_text(node.sensor.path), str(node.sensor.path))
+        self._pin = node.sensor_pin
+        self._clock = clock
+        self._file: ModuleType | None = None
+        self.blocked_ms = 0  # how long its last call kept the board awake
+
+    def __call__(self) -> dict | int:
+        world = self._world
+        world.catch_up()
+        began_ms = world.now_ms
+        try:
+            if self._file is None:  # as on a board, a file that fails to import fails each reading
+                self._file = self._modules.run("sensor", self._code)
+            if not hasattr(self._file, "emulated"):
+                return self._file.read(self._pin)
+            with suppress(Exception):  # only for the time that it takes
+                self._file.read(self._pin)
+            return self._file.emulated(int(self._clock()))
+        finally:
+            self.blocked_ms = world.now_ms - began_ms
+
+
 def emulated_sensor(
     node: NodeSpec, seed: int, clock: Callable[[], float], utc_offset_s: float = 0
-) -> Callable[[], dict] | None:
-    """What a board would pass as `ports.sensor`. `clock` gives the world's Unix time."""
-    if node.sensor is None:
-        return None
-    world = _World(Climate(node.name, seed, utc_offset_s), clock, node.chip)
-    modules = _Modules(world)
-    path, source = node.sensor.path, read_text(node.sensor.path)
-    sensor: ModuleType | None = None
+) -> EmulatedSensor | None:
+    return EmulatedSensor(node, seed, clock, utc_offset_s) if node.sensor else None
 
-    def read() -> dict:
-        nonlocal sensor
-        world.catch_up()
-        if sensor is None:  # as on a board, a file that fails to import fails each reading
-            sensor = modules.run("sensor", _compile(source, str(path)))
-        if hasattr(sensor, "emulated"):
-            return sensor.emulated(int(clock()))
-        return sensor.read(node.sensor_pin)
 
-    return read
+def reading_ms(node: NodeSpec) -> tuple[int, int, int]:
+    """What one reading takes: the time awake, the time from end to end, and the calls."""
+    now_ms = 0
+    sensor = emulated_sensor(node, 0, lambda: now_ms / 1000)
+    awake_ms = calls = 0
+    while sensor and calls < _MOST_CALLS:
+        found = None
+        with suppress(Exception):  # a sensor that fails takes its time all the same
+            found = sensor()
+        awake_ms += sensor.blocked_ms
+        now_ms += sensor.blocked_ms + (found if isinstance(found, int) else 0)
+        calls += 1
+        if not isinstance(found, int):
+            break
+    return awake_ms, now_ms, max(1, calls)
 
 
 @lru_cache(maxsize=64)

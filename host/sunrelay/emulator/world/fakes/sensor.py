@@ -3,9 +3,24 @@
 import world
 
 
-def read(pin: int) -> dict:
+def _ask(pin: int) -> "dict | int":
     time_s, battery_v = world.call("reading")
     if battery_v is not None:  # the node has no sensor
         return {"battery_v": battery_v}
     sensor = __import__("user_sensor")
-    return sensor.emulated(time_s) if hasattr(sensor, "emulated") else sensor.read(pin)
+    if not hasattr(sensor, "emulated"):
+        return sensor.read(pin)
+    try:  # noqa: SIM105
+        sensor.read(pin)  # only for the time that it takes
+    except Exception:
+        pass
+    return sensor.emulated(time_s)
+
+
+def read(pin: int) -> "dict | int":
+    found = None
+    try:
+        found = _ask(pin)
+        return found
+    finally:
+        world.call("read", not isinstance(found, int))

@@ -1,0 +1,173 @@
+"""What emulated nodes and gateways share: a processor, a flash, a clock and a radio's buffer.
+
+Each stands in for a board's loop around one firmware core. Times are milliseconds since the world
+began, and the firmware gets only its own ticks. A call into the core is made at one moment, and
+the board is then busy for as long as that call's work would have taken.
+"""
+
+from collections import deque
+from random import Random
+from typing import Any
+
+from sunnode.wire.envelope import NEGOTIATES
+from sunrelay.emulator.frames.stage import Stage
+from sunrelay.emulator.world import physics
+from sunrelay.emulator.world.flash import Flash
+from sunrelay.emulator.world.physics import PACKET, RECEIVING, SENDING, STEP
+from sunrelay.emulator.world.processor import Processor
+from sunrelay.emulator.world.radio import BUFFER_OVERHEAD_BYTES
+from sunrelay.network.model import NodeSpec
+
+_KIND = ~NEGOTIATES
+
+
+class Board:
+    buffer_bytes: int  # of its radio
+
+    def __init__(self, world: Stage, spec: NodeSpec, config: dict[str, Any]) -> None:
+        self.world = world
+        self.spec = spec
+        self.name = spec.name
+        self.config = config
+        self.rng = Random(f"{world.run.seed} {spec.id} board")
+        self.cpu = Processor(world.run.cpu_scale, self.rng)
+        self.flash = Flash(self.cpu.do)
+        self.core: Any = None  # None while the board is off or in deep sleep
+        self.cuts = 0  # power cuts in force
+        self.channel = 0
+        self.ready_at = 0.0  # when the radio can first be used on that channel
+        self.ticks = 0.0
+        self.overflows = 0
+        self.called_at = 0.0  # of the latest call
+        self._ticks_at = 0.0
+        self._rate = 1.0  # of ticks
+        self._alarm = 0  # an alarm that does not carry the latest number is stale
+        self._alarm_at = 0.0
+        self._busy_until = 0.0
+        self._buffer: deque[tuple[bytes, str | None, int | None]] = deque()
+        self._on_wifi = world.run.network.link == "mqtt"
+
+    def start(self, now: float, cause: str, after_ms: float = 0.0) -> None:
+        self.stop(now)
+        self.world.at(now + after_ms + physics.BOOT_MS, self._boot, (self._alarm, cause))
+
+    def stop(self, now: float) -> None:
+        self.core = None
+        self._alarm += 1
+        self._buffer.clear()
+        self._tune(now, 0)
+
+    def _boot(self, now: float, order: tuple[int, str]) -> None:
+        if order[0] == self._alarm and not self.cuts:
+            self.ticks = physics.BOOT_MS
+            self.called_at = self._ticks_at = self._busy_until = now
+            self._rate = 1.0
+            self.cpu.busy_ms = 0.0
+            self.cpu.do(physics.LOADING)
+            self._run_firmware(now, order[1])
+
+    def _run_firmware(self, now: float, cause: str) -> None:
+        raise NotImplementedError
+
+    def _tune(self, now: float, channel: int) -> None:
+        if not self.channel:
+            self.ready_at = now + physics.RADIO_START_MS
+            self.world.listening[self.name] = self
+            self.cpu.restart_ticks()
+        elif self.ready_at < now:
+            self.ready_at = now
+        if not channel:
+            del self.world.listening[self.name]
+            self._buffer.clear()
+        self.channel = channel
+
+    def read_ticks(self, now: float) -> int:
+        self.called_at = now
+        if now > self._ticks_at:
+            self.ticks += (now - self._ticks_at) * self._rate
+            self._ticks_at = now
+        return int(self.ticks)
+
+    def clock(self) -> int:
+        """Its ticks in the middle of a call."""
+        return int(self.ticks + self.cpu.busy_ms)
+
+    def jump(self, now: float, by_ms: float) -> None:
+        """Ticks never run backwards, so a clock that loses time stands still for that long."""
+        self.read_ticks(now)
+        if by_ms > 0:
+            self.ticks += by_ms
+        else:
+            self._ticks_at -= by_ms
+        self.nudge(now)
+
+    def _set_alarm(self, due: float) -> None:
+        self._alarm += 1
+        self._alarm_at = due
+        self.world.at(due, self.wake, self._alarm)
+
+    def nudge(self, now: float) -> None:
+        """Something has happened, which the board notices at its next tick or when it is free."""
+        due = self._busy_until if now < self._busy_until else self.cpu.next_tick(now)
+        if self.core and due < self._alarm_at:
+            self._set_alarm(due)
+
+    def hear(self, now: float, frame: bytes, address: str | None, rssi: int | None) -> None:
+        buffer = self._buffer
+        if buffer and address is not None:  # TCP has room for any burst; the radio's buffer has not
+            size = sum([len(one[0]) for one in buffer]) + len(frame)
+            if size + (len(buffer) + 1) * BUFFER_OVERHEAD_BYTES >= self.buffer_bytes:
+                self.overflows += 1
+                return
+        buffer.append((frame, address, rssi))
+        self.nudge(now)
+
+    def wake(self, now: float, alarm: int) -> None:
+        raise NotImplementedError
+
+    def _receive(self, ticks: int) -> None:
+        frame, address, rssi = self._buffer.popleft()
+        self.core.receive(ticks, frame, address, rssi)
+        self._charge_receiving(frame)
+
+    def _charge_receiving(self, frame: bytes) -> None:
+        self.cpu.do(RECEIVING.get(frame[1] & _KIND, STEP) if len(frame) > 1 else STEP)
+        if self._on_wifi:
+            self.cpu.do(PACKET)
+
+    def _charge_sending(self, frame: bytes) -> None:
+        self.cpu.do(SENDING.get(frame[1] & _KIND, STEP))
+        if self._on_wifi:
+            self.cpu.do(PACKET)
+
+    def _send(self, now: float) -> float:
+        """Sends the core's frames, each when it has been made. Returns when the last has left."""
+        sent = 0.0
+        for address, frame in self.core.outgoing:
+            self._charge_sending(frame)
+            ready = max(now + self.cpu.busy_ms, self.ready_at, sent)
+            sent = self.world.medium.send(self, address, frame, now, ready)
+        self.core.outgoing.clear()
+        return sent
+
+    def _pass_time(self, now: float, until: float) -> None:
+        """The board is awake, and its clock true, until then."""
+        self.cpu.busy_ms = 0.0
+        self._busy_until = until
+        if self._ticks_at < until:
+            self.ticks += until - self._ticks_at
+            self._ticks_at = until
+
+    def _listen(self, due: float) -> None:
+        """Waits for a frame or until then, in whole ticks."""
+        free = self._busy_until
+        self._set_alarm(free if self._buffer or due <= free else self.cpu.next_tick(due))
+
+    def _wake_time(self) -> float:
+        return self._ticks_at + (self.core.wake_ms - self.ticks) / self._rate + 0.001
+
+    def sent(self, frame: bytes) -> None:
+        """The medium has taken a frame."""
+
+    def unanswered(self) -> None:
+        """No radio acknowledged a unicast frame."""

@@ -1,0 +1,93 @@
+"""An emulated gateway: mains powered, on a crystal, and never asleep."""
+
+import math
+from typing import Any
+
+from sunnode.gateway.root import Gateway
+from sunnode.ports import Ports
+from sunrelay.emulator.frames.board import Board
+from sunrelay.emulator.world import physics
+from sunrelay.emulator.world.radio import GATEWAY_BUFFER_BYTES
+
+_RECONNECT_MS = 4000.0  # after the broker has hung up
+
+
+class GatewayBoard(Board):
+    firmware: Any = Gateway
+    buffer_bytes = GATEWAY_BUFFER_BYTES
+    _verdict_at = math.inf  # when the broker's word on the message in flight comes
+    _refused = _published = False
+
+    def _run_firmware(self, now: float, cause: str) -> None:
+        ports = Ports(self.flash, self.rng.randbytes, clock=self.clock)
+        self.core = self.firmware(self.config, ports, self.clock(), cause)
+        self._pass_time(now, now + self.cpu.busy_ms)
+        self._verdict_at = self._alarm_at = math.inf
+        self.reconnect(now)
+
+    def reconnect(self, now: float) -> None:
+        """Call when the access point, the broker or NTP has come or gone."""
+        world = self.world
+        if not self.core:
+            return
+        if not world.outages["ap"]:
+            self._tune(now, world.ap_channel)
+            self.core.set_channel(world.ap_channel)
+            if not world.outages["broker"]:
+                self.core.connected()
+        elif not self.channel:
+            self._tune(now, self.core.channel)
+        self.ask_time(now)
+
+    def ask_time(self, now: float) -> None:
+        world = self.world
+        if self.core and not world.outages["ap"] and not world.outages["ntp"]:
+            now = max(now, self._busy_until)
+            ticks = int(self.ticks + max(0.0, now - self._ticks_at))
+            self.core.set_time(ticks, int(world.origin_ms + now + world.ntp_error_ms))
+        self.nudge(now)
+
+    def wake(self, now: float, alarm: int) -> None:
+        if alarm != self._alarm:
+            return
+        core, cpu = self.core, self.cpu
+        ticks = self.read_ticks(now)
+        cpu.do(physics.STEP)
+        if self._buffer:
+            self._receive(ticks)
+        elif ticks >= core.wake_ms:
+            core.step(ticks)
+        if core.outgoing:
+            self._send(now)
+        if now >= self._verdict_at:
+            self._verdict_at = math.inf
+            if self._refused:
+                core.message_failed()
+                core.connected()
+            else:
+                core.message_sent()
+        if self._verdict_at == math.inf:
+            self._publish(now)
+        self._pass_time(now, now + cpu.busy_ms)
+        self._listen(min(self._wake_time(), self._verdict_at))
+
+    def _publish(self, now: float) -> None:
+        world = self.world
+        if world.outages["ap"] or world.outages["broker"]:
+            return
+        if message := self.core.next_message():
+            topic, payload, retain = message
+            self.cpu.do(physics.publishing(topic, len(payload)))
+            self._refused = world.refuses(topic, payload)
+            wait_ms = _RECONNECT_MS if self._refused else physics.BROKER_TRIP_MS
+            self._verdict_at = now + self.cpu.busy_ms + wait_ms
+            self._published = True
+            if not self._refused:
+                world.sink.publish(topic, payload, retain)
+        elif self._published and not self._on_wifi and self.core.is_quiet(int(self.ticks)):
+            self._published = False
+            self.cpu.collect()
+
+    @property
+    def is_idle(self) -> bool:
+        return self._verdict_at == math.inf

@@ -1,0 +1,279 @@
+"""An emulated node: its loop, its imperfect clock, and the world's account of its energy."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from sunnode.node import Node
+from sunnode.ports import Ports
+from sunnode.wire import envelope, up
+from sunnode.wire.items.readings import count_in
+from sunrelay.emulator.frames.board import Board
+from sunrelay.emulator.frames.stage import Stage
+from sunrelay.emulator.run import Truth
+from sunrelay.emulator.world import physics
+from sunrelay.emulator.world.physics import AWAKE_W, LIGHT_SLEEP_W, RADIO_W, STEP, WAKE_MS
+from sunrelay.emulator.world.power import Plant
+from sunrelay.emulator.world.radio import NODE_BUFFER_BYTES
+from sunrelay.emulator.world.sensors import emulated_sensor
+from sunrelay.network.model import NodeSpec
+
+_RADIANS_PER_MS = 2 * math.pi / 86_400_000
+_SETTLE_MS = 20_000  # the battery is brought up to date at least this often while in use
+_SHORTEST_SLEEP_MS = 4
+_COLLECTION_ROOM_MS = 60
+AWAKE_J_PER_MS = (AWAKE_W - LIGHT_SLEEP_W) / 1000
+_HALF_THE_METERS = physics.Work(physics.METERS.ms / 2, physics.METERS.garbage // 2)
+
+
+class _TimedBus:
+    def __init__(self, bus: Any, on_write: Callable[[], None]) -> None:
+        self.readfrom_mem = bus.readfrom_mem
+        self._write = bus.writeto_mem
+        self._on_write = on_write
+
+    def writeto_mem(self, address: int, register: int, data: bytes) -> None:
+        self._on_write()
+        self._write(address, register, data)
+
+
+def readings_in(frame: bytes) -> int:
+    parts = envelope.peek(frame)
+    if parts.kind & ~envelope.NEGOTIATES != up.KIND or len(parts.body) <= up.HEAD_BYTES + 1:
+        return 0
+    return sum(map(count_in, up.read(parts.body).items))
+
+
+class NodeBoard(Board):
+    """A given idle_w stands for sleeping, listening and computing, and a given packet_j for all
+    that a reading costs, taking it included. The time passes all the same."""
+
+    firmware: Any = Node
+    rehearsals = 1  # readings that its firmware throws away after each boot
+    buffer_bytes = NODE_BUFFER_BYTES
+
+    def __init__(self, world: Stage, spec: NodeSpec, config: dict[str, Any]) -> None:
+        super().__init__(world, spec, config)
+        run = world.run
+        origin_s = world.origin_ms / 1000
+        self.plant = Plant(spec, run.weather, origin_s, origin_s + world.last_ms / 1000, run.seed)
+        self.sensor: Any = emulated_sensor(spec, run.seed, self.time_s, run.weather.utc_offset_s)
+        self._clock_error = self.rng.uniform(-physics.CLOCK_ERROR, physics.CLOCK_ERROR)
+        self._swing_phase = self.rng.uniform(0, 2 * math.pi)
+        self._sleeps = run.network.link == "espnow" and run.network.sleep
+        self._physical = self._sleeps and spec.idle_w is None
+        self._cost_factor = 1 + spec.cost_error
+        self._sensing_j_per_ms = 0.0
+        if self._sleeps and spec.packet_j is None:
+            self._sensing_j_per_ms = AWAKE_J_PER_MS * self._cost_factor
+        self._draw_w = 0.0
+        self._spent_j = 0.0  # not yet taken from the battery
+        self._taken_j = 0.0
+        self._drawn_at = self._settled_at = 0.0
+        self._flat = self._asleep = False
+        self._sensing_ms = 0.0  # of this call's work
+        self._steps = self.rehearsing = 0
+        self.radio_ms = 0.0
+        self._brownouts = 0
+        self.boots: list[list[int]] = []  # [boot number, readings taken in it]
+        self._told_radio_ms = 0.0
+        self._told_readings = 0
+
+    def time_s(self) -> float:
+        """The world's Unix time, in the middle of a call."""
+        return (self.world.origin_ms + self.called_at + self.cpu.busy_ms) / 1000
+
+    def _take_reading(self) -> dict[str, float] | int:
+        cpu, sensor = self.cpu, self.sensor
+        before_ms = cpu.busy_ms
+        found: Any = None
+        try:
+            found = sensor() if sensor else self.core.read_battery()
+            return found
+        finally:
+            cpu.busy_ms += getattr(sensor, "blocked_ms", 0)
+            cpu.do(physics.READING)
+            self._sensing_ms += cpu.busy_ms - before_ms + WAKE_MS
+            if not isinstance(found, int):
+                self._count_reading()
+
+    def _count_reading(self) -> None:
+        if self.rehearsing:
+            self.rehearsing -= 1
+        else:
+            self.boots[-1][1] += 1
+
+    def _charge_i2c(self) -> None:
+        """For a write. Reading a meter takes two, to start it and to power it down."""
+        self.cpu.busy_ms += physics.METER_MS / 2
+        self.cpu.do(_HALF_THE_METERS)
+
+    def _run_firmware(self, now: float, cause: str) -> None:
+        self.settle(now)
+        if self._flat:
+            return
+        self._spent_j += physics.BOOT_J
+        self.rehearsing = self.rehearsals
+        plant = self.plant
+        i2c = _TimedBus(plant.i2c, self._charge_i2c)
+        ports = Ports(
+            self.flash, self.rng.randbytes, i2c, plant.adc, self._take_reading, self.clock
+        )
+        self.core = self.firmware(self.config, ports, self.clock(), cause)
+        if not self.core.hibernate_ms:
+            self.boots.append([self.core.state.boot, 0])
+            self.core.slept_ms = 0
+            if self._on_wifi:
+                self._spent_j += physics.WIFI_JOIN_J - RADIO_W * physics.WIFI_JOIN_MS / 1000
+                self.cpu.busy_ms += physics.WIFI_JOIN_MS
+        self._asleep = False
+        self._draw(now, self._watts(self._on_wifi))
+        self._after(now)
+
+    def stop(self, now: float) -> None:
+        self._draw(now, 0.0)
+        super().stop(now)
+
+    def _watts(self, radio_on: object) -> float:
+        given_w = self.spec.idle_w
+        return given_w if given_w is not None else RADIO_W if radio_on else LIGHT_SLEEP_W
+
+    def _draw(self, now: float, watts: float) -> None:
+        passed_ms = now - self._drawn_at
+        self._spent_j += passed_ms * self._draw_w / 1000
+        if self.channel:
+            self.radio_ms += passed_ms
+        self._drawn_at = now
+        self._draw_w = watts
+
+    def settle(self, now: float, _: None = None) -> None:
+        """Takes what has been spent from the battery. A flat battery switches the board off."""
+        if now > self._drawn_at:
+            self._draw(now, self._draw_w)
+        self.plant.advance((self.world.origin_ms + now) / 1000, self._spent_j)
+        self._taken_j += self._spent_j
+        self._spent_j = 0.0
+        self._settled_at = now
+        if self.plant.flat != self._flat:
+            self._flat = self.plant.flat
+            if self._flat:
+                self._brownouts += 1
+                self.stop(now)
+            else:
+                self.start(now, "power_on")
+
+    def wake(self, now: float, alarm: int) -> None:
+        if alarm != self._alarm:
+            return
+        if now - self._settled_at > _SETTLE_MS:
+            self.settle(now)
+            if not self.core:
+                return
+        before = self.ticks
+        ticks = self.read_ticks(now)
+        if self._asleep:
+            self.core.slept_ms += ticks - int(before)
+            self._rate = 1.0
+        self.cpu.do(STEP)
+        if self._buffer:
+            self._receive(ticks)
+        else:
+            self.core.step(ticks)
+        self._after(now)
+
+    def _after(self, now: float) -> None:
+        """Does what the core has asked for, as board/sleeper.py would."""
+        core, cpu, was_on = self.core, self.cpu, self.channel
+        channel = core.channel
+        free = now + cpu.busy_ms
+        if self._sensing_ms or not was_on:
+            self._charge_work(was_on)
+        if core.hibernate_ms:
+            self.start(free, "deep_sleep", core.hibernate_ms / (1 + self._clock_error))
+            self._draw(free, min(physics.DEEP_SLEEP_W, self.spec.idle_w or math.inf))
+            return
+        if channel and channel != was_on:
+            self._draw(free, self._watts(True))
+            self._tune(free, channel)
+        sent = self._send(now) if core.outgoing else 0.0
+        free = now + cpu.busy_ms
+        if channel:
+            self._asleep = False
+            self._pass_time(now, free if free > self.ready_at else self.ready_at)
+            self._listen(self._wake_time())
+            return
+        if was_on:
+            free = max(free, sent)
+            self._draw(free, self._watts(False))
+            self._tune(free, 0)
+            self._steps = physics.IDLE_COLLECTION_STEPS
+        self._pass_time(now, free)
+        self._rest(free)
+
+    def _charge_work(self, radio_on: int) -> None:
+        """With the radio on, the processor's power is already in the draw."""
+        sensing_ms, self._sensing_ms = self._sensing_ms, 0.0
+        self._spent_j += sensing_ms * self._sensing_j_per_ms * (not radio_on)
+        if self._physical and not radio_on:
+            other_ms = self.cpu.busy_ms + WAKE_MS * self._asleep - sensing_ms
+            self._spent_j += max(0.0, other_ms) * AWAKE_J_PER_MS
+
+    def _rest(self, now: float) -> None:
+        wait_ms = self.core.wake_ms - self.ticks
+        awake_ms = 0.0
+        if self._steps >= physics.IDLE_COLLECTION_STEPS and wait_ms > _COLLECTION_ROOM_MS:
+            self._steps = 0
+            self.cpu.collect()
+            awake_ms = self.cpu.busy_ms
+            self._pass_time(now, now + awake_ms)
+        self._asleep = wait_ms >= _SHORTEST_SLEEP_MS
+        if self._asleep:
+            self._steps += 1
+            self._rate = self._sleep_rate(now)
+        elif wait_ms > 0:
+            awake_ms = wait_ms
+        if awake_ms and self._physical:
+            self._spent_j += awake_ms * AWAKE_J_PER_MS
+        due = self._wake_time()
+        self._set_alarm(due if due > self._busy_until else self._busy_until)
+
+    def _sleep_rate(self, now: float) -> float:
+        swing = physics.DAILY_SWING * math.sin(now * _RADIANS_PER_MS + self._swing_phase)
+        return 1 + self._clock_error + swing
+
+    def sent(self, frame: bytes) -> None:
+        cost_j = physics.TRANSMIT_W * physics.airtime_ms(len(frame)) / 1000
+        if self.spec.packet_j:
+            cost_j = max(cost_j, readings_in(frame) * self.spec.packet_j)
+        self._spent_j += cost_j * self._cost_factor
+
+    def unanswered(self) -> None:
+        if self._physical:
+            self._spent_j += physics.UNANSWERED_J * self._cost_factor
+
+    def used_j(self) -> float:
+        """All that the board has spent, up to its latest step."""
+        pending_j = max(0.0, self.called_at - self._drawn_at) * self._draw_w / 1000
+        return self._taken_j + self._spent_j + pending_j
+
+    def untold_readings(self) -> int:
+        return sum(boot[1] for boot in self.boots) - self._told_readings
+
+    def forget_warm_up(self, now: float) -> None:
+        """Starts the accounts afresh. A brownout while joining still counts."""
+        self.settle(now)
+        self.plant.take_ledger()
+        self._told_radio_ms = self.radio_ms
+
+    def truth(self, now: float, epoch: int) -> Truth:
+        """What has happened since the last call."""
+        self.settle(now)
+        radio_s = (self.radio_ms - self._told_radio_ms) / 1000
+        readings = self.untold_readings()
+        truth = Truth(
+            self.name, epoch, *self.plant.take_ledger(), radio_s, readings, self._brownouts
+        )
+        self._told_radio_ms = self.radio_ms
+        self._told_readings += readings
+        self._brownouts = 0
+        return truth

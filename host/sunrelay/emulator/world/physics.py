@@ -1,0 +1,71 @@
+"""What work takes of an ESP32, in time and in energy. Every engine charges by these figures.
+
+None comes from the firmware, whose own costs are only beliefs about them. docs/physics.md gives
+their sources.
+"""
+
+from typing import NamedTuple
+
+# Power, at 3.3 V
+RADIO_W = 0.33
+TRANSMIT_W = 1.8
+AWAKE_W = 0.095
+LIGHT_SLEEP_W = 0.00264
+DEEP_SLEEP_W = 0.0005
+UNANSWERED_J = 0.017  # the radio's own repeats of a frame that nobody acknowledges
+
+# Times that do not depend on the processor's speed
+TICK_MS = 10  # a board that waits for a frame or a socket only looks this often
+WAKE_MS = 3.0  # into light sleep and out again
+RADIO_START_MS = 50.0
+METER_MS = 1.7  # to read one: a conversion, and the transfers around it
+BROKER_TRIP_MS = 5.0
+BOOT_MS = 635.0  # up to main.py
+BOOT_J = 0.139
+WIFI_JOIN_MS = 1600.0
+WIFI_JOIN_J = 0.673
+
+# The sleep clock
+CLOCK_ERROR = 0.013  # at most, either way
+DAILY_SWING = 0.001
+
+
+def airtime_ms(frame_bytes: int) -> float:
+    return 0.6 + 0.0076 * frame_bytes
+
+
+class Work(NamedTuple):
+    """At 160 MHz. `--cpu-scale` multiplies the time."""
+
+    ms: float
+    garbage: int = 0  # bytes
+
+
+# From tools/bench/work.py. Each call into the core takes a STEP, and the others on top.
+STEP = Work(1.1, 200)
+READING = Work(0.4, 350)  # without the sensor
+METERS = Work(0.8, 600)
+RECEIVING = {1: Work(1.2, 800), 2: Work(2.2, 1100), 3: Work(2.3, 1450), 4: Work(2.8, 1550)}
+SENDING = {1: Work(0.7, 600), 2: Work(0.7, 700), 3: Work(1.6, 1100), 4: Work(0.9, 800)}
+EPOCH = Work(5.9, 5600)  # closing one, with its share of the hourly plan
+LOADING = Work(460.0)  # importing and building the firmware
+_JSON = Work(1.4, 1100)
+_JSON_BYTE_MS, _JSON_BYTE_GARBAGE = 0.0078, 3.7
+_RECORD_JSON = Work(15.6, 5200)
+
+# Estimates
+FLASH_WRITE = Work(75.0, 300)
+FLASH_READ = Work(6.0, 1800)  # of a piece of the journal, with its checksums
+PACKET = Work(3.0, 900)  # through umqtt and the socket, either way
+COLLECTION_MS = (10.0, 15.0)
+COLLECTION_BYTES = 14_000  # of garbage, after which one is forced
+IDLE_COLLECTION_STEPS = 12  # a sleeping node's loop collects after so many, and after the radio
+
+
+def publishing(topic: str, payload_bytes: int) -> Work:
+    """Making a message's JSON, and handing it to the broker."""
+    made = _RECORD_JSON
+    if not topic.endswith("/epoch"):
+        garbage = _JSON.garbage + int(_JSON_BYTE_GARBAGE * payload_bytes)
+        made = Work(_JSON.ms + _JSON_BYTE_MS * payload_bytes, garbage)
+    return Work(made.ms + PACKET.ms, made.garbage + PACKET.garbage + payload_bytes)
