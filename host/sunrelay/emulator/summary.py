@@ -13,8 +13,11 @@ from sunrelay.solver.utility import UTILITIES
 _ROUNDING = 1e-9  # rates are whole millionths, so any real excess is far larger
 
 
-def overloaded(rows: dict[str, tuple[str | None, float, float]]) -> list[str]:
-    """The nodes whose subtree's rates pass their capacity, given (parent, capacity, rate)."""
+def overloaded(rows: dict[str, tuple[Any, ...]]) -> list[str]:
+    """The nodes whose subtree's rates pass their capacity, or cost more than they can afford.
+
+    A row is the parent, capacity and rate, and then any sensing cost and what is affordable.
+    """
     flows = {node: row[2] for node, row in rows.items()}
     children = Counter(row[0] for row in rows.values())
     ready = [node for node in rows if node not in children]
@@ -25,7 +28,19 @@ def overloaded(rows: dict[str, tuple[str | None, float, float]]) -> list[str]:
             children[parent] -= 1
             if not children[parent]:
                 ready.append(parent)
-    return [node for node, flow in flows.items() if flow > rows[node][1] + _ROUNDING]
+    return [node for node, flow in flows.items() if _passes(flow, *rows[node][1:])]
+
+
+def _passes(
+    flow: float,
+    capacity: float,
+    rate: float,
+    sensing_cost: float | None = None,
+    affordable: float = 0,
+) -> bool:
+    if sensing_cost and flow + sensing_cost * rate > affordable + _ROUNDING:
+        return True
+    return flow > capacity + _ROUNDING
 
 
 def summarise(db: sqlite3.Connection, run: Run, tally: Tally, utility: str) -> dict[str, Any]:
@@ -34,7 +49,10 @@ def summarise(db: sqlite3.Connection, run: Run, tally: Tally, utility: str) -> d
     weights = defaultdict(lambda: 1.0, {name: node.weight for name, node in network.nodes.items()})
     total = 0.0
     violations = 0
-    records = db.execute("SELECT epoch, node, parent, capacity, rate FROM epochs ORDER BY epoch")
+    records = db.execute(
+        "SELECT epoch, node, parent, capacity, rate, sensing_cost, affordable FROM epochs "
+        "ORDER BY epoch"
+    )
     for _, group in groupby(records, itemgetter(0)):
         rows = {row[1]: row[2:] for row in group}
         total += sum([weights[node] * worth(row[2] / weights[node]) for node, row in rows.items()])

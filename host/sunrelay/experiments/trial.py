@@ -17,7 +17,7 @@ from sunrelay.emulator.summary import summarise
 from sunrelay.emulator.world.faults import Fault
 from sunrelay.log.store import Store
 from sunrelay.network.model import Network
-from sunrelay.solver.optimum import allocate
+from sunrelay.solver.optimum import allocate, wire_error
 from sunrelay.weather.load import load_weather
 
 _weather = cache(load_weather)
@@ -137,21 +137,27 @@ class Trial:
         """By epoch of the run, the nodes whose logged rate is not the logged tree's optimum."""
         nodes = self.network.nodes
         found = {}
-        rows = self.query("SELECT epoch, node, parent, capacity, rate FROM epochs ORDER BY 1, seq")
+        rows = self.query(
+            "SELECT epoch, node, parent, capacity, rate, sensing_cost, "
+            "ifnull(affordable, capacity) FROM epochs ORDER BY 1, seq"
+        )
         for epoch, group in groupby(rows, lambda row: row[0]):
             records = {row[1]: row for row in group}
             try:
                 best = allocate(
                     {name: row[2] or "" for name, row in records.items()},
-                    {name: row[3] for name, row in records.items()},
+                    {name: row[6] for name, row in records.items()},
                     self.network.min_rate,
                     max_rates={
                         n: nodes[n].max_rate for n in records if nodes[n].max_rate is not None
                     },
                     weights={name: nodes[name].weight for name in records},
+                    sensing_costs={name: row[5] for name, row in records.items()},
+                    flow_limits={name: row[3] for name, row in records.items()},
                 ).rates
             except ValueError:  # records made on both sides of a change need not form a tree
                 best = dict.fromkeys(records, -1.0)
-            if off := [n for n in records if abs(records[n][4] - best[n]) > 1e-4 + 1e-3 * best[n]]:
+            share = wire_error(any(row[5] for row in records.values()))
+            if off := [n for n in records if abs(records[n][4] - best[n]) > 1e-4 + share * best[n]]:
                 found[epoch - self.run.first_epoch] = off
         return found

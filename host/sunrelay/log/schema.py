@@ -3,9 +3,9 @@
 A new log is made as version 1 and then upgraded, so that all logs of a version are alike.
 """
 
-from sunrelay.mqtt.messages import COUNTERS, MEASURES
+from sunrelay.mqtt.messages import COUNTERS, MEASURES, TWO_COSTS
 
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = 0x53524C47  # "SRLG"
 
 HOUR_MS = 3_600_000
@@ -28,6 +28,7 @@ EPOCH_COLUMNS = (
     "flags",
     *COUNTER_COLUMNS,
     "sent_ms",
+    *TWO_COSTS,
 )
 
 # Keys start with time. New rows then land at the end of the file, and a span of time is one
@@ -106,11 +107,12 @@ CREATE TABLE truth (
 ) WITHOUT ROWID;
 """
 
-# By table: the column's name, its type and its value in older rows.
-COLUMNS_SINCE_2 = {
-    "readings": ("guessed", "INTEGER NOT NULL", "0"),
-    "nodes": ("mismatch", "TEXT", "NULL"),
-}
+# The version that added it, the table, and the column's name, type and value in older rows.
+ADDED_COLUMNS = (
+    (2, "readings", "guessed", "INTEGER NOT NULL", "0"),
+    (2, "nodes", "mismatch", "TEXT", "NULL"),
+    *((3, "epochs", name, "REAL", "NULL") for name in TWO_COSTS),
+)
 # Keys come first, or SQLite 3.40 reports NULLs that are not there in its integrity check.
 TABLES_SINCE_2 = (
     """boots (

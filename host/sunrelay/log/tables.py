@@ -10,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 from sunnode import flags
 from sunrelay.log.schema import COUNTER_COLUMNS, MEASURE_COLUMNS
 from sunrelay.log.snapshot import Snapshot, Span
+from sunrelay.mqtt.messages import TWO_COSTS
 
 Kind = Literal["text", "integer", "number", "time", "boolean"]  # a time is in Unix milliseconds
 
@@ -49,6 +50,7 @@ def _epochs(log: Snapshot, nodes: Sequence[str], span: Span) -> Table:
         "flags": "text",
         **dict.fromkeys(("depth", "epoch_s", "boot", "seq", *COUNTER_COLUMNS), "integer"),
         "sent": "time",
+        **dict.fromkeys(TWO_COSTS, "number"),
     }
     log.db.create_function("flag_names", 1, cache(lambda bits: " ".join(flags.names(bits))))
     sources = {"start": "start_ms", "sent": "sent_ms", "flags": "flag_names(flags)"}

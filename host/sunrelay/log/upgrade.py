@@ -1,4 +1,4 @@
-"""Brings a log of version 1 up to date: in its file for a writer, in memory for a reader."""
+"""Brings an older log up to date: in its file for a writer, in memory for a reader."""
 
 import sqlite3
 
@@ -15,25 +15,27 @@ def upgrade_file(db: sqlite3.Connection) -> None:
         return
     with db:
         db.execute("BEGIN IMMEDIATE")
-        if version_of(db) == schema.VERSION:  # another writer came first
-            return
-        for table, (name, kind, default) in schema.COLUMNS_SINCE_2.items():
-            db.execute(f"ALTER TABLE {table} ADD COLUMN {name} {kind} DEFAULT {default}")
-        for table in schema.TABLES_SINCE_2:
-            db.execute(f"CREATE TABLE {table}")
-        for statement in schema.INDEXES_SINCE_2:
-            db.execute(statement)
-        numbering.recount(db)
+        version = version_of(db)  # another writer may have come first
+        for since, table, name, kind, default in schema.ADDED_COLUMNS:
+            if version < since:
+                db.execute(f"ALTER TABLE {table} ADD COLUMN {name} {kind} DEFAULT {default}")
+        if version == 1:
+            for table in schema.TABLES_SINCE_2:
+                db.execute(f"CREATE TABLE {table}")
+            for statement in schema.INDEXES_SINCE_2:
+                db.execute(statement)
+            numbering.recount(db)
         db.execute(f"PRAGMA user_version = {schema.VERSION}")
 
 
 def overlay_columns(db: sqlite3.Connection) -> None:
     """Temporary views hide the file's tables of the same name."""
-    if version_of(db) < schema.VERSION:
-        for table, (name, _, default) in schema.COLUMNS_SINCE_2.items():
-            db.execute(
-                f"CREATE TEMP VIEW {table} AS SELECT *, {default} AS {name} FROM main.{table}"
-            )
+    version, lacking = version_of(db), dict[str, str]()
+    for since, table, name, _, default in schema.ADDED_COLUMNS:
+        if version < since:
+            lacking[table] = lacking.get(table, "") + f", {default} AS {name}"
+    for table, columns in lacking.items():
+        db.execute(f"CREATE TEMP VIEW {table} AS SELECT *{columns} FROM main.{table}")
 
 
 def overlay_tables(db: sqlite3.Connection) -> None:

@@ -25,6 +25,8 @@ MEASURES = (
     "solar_w",
     "radio_s",
 )
+# Only of a node whose own readings cost it more than those that it forwards
+TWO_COSTS = ("sensing_cost", "affordable")
 COUNTERS = (
     "taken",
     "forwarded",
@@ -217,6 +219,7 @@ def _epoch(node: str, body: dict[str, Any]) -> Epoch:
         sum(_FLAG_BITS.get(name, 0) for name in named),  # newer firmware may know more
         *(_optional_count(counters, key) for key in COUNTERS),
         sent_ms,
+        *(_number(body.get(key), key) for key in TWO_COSTS),
     )
     harvested_j = _number(body.get("harvested_j"), "harvested_j")
     end_ms, taken = start_ms + epoch_s * 1000, counters.get("taken") or 0

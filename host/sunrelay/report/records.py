@@ -11,7 +11,7 @@ from sunrelay.log.snapshot import Snapshot, Span
 NOBODY = -1  # as a parent or bottleneck; the gateway's index is one past the last node's
 
 _NAMES = ("node", "parent", "bottleneck")
-_LEVELS = ("flags", "budget_j", "capacity", "rate", "charge")
+_LEVELS = ("flags", "budget_j", "capacity", "rate", "charge", "sensing_cost", "affordable")
 _TOTALS = ("harvested_j", "consumed_j", "radio_s", "taken", "frames", "retries", "forged")
 _NUMBERS = ("epoch", *_LEVELS, *_TOTALS)
 _ROW = np.dtype([(name, object) for name in _NAMES] + [(name, float) for name in _NUMBERS])

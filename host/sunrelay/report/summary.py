@@ -16,6 +16,7 @@ from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.report import records
 from sunrelay.report.bottlenecks import Bottlenecks
 from sunrelay.report.grid import Grid, share
+from sunrelay.report.sensing import Sensing
 from sunrelay.report.sensors import Readings, thin_readings
 from sunrelay.report.sunlight import Sunlight
 from sunrelay.report.timeline import DAY_MS, Timeline, divide
@@ -57,6 +58,7 @@ class Summary:
     bottlenecks: Bottlenecks
     uplinks: Uplinks
     utilities: Utilities
+    sensing: Sensing
     readings: Readings
     event_kinds: list[EventKind]
     latest_events: list[tuple[int, str, str, str, int | None]]
@@ -150,12 +152,14 @@ def summarise(
     bottlenecks = Bottlenecks(_setting(log, "forward_limit", np.inf), offset_ms)
     uplinks = Uplinks(timeline, len(log.nodes))
     utilities = Utilities(log, timeline)
+    sensing = Sensing(len(log.nodes))
     for block in records.blocks(log, span):
         if block.present.size:
             grid.add(block)
             bottlenecks.add(block, dark=sunlight.add(block))
             uplinks.add(block)
             utilities.add(block)
+            sensing.add(block)
     return Summary(
         name=log.network or log.path.stem,
         nodes=log.nodes,
@@ -172,6 +176,7 @@ def summarise(
         bottlenecks=bottlenecks,
         uplinks=uplinks,
         utilities=utilities,
+        sensing=sensing,
         readings=thin_readings(log, timeline, span, offset_ms),
         event_kinds=_event_kinds(log, span),
         latest_events=log.db.execute(

@@ -12,7 +12,7 @@ from sunrelay.log.snapshot import Snapshot
 from sunrelay.report.grid import share
 from sunrelay.report.records import NOBODY, Block
 from sunrelay.report.timeline import DAY_MS, Timeline
-from sunrelay.solver.optimum import Tree
+from sunrelay.solver.optimum import MOST_SENSING_COST, Tree, wire_error
 from sunrelay.solver.rra import Rra
 from sunrelay.solver.utility import UTILITIES, utility
 
@@ -44,6 +44,14 @@ class Utilities:
     def add(self, block: Block) -> None:
         rates, capacities = block.values["rate"], block.values["capacity"]
         usable = (rates >= 0) & (capacities >= 0)
+        sensing, affordable = block.values["sensing_cost"], block.values["affordable"]
+        apart = (sensing > 0) & (sensing <= MOST_SENSING_COST) & (affordable >= 0)
+        columns = (
+            rates,
+            np.where(apart, affordable, capacities),
+            np.where(apart, sensing, 0),
+            capacities,
+        )
         # Where records have just gone missing, the rest shared capacity with nodes unseen.
         whole = np.diff(usable.sum(1), prepend=0) >= 0
         chosen = whole & (block.start_ms // (block.epoch_s * 1000) % self._stride == 0)
@@ -52,7 +60,7 @@ class Utilities:
                 names = [self._nodes[node] for node in nodes]
                 self._prepare(names, block.parent[row, nodes].tolist())
                 step = self._timeline.index(block.start_ms[row])
-                self._sums[:, step] += self._solve(capacities[row, nodes], rates[row, nodes])
+                self._sums[:, step] += self._solve(*(each[row, nodes].tolist() for each in columns))
                 self._counts[step] += 1
 
     def _prepare(self, names: list[str], parent_indexes: list[int]) -> None:
@@ -66,14 +74,16 @@ class Utilities:
             self._rra = Rra(parents, self._min_rate, max_rates=max_rates)
             self._parents = parents
 
-    def _solve(self, capacities: np.ndarray, rates: np.ndarray) -> list[float]:
-        room = dict(zip(self._parents, capacities.tolist(), strict=True))
-        logged = dict(zip(self._parents, rates.tolist(), strict=True))
-        best = self._tree.solve(room, self._min_rate).rates
+    def _solve(
+        self, rates: list[float], room: list[float], sensing: list[float], limits: list[float]
+    ) -> list[float]:
+        logged = dict(zip(self._parents, rates, strict=True))
+        apart = (sensing, limits) if any(sensing) else ()
+        best = self._tree.solve(room, self._min_rate, *apart).rates
         self.samples += 1
-        # The margin is the boards' rounding.
-        self.optimal += all(logged[name] >= 0.999 * best[name] - 0.0001 for name in logged)
-        allocations = (logged, best, self._rra.solve(room, self._rng).rates)
+        least = 1 - wire_error(any(sensing))
+        self.optimal += all(logged[name] >= least * best[name] - 0.0001 for name in logged)
+        allocations = (logged, best, self._rra.solve(room, self._rng, *apart).rates)
         return [utility(self.name, one, self._weights) / len(logged) for one in allocations]
 
 

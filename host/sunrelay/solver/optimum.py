@@ -253,6 +253,14 @@ class Tree(Shape):
         return levels
 
 
+def wire_error(sensing: bool) -> float:
+    """How far, as a share, a negotiated rate may be from the solver's through rounding alone.
+
+    A node that gives way passes on weights that are rounded up to hundredths.
+    """
+    return 0.03 if sensing else 0.001
+
+
 def allocate(
     parents: Mapping[str, str | None],
     capacities: Mapping[str, float],

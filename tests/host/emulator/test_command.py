@@ -81,3 +81,5 @@ def test_bad_options_get_one_message_and_leave_nothing(tmp_path, capsys, words, 
 def test_a_capacity_violation_is_seen():
     rows = {"a": ("gw", 1.0, 0.4), "b": ("a", 0.7, 0.3), "c": ("b", 9, 0.300001)}
     assert overloaded(rows) == ["a"]
+    rows = {"a": ("gw", 1.0, 0.1, 25, 3.0), "b": ("a", 0.7, 0.4, 5, 2.39)}
+    assert overloaded(rows) == ["b"]

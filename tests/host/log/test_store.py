@@ -170,6 +170,16 @@ def test_a_version_2_log_can_still_be_read(path, capsys):
     assert nodes["plum"]["mismatch"] == "sensor"
 
 
+def test_a_version_2_log_is_upgraded_and_a_version_3_log_has_the_two_costs(path, capsys):
+    shutil.copy(SAMPLE.with_stem("log-2"), path)
+    before = everything_in(path, capsys)
+    Store(path).close()
+    assert everything_in(path, capsys) == before
+    shutil.copy(SAMPLE.with_stem("log-3"), path)
+    epochs = sunrelay.open_log(path).epochs.dropna(subset="sensing_cost")
+    assert (epochs.sensing_cost.tolist(), epochs.affordable.tolist()) == ([24.5], [3.25])
+
+
 def test_the_tables_change_only_with_the_version(path):
     Store(path).close()
     columns = (

@@ -142,6 +142,7 @@ def test_nodes_behind_a_dead_relay_are_not_blamed(tmp_path):
         (None, "plum left no records for 8 h from 1 May at 04:00."),
         ({"flags": ["low_battery"], "charge": 0.08}, "plum's battery fell to 8 % on 1 May"),
         ({"flags": ["no_meter"], "sun": 0}, "plum could not measure its harvest for 8 h"),
+        ({"flags": ["clipped"]}, "plum had more current from its panel than its meter can"),
         ({"flags": ["sensor_error"]}, "plum could not read its sensor for 8 h"),
         ({"flags": ["below_min"], "rate": 0.002}, "plum sampled below min_rate 33 % of the time."),
         ({"flags": ["clock_unset"]}, "The gateway had no network time for 8 h."),
@@ -164,3 +165,14 @@ def test_lost_readings_are_counted_with_their_cause(tmp_path):
     first = findings_of(days_log(tmp_path, 1, lambda *_: {}, [*readings, loss]))[0]
     assert first["text"].startswith("45 readings from plum did not arrive")
     assert "outbox full" in first["advice"]
+
+
+@pytest.mark.parametrize(("rate", "optimal"), [(0.02, "every epoch"), (0.015, "0 % of the epochs")])
+def test_a_dear_sensor_is_named_and_counted_in_the_optimum(tmp_path, rate, optimal):
+    apart = {"rate": rate, "capacity": 0.52, "sensing_cost": 25, "affordable": 0.52}
+    log = days_log(
+        tmp_path, 1, lambda node, *_: {"parent": "gw"} | (apart if node == "plum" else {})
+    )
+    texts = " ".join(finding["text"] for finding in findings_of(log))
+    assert "On plum, sensing takes" in texts and "about 25 times forwarding" in texts
+    assert f"the capacities allow in {optimal}" in texts

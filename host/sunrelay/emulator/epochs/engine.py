@@ -130,7 +130,7 @@ class _Engine:
                 harvested_j, consumed_j, stored_j, stored_j / board.spec.storage_j, battery_v,
                 harvested_j / epoch_s, radio_s, found, taken,
                 # Nothing is dropped, retried or refused here, and frames are not counted.
-                None, 0, None, 0, None, 0, 0, 0, 0, None,
+                None, 0, None, 0, None, 0, 0, 0, 0, None, None, None,
             ))
             # fmt: on
 

@@ -30,6 +30,7 @@ _CHECKS = (
     setup.refusals,
     readings.lost_readings,
     limits.bottlenecks,
+    limits.dear_sensors,
     harvest.dim_panels,
     limits.unused_energy,
     links.strangers,

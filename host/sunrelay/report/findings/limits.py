@@ -12,6 +12,8 @@ from sunrelay.report.summary import Summary
 
 _OFTEN = 0.2  # of the time
 _MOST_NAMED = 3
+_DEAR = 2  # times the cost of forwarding
+_MOST_OF_A_BUDGET = 0.5
 
 
 def bottlenecks(summary: Summary) -> Iterator[Finding]:
@@ -24,6 +26,18 @@ def bottlenecks(summary: Summary) -> Iterator[Finding]:
         text = f"{name} limits {others} {_how_often(summary, node)}."
         advice = _cure(summary, node)
         yield Finding("bottleneck", text, advice, False, name, weight=counts.limited[node])
+
+
+def dear_sensors(summary: Summary) -> Iterator[Finding]:
+    cost, taken = summary.sensing.cost(), summary.sensing.budget_share()
+    nodes = np.flatnonzero((cost >= _DEAR) & (taken >= _MOST_OF_A_BUDGET))
+    if names := [summary.nodes[node] for node in nodes]:
+        text = (
+            f"On {listed(names)}, sensing takes {percent(taken[nodes].mean())} of the energy for "
+            f"readings: taking one costs about {cost[nodes].mean():.0f} times forwarding one."
+        )
+        advice = "A quicker sensor would give more readings there, and a shorter route hardly any."
+        yield Finding("sensing", text, advice, alarm=False, node=names[0])
 
 
 def unused_energy(summary: Summary) -> Iterator[Finding]:
