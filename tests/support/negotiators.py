@@ -45,12 +45,14 @@ class Negotiators:
                 max_rate=None if most is None else round(most * 1e6),
                 weight=round(100 * (weights or {}).get(name, 1)),
             )
+            if name in (sensing or {}):
+                config["two_costs"] = True
             negotiator = negotiator_for(config, self.children[node], self.to_parent[node])
             negotiator.begin_epoch(EPOCH - 1)
             affordable = int(capacities[name] * 1e6 + 1e-6) if node else 0
             capacity = min(affordable, round((limits or {}).get(name, 1e3) * 1e6))
             negotiator.open(
-                0, EPOCH, capacity, affordable, round(100 * (sensing or {}).get(name, 0))
+                0, EPOCH, capacity, (affordable, round(100 * (sensing or {}).get(name, 0)))
             )
             self.negotiators.append(negotiator)
 

@@ -70,7 +70,7 @@ BREAKS: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
     ),
     "optimal": (
         "a relay offers only half of its capacity",
-        [(one_pass, "fill", lambda entries, capacity, most: _fill(entries, capacity // 2, most))],
+        [(one_pass, "fill", lambda entries, capacity: _fill(entries, capacity // 2))],
     ),
 }
 

@@ -13,9 +13,17 @@ def negotiator_for(
     config: dict, children: "Mapping[int, Subtree]", to_parent: "list[bytes]"
 ) -> Negotiator:
     if config["allocator"] == "rounds":
+        if "two_costs" in config:
+            from sunnode.allocation.two_costs.rounds import TwoCostRounds
+
+            return TwoCostRounds(config, children, to_parent)
         from sunnode.allocation.rounds import Rounds
 
         return Rounds(config, children, to_parent)
+    if "two_costs" in config:
+        from sunnode.allocation.two_costs.one_pass import TwoCostOnePass
+
+        return TwoCostOnePass(config, children, to_parent)
     from sunnode.allocation.one_pass import OnePass
 
     return OnePass(config, children, to_parent)

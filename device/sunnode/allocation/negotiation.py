@@ -11,12 +11,6 @@ the level beyond it counts by weight, each node leaving the floor when its share
 Either way a node's load is a sum over its *bends*: of min(level, the bend's level) times the
 bend's weight, which is negative where the node starts to rise again.
 
-A node's own reading may cost more than one that it forwards. Its load then counts *dear* times
-against what the node can afford, and once that is used up the level does not stop. The node *gives
-way*: its own rate falls, to pay for its descendants, whose readings are cheap to it. The level
-stops about where one more of theirs is worth no more than it costs in its own. To its ancestors
-this is only a subtree whose load rises more slowly, so they need not know.
-
 Neither form deals with loss. They exchange control messages, which the link repeats until they are
 acknowledged. So one may come twice or late, and each says which epoch it is for.
 """
@@ -42,7 +36,6 @@ if TYPE_CHECKING:
 UNBOUNDED = 0x3FFFFFFF
 UNIT = 100  # a weight of one
 
-_KNEE = 10_000  # the utility is the logarithm of a rate plus this
 _SILENT_PERIODS = 3  # a child that is not heard for this long is not waited for
 _LATEST_PERIODS = 5  # nor is one that is heard, but has nothing to say
 
@@ -50,12 +43,12 @@ _LATEST_PERIODS = 5  # nor is one that is heard, but has nothing to say
 class Negotiation:
     """One epoch's negotiation, as one node sees it."""
 
-    room = 0  # the load that the node can afford, with its own counted `dear` times
-    dear = UNIT  # in hundredths
+    costs: tuple  # see Negotiator.open
+    level = UNBOUNDED  # the highest that this node allows; in `rounds`, that of the last verdict
 
     def __init__(self, epoch: int) -> None:
         self.epoch = epoch
-        self.capacity: int | None = None  # for its flow; None until this node takes part
+        self.capacity: int | None = None  # None until this node takes part
         self.since = 0  # when it began to wait for its children
         self.heard: dict = {}  # from each child
         self.sent: list[bytes] | None = None  # to the parent, once the waiting is over
@@ -77,7 +70,6 @@ class Negotiator:
         self._id = config["id"]
         self._root = not self._id
         self._weight = config.get("weight", 0)
-        self._share = self._weight * 3 // 2  # of the level, that it keeps when it gives way
         self._max_rate = config.get("max_rate")
         self._floor = floor = config["rate_floor"]
         self._bends = []
@@ -110,15 +102,13 @@ class Negotiator:
         ]
         return negotiation
 
-    def open(
-        self, now: int, epoch: int, capacity: int, affordable: int = 0, sensing: int = 0
-    ) -> None:
-        """The flow must fit `capacity`, and with `sensing` % of the node's rate, `affordable`."""
+    def open(self, now: int, epoch: int, capacity: int, costs: tuple = ()) -> None:
+        """`costs` is for two_costs/: the flow that the budget would pay for if the node took no
+        readings, and what taking one costs, in hundredths of forwarding one."""
         negotiation = self._negotiation(epoch)
         if negotiation and negotiation.capacity is None:
             negotiation.capacity = capacity
-            negotiation.room = (affordable or capacity) * UNIT
-            negotiation.dear = UNIT + sensing
+            negotiation.costs = costs
             negotiation.since = now
 
     def busy(self, since: int = 0) -> bool:
@@ -154,25 +144,13 @@ class Negotiator:
             and now - negotiation.since < _LATEST_PERIODS * self._period_ms
         )
 
-    def _rooms(self, negotiation: Negotiation) -> "tuple[int, int]":
-        """A node gives way until its descendants' load fills the first, which leaves it min_rate;
-        or until, with its share of the level, they fill the second. See docs/solver.md."""
-        room, dear = negotiation.room, negotiation.dear
-        shift = self._floor * self._share + _KNEE * (dear - UNIT) * self._weight // UNIT
-        return room - dear * self._min_rate, room + shift
-
-    def _settle(self, negotiation: Negotiation, level: int, bottleneck: int, load: int) -> None:
-        """`load` is that of the descendants at this level."""
+    def _settle(self, negotiation: Negotiation, level: int, bottleneck: int) -> None:
         floor = self._floor
         negotiation.rate = max(min(level, floor), (level - floor) * self._weight // UNIT)
         negotiation.bottleneck = bottleneck
         negotiation.parent = self.parent
         if self._max_rate is not None and level >= self._bends[-1][0]:
             negotiation.rate = self._max_rate
-            negotiation.bottleneck = self._id
-        left = max(0, negotiation.room - load) // negotiation.dear
-        if negotiation.dear > UNIT and left < negotiation.rate:
-            negotiation.rate = left
             negotiation.bottleneck = self._id
 
     def _new_negotiation(self, epoch: int) -> Negotiation:

@@ -22,32 +22,23 @@ if TYPE_CHECKING:
     from sunnode.allocation.negotiation import Subtree
 
 
-def highest(entries: "list[tuple[int, int]]", room: int) -> int:
-    """The level at which the load of `entries` fills `room`."""
+def fill(entries: "list[tuple[int, int]]", room: int) -> "tuple[int, list[tuple[int, int]]]":
+    """The common level at which `entries` fit `room`, a load, and the entries cut to it."""
     above = sum(weight for _, weight in entries)
+    kept: list[tuple[int, int]] = []
+    common = UNBOUNDED
     for level, weight in sorted(entries):
         if above > 0 and level * above > room:
-            return min(UNBOUNDED - 1, max(0, room // above))
+            common = level = min(UNBOUNDED - 1, max(0, room // above))
+            weight = above
         room -= level * weight
         above -= weight
-    return UNBOUNDED
-
-
-def fill(entries: "list[tuple[int, int]]", capacity: int, most: int = UNBOUNDED) -> tuple:
-    """The common level, up to `most`, at which `entries` fit `capacity`, and those cut to it."""
-    common = min(most, highest(entries, capacity * UNIT))
-    kept: list[tuple[int, int]] = []
-    for level, weight in sorted(entries):
-        level = min(level, common)
         if kept and kept[-1][0] == level:
             weight += kept.pop()[1]
         kept.append((level, max(-UNBOUNDED, min(weight, UNBOUNDED))))
+        if common != UNBOUNDED:
+            break
     return common, kept
-
-
-class _Negotiation(Negotiation):
-    level = UNBOUNDED
-    silent = 0  # the weight of the children that offered nothing
 
 
 class OnePass(Negotiator):
@@ -55,7 +46,7 @@ class OnePass(Negotiator):
     parent_kind = grant.KIND
 
     def _new_negotiation(self, epoch: int) -> Negotiation:
-        return _Negotiation(epoch)
+        return Negotiation(epoch)
 
     def from_child(self, now: int, child: "Subtree", message: bytes) -> None:
         offered = offer.read(message)
@@ -74,7 +65,6 @@ class OnePass(Negotiator):
             negotiation.finished = True
             return
         entries = []
-        silent = 0
         offers = {}
         for child in self._children.values():
             parts = negotiation.heard.get(child.id)
@@ -86,40 +76,19 @@ class OnePass(Negotiator):
             elif self._worth_waiting(now, negotiation, child):
                 return
             else:
-                silent += child.size * UNIT
-        assert isinstance(negotiation, _Negotiation) and negotiation.capacity is not None
+                entries.append((self._min_rate, child.size * UNIT))
+        assert negotiation.capacity is not None
         negotiation.heard = offers
-        if silent:
-            negotiation.silent = silent
-            entries.append((self._min_rate, silent))
         most = self._join(negotiation, entries)
-        negotiation.level, kept = fill(entries, negotiation.capacity, most)
+        level, kept = fill(entries, negotiation.capacity * UNIT)
+        negotiation.level = min(level, most)
         negotiation.sent = offer.write(negotiation.epoch, kept)
         self._to_parent.extend(negotiation.sent)
 
     def _join(self, negotiation: Negotiation, entries: "list[tuple[int, int]]") -> int:
-        """Adds this node to its descendants' entries, and gives the level that it can afford."""
-        dear = negotiation.dear
-        costs = [(level, weight * UNIT) for level, weight in entries]
-        costs += [(level, weight * dear) for level, weight in self._bends]
-        full = highest(costs, negotiation.room * UNIT)
-        to_least, to_best = self._rooms(negotiation)
-        most = highest(entries + [(UNBOUNDED, self._share)], to_best)
-        most = min(most, highest(entries, to_least))
-        if dear == UNIT or not entries or most <= full:
-            entries += self._bends
-            return full
-        # From here on its own load falls as theirs rises. Both roundings overstate what is left.
-        full += 1
-        above = given = 0
-        for level, weight in sorted(entries, reverse=True):
-            if level > full:
-                above += weight
-                entries.append((level, given - above * UNIT // dear))
-                given = above * UNIT // dear
-        entries.append((full, given))
-        entries += [(min(level, full), weight) for level, weight in self._bends]
-        return most
+        """Adds this node to its descendants' entries, and gives any level that they are cut to."""
+        entries += self._bends
+        return UNBOUNDED
 
     def from_parent(self, now: int, message: bytes) -> None:
         epoch, level, bottleneck = grant.read(message)
@@ -128,14 +97,12 @@ class OnePass(Negotiator):
             return
         if negotiation.level <= level:
             level, bottleneck = negotiation.level, self._id
-        total = min(self._min_rate, level) * negotiation.silent
+        self._settle(negotiation, level, bottleneck)
         for node, parts in negotiation.heard.items():
             load = sum(min(most, level) * weight for most, weight in offer.entries(parts))
             negotiation.flows[node] = load // UNIT
-            total += load
             if node in self._children:
                 self._children[node].tell(grant.write(Grant(epoch, level, bottleneck)))
-        self._settle(negotiation, level, bottleneck, total)
         negotiation.finished = True
         negotiation.heard = {}
 

@@ -15,7 +15,6 @@ It differs from the paper's text in these ways:
   the counting stage, and the lists that ancestors would keep.
 - A node's next bend, such as its max_rate, competes with the common levels. A verdict for one
   takes every node past its bends up to that level, and assigns those that have no more.
-- The level at which a node begins to give way is one more bend.
 - A child that falls silent is left out, with enough load set aside for whatever it may do.
 """
 
@@ -31,21 +30,20 @@ if TYPE_CHECKING:
 _MOST = 1 << 62
 
 
-def _filling(room: int, weight: int) -> int:
+def filling(room: int, weight: int) -> int:
     """The level at which that weight fills that room."""
-    return min(UNBOUNDED - 1, max(0, room) // weight) if weight > 0 else UNBOUNDED
+    if weight > 0:
+        return min(UNBOUNDED - 1, max(0, room) // weight)
+    return UNBOUNDED
 
 
-class _Negotiation(Negotiation):
+class InRounds(Negotiation):
     def __init__(self, epoch: int) -> None:
         super().__init__(epoch)
         self.round = 0
-        self.level = 0  # of the last verdict
+        self.level = 0
         self.load = 0  # of children that are done
         self.bends = 0  # how many of ours are passed
-        self.gives_way = UNBOUNDED  # from this level
-        # Up to the next bend each is a fixed load, and a weight that rises with the level.
-        self.own = self.below = (0, 0)
         self.waiting: list[int] = []  # the children still in it, after the first round
 
 
@@ -54,12 +52,12 @@ class Rounds(Negotiator):
     parent_kind = verdict.KIND
 
     def _new_negotiation(self, epoch: int) -> Negotiation:
-        return _Negotiation(epoch)
+        return InRounds(epoch)
 
     def from_child(self, now: int, child: "Subtree", message: bytes) -> None:
         reported = report.read(message)
         negotiation = self._negotiation(reported.epoch)
-        if not isinstance(negotiation, _Negotiation) or child.id in negotiation.flows:
+        if not isinstance(negotiation, InRounds) or child.id in negotiation.flows:
             return
         first = not negotiation.round and negotiation.sent is None and not negotiation.finished
         if not first and child.id not in negotiation.waiting:
@@ -69,7 +67,7 @@ class Rounds(Negotiator):
             self.poll(now)
 
     def _gather(self, now: int, negotiation: Negotiation) -> None:
-        assert isinstance(negotiation, _Negotiation) and negotiation.capacity is not None
+        assert isinstance(negotiation, InRounds) and negotiation.capacity is not None
         expected = negotiation.waiting
         if not negotiation.round:
             expected = [
@@ -89,10 +87,8 @@ class Rounds(Negotiator):
         for node in silent:
             self._leave_out(negotiation, node)
 
-        giving = negotiation.level >= negotiation.gives_way
-        ahead = [] if giving else self._bends[negotiation.bends :]
         load, weight = negotiation.load, 0
-        least, critical, scope = ahead[0][0] if ahead else UNBOUNDED, self._id, BEND
+        least, critical, scope = UNBOUNDED, self._id, BEND
         negotiation.waiting = []
         for node in sorted(expected):
             if node not in silent:
@@ -106,46 +102,37 @@ class Rounds(Negotiator):
                 else:
                     self._retire(negotiation, node, 0)
         if not self._root:
-            negotiation.below = load, weight
-            fixed, rising = negotiation.own
-            # Rounded so as to overstate what is left of our load.
-            slope = -(weight * UNIT // negotiation.dear) if giving else sum(b[1] for b in ahead)
-            negotiation.own = fixed + negotiation.level * (rising - slope), slope
-            load, weight = load + negotiation.own[0], weight + slope
-            level, ours = self._affordable(negotiation, giving)
-            if (filled := _filling(negotiation.capacity * UNIT - load, weight)) <= level:
-                level, ours = filled, SUBTREE
-            if level <= least and level < UNBOUNDED:
-                least, critical, scope = level, self._id, ours
+            level, own_scope, load, weight = self._join(negotiation, load, weight)
+            full = filling(negotiation.capacity * UNIT - load, weight)
+            if weight and full <= level:
+                level, own_scope = full, SUBTREE
+            if level <= least:
+                least, critical, scope = level, self._id, own_scope
         negotiation.sent = []
         negotiation.finished = least == UNBOUNDED
         if not self._root:
             weight, load = min(weight, UNBOUNDED), max(-_MOST, min(load, _MOST))
-            made = Report(
+            ours = Report(
                 negotiation.epoch, negotiation.round, least, critical, scope, weight, load
             )
-            self._to_parent.append(report.write(made))
+            self._to_parent.append(report.write(ours))
         elif not negotiation.finished:
             self._apply(now, negotiation, least, critical, scope)
 
-    def _affordable(self, negotiation: _Negotiation, giving: bool) -> "tuple[int, int]":
-        """The level at which our budget next matters, and the scope of a verdict for it."""
-        (load, weight), (fixed, rising), dear = negotiation.below, negotiation.own, negotiation.dear
-        to_least, to_best = self._rooms(negotiation)
-        most = min(
-            _filling(to_best - load, weight + self._share), _filling(to_least - load, weight)
-        )
-        if giving:
-            return most if negotiation.waiting else UNBOUNDED, SUBTREE
-        room = (negotiation.room - load) * UNIT - fixed * dear
-        full = _filling(room, weight * UNIT + rising * dear)
-        negotiation.gives_way = UNBOUNDED
-        if dear == UNIT or not negotiation.waiting or most <= full:
-            return full, SUBTREE
-        negotiation.gives_way = full + 1
-        return full + 1, BEND
+    def _join(self, negotiation: InRounds, load: int, weight: int) -> "tuple[int, int, int, int]":
+        """Our next bend and its scope, and our descendants' load and weight with ours added."""
+        ahead = self._bends[negotiation.bends :]
+        load += sum(bend * more for bend, more in self._bends[: negotiation.bends])
+        weight += sum(more for _, more in ahead)
+        return ahead[0][0] if ahead else UNBOUNDED, BEND, load, weight
 
-    def _leave_out(self, negotiation: _Negotiation, node: int) -> None:
+    def _rise(self, negotiation: InRounds, level: int, critical: int, stopped: bool) -> None:
+        if negotiation.rate is None:
+            negotiation.bends += sum(bend <= level for bend, _ in self._bends[negotiation.bends :])
+            if stopped or negotiation.bends == len(self._bends):
+                self._settle(negotiation, level, critical)
+
+    def _leave_out(self, negotiation: InRounds, node: int) -> None:
         """The last verdict may have reached its subtree, and the rest of it will fall back."""
         child = self._children.get(node)
         reported = negotiation.heard.get(node)
@@ -155,10 +142,10 @@ class Rounds(Negotiator):
             negotiation.load += self._min_rate * UNIT * child.size
             self._dismiss(negotiation, child)
 
-    def _dismiss(self, negotiation: _Negotiation, child: "Subtree") -> None:
+    def _dismiss(self, negotiation: InRounds, child: "Subtree") -> None:
         child.tell(verdict.write(Verdict(negotiation.epoch, 0, 0, 0, GIVE_UP)))
 
-    def _retire(self, negotiation: _Negotiation, node: int, level: int) -> None:
+    def _retire(self, negotiation: InRounds, node: int, level: int) -> None:
         reported = negotiation.heard[node]
         load = reported.load + level * reported.weight
         negotiation.load += load
@@ -173,18 +160,12 @@ class Rounds(Negotiator):
             self._apply(now, negotiation, min(level, UNBOUNDED), critical, scope)
 
     def _apply(
-        self, now: int, negotiation: _Negotiation, level: int, critical: int, scope: int
+        self, now: int, negotiation: InRounds, level: int, critical: int, scope: int
     ) -> None:
         if critical == self._id and scope == SUBTREE:
             scope = YOU
-        # The rate of a node that may yet give way holds only until the next verdict.
-        unsettled = negotiation.rate is None or negotiation.dear > UNIT
-        if unsettled and scope != GIVE_UP and not self._root:
-            negotiation.bends += sum(bend <= level for bend, _ in self._bends[negotiation.bends :])
-            risen = negotiation.bends == len(self._bends) or level >= negotiation.gives_way
-            if scope == YOU or risen:
-                load, weight = negotiation.below
-                self._settle(negotiation, level, critical, load + level * weight)
+        if scope != GIVE_UP and not self._root:
+            self._rise(negotiation, level, critical, scope == YOU)
         message = verdict.write(
             Verdict(negotiation.epoch, negotiation.round, level, critical, scope)
         )

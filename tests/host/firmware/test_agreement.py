@@ -57,3 +57,14 @@ def test_with_sensing_costs_the_forms_agree_and_keep_every_budget():
             assert min(*rates.values(), *in_rounds.values()) >= min_rate, seed
             worth, solvers = (utility("log", r, weights) for r in (rates, best.rates))
             assert worth == pytest.approx(solvers, rel=0.003), seed
+
+
+@FORMS
+def test_a_node_that_could_give_way_but_senses_for_nothing_gets_the_same_rates(form):
+    for seed in range(100):
+        parents, budgets, min_rate, _, weights, most, limits = two_cost_problem(seed).values()
+        plain, free = (
+            Negotiators(form, parents, budgets, most, weights, min_rate, sensing, limits).run()
+            for sensing in (None, dict.fromkeys(parents, 0))
+        )
+        assert (free.rates(), free.messages) == (plain.rates(), plain.messages), seed

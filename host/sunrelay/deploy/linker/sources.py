@@ -12,7 +12,8 @@ from sunrelay.deploy.linker.constants import Module
 Facts = tuple[tuple[str, Any], ...]
 
 _CHOICES = ("link", "allocator", "budget", "battery", "gauge", "meter")
-_SWITCHES = ("id", "broker_ca", "ntp_host")  # only whether each is there, and set, is known
+# Of these, only whether each is there, and set, is known.
+_SWITCHES = ("id", "broker_ca", "ntp_host", "two_costs")
 
 
 def facts_of(config: dict[str, Any]) -> Facts:
