@@ -85,6 +85,8 @@ def _is_curve(rows: "list") -> bool:
 def _check_lists(config: dict) -> None:
     if config["id"]:
         _require(config.get("meter", "ina219") in ("ina219", "ina226"), "meter")
+        if "sensing_j" in config:
+            _check(config, (("sensing_j", _NUMBER, 0, 1e9),))
         if config["battery"] == "curve":
             _require(_is_curve(config.get("battery_curve", [])), "battery_curve")
         _require(0 < len(config["values"]) <= 12 and all(map(_is_name, config["values"])), "values")

@@ -154,11 +154,12 @@ class Node:
         elif now >= self.epochs.at:
             self.epochs.step(now)
             self._turn_ms = min(self._clock() - self._ticks_ms, self.link.schedule.band_ms)
-        elif ledger.costs.sample_w and ledger.room_j(now) <= 0 and sampler.skip(now):
+        elif ledger.costs.sample_j and ledger.room_j(now) <= 0 and sampler.skip(now):
             ledger.throttled = True
         else:
+            seq = sampler.seq
             blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed)
-            ledger.sensed(blocked_ms)
+            ledger.sensed(blocked_ms, sampler.seq - seq)
             self._ticks_ms += blocked_ms
             if self.channel:
                 ledger.listened(blocked_ms)

@@ -40,9 +40,13 @@ class Costs:
         self.listen_w = RADIO_W - SLEEP_W if sleeps and given_idle_w is None else 0.0
         self.awake_w = AWAKE_W - SLEEP_W if self.listen_w else 0.0
         self.retry_j = UNANSWERED_J if self.listen_w else 0.0
-        # A given packet_j is all that a reading costs at each hop, taking it included.
+        # A given packet_j is all that a reading costs at each hop: taking it too, unless
+        # sensing_j is given for that.
         self.send_j = config["packet_j"] or 0.0
-        self.sample_w = AWAKE_W - SLEEP_W if sleeps and not self.send_j else 0.0
+        self.take_j = config.get("sensing_j", 0.0)
+        timed = sleeps and not self.send_j and "sensing_j" not in config
+        self.sample_w = AWAKE_W - SLEEP_W if timed else 0.0
+        self._apart = "two_costs" in config
         self._frame_share = (config["reading_bytes"] + 2) / 190
         self.measured(25, 0.06 * self.periods + 0.15, STEP_MS)
 
@@ -50,11 +54,14 @@ class Costs:
         """Takes the board's own times: for an exchange, for an epoch's work, and for a reading."""
         self._trip_s = trip_ms / 1000
         self.awake_s = awake_s
-        self.sample_j = self.sample_w * reading_ms / 1000
+        self.sample_j = self.take_j + self.sample_w * reading_ms / 1000
         # A reading's share of a full frame, and of the time awake to take that in and send it on
         full_j = _PREAMBLE_J + 250 * _BYTE_J + 2 * self._trip_s * self.listen_w
         self.forward_j = self.send_j or self._frame_share * (full_j + _FRAME_J)
-        self.packet_j = self.forward_j + self.sample_j
+        # What is budgeted for each reading through the node, and on top for each of its own.
+        # Without a sensor there is too little between them to be worth the negotiation's heap.
+        self.own_j = self.sample_j * self._apart
+        self.packet_j = self.forward_j + (self.sample_j - self.own_j)
 
     def control_j(self, children: int, descendants: int) -> float:
         """An epoch of windows, acknowledgements, negotiation and records, without loss."""
@@ -78,6 +85,6 @@ class Costs:
         control_j = CONTROL_MARGIN * self.control_j(children, descendants)
         return self.idle_w * self.epoch_s + control_j + late_j
 
-    def capacity(self, budget_j: float, upkeep_j: float, packet_j: float) -> int:
+    def affordable(self, budget_j: float, upkeep_j: float, packet_j: float) -> int:
         affordable = (budget_j - upkeep_j) / (packet_j * self.epoch_s)
-        return max(0, min(self.forward_limit, int(min(affordable, 1000) * MICRO)))
+        return max(0, int(min(affordable, 1000) * MICRO))

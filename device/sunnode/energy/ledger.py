@@ -3,14 +3,33 @@
 from sunnode.energy.costs import CONTROL_MARGIN, MICRO, STEP_MS, Costs, frame_j
 from sunnode.energy.supply import Supply
 
+_MOST_SENSING = 100_000_000
+
 
 class Budget:
-    """One epoch's, with the forecast behind it and the capacity that it buys."""
+    """One epoch's, with the forecast behind it and what it buys.
 
-    def __init__(self, forecast_j: float, budget_j: float, capacity: int) -> None:
+    The flow through the node must fit `capacity`. With `sensing` hundredths of the node's own rate
+    added, it must fit `affordable` too.
+    """
+
+    def __init__(
+        self,
+        forecast_j: float,
+        budget_j: float,
+        capacity: int,
+        affordable: int = 0,
+        sensing: int = 0,
+    ) -> None:
         self.forecast_j = forecast_j
         self.budget_j = budget_j
         self.capacity = capacity
+        self.costs = affordable, sensing
+
+    def share(self, nodes: int) -> int:
+        """The rate that it pays for at each of that many, this node among them."""
+        affordable, sensing = self.costs
+        return min(self.capacity // nodes, 100 * affordable // (100 * nodes + sensing))
 
 
 class Ledger:
@@ -39,12 +58,15 @@ class Ledger:
         upkeep_j = self._scaled(upkeep_j)
         packet_j = costs.packet_j * etx * supply.packet_scale
         most_rate = min(most_rate, costs.forward_limit)
-        most_j = upkeep_j + most_rate / MICRO * costs.epoch_s * packet_j
-        forecast_j, budget_j = supply.plan(epoch, upkeep_j, packet_j, most_j, nodes)
-        capacity = min(most_rate, costs.capacity(budget_j, upkeep_j, packet_j))
+        sensing = min(int(100 * costs.own_j / (costs.packet_j * etx) + 0.999), _MOST_SENSING)
+        most = most_rate + most_rate * sensing // 100
+        most_j = upkeep_j + most / MICRO * costs.epoch_s * packet_j
+        forecast_j, budget_j = supply.plan(epoch, upkeep_j, packet_j, most_j, nodes + sensing / 100)
+        affordable = min(most, costs.affordable(budget_j, upkeep_j, packet_j))
         if budget_j >= most_j * 0.999999:  # do not let a float's rounding shave the limit
-            capacity = most_rate
-        self.budgets[epoch] = Budget(forecast_j, budget_j, capacity)
+            affordable = max(affordable, most_rate)
+        capacity = min(most_rate, affordable)
+        self.budgets[epoch] = Budget(forecast_j, budget_j, capacity, affordable, sensing)
 
     def _scaled(self, upkeep_j: float) -> float:
         supply = self.supply
@@ -84,10 +106,12 @@ class Ledger:
         self.awake_ms += awake_ms
         self._spend_idling(awake_ms * self.costs.awake_w / 1000)
 
-    def sensed(self, blocked_ms: int) -> None:
+    def sensed(self, blocked_ms: int, readings: int) -> None:
         """The time around the call has been counted as work, and is a reading's cost instead."""
         self.worked(-STEP_MS)
-        self.spend((blocked_ms + STEP_MS) * self.costs.sample_w / 1000)
+        self.spend(
+            (blocked_ms + STEP_MS) * self.costs.sample_w / 1000 + readings * self.costs.take_j
+        )
 
     def _spend_idling(self, cost_j: float) -> None:
         self._listen_j += cost_j

@@ -49,7 +49,7 @@ class Planner:
         upkeep_j: float,
         packet_j: float,
         most_j: float,
-        nodes: int,
+        nodes: float,
     ) -> tuple[float, float]:
         forecast, epoch_s, promised_j = self._forecast, self._epoch_s, self._promised_j
         slot = forecast.slot(epoch)

@@ -150,9 +150,10 @@ class Supply:
         return volts if self._least_v < volts < self._most_v else 0.0
 
     def plan(
-        self, epoch: int, upkeep_j: float, packet_j: float, most_j: float, nodes: int = 1
+        self, epoch: int, upkeep_j: float, packet_j: float, most_j: float, nodes: float = 1
     ) -> tuple[float, float]:
-        """The epoch's forecast and budget. `nodes` counts this one and all that send through it."""
+        """The epoch's forecast and budget. A reading at each node that sends through this one, and
+        at this one, costs it `nodes` times `packet_j`."""
         return self._planner.plan(epoch, upkeep_j, packet_j, most_j, nodes)
 
     def close(self, epoch: int, whole: bool) -> tuple[float, float, int]:

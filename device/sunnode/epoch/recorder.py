@@ -86,7 +86,9 @@ class Recorder:
                 forwarded=link.children.forwarded,
                 dropped=sampler.dropped,
             )
-            archive.add(record.KIND, record.write(made, counts, self._settings))
+            archive.add(
+                record.KIND, record.write(made, counts, self._settings, ledger.budget.costs)
+            )
         self._first_reading = sampler.seq
         link.children.forwarded = sampler.dropped = 0
         counts[:] = [0] * len(counts)

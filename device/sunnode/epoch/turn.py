@@ -90,13 +90,14 @@ class Epochs:
         ahead = number + self._lead
         for epoch in range(number + 1, ahead + 1):
             self._plan(epoch, upkeep_j)
-        capacity = ledger.budgets[ahead].capacity
+        budget = ledger.budgets[ahead]
         # A node that has only just come up does not know its children yet.
         if on_time and self._first <= ahead <= self._last:
-            self._negotiator.open(now, ahead, capacity)
+            self._negotiator.open(now, ahead, budget.capacity, budget.costs)
 
-        needed = min(self._min_rate * (1 + link.children.descendants), ledger.costs.forward_limit)
-        if capacity < needed or ledger.supply.stored_j < _SHORT_CHARGE * self._storage_j:
+        nodes = 1 + link.children.descendants
+        needed = min(self._min_rate, ledger.costs.forward_limit // nodes)
+        if budget.share(nodes) < needed or ledger.supply.stored_j < _SHORT_CHARGE * self._storage_j:
             self._short_until = now + _SHORT_EPOCHS * self._epoch_ms
         link.router.short = now < self._short_until
         self._recorder.save_if_due(now, number)
@@ -125,7 +126,7 @@ class Epochs:
         else:
             # Ancestors set min_rate aside for a silent node. They could not when they last
             # granted less, so the smaller of the two is what they can most likely carry.
-            share = self._ledger.budget.capacity // (1 + link.children.descendants)
+            share = self._ledger.budget.share(1 + link.children.descendants)
             rate = min(self._safe_rate, share)
             if self._max_rate is not None:
                 rate = min(rate, self._max_rate)

@@ -73,5 +73,8 @@ def _calibrate(args: argparse.Namespace) -> None:
         return
     print(f"# Measured on {result.node}. Put these under its heading, or under [defaults].")
     print("#", ", ".join(f"{name} {value:.3g}" for name, value in result.measured.items()))
-    print(f"packet_j = {result.packet_j:.3g}")
+    if result.measured["sensor_j"]:
+        print(f"packet_j = {result.forward_j:.3g}\nsensing_j = {result.sensing_j:.3g}")
+    else:
+        print(f"packet_j = {result.packet_j:.3g}")
     print(f"idle_w = {result.idle_w:.3g}")

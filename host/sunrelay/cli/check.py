@@ -64,7 +64,7 @@ def _print(network: Network, weather_name: str, verdicts: dict[str, Verdict]) ->
     nodes = counted(len(verdicts), "node")
     print(f"{network.name} is valid: a gateway and {nodes} on {network.link}.\n")
     print_table(
-        ("node", "carries", "needs mW", "harvests mW", "min_rate"),
+        ("node", "carries", "needs mW", "for sensing", "harvests mW", "min_rate"),
         (
             (branch + name, *_cells(verdicts.get(name)))
             for name, branch in check.tree_lines(network)
@@ -82,6 +82,6 @@ def _print(network: Network, weather_name: str, verdicts: dict[str, Verdict]) ->
 
 def _cells(verdict: Verdict | None) -> tuple[object, ...]:
     if verdict is None:
-        return ("", "", "", "")
-    need_mw, harvest_mw = (f"{1000 * watts:.1f}" for watts in (verdict.need_w, verdict.harvest_w))
-    return verdict.carries, need_mw, harvest_mw, "short" if verdict.problem else "ok"
+        return ("",) * 5
+    powers_mw = (f"{1000 * w:.1f}" for w in (verdict.need_w, verdict.sensing_w, verdict.harvest_w))
+    return verdict.carries, *powers_mw, "short" if verdict.problem else "ok"

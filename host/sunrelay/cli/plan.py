@@ -59,6 +59,7 @@ def _fields(sizing: Sizing) -> dict[str, Any]:
         "rehearsed": sizing.rehearsed,
         "present_holds": sizing.present_holds,
         "need_j_per_day": sizing.need_j,
+        "sensing_j_per_day": sizing.sensing_j,
         "worst_week": sizing.worst_week._asdict(),
         "pairs": [pair._asdict() for pair in sizing.pairs],
     }

@@ -27,9 +27,11 @@ _LEAST_SUPPLY_V = 1.0
 @dataclass(frozen=True)
 class Calibration:
     node: str
-    packet_j: float
+    packet_j: float  # the sum of the last two, as the one cost for a file without sensing_j
     idle_w: float
     measured: dict[str, float]
+    forward_j: float
+    sensing_j: float
 
 
 class _Steady(NamedTuple):
@@ -102,11 +104,15 @@ def calibrate(
         measured["sensor_j"] = max(awake_w, fmean(sensing["watts"])) * sensing["seconds"]
     if config["link"] == "espnow":
         measured |= _asleep(meter, say)
-        packet_j, idle_w = _on_espnow(board, config, children, measured)
+        forward_j, idle_w = _on_espnow(board, config, children, measured)
+        sensing_j = measured["sensor_j"] + WAKE_J
     else:
-        packet_j, idle_w = _on_mqtt(board, measured)
+        forward_j, idle_w = _on_mqtt(board, measured)
+        sensing_j = measured["sensor_j"]
     board.call("stop_meter")
-    return Calibration(config["name"], packet_j + measured["sensor_j"], idle_w, measured)
+    return Calibration(
+        config["name"], forward_j + sensing_j, idle_w, measured, forward_j, sensing_j
+    )
 
 
 def _open_node(board: Session) -> dict[str, Any]:
@@ -173,7 +179,7 @@ def _on_espnow(
     frame_j = _energy_j(board.call("broadcasting", _FRAME_BYTES))
     duty = _radio_duty(config, children) if config["sleep"] else 1.0
     measured |= {"listen_w": listen_w, "frame_j": frame_j, "radio_duty": duty}
-    return frame_j + WAKE_J, sleep_w + duty * (listen_w - sleep_w)
+    return frame_j, sleep_w + duty * (listen_w - sleep_w)
 
 
 def _radio_duty(config: dict[str, Any], children: int) -> float:

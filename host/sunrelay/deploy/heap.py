@@ -28,6 +28,7 @@ _FIRMWARE = {  # by link, and whether it is the gateway
     ("espnow", False): 81_000,
 }
 _ROUNDS = 2_000
+_TWO_COSTS = 1_200
 _MEMBER = 125  # and its name
 _SENSOR = 150  # each distinct one, and twice its text
 _CHILD = 260
@@ -38,6 +39,7 @@ _CERTIFICATES = ("broker_ca", "broker_cert", "broker_key")
 
 def live_kib(config: dict[str, Any], children: int, descendants: int) -> float:
     size = _FIRMWARE[config["link"], not config["id"]] + _ROUNDS * (config["allocator"] == "rounds")
+    size += _TWO_COSTS * ("two_costs" in config)
     size += _CHILD * children + _DESCENDANT * descendants
     for _, name, sensor in config.get("members", ()):
         size += _MEMBER + len(name.encode())

@@ -64,7 +64,10 @@ def capacities(network: Network, budgets: np.ndarray) -> list[list[float]]:
     configs = board_configs(network, bytes(32))
     costs = [Costs(configs[name]) for name in network.nodes]
     return [
-        [cost.capacity(budget_j, 0.0, cost.packet_j) / MICRO for cost in costs]
+        [
+            min(cost.forward_limit, cost.affordable(budget_j, 0.0, cost.packet_j)) / MICRO
+            for cost in costs
+        ]
         for budget_j in budgets.tolist()
     ]
 

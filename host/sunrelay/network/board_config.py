@@ -102,6 +102,14 @@ _COPIED = (
 )
 
 
+def _sensing(network: Network, node: NodeSpec) -> dict[str, Any]:
+    """Where the radio never sleeps, a sensor's time awake costs nothing more."""
+    if node.sensing_j is not None:
+        return {"sensing_j": node.sensing_j, "two_costs": True}
+    timed = network.link == "espnow" and network.sleep and node.packet_j is None
+    return {"two_costs": True} if timed and node.sensor else {}
+
+
 def _node(network: Network, node: NodeSpec) -> dict[str, Any]:
     path = ancestors(network, node)
     planned_depth = len(path)
@@ -109,6 +117,7 @@ def _node(network: Network, node: NodeSpec) -> dict[str, Any]:
         path = path[:1] if node.parent else []
     return {key: getattr(node, key) for key in _COPIED} | {
         **battery_config(node),
+        **_sensing(network, node),
         "forward_limit": millionths(node.forward_limit),
         "max_rate": None if node.max_rate is None else millionths(node.max_rate),
         "weight": round(node.weight * 100),

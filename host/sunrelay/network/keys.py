@@ -179,6 +179,7 @@ DEFAULTS: dict[str, Rule] = {
     "panel_v": number(0.5, 100),
     "storage_j": number(1, 1e8),
     "packet_j": number(1e-6, 1000),
+    "sensing_j": number(0, 1000),
     "idle_w": number(0, 100),
     "forward_limit": number(0, limits.RATE),
     "max_rate": rate,

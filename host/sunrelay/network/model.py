@@ -33,6 +33,7 @@ class NodeSpec:
     panel_v: float | None = None  # at that power; None: what is usual for the battery
     storage_j: float = 10_000
     packet_j: float | None = None  # None: the ESP32 figure for the link
+    sensing_j: float | None = None  # None: by its time awake, or part of a given packet_j
     idle_w: float | None = None
     forward_limit: float = 2
     max_rate: float | None = None

@@ -33,8 +33,9 @@ max_rate = "every 1m"      # sampling faster than this is of no use
 # sensor = "ds18b20"       # or dht22, adc, or your own file; without one, battery volts
 # weight = 1               # share against other nodes
 # forward_limit = {node.forward_limit}        # most readings per second through a node
-# packet_j = 0.002         # "sunrelay calibrate" measures these two; left out,
-# idle_w = 0.004           # they are an ESP32's figures for the link
+# packet_j = 0.002         # "sunrelay calibrate" measures these three; left out,
+# sensing_j = 0.02         # a node times its sensors, and for the rest
+# idle_w = 0.004           # takes an ESP32's figures for the link
 """
 _NODES = """
 [nodes.gateway]

@@ -30,7 +30,9 @@ class Bottlenecks:
         cells = (np.arange(epochs)[:, None] * nodes + target)[by_other]
         limited = np.bincount(cells, minlength=epochs * nodes).reshape(epochs, nodes)
         limiting = limited > 0
-        at_limit = block.values["capacity"] >= 0.999 * self._forward_limit
+        values = block.values
+        paid_for = values["affordable"] - values["sensing_cost"] * values["rate"]
+        at_limit = np.fmin(values["capacity"], paid_for) >= 0.999 * self._forward_limit
         self.epochs += epochs
         self.dark_epochs += int(dark.sum())
         self.limited += limited.sum(0)

@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sunnode.energy.costs import MICRO, Costs
+from sunnode.energy.costs import MICRO
 from sunnode.energy.planner import levels_j
 from sunrelay.emulator.epochs.routes import Routes
 from sunrelay.files.dates import DAY_S
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network, NodeSpec
 from sunrelay.sizing.balance import deepest_fall
+from sunrelay.sizing.need import need
 from sunrelay.solver.optimum import ROUNDING
 from sunrelay.weather.series import Weather
 
@@ -20,6 +21,7 @@ class Verdict(NamedTuple):
     need_w: float  # at min_rate, by the firmware's own cautious figures
     harvest_w: float  # the mean that would enter a battery that is never full
     problem: str | None  # with its cure
+    sensing_w: float = 0.0  # the part of the need that is for taking its own readings
 
 
 def affordability(network: Network, weather: Weather) -> dict[str, Verdict]:
@@ -29,20 +31,27 @@ def affordability(network: Network, weather: Weather) -> dict[str, Verdict]:
     start_s = weather.start_s(weather.first_day.isoformat())
     verdicts = {}
     for name, load in zip(routes.parents, routes.loads, strict=True):
-        node, costs = network.nodes[name], Costs(configs[name])
+        node = network.nodes[name]
         carries = 1 + load.descendants
         flow = carries * network.min_rate
-        upkeep_j = costs.upkeep_j(load.children, load.descendants, int(flow * MICRO))
-        need_w = upkeep_j / network.epoch_s + flow * costs.packet_j * (1 + node.cost_error)
+        need_w, sensing_w = need(load, network.min_rate, flow, node.cost_error)
         need_w += node.leak_per_day * node.storage_j / 2 / DAY_S
         end_s = start_s + weather.days * DAY_S
         step_s, sun = weather.panel(node.tilt, node.azimuth, start_s, end_s, name)
         harvest_w = sun * (node.panel_w * (1 - node.shade) * node.charge_efficiency)
-        problem = _flow_problem(node, flow, load.most_rate / MICRO) or _energy_problem(
-            node, need_w, harvest_w, step_s
+        problem = (
+            _time_problem(network.min_rate, load.own_rate)
+            or _flow_problem(node, flow, load.most_rate / MICRO)
+            or _energy_problem(node, need_w, harvest_w, step_s)
         )
-        verdicts[name] = Verdict(carries, need_w, float(harvest_w.mean()), problem)
+        verdicts[name] = Verdict(carries, need_w, float(harvest_w.mean()), problem, sensing_w)
     return verdicts
+
+
+def _time_problem(rate: float, own_rate: float) -> str | None:
+    if rate * (1 - ROUNDING) > own_rate:
+        return f"has time for only {own_rate:.2g} readings a second. Fit quicker sensors."
+    return None
 
 
 def _flow_problem(node: NodeSpec, flow: float, windows_carry: float) -> str | None:

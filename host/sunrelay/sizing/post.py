@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sunnode.energy.costs import MICRO, Costs
+from sunnode.energy.costs import MICRO
 from sunrelay.emulator.epochs.board import EpochBoard, work
 from sunrelay.emulator.epochs.load import Load
+from sunrelay.emulator.epochs.offer import Offer, offer_of
 from sunrelay.emulator.world.power import Plant
 from sunrelay.files.dates import DAY_S
 from sunrelay.network.model import NodeSpec
+from sunrelay.sizing.need import Need, need
 from sunrelay.weather.series import Weather
 
 HOUR_S = 3600
@@ -43,21 +45,19 @@ class Post:
         hours = np.interp(np.arange(0, span_s + 1, HOUR_S), np.arange(len(summed)) * step_s, summed)
         return np.diff(hours) / HOUR_S * (1 - node.shade) * node.charge_efficiency
 
-    def need_w(self, cost_error: float) -> float:
-        """To carry the wanted rate, by the firmware's own cautious figures. Leakage is extra."""
-        costs, load = Costs(self.config), self.load
-        upkeep_j = costs.upkeep_j(load.children, load.descendants, int(self.flow * MICRO))
-        return upkeep_j / costs.epoch_s + self.flow * costs.packet_j * (1 + cost_error)
+    def need(self, cost_error: float) -> Need:
+        return need(self.load, self.rate, self.flow, cost_error)
 
     def likeness(self) -> tuple[object, ...]:
         """Equal for two posts that need the same hardware."""
         node, load = self.node, self.load
         name = node.name if node.name in self.weather.by_node else ""
         alike = replace(node, name=name, id=0, parent=None, position=None, sensor=None)
-        return alike, load.children, load.descendants, load.most_rate, self.flow, self.most_flow
+        traffic = load.most_rate, self.flow, self.most_flow
+        return alike, load.children, load.descendants, load.measures, load.beliefs.own_j, traffic
 
-    def rehearse(self, start_s: int, days: int, **changes: Any) -> Iterator[float]:
-        """The capacity that its firmware offers in each epoch, when all of it is taken.
+    def rehearse(self, start_s: int, days: int, **changes: Any) -> Iterator[Offer]:
+        """What its firmware offers in each epoch, when all of it is taken.
 
         That drains the battery most. `changes` replaces keys of the node.
         """
@@ -69,10 +69,11 @@ class Post:
         board.load = self.load
         for epoch in range(first, first + days * DAY_S // epoch_s):
             if board.running:
-                capacity = board.plan(epoch).capacity / MICRO
-                flow = min(capacity, self.most_flow)
-                work([board], epoch, [flow / (1 + self.load.descendants)], [flow])
-                yield capacity if board.running else 0.0
+                budget, nodes = board.plan(epoch), 1 + self.load.descendants
+                offer = offer_of(budget)
+                rate = min(budget.share(nodes) / MICRO, self.most_flow / nodes)
+                work([board], epoch, [rate], [min(offer.most_flow(rate), self.most_flow)])
+                yield offer if board.running else Offer()
             else:
                 board.rest(epoch * epoch_s, (epoch + 1) * epoch_s)
-                yield 0.0
+                yield Offer()

@@ -31,13 +31,14 @@ class Sizing(NamedTuple):
     need_j: float  # a day
     worst_week: Week
     pairs: list[Hardware]  # the trade between panel and battery, by the balance
+    sensing_j: float = 0.0  # the part of a day's need that is for taking its own readings
 
 
 def size(post: Post, wh_per_w: float, rehearse: bool) -> Sizing:
     """`wh_per_w` is how much battery costs as much as one watt of panel."""
     node = post.node
     cost_error = max(node.cost_error, COST_MARGIN)
-    need_w = post.need_w(cost_error)
+    need_w, sensing_w = post.need(cost_error)
     balance = Balance(node, post.sun * SUN_MARGIN, need_w)
     pairs = balance.pairs()
 
@@ -52,14 +53,22 @@ def size(post: Post, wh_per_w: float, rehearse: bool) -> Sizing:
         dearer = Balance(node, post.sun * SUN_MARGIN, need_w / _MORE_MARGIN**tried)
         hardware = cheapest(dearer.pairs())
     present_holds = balance.holds(Hardware(node.panel_w, node.storage_j))
-    return Sizing(hardware, rehearsed, present_holds, need_w * DAY_S, _worst_week(post), pairs)
+    return Sizing(
+        hardware,
+        rehearsed,
+        present_holds,
+        need_w * DAY_S,
+        _worst_week(post),
+        pairs,
+        sensing_w * DAY_S,
+    )
 
 
 def _holds(post: Post, hardware: Hardware, balance: Balance, cost_error: float) -> bool:
     # Starting shortly before the worst spell ends a failing rehearsal soon.
     worst_day = deepest_fall(balance.surplus_w(hardware))[1] // 24
     start_s = post.start_s + (worst_day - min(45, post.weather.days // 2)) * DAY_S
-    capacities = post.rehearse(
+    offers = post.rehearse(
         start_s,
         post.weather.days + _LEARNING_DAYS,
         **hardware._asdict(),
@@ -68,7 +77,8 @@ def _holds(post: Post, hardware: Hardware, balance: Balance, cost_error: float) 
         shade=1 - (1 - post.node.shade) * _REHEARSAL_SUN,
     )
     learning = _LEARNING_DAYS * DAY_S // post.config["epoch_s"]
-    return all(capacity >= post.flow - 1e-6 for capacity in islice(capacities, learning, None))
+    flows = (offer.most_flow(post.rate) for offer in islice(offers, learning, None))
+    return all(flow >= post.flow - 1e-6 for flow in flows)
 
 
 def _worst_week(post: Post) -> Week:

@@ -5,15 +5,16 @@ with the upgrade, and the solver turns the capacities that it offers into rates.
 """
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from sunrelay.emulator.epochs.offer import Offer
 from sunrelay.files.dates import DAY_S
 from sunrelay.sizing.post import Post
-from sunrelay.solver.optimum import Tree
+from sunrelay.solver.optimum import Allocation, Tree
 from sunrelay.solver.utility import utility
 
 _STRETCHES = 6
@@ -38,21 +39,23 @@ def rank_upgrades(
     offered = np.array([_survey(post) for post in posts])
     progress(0.5)
 
-    def mean_utility(capacities: np.ndarray) -> float:
-        rates = (tree.solve(column).values for column in capacities.T.tolist())
+    def allocations(offers: np.ndarray) -> Iterator[Allocation]:
+        for affordable, sensing, limits in offers.transpose(1, 2, 0).tolist():
+            yield tree.solve(affordable, 0.0, sensing, limits)
+
+    def mean_utility(offers: np.ndarray) -> float:
+        rates = (allocation.values for allocation in allocations(offers))
         return float(np.mean([utility(worth, values, tree.weights) for values in rates]))
 
-    # A node that always offers its forward_limit has nothing to gain.
-    short = {
-        post.node.name: row < min(post.node.forward_limit, post.most_flow) - 1e-6
-        for post, row in zip(posts, offered, strict=True)
-    }
-    held_back = Counter(
-        name
-        for sample, column in enumerate(offered.T.tolist())
-        for name in tree.solve(column).bottlenecks.values()
-        if short[name][sample]
-    )
+    # A node whose budget pays for all the flow that it may carry has nothing to gain.
+    held_back: Counter[str] = Counter()
+    most = np.array([min(post.node.forward_limit, post.most_flow) for post in posts])
+    for sample, allocation in enumerate(allocations(offered)):
+        affordable, sensing, _ = offered[:, sample].T
+        short = dict(
+            zip(tree.names, affordable - sensing * allocation.values < most - 1e-6, strict=True)
+        )
+        held_back.update(name for name in allocation.bottlenecks.values() if short[name])
     present = mean_utility(offered)
     upgrades = []
     for done, (name, _) in enumerate(held_back.most_common(_CANDIDATES), 1):
@@ -68,15 +71,15 @@ def rank_upgrades(
 
 
 def _survey(post: Post, **changes: Any) -> np.ndarray:
-    """Capacities at the same few hundred epochs for every node."""
+    """Offers at the same few hundred epochs for every node."""
     days, per_day = post.weather.days, DAY_S // post.config["epoch_s"]
     stretches = min(_STRETCHES, -(-days // _STRETCH_DAYS))
     # A larger battery starts no fuller in joules, or it would bring free energy with it.
     charge = 0.5 * post.node.storage_j / changes.get("storage_j", post.node.storage_j)
-    capacities: list[float] = []
+    kept: list[Offer] = []
     for stretch in range(stretches):
         start_s = post.start_s + (days * stretch // stretches - _SETTLING_DAYS) * DAY_S
         span = _SETTLING_DAYS + min(days, _STRETCH_DAYS)
         offers = post.rehearse(start_s, span, initial_charge=charge, **changes)
-        capacities += islice(offers, _SETTLING_DAYS * per_day, None)
-    return np.array(capacities)[np.linspace(0, len(capacities) - 1, _SOLVES).astype(int)]
+        kept += islice(offers, _SETTLING_DAYS * per_day, None)
+    return np.array(kept)[np.linspace(0, len(kept) - 1, _SOLVES).astype(int)]

@@ -39,7 +39,11 @@ def test_it_finds_a_hungry_boards_true_draw(capsys, tmp_path):
     assert 0.05 < result["idle_w"] < 0.055
 
     lines = capsys.readouterr().out
-    assert set(tomllib.loads(lines)) == {"packet_j", "idle_w"}
+    assert set(tomllib.loads(lines)) == {"packet_j", "sensing_j", "idle_w"}
+    assert tomllib.loads(lines)["packet_j"] == pytest.approx(frame_j, rel=0.05)
+    assert tomllib.loads(lines)["sensing_j"] == pytest.approx(
+        result["packet_j"] - frame_j, rel=0.03
+    )
     assert write_site(tmp_path, "espnow", pear=lines).nodes["pear"].idle_w > result["idle_w"]
 
 

@@ -1,6 +1,7 @@
 """Boards of the last release and of this one in one tree, each as the other's parent."""
 
 import sys
+from dataclasses import replace
 from importlib import import_module
 from subprocess import CalledProcessError
 
@@ -72,3 +73,16 @@ def test_old_and_new_boards_agree_and_deliver_everything(released, link, allocat
         assert not trial.query('SELECT 1 FROM epochs WHERE malformed + forged + "foreign" > 0')
     assert sorted(rows) == [(f"n{n}", f"n{n - 1}", 0.05) for n in range(1, 5)]
     assert summary["readings_logged"] == summary["readings_taken"] > 500
+
+
+@pytest.mark.parametrize("allocator", ["one-pass", "rounds"])
+def test_a_new_board_gives_way_between_old_ones(released, allocator):
+    network = chain("espnow", allocator)
+    dear = replace(network.nodes["n2"], sensing_j=0.3, storage_j=2500)
+    with Trial(replace(network, budget="mub", nodes=network.nodes | {"n2": dear}), 4) as trial:
+        for name in ("n0", "n1", "n3"):
+            trial.world.boards[name].firmware = released[name == "n0"]
+        trial.finish()
+        rates = dict(trial.query("SELECT node, rate FROM epochs WHERE epoch % 96 % 4 = 3"))
+    assert rates["n1"] == rates["n3"] == rates["n4"] > 1.5 * rates["n2"] > 0.015
+    assert 0.199 < sum(rates.values()) <= 0.2

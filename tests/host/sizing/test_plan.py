@@ -10,6 +10,7 @@ from sunrelay.emulator.outcome import Outcome
 from sunrelay.emulator.run import Run
 from sunrelay.errors import InputError
 from sunrelay.sizing import sizes
+from sunrelay.sizing.affordable import affordability
 from sunrelay.sizing.plan import plan
 from sunrelay.weather.series import Weather
 from support.sun import Sun, network, spec
@@ -133,3 +134,21 @@ def test_the_command_prints_a_table_or_json(tmp_path, capsys):
     assert node["need_j_per_day"] > 0.33 * 86_400  # its Wi-Fi never sleeps
     assert {"panel_w": node["panel_w"], "storage_j": node["storage_j"]} in node["pairs"]
     assert node["worst_week"]["first_day"][5:7] in ("11", "12", "01")
+
+
+def test_a_relay_pays_for_its_sensor_only_on_its_own_readings():
+    one, apart = chain(packet_j=0.202), chain(packet_j=0.002, sensing_j=0.2)
+    assert affordability(apart, WEATHER)["relay"].sensing_w == pytest.approx(0.01 * 0.2)
+    saved_w = (
+        affordability(one, WEATHER)["relay"].need_w - affordability(apart, WEATHER)["relay"].need_w
+    )
+    assert saved_w == pytest.approx(3 * 0.01 * 0.2, rel=0.1)
+
+    result = plan(apart, WEATHER, 0.05)
+    sizing = result.sizings["relay"]
+    assert (
+        sizing.rehearsed
+        and sizing.need_j < 0.5 * plan(one, WEATHER, 0.05, quick=True).sizings["relay"].need_j
+    )
+    assert result.upgrades
+    assert min(live(result.sized(), cost_error=0.2).held.values()) == 24 * 96

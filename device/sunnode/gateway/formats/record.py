@@ -46,5 +46,8 @@ def add_fields(members: Members, batch: "list[bytes]", pieces: "list[bytes]", gi
         json.dumps(flags.names(got.flags)),
         json.dumps(counters),
     )
+    costs = record.costs_of(batch[0])
+    if costs and costs[1]:
+        text += ',"affordable":%s,"sensing_cost":%s' % (decimal(costs[0], 6), decimal(costs[1], 2))
     pieces.append(b"%s")
     given.append(text.encode())

@@ -13,6 +13,8 @@ _COUNTS = "<7H"  # the endpoint's
 _COUNTS_AT = items.HEAD_BYTES + 63
 _BYTES = _COUNTS_AT + 14
 _SETTINGS = "<H"  # their tag, which the first release's records lack
+_COSTS = "<II"  # what is affordable and the sensing cost, only from a node that keeps them apart
+_COSTS_AT = _BYTES + 2
 
 # Rates are in millionths, and the charge is in ten-thousandths.
 Record = namedtuple(
@@ -41,9 +43,14 @@ Record = namedtuple(
 )
 
 
-def write(record: Record, counts: "list[int]", settings: int) -> bytes:
+def write(record: Record, counts: "list[int]", settings: int, costs: tuple = (0, 0)) -> bytes:
     counted = pack(_COUNTS, *[min(count, 0xFFFF) for count in counts])
-    return pack(_BODY, *record) + counted + pack(_SETTINGS, settings)
+    tail = pack(_SETTINGS, settings) + (pack(_COSTS, *costs) if costs[1] else b"")
+    return pack(_BODY, *record) + counted + tail
+
+
+def costs_of(item: bytes) -> "tuple | None":
+    return unpack_from(_COSTS, item, _COSTS_AT) if len(item) >= _COSTS_AT + 8 else None
 
 
 def settings_of(item: bytes) -> "int | None":

@@ -13,6 +13,7 @@ from sunnode import flags
 from sunnode.energy.costs import MICRO
 from sunnode.energy.ledger import Budget
 from sunrelay.emulator.epochs.board import EpochBoard, Record, work
+from sunrelay.emulator.epochs.offer import for_solver
 from sunrelay.emulator.epochs.routes import Routes
 from sunrelay.emulator.frames.engine import warm_up_s
 from sunrelay.emulator.run import Run, Sink, Tally, Truth
@@ -69,7 +70,7 @@ class _Engine:
         routes, running, epoch_s = self._routes, self._running, self._network.epoch_s
         plans = [board.plan(epoch) for board in running]
         routed = len(routes.parents)
-        rates, limits = self._allocate(routes, [plan.capacity / MICRO for plan in plans[:routed]])
+        rates, limits = self._allocate(routes, plans[:routed])
         rates = [
             min(rate, board.load.own_rate) for rate, board in zip(rates, running, strict=False)
         ]
@@ -81,18 +82,18 @@ class _Engine:
             self.boards[name].rest(epoch * epoch_s, (epoch + 1) * epoch_s)
             self._tell_truth(self.boards[name], epoch, 0.0, 0)
 
-    def _allocate(
-        self, routes: Routes, capacities: list[float]
-    ) -> tuple[list[float], dict[str, str]]:
+    def _allocate(self, routes: Routes, plans: list[Budget]) -> tuple[list[float], dict[str, str]]:
         """The rates, and whose capacity limits each."""
         run, min_rate = self._run, self._network.min_rate
         if run.allocator == "fixed":
             rate = min_rate if run.fixed_rate is None else run.fixed_rate
             return [min(rate, most) for most in routes.tree.max_rates], {}
+        capacities, apart = for_solver(plans)
         if run.allocator == "rra":
-            rates, limits = list(self._rra(routes).solve(capacities, self._rng).rates.values()), {}
+            augmented = self._rra(routes).solve(capacities, self._rng, *apart)
+            rates, limits = list(augmented.rates.values()), {}
         else:
-            allocation = routes.tree.solve(capacities, min_rate)
+            allocation = routes.tree.solve(capacities, min_rate, *apart)
             rates, limits = allocation.values, allocation.bottlenecks
         # Whole millionths, as on the wire. The little extra undoes a float's own rounding down.
         return [int(rate * MICRO + 1e-6) / MICRO for rate in rates], limits
@@ -123,6 +124,7 @@ class _Engine:
                 found |= flags.NO_ROUTE
             seq = written[name]
             written[name] = seq + 1
+            affordable, sensing = plan.costs
             # fmt: off
             self.records.append((
                 name, epoch, boot, seq, start_ms, epoch_s, parent, limits.get(name),
@@ -130,7 +132,8 @@ class _Engine:
                 harvested_j, consumed_j, stored_j, stored_j / board.spec.storage_j, battery_v,
                 harvested_j / epoch_s, radio_s, found, taken,
                 # Nothing is dropped, retried or refused here, and frames are not counted.
-                None, 0, None, 0, None, 0, 0, 0, 0, None, None, None,
+                None, 0, None, 0, None, 0, 0, 0, 0, None,
+                sensing / 100 if sensing else None, affordable / MICRO if sensing else None,
             ))
             # fmt: on
 

@@ -65,6 +65,7 @@ class Load:
         self.measures = (round(1000 * trip_s), awake_s, blocked_ms + calls * STEP_MS)
         beliefs, schedule = Costs(config), Schedule(config)
         beliefs.measured(*self.measures)
+        self.beliefs = beliefs
         schedule.trips.mean_ms = self.measures[0]
         own_rate = rate_for(span_ms + calls * STEP_MS)
         self.own_rate = own_rate / MICRO
@@ -99,10 +100,11 @@ class Load:
         reading_j += share * (0.4 + 0.8 * bool(children)) * trip_s * listen_w
         self.flow_j = reading_j * epoch_s  # for each unit of the flow through it
         # And on top, for each unit of its own rate
-        sensing_w = physics.AWAKE_W - physics.LIGHT_SLEEP_W if sleeps and not node.packet_j else 0
+        timed = sleeps and not node.packet_j and node.sensing_j is None
+        sensing_w = physics.AWAKE_W - physics.LIGHT_SLEEP_W if timed else 0
         other_ms = physics.STEP.ms * cpu_scale + collection_ms / physics.IDLE_COLLECTION_STEPS
         own_j = (blocked_ms + calls * physics.WAKE_MS) * sensing_w + calls * other_ms * awake_w
-        self.own_j = own_j / 1000 * epoch_s
+        self.own_j = (own_j / 1000 + (node.sensing_j or 0)) * epoch_s
 
     def traffic_j(self, rate: float, flow: float) -> float:
         return self.control_j + self.flow_j * flow + self.own_j * rate

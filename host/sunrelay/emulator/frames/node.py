@@ -46,7 +46,8 @@ def readings_in(frame: bytes) -> int:
 
 class NodeBoard(Board):
     """A given idle_w stands for sleeping, listening and computing, and a given packet_j for all
-    that a reading costs, taking it included. The time passes all the same."""
+    that a reading costs, taking it included unless sensing_j is given.
+    The time passes all the same."""
 
     firmware: Any = Node
     rehearsals = 1  # readings that its firmware throws away after each boot
@@ -64,7 +65,7 @@ class NodeBoard(Board):
         self._physical = self._sleeps and spec.idle_w is None
         self._cost_factor = 1 + spec.cost_error
         self._sensing_j_per_ms = 0.0
-        if self._sleeps and spec.packet_j is None:
+        if self._sleeps and spec.packet_j is None and spec.sensing_j is None:
             self._sensing_j_per_ms = AWAKE_J_PER_MS * self._cost_factor
         self._draw_w = 0.0
         self._spent_j = 0.0  # not yet taken from the battery
@@ -98,6 +99,7 @@ class NodeBoard(Board):
                 self._count_reading()
 
     def _count_reading(self) -> None:
+        self._spent_j += (self.spec.sensing_j or 0) * self._cost_factor
         if self.rehearsing:
             self.rehearsing -= 1
         else:
