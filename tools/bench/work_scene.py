@@ -139,9 +139,21 @@ def call(node: int, now: int, frame: "bytes | None" = None, sender: int = 0) -> 
         core.message_sent()
 
 
+def seal_and_open(sender: "Any", receiver: "Any", body: bytes) -> None:
+    """What `doctor` times on a board."""
+    sender.send(None, 2, 3, body)
+    receiver.open(sender.outgoing.pop()[1])
+
+
 cores = [build(node) for node in range(3)]
 cores[0].set_time(0, START_MS)
 called = [0, 0, 0]
+if hasattr(cores[1], "endpoint"):
+    ends = [type(cores[1].endpoint)({"id": node, "key": "00" * 32}, bytes(4)) for node in (1, 2)]
+    for _ in range(9):
+        print(
+            counted(seal_and_open, ends[0], ends[1], bytes(228))[1], "sealing and opening a frame"
+        )
 flying: list = []
 clock = 0
 while clock < EPOCHS * 600_000:

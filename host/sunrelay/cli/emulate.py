@@ -88,7 +88,7 @@ def _limit(name: str, node: dict[str, Any]) -> str:
 
 def _print(summary: dict[str, Any]) -> None:
     print_table(
-        ("node", "rate", "lowest charge", "radio on", "limited by"),
+        ("node", "rate", "true lowest charge", "radio on", "limited by"),
         (
             (
                 name,
@@ -107,6 +107,11 @@ def _print(summary: dict[str, Any]) -> None:
         f"\n{summary['epochs']} epochs, {readings}, {summary['brownouts']} brownouts, "
         f"utility {summary['utility']:.2f} an epoch"
     )
+    if copies := summary["copies_dropped"]:
+        print(
+            f"Utility of what was delivered: {summary['utility_delivered']:.2f}. Copies dropped: "
+            f"{copies['gateway']:,} by the gateway, {copies['logger']:,} by the logger"
+        )
     print(f"Log:    {summary['log']}")
     if summary["report"]:
         print(f"Report: {summary['report']}")

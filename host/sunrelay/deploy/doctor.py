@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from sunnode.energy.curves import charge, curve_for, voltage
 from sunnode.energy.meter import BATTERY, HARVEST
+from sunrelay.deploy import speed
 from sunrelay.deploy.session import BoardError, Session
 from sunrelay.deploy.shunt import PARTS, Part
 
@@ -57,6 +58,8 @@ def _parts(board: Session) -> Iterator[Finding]:
     if crash := board.call("last_crash"):
         yield Finding("crash", "fail", crash, "Deploy again; if it stays, report this text.")
     yield from _room(room, config)
+    if room["flash"] >= _LEAST_FLASH:
+        yield _speed(board, room["collection_ms"])
     if config["id"]:
         yield from _chips(board, config)
         if config["sensor"]:
@@ -76,6 +79,23 @@ def _room(room: dict[str, Any], config: dict[str, Any]) -> Iterator[Finding]:
     yield _enough("esp-idf", room["idf"] >= least, detail, _MORE_HEAP)
     cure = "Remove files that are not Sunrelay's with `mpremote rm`."
     yield _enough("flash", room["flash"] >= _LEAST_FLASH, f"{room['flash'] // 1000} kB free", cure)
+
+
+def _speed(board: Session, collection_ms: float) -> Finding:
+    board.load("timing")
+    times = {
+        "a frame": board.call("time_frame"),
+        "a collection": collection_ms,
+        "a flash write": board.call("time_flash_write"),
+    }
+    times = {work: took_ms for work, took_ms in times.items() if took_ms is not None}
+    scale = speed.cpu_scale(times)
+    detail = ", ".join(f"{work} {took_ms:.1f} ms" for work, took_ms in times.items())
+    detail += f": emulate with --cpu-scale {scale}"
+    if scale > speed.SLOWEST_TRIED:
+        cure = "That is slow. Check machine.freq(), and emulate your network at this scale."
+        return Finding("speed", "warn", detail, cure)
+    return Finding("speed", "ok", detail)
 
 
 def _enough(check: str, enough: bool, detail: str, cure: str) -> Finding:

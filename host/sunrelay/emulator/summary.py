@@ -8,6 +8,7 @@ from typing import Any
 
 from sunnode.flags import FALLBACK
 from sunrelay.emulator.run import Run, Tally
+from sunrelay.log.copies import dropped_copies
 from sunrelay.solver.utility import UTILITIES
 
 _ROUNDING = 1e-9  # rates are whole millionths, so any real excess is far larger
@@ -69,9 +70,11 @@ def summarise(db: sqlite3.Connection, run: Run, tally: Tally, utility: str) -> d
         "nodes": len(network.nodes),
         "epochs": run.epochs,
         "utility": total / run.epochs,
+        "utility_delivered": _delivered(db, run, utility) if framed else None,
         "readings_taken": sum(node["readings_taken"] for node in per_node.values()),
         "readings_logged": logged if framed or logged else None,
         "duplicates_logged": logged - distinct,
+        "copies_dropped": dropped_copies(db)._asdict() if framed else None,
         "brownouts": sum(node["brownouts"] for node in per_node.values()),
         "capacity_violations": violations,
         "fallback_epochs": sum(node["fallback_epochs"] for node in per_node.values()),
@@ -83,6 +86,31 @@ def summarise(db: sqlite3.Connection, run: Run, tally: Tally, utility: str) -> d
         **tally.more,
         "per_node": per_node,
     }
+
+
+def _delivered(db: sqlite3.Connection, run: Run, utility: str) -> float:
+    """The utility of each agreed rate, cut to the share of its readings that reached the log.
+
+    Shares are taken over a day, since a slow rate gives no whole number of readings an epoch.
+    """
+    worth, epoch_s = UTILITIES[utility], run.network.epoch_s
+    values = {"first": run.first_epoch, "epoch_ms": epoch_s * 1000, "a_day": 86400 // epoch_s}
+    day = "({} - :first) / :a_day"
+    logged = db.execute(
+        f"SELECT node, {day.format('time_ms / :epoch_ms')}, count(*) FROM readings GROUP BY 1, 2",
+        values,
+    )
+    counts = {(node, day): count for node, day, count in logged}
+    records = db.execute(
+        f"SELECT node, {day.format('epoch')}, rate FROM epochs ORDER BY 1, 2", values
+    )
+    total = 0.0
+    for key, group in groupby(records, itemgetter(0, 1)):
+        rates = [rate for _, _, rate in group]
+        share = min(1.0, counts.get(key, 0) / max(1, int(sum(rates) * epoch_s)))
+        weight = run.network.nodes[key[0]].weight if key[0] in run.network.nodes else 1.0
+        total += sum(weight * worth(share * rate / weight) for rate in rates)
+    return total / run.epochs
 
 
 def _per_node(db: sqlite3.Connection, run: Run) -> dict[str, dict[str, Any]]:

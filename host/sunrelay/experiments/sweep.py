@@ -39,6 +39,7 @@ _FROM_SUMMARY = (
     "control_frames_per_node_epoch",
     "radio_duty_mean",
     "radio_duty_max",
+    "utility_delivered",
 )
 
 Row = dict[str, Any]

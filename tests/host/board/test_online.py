@@ -1,15 +1,19 @@
 """board/online.py, with wifi.py and ntp.py, driving a core that only takes notes."""
 
 import struct
+import textwrap
 from itertools import pairwise
 
 import pytest
 
+from sunrelay.deploy.settings import deployed_config
 from sunrelay.emulator.micropython import sntp
 from sunrelay.emulator.micropython.packets import CONNECT, PUBLISH, SUBSCRIBE, publish_packet
-from support.mosquitto import free_port
+from sunrelay.network.secrets import load_secrets
+from support.mosquitto import Mosquitto, free_port
 from support.rig import UNIX_S, WIFI, Rig
 from support.scripted_broker import ScriptedBroker, proper_answer
+from support.site import write_site
 
 CHILD = b"\x02\x00\x00\x00\x00\x07"
 
@@ -209,3 +213,39 @@ def test_a_strangers_long_frame_does_not_deafen_the_gateway(rig):
     rig.arrivals = [(9000, 6, CHILD, bytes(258)), *knocks([12_000])]
     run(rig, 20_000)
     assert bytes.fromhex(rig.requests("send")[-1][1].args[1]) == b"re: 12000"
+
+
+def test_a_message_on_which_mosquitto_hangs_up_is_set_aside_and_the_rest_go_on(rig, tmp_path):
+    code = """
+        import machine, network, os
+        from sunnode.board.clock import Clock
+        from sunnode.board.flash import Folder
+        from sunnode.board.online_gateway import OnlineGateway
+        from sunnode.gateway.root import Gateway
+        from sunnode.ports import Ports
+        from sunnode.wire import items
+        clock, result = Clock(), []
+        core = Gateway(CONFIG, Ports(Folder("data"), os.urandom, clock=clock.now_ms), 0)
+        for size in (10, 190, 10):
+            core._outbox.add(items.write(77, 1, 1, size, bytes(size)))
+        sent = core.message_sent
+        def note():
+            result.append(core.next_message()[0].split("/", 2)[2])
+            sent()
+            if result.count("pear/item") == 2:
+                raise SystemExit
+        core.message_sent = note
+        try:
+            OnlineGateway(core, CONFIG, network.WLAN(), clock, machine.WDT(timeout=120_000)).run()
+        except SystemExit:
+            pass
+    """
+    with Mosquitto(tmp_path, settings="max_packet_size 400") as broker:
+        network = write_site(tmp_path, broker=broker.url, ntp=f"127.0.0.1:{rig.ntp_port}")
+        config = deployed_config(network, network.gateway, load_secrets(network))
+        config |= {"wifi_ssid": WIFI[0], "wifi_password": WIFI[1], "built_s": 1_700_000_000}
+        config["members"] = [[1, "pear", [["a", "m"]]]]
+        rig.real_servers, rig.until_ms = True, 600_000
+        topics = rig.run(f"CONFIG = {config!r}\n{textwrap.dedent(code)}")
+    assert [topic for topic in topics if "status" not in topic] == ["gw/event", "pear/item"] * 2
+    assert (rig.folder / "data/refused").read_text().startswith("sunrelay/plot/pear/item {")

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import pytest
 
+from sunrelay.deploy import speed
+from sunrelay.emulator.world import physics
 from support.bench import SSID, WORST_OFFSETS_UV, Bench
 from support.certificates import issue, make_authority, manual_mosquitto
 from support.mosquitto import Mosquitto
@@ -39,7 +41,8 @@ def test_a_healthy_node_behind_tls(capsys, tmp_path):
         checks = examine(capsys, board)
     assert faults(checks) == {}
     assert (
-        " ".join(checks) == "firmware heap esp-idf flash i2c panel battery sensor wifi time broker"
+        " ".join(checks)
+        == "firmware heap esp-idf flash speed i2c panel battery sensor wifi time broker"
     )
     assert checks["i2c"]["detail"] == "found 0x40, 0x41"
     assert "humidity = " in checks["sensor"]["detail"]
@@ -169,3 +172,43 @@ def test_the_heap_is_that_of_a_built_core_and_esp_idfs_memory_stands_apart(capsy
     live, free = map(int, re.findall(r"(\d+) KiB", checks["heap"]["detail"]))
     assert live > 60 and 150 < live + free < 250  # with the outbox, and without ESP-IDF's block
     assert list(faults(checks)) == ["esp-idf"] and "2 KiB" in checks["esp-idf"]["detail"]
+
+
+SLOW_BOARD = """
+import builtins, gc as real_gc, hashlib as real_hashlib, os, sys, time
+plain_open = open
+def slow_open(path, mode="r"):
+    if "timing" in path:
+        time.sleep_ms({write_ms})
+    return plain_open(path, mode)
+builtins.open = slow_open
+class gc:
+    threshold, mem_alloc, mem_free = real_gc.threshold, real_gc.mem_alloc, real_gc.mem_free
+    collect = lambda: (time.sleep_ms({collect_ms}), real_gc.collect())
+class hashlib:
+    sha256 = lambda data=b"": (time.sleep_ms({hash_ms}), real_hashlib.sha256(data))[1]
+sys.modules.update(gc=gc, hashlib=hashlib)
+"""
+
+
+@pytest.mark.parametrize(
+    ("write_ms", "collect_ms", "hash_ms", "scale", "result"),
+    [(150, 10, 0, 2.0, "ok"), (60, 15, 0, 1.2, "ok"), (60, 10, 2, 5.4, "warn")],
+)
+def test_the_slowest_work_gives_the_scale(
+    capsys, tmp_path, write_ms, collect_ms, hash_ms, scale, result
+):
+    network = write_site(tmp_path, "espnow")
+    prelude = SLOW_BOARD.format(write_ms=write_ms, collect_ms=collect_ms, hash_ms=hash_ms)
+    with Bench(tmp_path, network.nodes["pear"], speed=500, prelude=prelude) as board:
+        deploy(capsys, board, network)
+        found = examine(capsys, board)["speed"]
+        board.unplug()
+        assert "timing.tmp" not in board.on_flash("result = os.listdir()")
+    assert found["result"] == result and found["detail"].endswith(f"--cpu-scale {scale}")
+    assert f"a flash write {write_ms}.0 ms" in found["detail"]
+
+
+def test_the_scale_is_against_the_emulators_own_board():
+    assert speed.USUAL_MS["a flash write"] == physics.FLASH_WRITE.ms
+    assert speed.USUAL_MS["a collection"] == sum(physics.COLLECTION_MS) / 2

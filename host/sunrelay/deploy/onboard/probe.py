@@ -28,6 +28,9 @@ def room() -> dict:
         built = gc.mem_alloc() - before
     except MemoryError:
         pass
+    began_us = time.ticks_us()
+    gc.collect()
+    collection_ms = time.ticks_diff(time.ticks_us(), began_us) / 1000
     heaps = esp32.idf_heap_info(esp32.HEAP_DATA)  # each: total, free, largest free, least free
     idf_free = sum(heap[1] for heap in heaps)
     # MicroPython counts as free the block into which its heap would grow.
@@ -36,7 +39,8 @@ def room() -> dict:
     sys.modules.pop("sunnode.board.roles", None)
     if loop:
         delattr(sys.modules["sunnode.board"], "roles")
-    return {"live": built, "free": free, "idf": idf_free, "flash": disk[0] * disk[3]}
+    sizes = {"live": built, "free": free, "idf": idf_free, "flash": disk[0] * disk[3]}
+    return sizes | {"collection_ms": collection_ms}
 
 
 class _NoFlash:
