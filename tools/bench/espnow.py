@@ -1,6 +1,6 @@
 """Radio duty, delivery, negotiation cost and healing of the ESP-NOW tree on a real layout.
 
-    .venv/bin/python tools/bench/espnow.py POSITIONS_OR_GAINS [--range M] [--days 7] [--seeds 5]
+    .venv/bin/python tools/bench/espnow.py POSITIONS_OR_GAINS [--range M] [--cpu-scale X]
 
 Each seed is a long run from a cold start, and a short one in which the busiest relay dies and
 the access point then changes channel. The baselines are the same network with its radios always
@@ -13,9 +13,11 @@ import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from sunrelay.emulator.frames.media import EspNow
+from sunrelay.emulator.world.physics import RADIO_W
 from sunrelay.experiments.trial import Trial, with_nodes
 from sunrelay.network.layouts import read_layout
 from sunrelay.network.model import Network
@@ -23,14 +25,13 @@ from sunrelay.network.template import layout_network
 
 LOSS = 0.1
 RATE = 0.01
-PAPER_FRAMES = 27.32
 
 
-def long_run(network: Network, days: float, seed: int) -> dict[str, Any]:
-    with Trial(network, round(days * 96), seed, LOSS) as trial:
+def long_run(network: Network, days: float, seed: int, scale: float) -> dict[str, Any]:
+    with Trial(network, round(days * 96), seed, LOSS, cpu_scale=scale) as trial:
         world = trial.world
         joined_s = trial.time_to_attach(set(network.nodes), 7200)
-        join_j = [node.radio_ms / 1000 * 0.33 for node in world.nodes.values()]
+        join_j = [node.radio_ms / 1000 * RADIO_W for node in world.nodes.values()]
         began = time.process_time()
         since_ms = world.now
         summary = trial.finish()
@@ -52,7 +53,7 @@ def long_run(network: Network, days: float, seed: int) -> dict[str, Any]:
         "energy, J a node a day": day_j,
         "readings taken": summary["readings_taken"],
         "readings logged, %": 100 * summary["readings_logged"] / summary["readings_taken"],
-        "logged twice": summary["duplicates_logged"],
+        "copies dropped": sum(summary["copies_dropped"].values()),
         "within two wake periods, %": 100 * prompt / summary["readings_taken"],
         "node-epochs at the solver's rate, %": 100 - 100 * off / records,
         "node-epochs on a fallback rate, %": 100 * summary["fallback_epochs"] / records,
@@ -80,8 +81,8 @@ def within_reach(trial: Trial, dead: str) -> set[str]:
     return set(reached[1:])
 
 
-def healing(network: Network, seed: int) -> dict[str, Any]:
-    with Trial(network, 48, seed, LOSS) as trial:
+def healing(network: Network, seed: int, scale: float) -> dict[str, Any]:
+    with Trial(network, 48, seed, LOSS, cpu_scale=scale) as trial:
         trial.advance(4 * 3600 + 137 * seed)
         parents = trial.parents()
         load = Counter(hop for name in parents for hop in trial.path(name, parents)[1:-1])
@@ -103,8 +104,8 @@ def healing(network: Network, seed: int) -> dict[str, Any]:
     }
 
 
-def one_seed(network: Network, days: float, seed: int) -> dict[str, Any]:
-    return long_run(network, days, seed) | healing(network, seed)
+def one_seed(network: Network, days: float, seed: int, scale: float) -> dict[str, Any]:
+    return long_run(network, days, seed, scale) | healing(network, seed, scale)
 
 
 def baselines(network: Network) -> None:
@@ -121,8 +122,8 @@ def baselines(network: Network) -> None:
             frames = trial.finish()["control_frames_per_node_epoch"]
             off = len(trial.suboptimal_epochs())
         print(
-            f"{allocator}, no added loss: {frames:.2f} frames a node an epoch (the paper: "
-            f"{PAPER_FRAMES}); the solver's rates in {16 - off} of 16 epochs"
+            f"{allocator}, no added loss: {frames:.2f} frames a node an epoch; "
+            f"the solver's rates in {16 - off} of 16 epochs"
         )
 
 
@@ -131,20 +132,24 @@ def main() -> None:
     parser.add_argument("layout")
     parser.add_argument("--range", type=float, dest="range_m")
     parser.add_argument("--gateway")
-    parser.add_argument("--days", type=float, default=7)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--days", type=float, default=3)
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--cpu-scale", type=float, default=1.0)
+    parser.add_argument("--no-baselines", action="store_true")
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     network = layout_network(read_layout(args.layout, args.gateway), range_m=args.range_m)
     network = with_nodes(network, max_rate=RATE, panel_w=0.5, storage_j=10_000)
     with ProcessPoolExecutor(args.jobs) as pool:
-        runs = [pool.submit(one_seed, network, args.days, seed) for seed in range(args.seeds)]
+        one = partial(one_seed, network, args.days, scale=args.cpu_scale)
+        runs = [pool.submit(one, seed) for seed in range(args.seeds)]
         results = [run.result() for run in runs]
     print(f"{len(network.nodes)} nodes, {args.days:g} days, one column a seed")
     for figure in results[0]:
         cells = ["never" if row[figure] is None else f"{row[figure]:.6g}" for row in results]
         print(f"{figure:40}" + "".join(f"{cell:>11}" for cell in cells), flush=True)
-    baselines(network)
+    if not args.no_baselines:
+        baselines(network)
 
 
 if __name__ == "__main__":

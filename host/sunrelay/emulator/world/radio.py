@@ -1,4 +1,4 @@
-"""The air between ESP-NOW radios. docs/radio.md describes the model. Times are in milliseconds."""
+"""The air between ESP-NOW radios. docs/physics.md describes the model. Times are in ms."""
 
 import math
 from collections.abc import Iterator
