@@ -70,17 +70,11 @@ class Negotiator:
         self._id = config["id"]
         self._root = not self._id
         self._weight = config.get("weight", 0)
-        self._max_rate = config.get("max_rate")
-        self._floor = floor = config["rate_floor"]
-        self._bends = []
+        self._floor = config["rate_floor"]
+        self._bends: list[tuple[int, int]] = []
+        self.max_rate: int | None = None
         if not self._root:
-            weight = self._weight
-            top = UNBOUNDED
-            if self._max_rate is not None:  # rounded up, so that the node gets all of it
-                top = min(top, floor - (-self._max_rate * UNIT // weight))
-            if floor:
-                self._bends = [(floor, UNIT), (min(top, floor + floor * UNIT // weight), -weight)]
-            self._bends.append((top, weight))
+            self.limit(config["max_rate"])
         self._min_rate = config["min_rate"]
         self._period_ms = config["wake_s"] * 1000
         self._lead_epochs = config["lead_epochs"]
@@ -89,6 +83,16 @@ class Negotiator:
         self._epoch = 0
         self.parent: int | None = None
         self.negotiations: dict = {}
+
+    def limit(self, max_rate: "int | None") -> None:
+        """Sets the most that this node takes for itself."""
+        self.max_rate = max_rate
+        floor, weight, top = self._floor, self._weight, UNBOUNDED
+        if max_rate is not None:  # rounded up, so that the node gets all of it
+            top = min(top, floor - (-max_rate * UNIT // weight))
+        self._bends = [(top, weight)]
+        if floor:
+            self._bends[:0] = [(floor, UNIT), (min(top, floor + floor * UNIT // weight), -weight)]
 
     def begin_epoch(self, epoch: int) -> "Negotiation | None":
         """Returns that epoch's negotiation, which is over now, however far it got."""
@@ -149,8 +153,8 @@ class Negotiator:
         negotiation.rate = max(min(level, floor), (level - floor) * self._weight // UNIT)
         negotiation.bottleneck = bottleneck
         negotiation.parent = self.parent
-        if self._max_rate is not None and level >= self._bends[-1][0]:
-            negotiation.rate = self._max_rate
+        if self.max_rate is not None and level >= self._bends[-1][0]:
+            negotiation.rate = self.max_rate
             negotiation.bottleneck = self._id
 
     def _new_negotiation(self, epoch: int) -> Negotiation:

@@ -84,6 +84,7 @@ class Epochs:
         upkeep_j = ledger.costs.upkeep_j(children, descendants, self._flow)
         self._plan(number, upkeep_j)
         ledger.begin(now, self.at, number, upkeep_j, ledger.costs.control_j(children, descendants))
+        self._limit_by_time()
         self._adopt_rate(now, number)
 
         upkeep_j = ledger.costs.upkeep_j(children, descendants, self._flow)
@@ -105,14 +106,22 @@ class Epochs:
             self._negotiator.poll(now)
             link.burst.begin_epoch(now)
 
+    def _limit_by_time(self) -> None:
+        """A slow sensor is a max_rate. It moves seldom, since a negotiation may be under way."""
+        most, limit = self._sampler.most_rate(), self._negotiator.max_rate
+        wanted = self._ledger.costs.forward_limit if self._max_rate is None else self._max_rate
+        if most >= wanted:
+            self._negotiator.limit(self._max_rate)
+        elif limit is None or abs(most - limit) > most // 8 or limit == wanted:
+            self._negotiator.limit(most)
+
     def _plan(self, epoch: int, upkeep_j: float) -> None:
         link = self._link
         if epoch not in self._ledger.budgets:
             parent = link.router.parent
             etx = min(4, max(1, parent.etx / HOP)) if parent else 1
             nodes = 1 + link.children.descendants
-            most_rate = min(link.most_rate(), nodes * self._sampler.most_rate())
-            self._ledger.plan(epoch, upkeep_j, etx, most_rate, nodes)
+            self._ledger.plan(epoch, upkeep_j, etx, link.most_rate(), nodes)
 
     def _adopt_rate(self, now: int, number: int) -> None:
         link, recorder = self._link, self._recorder
@@ -128,12 +137,11 @@ class Epochs:
             # granted less, so the smaller of the two is what they can most likely carry.
             share = self._ledger.budget.share(1 + link.children.descendants)
             rate = min(self._safe_rate, share)
-            if self._max_rate is not None:
-                rate = min(rate, self._max_rate)
             recorder.parent = link.router.parent.id if link.router.parent else NOBODY
             recorder.bottleneck = NOBODY
             recorder.flags |= flags.FALLBACK
-        rate = min(rate, self._sampler.most_rate())
+        if self._negotiator.max_rate is not None:
+            rate = min(rate, self._negotiator.max_rate)
         if rate < self._min_rate:
             recorder.flags |= flags.BELOW_MIN
         if not self._first <= number <= self._last:

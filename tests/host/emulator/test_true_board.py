@@ -3,6 +3,7 @@
 import ast
 import sqlite3
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -97,6 +98,16 @@ def test_a_node_takes_no_rate_that_it_has_not_the_time_for(tmp_path):
         assert trial.query("SELECT sum(retries) FROM epochs WHERE node = 'b'") == [(0,)]
     assert all(200 < due < 450 and taken > due - 5 for due, taken in rows)
     assert summary["readings_logged"] == summary["readings_taken"]
+
+
+@pytest.mark.parametrize("detail", ["frames", "epochs"])
+def test_a_relays_slow_sensor_does_not_slow_its_child(tmp_path, detail):
+    network = sensing(tmp_path, 5000, "panel_w = 50\nstorage_j = 5000000")
+    child = replace(network.nodes["b"], max_rate=1.0)
+    network = replace(network, nodes=network.nodes | {"b": child})
+    run = emulate(network, epochs=2, detail=detail, broker="none", out=tmp_path / "run")
+    rates = {name: node["rate"] for name, node in run.summary["per_node"].items()}
+    assert rates == pytest.approx({"a": 0.12, "b": 1.0}, rel=0.02)
 
 
 def test_an_outage_leaves_no_node_on_a_detour():

@@ -71,9 +71,6 @@ class _Engine:
         plans = [board.plan(epoch) for board in running]
         routed = len(routes.parents)
         rates, limits = self._allocate(routes, plans[:routed])
-        rates = [
-            min(rate, board.load.own_rate) for rate, board in zip(rates, running, strict=False)
-        ]
         idle = [0.0] * (len(running) - routed)
         rates, flows = rates + idle, routes.flows(rates) + idle
         records = work(running, epoch, rates, flows)

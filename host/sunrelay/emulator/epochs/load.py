@@ -67,12 +67,10 @@ class Load:
         beliefs.measured(*self.measures)
         self.beliefs = beliefs
         schedule.trips.mean_ms = self.measures[0]
-        own_rate = rate_for(span_ms + calls * STEP_MS)
-        self.own_rate = own_rate / MICRO
-        link_rate = schedule.most_rate(schedule.period_ms // 2)
+        self.own_rate = rate_for(span_ms + calls * STEP_MS) / MICRO  # that it has the time for
+        self.most_rate = schedule.most_rate(schedule.period_ms // 2)
         if on_radio:
-            link_rate = schedule.forward_limit(depth, 1 + descendants, schedule.band_ms // 2)
-        self.most_rate = min(link_rate, (1 + descendants) * own_rate)  # in millionths
+            self.most_rate = schedule.forward_limit(depth, 1 + descendants, schedule.band_ms // 2)
         self.upkeep_j = beliefs.upkeep_j(children, descendants)
         # On top, for each millionth of the last epoch's flow
         self.late_j = (beliefs.upkeep_j(children, descendants, MICRO) - self.upkeep_j) / MICRO

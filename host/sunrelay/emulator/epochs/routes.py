@@ -39,16 +39,18 @@ class Routes:
     ) -> None:
         self.parents = parents_without(network, down)
         nodes = [network.nodes[name] for name in self.parents]
-        self.max_rates = {node.name: node.max_rate for node in nodes if node.max_rate is not None}
-        weights = {node.name: node.weight for node in nodes if node.weight != 1}
-        self.tree = Tree(self.parents, max_rates=self.max_rates, weights=weights)
+        shape = Tree(self.parents)
         children = Counter(self.parents.values())
         self.loads = [
-            Load(network.nodes[name], configs[name], depth, children[name], size - 1, cpu_scale)
-            for name, depth, size in zip(
-                self.parents, self.tree.depths(), self.tree.subtree_sizes(), strict=True
-            )
+            Load(node, configs[node.name], depth, children[node.name], size - 1, cpu_scale)
+            for node, depth, size in zip(nodes, shape.depths(), shape.subtree_sizes(), strict=True)
         ]
+        self.max_rates = {node.name: node.max_rate for node in nodes if node.max_rate is not None}
+        for node, load in zip(nodes, self.loads, strict=True):
+            if load.own_rate < self.max_rates.get(node.name, node.forward_limit):
+                self.max_rates[node.name] = load.own_rate
+        weights = {node.name: node.weight for node in nodes if node.weight != 1}
+        self.tree = Tree(self.parents, max_rates=self.max_rates, weights=weights)
 
     def flows(self, rates: list[float]) -> list[float]:
         """The rate through each node: its own and its descendants'."""
