@@ -20,27 +20,38 @@ _MOST_CHILDREN = 18  # ESP-NOW has 20 peers; one is for the parent and one for b
 _BLIND_GUARD_MS = 30  # a smaller error is covered by retries; a larger one needs the beacon
 _MOST_GUARD_MS = 2000  # beyond this the parent is found by searching, like any other
 _PATIENT_MISSES = 8  # after so many, only every fourth visit is made
+_AGAIN_MS = 2000
 _SAME_TIME_MS = 250
 _CHOOSY_SWEEPS = 4  # after so many searches, a poor link will do
 
 
 class _Uplink(Uplink):
+    _head_before = 0  # of the outbox, when the last visit was planned
+
     def always_listens(self, neighbour: Neighbour) -> bool:
         return False
 
     def _prepare(self, now: int, window: int) -> None:
         assert self.target
         relay, missed = self.target.id != GATEWAY, self._router.missed
+        visit = self.visit
+        delivering, self._head_before = self._outbox.head != self._head_before, self._outbox.head
+        # A gateway that left us with items, but goes on delivering, is only busy, and stays awake.
+        if self.blocked and delivering and not (relay or self._ledger.throttled):
+            sooner = now + _AGAIN_MS + self._endpoint.random(self._schedule.period_ms // 4)
+            if sooner + _AGAIN_MS < window:
+                visit.scheduled = False
+                visit.first_send = self.at = sooner
         self.at -= START_MS
         guard_ms = self._time.guard_ms(window - now) if relay else 0
         if relay and self.on_trial():
             guard_ms += _BLIND_GUARD_MS
         if guard_ms > _MOST_GUARD_MS or (missed > _PATIENT_MISSES and missed % 4):
             if relay and not self.on_trial():
-                self.visit.first_send = NEVER  # count the visit as missed, and save the radio
+                visit.first_send = NEVER  # count the visit as missed, and save the radio
         elif guard_ms >= _BLIND_GUARD_MS:
             self.at = window - guard_ms - START_MS
-            self.visit.listen_until = window + guard_ms
+            visit.listen_until = window + guard_ms
 
     def _overstays(self, now: int) -> bool:
         return now - max(self.visit.began, self.visit.first_send) > self._schedule.band_ms

@@ -110,6 +110,18 @@ def test_a_relays_slow_sensor_does_not_slow_its_child(tmp_path, detail):
     assert rates == pytest.approx({"a": 0.12, "b": 1.0}, rel=0.02)
 
 
+def test_children_come_back_to_a_gateway_that_is_too_busy_to_take_all_at_once():
+    text = (
+        '[network]\nlink = "espnow"\nepoch_s = 600\n[defaults]\npanel_w = 5\nstorage_j = 100000\n'
+    )
+    text += "[nodes.gw]\ngateway = true\n"
+    text += "".join(f'[nodes.n{n}]\nparent = "gw"\n' for n in range(30))
+    with Trial(parse_network(text), 1, cpu_scale=2.5) as trial:
+        summary = trial.finish()
+        ((mean_s,),) = trial.query("SELECT avg(sent_ms - time_ms) / 1000 FROM readings")
+    assert summary["readings_logged"] == summary["readings_taken"] > 30_000 and mean_s < 75
+
+
 def test_an_outage_leaves_no_node_on_a_detour():
     places = [(30, 0), (20, 20), (0, 30), (15, -25)]
     text = '[network]\nlink = "espnow"\n[defaults]\nmax_rate = 0.01\n'
