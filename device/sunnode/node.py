@@ -142,6 +142,8 @@ class Node:
         free_ms = self.link.free_ms(now)
         if due <= now:
             return now if free_ms > self._turn_ms else NEVER
+        if self.channel and self.link.sleeps:  # the driver must first switch the radio off
+            return due
         # A sensor that blocks for most of a period has to make do with the longest gap there is.
         needed_ms = min(blocks_ms + _BRIEF_MS, self.link.schedule.period_ms // 2)
         return now if min(free_ms, self.epochs.at - now) >= needed_ms else due
@@ -157,6 +159,7 @@ class Node:
         elif ledger.costs.sample_j and ledger.room_j(now) <= 0 and sampler.skip(now):
             ledger.throttled = True
         else:
+            now = self._take_stock()  # a sensor's wait must count from its call, not from the step
             seq = sampler.seq
             blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed)
             ledger.sensed(blocked_ms, sampler.seq - seq)
@@ -164,6 +167,10 @@ class Node:
             if self.channel:
                 ledger.listened(blocked_ms)
             return now + blocked_ms
+        return self._take_stock()
+
+    def _take_stock(self) -> int:
+        """Catches up in the middle of a call."""
         charged, now = self._charged, self._catch_up(self._clock())
         self._charged = charged
         return now

@@ -94,7 +94,9 @@ class Sampler:
         began = self._clock()
         found = self._ask()
         blocked_ms = self._clock() - began
-        self.blocks_ms = max(blocked_ms, self.blocks_ms - self.blocks_ms // 16)
+        # It fades once a reading, or several sensors' short calls would hide the long one.
+        fades = self.blocks_ms // 16 * (not self._span)
+        self.blocks_ms = max(blocked_ms, self.blocks_ms - fades)
         self._awake += blocked_ms + STEP_MS
         self._span += blocked_ms + STEP_MS
         if isinstance(found, int):
