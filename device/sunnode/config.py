@@ -92,6 +92,8 @@ def _check_lists(config: dict) -> None:
         _require(0 < len(config["values"]) <= 12 and all(map(_is_name, config["values"])), "values")
         for row in config["parents"]:
             _require(_is_row(row, int, str) and _is_board(row[0], row[1]), "parents")
+        if "sensors" in config:
+            _check_sensors(config["sensors"], len(config["values"]))
         return
     earlier = set()
     for row in config["members"]:
@@ -103,6 +105,14 @@ def _check_lists(config: dict) -> None:
             _require(all(_is_row(pair, str, str) for pair in sensor), "members")
         _require(_is_board(node, name), "members")
         earlier.add(node)
+
+
+def _check_sensors(rows: list, values: int) -> None:
+    _require(isinstance(rows, list), "sensors")
+    for row in rows:
+        sound = any(_is_row(row, str, int, power, int, list) for power in (int, type(None)))
+        _require(sound and row[1] >= 0, "sensors")
+    _require(sum(row[1] for row in rows) == values, "sensors")
 
 
 def _is_board(node: int, name: str) -> bool:

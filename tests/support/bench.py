@@ -59,6 +59,7 @@ class Bench:
         self.start_s = time.time() if start_s is None else start_s
         self.plant = Plant(node, SteadySun(sun), self.start_s, self.start_s + 1, 0)
         self._chips = pins.Chips(node, self.plant, Climate(node.name, 0))
+        self.wiring = self._chips.wiring
         self.watts = {
             "light": physics.LIGHT_SLEEP_W,
             "awake": physics.AWAKE_W,

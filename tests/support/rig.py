@@ -10,6 +10,7 @@ from contextlib import suppress
 from sunrelay.bundled import FIRMWARE
 from sunrelay.emulator.micropython import sntp, umqtt
 from sunrelay.emulator.micropython.process import RESET_CAUSES, BoardProcess
+from sunrelay.emulator.world.parts import wiring
 
 UNIX_S = 1_790_000_000.25  # when the rig's clock reads 0
 WIFI = ["field", "secret"]
@@ -29,6 +30,7 @@ class Rig:
         self.access_point = lambda now_ms: 6
         self.dhcp_ms = 0
         self.facts = {}  # more for the fakes to know
+        self.wiring = None  # its sensors
         self.arrivals = []  # (time, channel, sender, frame), in order
         self.interrupt_ms = None
         self.real_servers = False  # give them a moment of real time in each poll
@@ -89,8 +91,11 @@ class Rig:
             result = self._ticks() + 3
         elif request.name == "random":
             result = "80" * request.args[0]
-        elif request.name == "air":
-            result = [21.37, 48.26]
+        elif self.wiring and request.name in wiring.REQUESTS:
+            try:
+                result = self.wiring.answer(request.name, request.args, UNIX_S + self.now_ms / 1000)
+            except OSError as refusal:
+                error = refusal.errno
         elif request.name == "adc":
             result = 1_950_000
         elif request.name.startswith("i2c"):

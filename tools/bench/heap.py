@@ -38,9 +38,18 @@ WAKE_S = 20
 BRANCHES = 8
 SCALE_64 = 1.4  # what a 64-bit build keeps, over what a 32-bit one does
 ROLES = {"gw": "gateway", "relay": "relay"}
+FIELD_SENSORS = """[
+  { kind = "ds18b20", pin = 4, probes = { soil = "28ff641e0f3a5c91", air = "28aa10b2511401e7" } },
+  { kind = "bme280" },
+  { kind = "pulses", pin = 27, name = "rain", unit = "mm", per_pulse = 0.2794 },
+  { kind = "moisture.py", pin = 34, power_pin = 25, warm_ms = 100 },
+]"""
 
 _SCRIPT = """
 import time, machine, network, espnow, select, socket, os, sensor, gc, world
+import dht, ds18x20, esp32, marker, micropython
+for filler in range(400):  # grows the table of names now, so that the firmware's all fit
+    hasattr(gc, "_%d" % filler)
 from umqtt import simple
 def report():
     global due_ms
@@ -48,6 +57,7 @@ def report():
         due_ms = world.now_ms + {every_ms}
         gc.collect()
         print("heap", gc.mem_alloc())
+        micropython.qstr_info()
 due_ms = 0
 ballast = []
 gc.collect()
@@ -72,13 +82,22 @@ def word_bits() -> int:
     return int(subprocess.check_output([*interpreter.command(), "-c", code]))
 
 
-def network(link: str, allocator: str, members: int, branches: int) -> Network:
+def name_table_bytes(names: int, bits: int) -> int:
+    """What a board's table of interned names takes. It grows in pools of doubling size, so here
+    the fakes' names would decide whether one is counted."""
+    room, pool = 0, 20
+    while room < names:
+        room, pool = room + pool, 2 * pool
+    return room * (bits // 8 + 3)
+
+
+def network(link: str, allocator: str, members: int, branches: int, sensors: str = "[]") -> Network:
     lines = [
         f'[network]\nlink = "{link}"\nallocator = "{allocator}"\nepoch_s = {EPOCH_S}',
         f"wake_s = {WAKE_S}\nrange_m = 100",
         "[defaults]\npanel_w = 20\nstorage_j = 500000\nmax_rate = 0.01",
         "[nodes.gw]\ngateway = true\nposition = [0, 0]",
-        '[nodes.relay]\nparent = "gw"\nposition = [70, 0]',
+        f'[nodes.relay]\nparent = "gw"\nposition = [70, 0]\nsensors = {sensors}',
     ]
     below = members // 2
     for number in range(below):
@@ -87,7 +106,7 @@ def network(link: str, allocator: str, members: int, branches: int) -> Network:
     for number in range(members - below - 1):
         parent, x = ("gw", -70) if number < branches - 1 else (f"m{number % (branches - 1)}", -140)
         lines.append(f'[nodes.m{number}]\nparent = "{parent}"\nposition = [{x}, {number / 5}]')
-    return parse_network("\n".join(lines))
+    return parse_network("\n".join(lines), Path(__file__).with_name("heap.toml"))
 
 
 class Discard:
@@ -124,7 +143,9 @@ class MixedWorld(ProcessWorld):
     def use(self, name: str) -> Use:
         console = (self._remotes[name].folder / "console.txt").read_text()
         fakes, *sizes = [int(size) for size in re.findall(r"heap (\d+)", console)]
-        kib = [(size - fakes) / 1024 for size in sizes]
+        counts = [int(count) for count in re.findall(r"n_qstr=(\d+)", console)]
+        table = name_table_bytes(counts[-1] - counts[0], word_bits())
+        kib = [(size - fakes + table) / 1024 for size in sizes]
         tenth = max(1, len(kib) // 10)
         early, late = median(kib[2 * tenth : 3 * tenth]), median(kib[-2 * tenth : -tenth])
         children, descendants = families(self.run.network)
@@ -161,6 +182,7 @@ def main() -> None:
     parser.add_argument("--allocator", choices=NEGOTIATIONS, default="one-pass")
     parser.add_argument("--members", type=int, default=100)
     parser.add_argument("--branches", type=int, default=BRANCHES, help="children of each role")
+    parser.add_argument("--sensors", action="store_true", help="four sensors on the relay")
     parser.add_argument("--json", action="store_true")
     args = parser.parse_args()
     bits = word_bits()
@@ -168,7 +190,8 @@ def main() -> None:
     uses: dict[str, Use] = {}
     published = {}
     for link in args.link or LINKS:
-        made = network(link, args.allocator, args.members, args.branches)
+        sensors = FIELD_SENSORS if args.sensors else "[]"
+        made = network(link, args.allocator, args.members, args.branches, sensors)
         found, published[link] = measure(made, args.epochs, free_kib)
         uses |= found
     if args.json:

@@ -43,12 +43,19 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[
     from sunnode.node import Node
 
     ports.i2c, ports.adc = wiring.i2c(config), wiring.adc(config)
-    ports.sensor = wiring.sensor(config)
+    lightsleep = machine.lightsleep
+    if "sensors" in config:
+        from sunnode.board.sensors.suite import Suite
+
+        suite = Suite(config, ports.i2c)
+        ports.sensor, lightsleep = suite.read, suite.lightsleep
+    else:
+        ports.sensor = wiring.sensor(config)
     node = Node(config, ports, clock.now_ms(), _cause(crash), crash)
     if config["link"] == "espnow":
         from sunnode.board.sleeper import Sleeper
 
-        return Sleeper(node, station, clock, watchdog).run
+        return Sleeper(node, station, clock, watchdog, lightsleep).run
     from sunnode.board.online import Online
 
     return Online(node, config, station, clock, watchdog).run

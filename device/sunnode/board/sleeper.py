@@ -24,12 +24,18 @@ _SHORTEST_SLEEP_MS = 4  # going to sleep and waking take about this long
 
 class Sleeper:
     def __init__(
-        self, node: "Any", station: "network.WLAN", clock: "Clock", watchdog: machine.WDT
+        self,
+        node: "Any",
+        station: "network.WLAN",
+        clock: "Clock",
+        watchdog: machine.WDT,
+        lightsleep: "Any" = machine.lightsleep,
     ) -> None:
         self._node = node
         self._station = station
         self._clock = clock
         self._watchdog = watchdog
+        self._lightsleep = lightsleep  # a counter of pulses has its own, which they end early
         self._radio = Radio(node, clock, _BUFFERED_FRAMES)
         self._channel = self._steps = 0
 
@@ -55,7 +61,7 @@ class Sleeper:
                 self._steps = 0
             elif wait_ms >= _SHORTEST_SLEEP_MS:
                 asleep_ms = clock.now_ms()
-                machine.lightsleep(wait_ms)
+                self._lightsleep(wait_ms)
                 node.slept_ms += clock.now_ms() - asleep_ms
                 self._steps += 1
             else:

@@ -15,6 +15,7 @@ from sunrelay.bundled import MAIN_PY
 from sunrelay.deploy.modules import board_sources
 from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
+from sunrelay.network.board_config import sensor_module
 from sunrelay.network.model import NodeSpec
 
 BUILT = "built"  # the time of the deploy, a gateway's first guess at the date
@@ -32,12 +33,15 @@ class Bundle:
 
 def build(config: dict[str, Any], node: NodeSpec, built_s: float, compiled: bool = True) -> Bundle:
     sources, lines = board_sources(config, compiled)
-    if node.sensor and config["id"]:
-        sources["sensor.py"] = read_text(node.sensor.path).encode()
-        try:
-            compile_mpy("sensor.py", sources["sensor.py"])
-        except InputError as error:
-            raise InputError(f"{node.sensor.path}: {error}") from None
+    for place, sensor in enumerate(node.fitted):
+        if sensor.path:
+            # A config without the list has one sensor, whose file has no number.
+            name = (sensor_module(place) if "sensors" in config else "sensor") + ".py"
+            sources[name] = read_text(sensor.path).encode()
+            try:
+                compile_mpy(name, sources[name])
+            except InputError as error:
+                raise InputError(f"{sensor.path}: {error}") from None
     if compiled:
         sources = {path[:-2] + "mpy": compile_mpy(path, text) for path, text in sources.items()}
     # MicroPython's JSON reader does not join escaped surrogate pairs.
@@ -76,7 +80,7 @@ def write(bundle: Bundle, folder: Path) -> None:
         raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
     firmware.mkdir(parents=True, exist_ok=True)
     firmware.chmod(0o700)  # config.json holds secrets
-    for stale in [*firmware.glob("sensor.*py"), *firmware.glob("sunnode/**/*.*py")]:
+    for stale in [*firmware.glob("sensor*.*py"), *firmware.glob("sunnode/**/*.*py")]:
         stale.unlink()
     for name, data in bundle.firmware.items():
         (firmware / name).parent.mkdir(parents=True, exist_ok=True)

@@ -121,6 +121,11 @@ def _open_node(board: Session) -> dict[str, Any]:
     config = board.call("open_firmware")
     if not config or not config["id"]:
         raise InputError(f"The board on {board.port} is not a node. Deploy one to it first.")
+    if any(row[0] == "sht4x" and row[-1] == [LOAD] for row in config.get("sensors", ())):
+        raise InputError(
+            f"The load's meter needs {LOAD:#04x}, where this node has an SHT4x. Unplug that, and "
+            "deploy the node without it while you calibrate: it costs under 1 mJ a reading."
+        )
     return config
 
 

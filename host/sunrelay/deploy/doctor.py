@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Iterator
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from sunnode.energy.curves import charge, curve_for, voltage
 from sunnode.energy.meter import BATTERY, HARVEST
 from sunrelay.deploy import speed
+from sunrelay.deploy.finding import Finding
+from sunrelay.deploy.sensor_checks import sensor_findings
 from sunrelay.deploy.session import BoardError, Session
 from sunrelay.deploy.shunt import PARTS, Part
 
@@ -22,13 +24,6 @@ _REFUSED_LOGIN = (["4"], ["5"])  # CONNACK codes
 # How a TLS broker turns a client away, depending on who writes first: EPIPE, ECONNRESET, and
 # mbedTLS's codes for the end of the connection and for a fatal alert
 _HUNG_UP = ("32", "104", "-29312", "-30592")
-
-
-class Finding(NamedTuple):
-    check: str
-    result: Literal["ok", "warn", "fail"]
-    detail: str
-    cure: str = ""
 
 
 def examine(board: Session) -> Iterator[Finding]:
@@ -62,8 +57,7 @@ def _parts(board: Session) -> Iterator[Finding]:
         yield _speed(board, room["collection_ms"])
     if config["id"]:
         yield from _chips(board, config)
-        if config["sensor"]:
-            yield _sensor(board.call("read_sensor"), config)
+        yield from sensor_findings(board, config)
     if "broker_host" in config:
         yield from _uplink(board, config)
 
@@ -185,16 +179,6 @@ def _battery(volts: float | None, config: dict[str, Any]) -> Finding:
     if share < 0.25:
         return Finding("battery", "warn", detail, "Charge it, or the node may soon hibernate.")
     return Finding("battery", "ok", detail)
-
-
-def _sensor(outcome: dict[str, Any], config: dict[str, Any]) -> Finding:
-    if "error" in outcome:
-        cure = f"Check its wiring to GPIO{config['sensor_pin']} (sensor_pin), and the sensor file."
-        return Finding("sensor", "fail", outcome["error"], cure)
-    detail = ", ".join(f"{name} = {value}" for name, value in sorted(outcome["values"].items()))
-    if lacking := [name for name in config["values"] if name not in outcome["values"]]:
-        return Finding("sensor", "fail", detail, f"Make read() return {', '.join(lacking)} too.")
-    return Finding("sensor", "ok", detail)
 
 
 def _uplink(board: Session, config: dict[str, Any]) -> Iterator[Finding]:

@@ -18,5 +18,5 @@ def require_pins(board: Session, node: NodeSpec, chip: str | None) -> None:
         if not board.call("has_pin", use.pin, use.job is PinJob.ANALOG):
             raise InputError(
                 f"{refusal} its MicroPython does not give GPIO{use.pin} for this job. "
-                f"Set {use.key} to another pin of the board."
+                f"Set {use.setting} to another pin of the board."
             )

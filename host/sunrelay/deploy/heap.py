@@ -31,6 +31,19 @@ _ROUNDS = 2_000
 _TWO_COSTS = 1_200
 _MEMBER = 125  # and its name
 _SENSOR = 150  # each distinct one, and twice its text
+_SUITE = 900  # what reads a node's sensors
+_FITTED = 130  # each of them
+_OWN_FILE = 400  # each; a short one
+# Those of dht22 and ds18b20 have room for MicroPython's own modules, which the bench cannot count.
+_DRIVERS = {
+    "adc": 200,
+    "bme280": 850,
+    "dht22": 1100,
+    "ds18b20": 1600,
+    "file": 350,
+    "pulses": 750,
+    "sht4x": 450,
+}
 _CHILD = 260
 _DESCENDANT = 20
 _TLS = 4_500  # its code, a context and a connection; mbedTLS takes its own from ESP-IDF
@@ -45,6 +58,9 @@ def live_kib(config: dict[str, Any], children: int, descendants: int) -> float:
         size += _MEMBER + len(name.encode())
         if isinstance(sensor, list):
             size += _SENSOR + 2 * len(json.dumps(sensor))
+    if kinds := [row[0] for row in config.get("sensors", ())]:
+        size += _SUITE + sum(_DRIVERS[kind] for kind in set(kinds))
+        size += _FITTED * len(kinds) + _OWN_FILE * kinds.count("file")
     if config.get("broker_ca"):
         size += _TLS + sum(len("".join(config.get(key, ""))) for key in _CERTIFICATES) * 3 // 4
     return size / 1024
@@ -70,6 +86,11 @@ def misfit(config: dict[str, Any], chip: str, children: int, descendants: int) -
     cures = []
     if live_kib(config | {"broker_ca": []}, children, descendants) <= room_kib:
         cures.append("a broker without TLS, or fewer or smaller (ECDSA) certificates")
+    if (
+        "sensors" in config
+        and live_kib(config | {"sensors": []}, children, descendants) <= room_kib
+    ):
+        cures.append("fewer kinds of sensor")
     if (members := config.get("members")) and (
         bare_kib := live_kib(config | {"members": []}, 0, 0)
     ) < room_kib:

@@ -43,7 +43,7 @@ def add_access(
     """An `espnow` node gets no password: a stolen one gives away only the network's key."""
     is_gateway = node is network.gateway
     if not is_gateway:
-        config = config | {"sensor": node.sensor is not None}
+        config = config | {"sensor": bool(node.fitted)}
         if network.link == "espnow":
             return config
     if not network.broker:

@@ -153,7 +153,8 @@ class _JobMaker:
         for key, value in changes:
             tables[NETWORK_TABLES[key]][key] = value
         network = replace(load_network(self._source, tables), path=None)
-        sensors = sorted({node.sensor.path for node in network.nodes.values() if node.sensor})
+        fitted = (sensor for node in network.nodes.values() for sensor in node.fitted)
+        sensors = sorted({sensor.path for sensor in fitted if sensor.path})
         return network, _digest(network, [path.read_bytes() for path in sensors])
 
     def _load_weather(self, name: str) -> tuple[Weather, str]:

@@ -138,7 +138,7 @@ class HomeAssistant:
         if time_ms <= shown_ms and not clock_went_back:
             return {}
         self._newest_reading_ms[node] = (time_ms, message.sent_ms)
-        return {_key(name): values.get(name) for name in _units(self._network.nodes[node])}
+        return {_key(name): values.get(name) for name in self._network.nodes[node].units}
 
     def _state_topic(self, node: str, group: str) -> str:
         return f"{self._root}/{node}/{group}"
@@ -154,8 +154,10 @@ class HomeAssistant:
         entities: dict[str, tuple[Any, ...]] = {
             key: ("power", *entity) for key, entity in _POWER_ENTITIES.items()
         }
-        for name, unit in _units(node).items():
-            entities[_key(name)] = ("sensors", name, _class(name, unit), unit, "measurement", None)
+        for sensor in node.fitted:
+            state = "total_increasing" if sensor.kind == "pulses" else "measurement"
+            for name, unit in sensor.units.items():
+                entities[_key(name)] = ("sensors", name, _class(name, unit), unit, state, None)
         components = {}
         for key, (group, name, device_class, unit, state_class, decimals) in entities.items():
             component = {
@@ -197,10 +199,6 @@ def _power(db: sqlite3.Connection, node: str) -> dict[str, float | None]:
         "battery_v": scaled("battery_v", 1),
         "readings_per_h": scaled("rate", 3600),
     }
-
-
-def _units(node: NodeSpec) -> dict[str, str]:
-    return node.sensor.units if node.sensor else {}
 
 
 def _class(name: str, unit: str) -> str | None:

@@ -7,7 +7,7 @@ from typing import Any
 from sunnode.config import VERSION
 from sunnode.wire.items.readings import sensor_tag
 from sunrelay.network.batteries import battery_config
-from sunrelay.network.model import Network, NodeSpec
+from sunrelay.network.model import FILE, Network, NodeSpec, Sensor
 
 # The negotiation climbs the tree in one wake period and comes down one hop a period. Beyond
 # that it allows this many periods for waiting on a silent child and for lost frames.
@@ -78,8 +78,33 @@ def _members(network: Network) -> list[list[Any]]:
 
 def _units(node: NodeSpec) -> list[list[str]]:
     """As pairs: a MicroPython dict does not keep its order."""
-    units = node.sensor.units if node.sensor else {"battery_v": "V"}
+    units = node.units or {"battery_v": "V"}
     return [list(pair) for pair in units.items()]
+
+
+def sensor_module(place: int) -> str:
+    """What a board calls the file that is at this place among its sensors."""
+    return f"sensor_{place}"
+
+
+def sensor_rows(node: NodeSpec) -> list[list[Any]]:
+    """As sunnode.board.sensors.suite describes them."""
+    return [_sensor(place, sensor) for place, sensor in enumerate(node.fitted)]
+
+
+def _sensor(place: int, sensor: Sensor) -> list[Any]:
+    arguments: dict[str, list[Any]] = {
+        "ds18b20": [sensor.pin, list(sensor.probes)],
+        "pulses": [sensor.pin, sensor.per_pulse, sensor.debounce_ms],
+        FILE: [
+            sensor_module(place),
+            [*(sensor.fields or sensor.units)],
+            sensor.pin,
+            sensor.uses_bus,
+        ],
+    }
+    given = arguments.get(sensor.kind, [sensor.address or sensor.pin])
+    return [sensor.kind, len(sensor.units), sensor.power_pin, sensor.warm_ms, given]
 
 
 _COPIED = (
@@ -115,7 +140,10 @@ def _node(network: Network, node: NodeSpec) -> dict[str, Any]:
     planned_depth = len(path)
     if network.link == "espnow":  # the radio finds the others
         path = path[:1] if node.parent else []
-    return {key: getattr(node, key) for key in _COPIED} | {
+    copied = {key: getattr(node, key) for key in _COPIED}
+    if rows := sensor_rows(node):
+        copied["sensors"] = rows
+    return copied | {
         **battery_config(node),
         **_sensing(network, node),
         "forward_limit": millionths(node.forward_limit),

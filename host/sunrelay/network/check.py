@@ -78,7 +78,7 @@ def position_warnings(network: Network) -> Iterator[str]:
 def wiring_warnings(network: Network) -> Iterator[str]:
     clashing = []
     for name, node in network.nodes.items():
-        pins = [use.pin for use in pin_uses(node)]
+        pins = [use.pin for use in pin_uses(node) if use.key != "sensors"]
         if len(set(pins)) < len(pins):
             clashing.append(name)
     if clashing:

@@ -1,6 +1,7 @@
 """The chips of the ESP32 family: which pins MicroPython gives on each, and what they can do.
 
-The tables follow MicroPython's ports/esp32/machine_pin.h, machine_pin.c and machine_adc.c.
+The tables follow MicroPython's ports/esp32/machine_pin.h, machine_pin.c, machine_adc.c and
+modesp32.h.
 """
 
 import re
@@ -18,6 +19,7 @@ class Chip:
     default_pins: Mapping[str, int]  # by key of the network file
     analog_sensor_pin: int  # the default sensor_pin for a sensor that gives a voltage
     input_only: range = range(0)
+    waking: frozenset[int] = frozenset()  # pins whose level can end a light sleep, by EXT0
     caveat: str = ""  # on espnow
 
 
@@ -29,6 +31,7 @@ _ESP32 = Chip(
     default_pins={"sda_pin": 21, "scl_pin": 22, "adc_pin": 35, "sensor_pin": 4},
     analog_sensor_pin=34,
     input_only=range(34, 40),
+    waking=frozenset([0, 2, 4, *range(12, 16), 25, 26, 27, *range(32, 40)]),
 )
 _S2 = Chip(
     "esp32-s2",
@@ -38,6 +41,7 @@ _S2 = Chip(
     default_pins={"sda_pin": 8, "scl_pin": 9, "adc_pin": 1, "sensor_pin": 4},
     analog_sensor_pin=4,
     input_only=range(46, 47),
+    waking=frozenset(range(22)),
 )
 _S3 = Chip(
     "esp32-s3",
@@ -46,6 +50,7 @@ _S3 = Chip(
     adc1=_S2.adc1,
     default_pins=_S2.default_pins,
     analog_sensor_pin=4,
+    waking=_S2.waking,
 )
 _C3 = Chip(
     "esp32-c3",

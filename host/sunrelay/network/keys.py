@@ -154,7 +154,7 @@ def _ntp(value: Any) -> str:
     return _address(text(value), f"ntp://{text(value)}", ("ntp",), "HOST or HOST:PORT")
 
 
-_PIN = number(0, 54, whole=True)
+PIN = number(0, 54, whole=True)
 
 NETWORK: dict[str, Rule] = {
     "name": name,
@@ -188,15 +188,16 @@ DEFAULTS: dict[str, Rule] = {
     "charge_efficiency": number(0.1, 1),
     "leak_per_day": number(0, 0.9),
     "sensor": text,
+    "sensors": lambda entries: entries,  # checked where its files can be found
     "chip": choice(tuple(CHIPS)),
     "meter": choice(METERS),
     "gauge": choice(GAUGES),
     "shunt_ohm": number(0.001, 100),
     "divider": number(1, 100),
-    "sda_pin": _PIN,
-    "scl_pin": _PIN,
-    "adc_pin": _PIN,
-    "sensor_pin": _PIN,
+    "sda_pin": PIN,
+    "scl_pin": PIN,
+    "adc_pin": PIN,
+    "sensor_pin": PIN,
     "initial_charge": number(0, 1),
     "shade": number(0, 1),
     "tilt": number(0, 90),

@@ -18,10 +18,10 @@ from sunrelay.files.words import plain, shown, suggestion
 from sunrelay.network import keys
 from sunrelay.network.chips import CHIPS
 from sunrelay.network.gains import read_gains
-from sunrelay.network.model import Network, NodeSpec, Sensor
+from sunrelay.network.model import Network, NodeSpec
 from sunrelay.network.pins import default_pins, misfit_on_paper
 from sunrelay.network.secrets import SECRET_KEYS
-from sunrelay.network.sensors import load_sensor
+from sunrelay.network.sensors import Catalogue
 from sunrelay.solver.shape import CycleError, Shape
 
 _SHORTEST_RADIO_WAKE_S = 20
@@ -80,7 +80,8 @@ def default_name(path: Path | None) -> str:
 
 
 def _node(name: str, number: int, table: dict[str, Any]) -> NodeSpec:
-    pins = default_pins(CHIPS[table.get("chip", NodeSpec.chip)], table.get("sensor"))
+    sensors = [table["sensor"]] if table.get("sensor") else table.get("sensors", ())
+    pins = default_pins(CHIPS[table.get("chip", NodeSpec.chip)], sensors)
     if isinstance(table.get("battery"), tuple):
         table = table | {"battery": "curve", "battery_curve": table["battery"]}
     return NodeSpec(name, **pins | table | {"id": number})
@@ -95,7 +96,7 @@ class _Reader:
         self._document = Document(text, str(path) if path else "network file")
         self._error = self._document.error
         self._changes = changes
-        self._sensors: dict[str, Sensor] = {}
+        self._catalogue = Catalogue(self._folder)
         self._tables: dict[str, dict[str, Any]] = {}  # each node's own keys
 
     def network(self) -> Network:
@@ -140,17 +141,17 @@ class _Reader:
             try:
                 table[key] = rules[key](item)
                 if key == "sensor":
-                    table[key] = self._sensor(table[key])
+                    is_none = table[key].casefold() == "none"
+                    table[key] = None if is_none else self._catalogue.one(table[key])
+                elif key == "sensors":
+                    table[key] = self._catalogue.several(item)
             except keys.Refusal as refusal:
                 raise self._error([*place, key], str(refusal)) from None
+        if table.get("sensor") and table.get("sensors"):
+            raise self._error([*place, "sensor"], "sensors is given too. Move this into that list.")
+        if "sensor" in table or "sensors" in table:  # a node's own replaces either default
+            return {"sensor": None, "sensors": ()} | table
         return table
-
-    def _sensor(self, name: str) -> Sensor | None:
-        if name.casefold() == "none":
-            return None
-        if name not in self._sensors:
-            self._sensors[name] = load_sensor(name, self._folder)
-        return self._sensors[name]
 
     def _node_tables(self, section: Any) -> dict[str, dict[str, Any]]:
         if not isinstance(section, dict) or not section:

@@ -1,6 +1,6 @@
 """A network as its file describes it, checked and with the defaults filled in."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 LINKS = ("mqtt", "espnow")
@@ -9,6 +9,7 @@ NEGOTIATIONS = ("rounds", "one-pass")
 BATTERIES = ("li-ion", "lifepo4", "supercap")
 METERS = ("ina219", "ina226")
 GAUGES = ("adc", *METERS)
+FILE = "file"  # the kind of a sensor that the user has written
 
 NOISE_DBM = -96.0  # where a table of gains gives none
 EDGE_SNR_DB = 5.0  # half the frames arrive; this is the signal at range_m
@@ -16,10 +17,25 @@ EDGE_SNR_DB = 5.0  # half the frames arrive; this is the signal at range_m
 
 @dataclass(frozen=True)
 class Sensor:
-    """A user's sensor file. `units` maps each value's name to its unit, in the file's order."""
+    """One part, or one of the user's files. `units` maps each value's name to its unit."""
 
-    path: Path
+    path: Path | None  # None for a built-in kind
     units: dict[str, str]
+    kind: str = FILE
+    pin: int | None = None  # None: the node's sensor_pin, unless it is on I2C
+    power_pin: int | None = None
+    warm_ms: int = 0
+    address: int | None = None  # on I2C
+    probes: tuple[str, ...] = ()  # the 1-Wire address of each value
+    per_pulse: float = 1
+    debounce_ms: int = 100
+    fields: tuple[str, ...] = ()  # what a file calls its values, if they have been renamed
+    uses_bus: bool = False  # a file's `read` takes the I2C bus
+    has_emulated: bool = field(default=False, compare=False)  # a file offers `emulated`
+
+    @property
+    def label(self) -> str:
+        return self.path.name if self.path else self.kind
 
 
 @dataclass(frozen=True)
@@ -42,7 +58,8 @@ class NodeSpec:
     battery_curve: tuple[tuple[float, float], ...] = ()  # (volts, charge), rising
     charge_efficiency: float = 0.9
     leak_per_day: float = 0.001  # share of the stored energy
-    sensor: Sensor | None = None
+    sensor: Sensor | None = None  # these two as written; `fitted` gives either
+    sensors: tuple[Sensor, ...] = ()
 
     # Wiring. The pins' defaults are those of the default chip.
     chip: str = "esp32"
@@ -66,6 +83,20 @@ class NodeSpec:
     @property
     def is_gateway(self) -> bool:
         return self.id == 0
+
+    @property
+    def fitted(self) -> tuple[Sensor, ...]:
+        """Its sensors, each with its pin."""
+        return tuple(
+            replace(one, pin=self.sensor_pin) if one.pin is None and not one.address else one
+            for one in ([self.sensor] if self.sensor else self.sensors)
+        )
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of all its sensors' values, in the order of a reading."""
+        written = [self.sensor] if self.sensor else self.sensors
+        return {name: unit for one in written for name, unit in one.units.items()}
 
 
 @dataclass(frozen=True)

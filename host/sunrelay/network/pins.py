@@ -1,23 +1,26 @@
 """What a node asks of each of its pins, and whether a chip can do it."""
 
+from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
 from sunrelay.network.chips import CHIPS, Chip, spans
-from sunrelay.network.model import NodeSpec, Sensor
-from sunrelay.network.sensors import is_built_in
+from sunrelay.network.model import FILE, NodeSpec, Sensor
 
 
 class PinJob(Enum):
     INPUT = auto()
     BOTH_WAYS = auto()
     ANALOG = auto()
+    WAKING = auto()
+    POWER = auto()
 
 
 class Use(NamedTuple):
     key: str  # in the network file
     pin: int
     job: PinJob
+    setting: str  # the key, in words that also find it inside `sensors`
 
 
 class Misfit(NamedTuple):
@@ -26,12 +29,18 @@ class Misfit(NamedTuple):
 
 
 # Of a user's own sensor file nothing is known but that it needs its pin to exist.
-_SENSOR_JOBS = {"adc": PinJob.ANALOG, "dht22": PinJob.BOTH_WAYS, "ds18b20": PinJob.BOTH_WAYS}
+_SENSOR_JOBS = {
+    "adc": PinJob.ANALOG,
+    "dht22": PinJob.BOTH_WAYS,
+    "ds18b20": PinJob.BOTH_WAYS,
+    "pulses": PinJob.WAKING,
+    FILE: PinJob.INPUT,
+}
 
 
-def default_pins(chip: Chip, sensor: Sensor | None) -> dict[str, int]:
+def default_pins(chip: Chip, sensors: Iterable[Sensor]) -> dict[str, int]:
     pins = dict(chip.default_pins)
-    if sensor and _sensor_job(sensor) is PinJob.ANALOG:
+    if any(sensor.kind == "adc" and sensor.pin is None for sensor in sensors):
         pins["sensor_pin"] = chip.analog_sensor_pin
     return pins
 
@@ -42,17 +51,41 @@ def pin_uses(node: NodeSpec) -> list[Use]:
     jobs = {"sda_pin": PinJob.BOTH_WAYS, "scl_pin": PinJob.BOTH_WAYS}
     if node.gauge == "adc":
         jobs["adc_pin"] = PinJob.ANALOG
-    if node.sensor:
-        jobs["sensor_pin"] = _sensor_job(node.sensor)
-    return [Use(key, getattr(node, key), job) for key, job in jobs.items()]
+    uses = [Use(key, getattr(node, key), job, key) for key, job in jobs.items()]
+    if node.sensor and not node.sensor.address:
+        uses.append(
+            Use("sensor_pin", node.sensor_pin, _SENSOR_JOBS[node.sensor.kind], "sensor_pin")
+        )
+    for sensor in node.sensors:
+        # A file that is on the bus, and names no pin, is taken to have none.
+        if not sensor.address and not (sensor.uses_bus and sensor.pin is None):
+            pin = node.sensor_pin if sensor.pin is None else sensor.pin
+            uses.append(Use("sensors", pin, _SENSOR_JOBS[sensor.kind], f"{sensor.label}'s pin"))
+        if sensor.power_pin is not None:
+            uses.append(
+                Use("sensors", sensor.power_pin, PinJob.POWER, f"{sensor.label}'s power_pin")
+            )
+    return uses
+
+
+def _clash(node: NodeSpec) -> Misfit | None:
+    """Sensors may share a power_pin. A file with only `sensor` gets a warning, as it always has."""
+    firsts: dict[int, Use] = {}
+    for use in pin_uses(node):
+        first = firsts.setdefault(use.pin, use)
+        if first is not use and use.key == "sensors" and {first.job, use.job} != {PinJob.POWER}:
+            both = f"GPIO{use.pin} is both {first.setting} and {use.setting}"
+            return Misfit(use.key, f"{both}. Give one of them another pin")
+    return None
 
 
 def first_misfit(node: NodeSpec, chip: Chip) -> Misfit | None:
     for use in pin_uses(node):
         if obstacle := _obstacle(chip, use.pin, use.job):
             able = spans(pin for pin in chip.pins if not _obstacle(chip, pin, use.job))
-            return Misfit(use.key, f"an {chip.name} {obstacle}. Set {use.key} to one of {able}")
-    return None
+            cure = f"Set {use.setting} to one of {able}" if able else "Use another board"
+            return Misfit(use.key, f"an {chip.name} {obstacle}. {cure}")
+    return _clash(node)
 
 
 def misfit_on_paper(node: NodeSpec) -> Misfit | None:
@@ -65,18 +98,15 @@ def misfit_on_paper(node: NodeSpec) -> Misfit | None:
     return Misfit(misfit.key, f"{misfit.problem}{other}")
 
 
-def _sensor_job(sensor: Sensor) -> PinJob:
-    jobs = (job for name, job in _SENSOR_JOBS.items() if is_built_in(sensor, name))
-    return next(jobs, PinJob.INPUT)
-
-
 def _obstacle(chip: Chip, pin: int, job: PinJob) -> str | None:
     if pin not in chip.pins:
         return f"has no GPIO{pin}"
     if pin in chip.taken:
         return f"needs GPIO{pin} for {chip.taken[pin]}"
-    if job is PinJob.BOTH_WAYS and pin in chip.input_only:
+    if job in (PinJob.BOTH_WAYS, PinJob.POWER) and pin in chip.input_only:
         return f"has GPIO{pin} only as an input"
     if job is PinJob.ANALOG and pin not in chip.adc1:
         return f"cannot measure a voltage on GPIO{pin} while its radio is on"
+    if job is PinJob.WAKING and pin not in chip.waking:
+        return f"cannot be woken by pulses on GPIO{pin}"
     return None

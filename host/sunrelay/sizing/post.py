@@ -52,9 +52,10 @@ class Post:
         """Equal for two posts that need the same hardware."""
         node, load = self.node, self.load
         name = node.name if node.name in self.weather.by_node else ""
-        alike = replace(node, name=name, id=0, parent=None, position=None, sensor=None)
+        alike = replace(node, name=name, id=0, parent=None, position=None, sensor=None, sensors=())
         traffic = load.most_rate, self.flow, self.most_flow
-        return alike, load.children, load.descendants, load.measures, load.beliefs.own_j, traffic
+        sensing = load.beliefs.own_j, load.own_j, load.pays_for_pulses
+        return alike, load.children, load.descendants, load.measures, sensing, traffic
 
     def rehearse(self, start_s: int, days: int, **changes: Any) -> Iterator[Offer]:
         """What its firmware offers in each epoch, when all of it is taken.

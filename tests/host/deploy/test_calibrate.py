@@ -32,10 +32,10 @@ def test_it_finds_a_hungry_boards_true_draw(capsys, tmp_path):
     measured = result["measured"]
     assert measured["sleep_w"] == pytest.approx(0.05, rel=0.03)
     assert measured["listen_w"] == pytest.approx(0.4, rel=0.03)
-    assert measured["sensor_j"] == pytest.approx(0.14 * 0.19, rel=0.03)
+    assert measured["sensor_j"] == pytest.approx(0.14 * 0.03, rel=0.03)
     frame_j = physics.TRANSMIT_W * physics.airtime_ms(80) / 1000 + 0.4 * 0.002
     assert measured["frame_j"] == pytest.approx(frame_j, rel=0.05)
-    assert result["packet_j"] == pytest.approx(frame_j + 0.14 * 0.19 + costs.WAKE_J, rel=0.03)
+    assert result["packet_j"] == pytest.approx(frame_j + 0.14 * 0.03 + costs.WAKE_J, rel=0.03)
     assert 0.05 < result["idle_w"] < 0.055
 
     lines = capsys.readouterr().out
@@ -114,3 +114,10 @@ def test_an_ina226_resolves_the_sleep_current_without_zeroing(capsys, tmp_path):
     assert measured["sleep_w"] == pytest.approx(0.00264, rel=0.15)
     assert measured["sleep_error_w"] < 0.15 * 0.00264
     assert measured["listen_w"] == pytest.approx(0.4, rel=0.03)
+
+
+def test_an_sht4x_at_the_meters_address_is_named(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow", pear='sensor = "sht4x"')
+    with Bench(tmp_path, network.nodes["pear"], speed=500) as board:
+        deploy(capsys, board, network)
+        assert "has an SHT4x" in calibrate(capsys, board)[1]

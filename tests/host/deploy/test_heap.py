@@ -5,6 +5,9 @@ import trustme
 
 from bench import heap as bench
 from sunrelay.deploy import heap
+from sunrelay.deploy.linker import link as linker
+from sunrelay.deploy.linker.sources import facts_of
+from sunrelay.network.board_config import board_configs
 from sunrelay.network.loader import load_network, parse_network
 from support.site import sunrelay, write_site
 
@@ -22,6 +25,24 @@ def test_each_role_keeps_within_its_share_of_an_esp32s_heap(link):
         assert abs(use.most / scale - use.estimate) < 5
 
 
+def test_a_board_links_and_is_reckoned_only_the_drivers_that_it_has():
+    def relay(sensors):
+        config = board_configs(bench.network("espnow", "one-pass", 4, 2, sensors), bytes(32))[
+            "relay"
+        ]
+        drivers = {
+            name.split(".")[3]
+            for name in linker.link(facts_of(config)).modules
+            if ".sensors." in name
+        }
+        return drivers, heap.live_kib(config, 0, 0)
+
+    none, one, four = map(relay, ("[]", '["sht4x"]', bench.FIELD_SENSORS))
+    assert (none[0], one[0]) == (set(), {"suite", "driver", "sht4x"})
+    assert four[0] == {"suite", "driver", "ds18b20", "bme280", "pulses", "own_file"}
+    assert none[1] + 1 < one[1] < four[1] < none[1] + 6
+
+
 def star(nodes, chip="esp32"):
     lines = [f'[network]\nlink = "mqtt"\n[nodes.gw]\ngateway = true\nchip = "{chip}"']
     return parse_network("\n".join(lines + [f'[nodes.n{n}]\nparent = "gw"' for n in range(nodes)]))
@@ -33,11 +54,11 @@ def test_a_hundred_nodes_fit_a_plain_gateway():
 
 
 def test_a_gateway_with_too_many_is_told_what_would_fit():
-    (warning,) = heap.warnings(star(120))
+    (warning,) = heap.warnings(star(110))
     assert warning.startswith("gw would keep about") and "esp32-s3" in warning
     most = int(warning.split("at most ")[1].split()[0])
     assert not list(heap.warnings(star(most))) and list(heap.warnings(star(most + 2)))
-    assert not list(heap.warnings(star(120, "esp32-s3")))
+    assert not list(heap.warnings(star(110, "esp32-s3")))
 
 
 def test_check_and_deploy_say_when_a_nodes_certificates_will_not_fit(capsys, tmp_path):

@@ -1,1 +1,1 @@
-"""Example sensor files. `sunrelay deploy` installs a node's one as `sensor`."""
+"""A node's sensors. `deploy` links only the drivers that the node's config names."""

@@ -1,12 +1,12 @@
-"""A voltage of 0.15 to 2.45 V, such as a soil probe's. Use a pin of ADC1: 32 to 39 on an ESP32."""
+"""A voltage, such as a soil probe's, on a pin of ADC1."""
 
 import machine
 
-UNITS = {"voltage": "V"}
-
 _SAMPLES = 8  # the ESP32's ADC is noisy
+_CLIPPED_V = 3.1  # any higher voltage reads the same
 
 
-def read(pin: int) -> dict:
+def read(pin: int) -> list:
     adc = machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB)
-    return {"voltage": sum(adc.read_uv() for _ in range(_SAMPLES)) / _SAMPLES / 1_000_000}
+    volts = sum(adc.read_uv() for _ in range(_SAMPLES)) / _SAMPLES / 1_000_000
+    return [volts if volts < _CLIPPED_V else None]

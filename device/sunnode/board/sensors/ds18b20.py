@@ -1,28 +1,36 @@
-"""A DS18B20 thermometer, with a 4.7 kOhm resistor from its data line to 3.3 V."""
+"""DS18B20 thermometers on one wire, each asked by its own address."""
 
-import time
+from binascii import unhexlify
 
 import ds18x20
 import machine
 import onewire
 
-UNITS = {"temperature": "°C"}
+from sunnode.board.sensors.driver import within
 
-# Steps of 0.25 °C, half the chip's accuracy. Its default 12 bits keep the board awake for 750 ms.
-_TEN_BITS = b"\x00\x00\x3f"
-_CONVERSION_MS = 190
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.board.sensors.driver import Steps
+
+# Some parts take 750 ms at any resolution, and a sleeping board's clock may run fast.
+_CONVERSION_MS = 780
 _POWER_ON_C = 85
 
 
-def read(pin: int) -> dict:
-    bus = ds18x20.DS18X20(onewire.OneWire(machine.Pin(pin)))
-    found = bus.scan()
-    if not found:
-        raise OSError("no DS18B20 on the pin")
-    bus.write_scratch(found[0], _TEN_BITS)
-    bus.convert_temp()
-    time.sleep_ms(_CONVERSION_MS)
-    temperature = bus.read_temp(found[0])
-    if temperature == _POWER_ON_C:
-        raise OSError("the DS18B20 did not convert")
-    return {"temperature": temperature}
+def read(pin: int, probes: list) -> "Steps":
+    """`probes` are addresses in hex. If there is none, the first that is found is kept there."""
+    wire = ds18x20.DS18X20(onewire.OneWire(machine.Pin(pin)))
+    if not probes:  # twice, since a probe can miss a scan and leave its place to another
+        probes += [rom.hex() for rom in max(wire.scan(), wire.scan(), key=len)[:1]]
+    wire.convert_temp()
+    yield _CONVERSION_MS
+    values: list = []
+    for probe in probes:
+        try:
+            celsius = wire.read_temp(unhexlify(probe))
+        except Exception:  # the stock driver raises no narrower kind for a wrong CRC
+            celsius = _POWER_ON_C
+        # A wire that is shorted to ground reads as zeros, and their CRC is right.
+        sound = celsius != _POWER_ON_C and any(wire.buf)  # type: ignore[attr-defined]
+        values.append(within(celsius, -55, 125) if sound else None)
+    return values or [None]

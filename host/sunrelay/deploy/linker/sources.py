@@ -18,7 +18,11 @@ _SWITCHES = ("id", "broker_ca", "ntp_host", "two_costs")
 
 def facts_of(config: dict[str, Any]) -> Facts:
     """The part of a config that decides which code a board can reach."""
-    switches = [(key, bool(config[key])) for key in _SWITCHES if key in config]
+    switches: list[tuple[str, Any]] = [
+        (key, bool(config[key])) for key in _SWITCHES if key in config
+    ]
+    if "sensors" in config:
+        switches.append(("sensors", tuple(sorted({row[0] for row in config["sensors"]}))))
     return (*((key, config.get(key)) for key in _CHOICES), *switches)
 
 
@@ -105,7 +109,9 @@ class _Specialiser(ast.NodeTransformer):
             case ast.Subscript(value=ast.Name(id="config"), slice=ast.Constant(value=key)):
                 return bool(self._facts.get(str(key))) if key in _SWITCHES else None
             case ast.Compare(ast.Constant(value=key), [ast.In()], [ast.Name(id="config")]):
-                return key in self._facts if key in _SWITCHES else None
+                return key in self._facts if key in (*_SWITCHES, "sensors") else None
+            case ast.Compare(ast.Name(id="sensor_kind"), [ast.Eq()], [ast.Constant(value=kind)]):
+                return None if kind in self._facts.get("sensors", ()) else False
             case ast.Compare(
                 ast.Subscript(value=ast.Name(id="config"), slice=ast.Constant(value=key))
                 | ast.Call(ast.Attribute(ast.Name(id="config"), "get"), [ast.Constant(value=key)]),

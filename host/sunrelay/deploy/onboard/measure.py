@@ -87,9 +87,12 @@ def sensing() -> dict:
     watts, total_us = [], 0
     for _ in range(3):
         time.sleep(2.5)
-        started = time.ticks_us()
-        read()  # type: ignore[misc]
-        total_us += time.ticks_diff(time.ticks_us(), started)
+        step: Any = 0
+        while isinstance(step, int):  # a wait, which a working board sleeps through
+            time.sleep_ms(step)
+            started = time.ticks_us()
+            step = read()  # type: ignore[misc]
+            total_us += time.ticks_diff(time.ticks_us(), started)
         watts.append(_watts())
     return {"watts": watts, "seconds": total_us / 3_000_000}
 

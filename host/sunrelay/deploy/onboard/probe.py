@@ -90,16 +90,6 @@ def read_divider() -> "float | None":
     return sum(adc.read_uv() for _ in range(8)) / 8_000_000 * config["divider"]
 
 
-def read_sensor() -> dict:
-    from sunnode.board import wiring
-
-    try:
-        values = wiring.sensor(config)()  # type: ignore[misc]
-        return {"values": {str(name): repr(value) for name, value in values.items()}}
-    except Exception as error:
-        return {"error": repr(error)}
-
-
 def try_broker() -> "list | None":
     """None if a message made it there and back. Otherwise the error's type and arguments."""
     broker = new_broker()

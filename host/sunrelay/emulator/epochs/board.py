@@ -12,6 +12,7 @@ from sunnode.ports import Ports
 from sunrelay.emulator.epochs.load import Load
 from sunrelay.emulator.world.physics import BOOT_J, DEEP_SLEEP_W
 from sunrelay.emulator.world.power import Plant
+from sunrelay.emulator.world.sensors import pulses_j
 from sunrelay.network.model import NodeSpec
 
 if TYPE_CHECKING:
@@ -27,7 +28,10 @@ Record = tuple[int, float, float, float, float, int]  # boot, harvested, consume
 class EpochBoard:
     """Times are Unix seconds."""
 
-    def __init__(self, spec: NodeSpec, config: dict[str, Any], plant: Plant, now_s: float) -> None:
+    def __init__(
+        self, spec: NodeSpec, config: dict[str, Any], plant: Plant, now_s: float, seed: int = 0
+    ) -> None:
+        self._seed = seed
         self.spec, self.config, self.plant = spec, config, plant
         self._ports = Ports(_NO_FLASH, bytes, plant.i2c, plant.adc)
         self._epoch_s: int = config["epoch_s"]
@@ -95,6 +99,8 @@ class EpochBoard:
         idle_j, traffic_j = load.idle_j, load.traffic_j(rate, flow)
         true_j = idle_j + traffic_j * self._cost_factor
         self._consumed_j = idle_j * self.supply.idle_scale + traffic_j * self.supply.packet_scale
+        if load.pays_for_pulses:
+            true_j += pulses_j(self._seed, epoch * self._epoch_s, (epoch + 1) * self._epoch_s)
         # Near empty it matters in which wake period the node sees that, so each is emulated.
         ample = self.plant.stored_j - true_j > self._near_empty_j
         steps = self._steps = self._coarse_steps if ample else self._fine_steps

@@ -46,7 +46,7 @@ class _Engine:
         for name, load in zip(routes.parents, routes.loads, strict=True):
             spec = network.nodes[name]
             plant = Plant(spec, run.weather, on_s, end_s, run.seed)
-            board = self.boards[name] = EpochBoard(spec, configs[name], plant, on_s)
+            board = self.boards[name] = EpochBoard(spec, configs[name], plant, on_s, run.seed)
             board.load = load
             board.rest(on_s, start_s)
             plant.take_ledger()

@@ -11,7 +11,7 @@ from sunnode.energy.costs import MICRO, STEP_MS, Costs
 from sunnode.link.schedule import FRAME_ITEM_BYTES, Schedule
 from sunnode.sensing.sampler import rate_for
 from sunrelay.emulator.world import physics
-from sunrelay.emulator.world.sensors import reading_ms
+from sunrelay.emulator.world.sensors import counts_pulses, parts_j, reading_ms
 from sunrelay.network.model import NodeSpec
 
 # An exchange: the wait for a tick at each end and two frames, and both boards' work
@@ -102,7 +102,9 @@ class Load:
         sensing_w = physics.AWAKE_W - physics.LIGHT_SLEEP_W if timed else 0
         other_ms = physics.STEP.ms * cpu_scale + collection_ms / physics.IDLE_COLLECTION_STEPS
         own_j = (blocked_ms + calls * physics.WAKE_MS) * sensing_w + calls * other_ms * awake_w
-        self.own_j = (own_j / 1000 + (node.sensing_j or 0)) * epoch_s
+        given = node.packet_j or node.sensing_j is not None
+        self.own_j = (own_j / 1000 + (node.sensing_j or 0 if given else parts_j(node))) * epoch_s
+        self.pays_for_pulses = bool(awake_w) and counts_pulses(node)
 
     def traffic_j(self, rate: float, flow: float) -> float:
         return self.control_j + self.flow_j * flow + self.own_j * rate

@@ -12,10 +12,11 @@ from sunrelay.emulator.frames.board import Board
 from sunrelay.emulator.frames.stage import Stage
 from sunrelay.emulator.run import Truth
 from sunrelay.emulator.world import physics
+from sunrelay.emulator.world.parts.wiring import Wiring
 from sunrelay.emulator.world.physics import AWAKE_W, LIGHT_SLEEP_W, RADIO_W, STEP, WAKE_MS
 from sunrelay.emulator.world.power import Plant
 from sunrelay.emulator.world.radio import NODE_BUFFER_BYTES
-from sunrelay.emulator.world.sensors import emulated_sensor
+from sunrelay.emulator.world.sensors import counts_pulses, emulated_sensor, pulses_j
 from sunrelay.network.model import NodeSpec
 
 _RADIANS_PER_MS = 2 * math.pi / 86_400_000
@@ -51,6 +52,7 @@ class NodeBoard(Board):
 
     firmware: Any = Node
     rehearsals = 1  # readings that its firmware throws away after each boot
+    wakes_by_pin = False  # whether each edge of a pulse is emulated, and so paid for
     buffer_bytes = NODE_BUFFER_BYTES
 
     def __init__(self, world: Stage, spec: NodeSpec, config: dict[str, Any]) -> None:
@@ -58,11 +60,13 @@ class NodeBoard(Board):
         run = world.run
         origin_s = world.origin_ms / 1000
         self.plant = Plant(spec, run.weather, origin_s, origin_s + world.last_ms / 1000, run.seed)
-        self.sensor: Any = emulated_sensor(spec, run.seed, self.time_s, run.weather.utc_offset_s)
+        self._fitted = emulated_sensor(spec, run.seed, self.time_s, run.weather.utc_offset_s)
+        self.sensor: Any = self._fitted
         self._clock_error = self.rng.uniform(-physics.CLOCK_ERROR, physics.CLOCK_ERROR)
         self._swing_phase = self.rng.uniform(0, 2 * math.pi)
         self._sleeps = run.network.link == "espnow" and run.network.sleep
         self._physical = self._sleeps and spec.idle_w is None
+        self._pays_for_pulses = self._physical and counts_pulses(spec) and not self.wakes_by_pin
         self._cost_factor = 1 + spec.cost_error
         self._sensing_j_per_ms = 0.0
         if self._sleeps and spec.packet_j is None and spec.sensing_j is None:
@@ -96,10 +100,13 @@ class NodeBoard(Board):
             cpu.do(physics.READING)
             self._sensing_ms += cpu.busy_ms - before_ms + WAKE_MS
             if not isinstance(found, int):
-                self._count_reading()
+                self._count_reading(self._fitted.wiring if self._fitted else None)
 
-    def _count_reading(self) -> None:
-        self._spent_j += (self.spec.sensing_j or 0) * self._cost_factor
+    def _count_reading(self, wiring: Wiring | None) -> None:
+        sensing_j = self.spec.sensing_j
+        if wiring and sensing_j is None and self.spec.packet_j is None:
+            sensing_j = wiring.take_j()
+        self._spent_j += (sensing_j or 0) * self._cost_factor
         if self.rehearsing:
             self.rehearsing -= 1
         else:
@@ -116,6 +123,8 @@ class NodeBoard(Board):
             return
         self._spent_j += physics.BOOT_J
         self.rehearsing = self.rehearsals
+        if self._fitted:
+            self._fitted.restart()
         plant = self.plant
         i2c = _TimedBus(plant.i2c, self._charge_i2c)
         ports = Ports(
@@ -152,7 +161,11 @@ class NodeBoard(Board):
         """Takes what has been spent from the battery. A flat battery switches the board off."""
         if now > self._drawn_at:
             self._draw(now, self._draw_w)
-        self.plant.advance((self.world.origin_ms + now) / 1000, self._spent_j)
+        origin_ms = self.world.origin_ms
+        if self._pays_for_pulses and self.core:
+            span_s = (origin_ms + self._settled_at) / 1000, (origin_ms + now) / 1000
+            self._spent_j += pulses_j(self.world.run.seed, *span_s)
+        self.plant.advance((origin_ms + now) / 1000, self._spent_j)
         self._taken_j += self._spent_j
         self._spent_j = 0.0
         self._settled_at = now

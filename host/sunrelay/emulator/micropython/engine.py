@@ -16,12 +16,15 @@ from sunrelay.emulator.micropython.packets import PUBLISH, SUBSCRIBE, publish_pa
 from sunrelay.emulator.micropython.remote import WIFI, ProcessStage, Remote, RemoteNode, mac_of
 from sunrelay.emulator.pace import Pace
 from sunrelay.emulator.run import Run, Sink, Tally
+from sunrelay.emulator.world.stand_ins import replacements
 from sunrelay.errors import InputError
 from sunrelay.mqtt.connection import parse_url
-from sunrelay.network.model import NodeSpec
+from sunrelay.network.model import FILE, NodeSpec
 from sunrelay.network.secrets import Secrets
 
 MOST_BOARDS = 200  # each takes about 12 MB and five file descriptors
+_BEGIN = [FILE, 0, None, 0, ["marker", [], "reading", False]]  # rows of sensors: fakes/marker.py
+_END = [FILE, 0, None, 0, ["marker", [], "read", False]]
 
 
 class ProcessWorld(World, ProcessStage):
@@ -54,10 +57,11 @@ class ProcessWorld(World, ProcessStage):
             broker, ntp = f"127.0.0.1:{wifi.broker_port}", f"127.0.0.1:{wifi.ntp_port}"
             network = replace(network, broker=broker, ntp=ntp)
         config = add_access(board.config, network, spec, secrets) | {"sensor": True}
+        if "sensors" in config:
+            config["sensors"] = [_BEGIN, *config["sensors"], _END]
         made = bundle.build(config, spec, self.origin_ms // 1000, self.compiled)
-        if spec.sensor:  # fakes/sensor.py takes its name, and calls it
-            name = "sensor.mpy" if self.compiled else "sensor.py"
-            made.firmware[f"user_{name}"] = made.firmware.pop(name)
+        for name, source in replacements(spec).items():
+            made.firmware[f"{name}.py"] = source.encode()  # found before any .mpy
         board.folder = self._scratch / str(spec.id)
         bundle.write(made, board.folder)
         self._remotes[spec.name] = board

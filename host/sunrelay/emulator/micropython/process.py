@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sunrelay.emulator.micropython import interpreter
-from sunrelay.emulator.world.sensors import FAKES
+from sunrelay.emulator.world.sandbox import FAKES
 
 RESET_CAUSES = {"power_on": 1, "reset": 2, "watchdog": 3, "deep_sleep": 4, "soft": 5}
 

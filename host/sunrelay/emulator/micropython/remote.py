@@ -143,7 +143,8 @@ class Remote(Board):
         return request
 
     def _failure(self, what: str) -> InputError:
-        suspect = self.spec.sensor.path if self.spec.sensor else "that it is version 1.23 or later"
+        files = [str(sensor.path) for sensor in self.spec.fitted if sensor.path]
+        suspect = " and ".join(files) or "that it is version 1.23 or later"
         return InputError(f"The MicroPython process of {self.name} {what}. Check {suspect}.")
 
     def _follow_radio(self, now: float, request: Request) -> None:
@@ -217,6 +218,7 @@ class RemoteNode(Remote, NodeBoard):
     """With the battery, the imperfect clock and the accounts of any emulated node."""
 
     _sensing = False
+    wakes_by_pin = True
     _charged_ms = 0.0  # of the work since it last waited
 
     def _run_firmware(self, now: float, cause: str) -> None:
@@ -227,7 +229,7 @@ class RemoteNode(Remote, NodeBoard):
                 climate = Climate(self.name, run.seed, run.weather.utc_offset_s)
                 self._chips = pins.Chips(self.spec, self.plant, climate)
             self._spent_j += physics.BOOT_J
-            self.rehearsing = self.rehearsals
+            self.rehearsing, self._sensing = self.rehearsals, False
             self._draw(now, self._watts(False))
             self.boots.append([len(self.boots), 0])
             super()._run_firmware(now, cause)
@@ -281,13 +283,12 @@ class RemoteNode(Remote, NodeBoard):
         if name == "reading":
             self._charge_awake(0.0)
             self._sensing = True
-            return int(self.time_s()), None if self.spec.sensor else self.plant.battery_v()
+            return self.plant.battery_v()
         if name == "read":
             self.cpu.do(physics.READING)
             self._charge_awake(0.0)
             self._sensing = False
-            if args[0]:
-                self._count_reading()
+            self._count_reading(self._chips.wiring)
         if name == "join" and self.spec.idle_w is None:  # beyond the radio's steady draw meanwhile
             self._spent_j += physics.WIFI_JOIN_J - physics.RADIO_W * physics.WIFI_JOIN_MS / 1000
         return super()._do(now, name, args)

@@ -1,25 +1,26 @@
-"""Runs a user's sensor file under CPython, on the same fake hardware that MicroPython gets."""
+"""A node's sensors under CPython: the board's own drivers, on the emulated parts."""
 
-import builtins
-import errno
-import time
 from collections.abc import Callable
-from contextlib import suppress
-from functools import lru_cache
-from pathlib import Path
-from types import CodeType, ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
-from sunrelay.emulator.world.climate import Climate
+from sunrelay.emulator.world import physics
+from sunrelay.emulator.world.climate import Climate, rain_tips
+from sunrelay.emulator.world.parts import contact
+from sunrelay.emulator.world.parts.wiring import Wiring
+from sunrelay.emulator.world.sandbox import LocalWorld, Sandbox
+from sunrelay.emulator.world.stand_ins import replacements, stand_ins
 from sunrelay.files.text import read_text
+from sunrelay.network.board_config import sensor_module, sensor_rows
 from sunrelay.network.model import NodeSpec
 
-FAKES = Path(__file__).with_name("fakes")
-
 _MOST_CALLS = 100
-_CALLS_PER_MS = 200
-_FAKED = {"machine", "time", "dht", "onewire", "ds18x20"}
-_OLD_NAMES = {f"u{name}": name for name in ("machine", "time", "struct", "binascii", "json")}
+_RESTED_MS = 5000
+_I2C_WRITE_MS = 1  # with its share of the reads and the arithmetic that go with it
+_COLLECTING_MS = sum(physics.COLLECTION_MS) / 2 / physics.IDLE_COLLECTION_STEPS  # a wake's share
+_PULSE_MS = contact.WAKES * (
+    contact.LATENCY_MS + physics.WAKE_MS + physics.STEP.ms + _COLLECTING_MS
+)
+PULSE_J = _PULSE_MS * (physics.AWAKE_W - physics.LIGHT_SLEEP_W) / 1000
 
 
 class EmulatedSensor:
@@ -28,119 +29,105 @@ class EmulatedSensor:
     def __init__(
         self, node: NodeSpec, seed: int, clock: Callable[[], float], utc_offset_s: float
     ) -> None:
-        assert node.sensor
-        self._world = _World(Climate(node.name, seed, utc_offset_s), clock, node.chip)
-        self._modules = _Modules(self._world)
-        self._code = _compile(read_text(node.sensor.path), str(node.sensor.path))
-        self._pin = node.sensor_pin
+        self._node = node
         self._clock = clock
-        self._file: ModuleType | None = None
+        self.wiring = Wiring(node, Climate(node.name, seed, utc_offset_s))
+        self._stand_ins = stand_ins(node, self.wiring)
+        self._files = _files(node)
+        self._read: Callable[[], dict | int] | None = None
         self.blocked_ms = 0  # how long its last call kept the board awake
 
+    def restart(self) -> None:
+        """As at a boot: a reading under way, and any count of pulses, are gone."""
+        self._read = None
+
     def __call__(self) -> dict | int:
-        world = self._world
-        world.catch_up()
-        began_ms = world.now_ms
-        try:
-            if self._file is None:  # as on a board, a file that fails to import fails each reading
-                self._file = self._modules.run("sensor", self._code)
-            if not hasattr(self._file, "emulated"):
-                return self._file.read(self._pin)
-            with suppress(Exception):  # only for the time that it takes
-                self._file.read(self._pin)
-            return self._file.emulated(int(self._clock()))
-        finally:
-            self.blocked_ms = world.now_ms - began_ms
+        read = self._read = self._read or self._boot()
+        self._world.catch_up(self._clock())
+        began_ms = self._world.now_ms
+        found = read()
+        self.blocked_ms = self._world.now_ms - began_ms
+        return found
+
+    def _boot(self) -> Callable[[], dict | int]:
+        node = self._node
+        self._world = LocalWorld(self._answer, node.chip)
+        self._world.catch_up(self._clock())
+        config = {"sensors": sensor_rows(node), "values": list(node.units)}
+        pins = {"sda_pin": node.sda_pin, "scl_pin": node.scl_pin}
+        return Sandbox(self._world, self._files).load("sunnode.board.wiring").sensor(config | pins)
+
+    def _answer(self, name: str, args: list[Any], time_s: float) -> Any:
+        if name == "stand_in":
+            return self._stand_ins[args[0]].play(time_s)
+        if name == "i2c_write":
+            self._world.wait(_I2C_WRITE_MS)
+        return self.wiring.answer(name, args, time_s)
 
 
 def emulated_sensor(
     node: NodeSpec, seed: int, clock: Callable[[], float], utc_offset_s: float = 0
 ) -> EmulatedSensor | None:
-    return EmulatedSensor(node, seed, clock, utc_offset_s) if node.sensor else None
+    return EmulatedSensor(node, seed, clock, utc_offset_s) if node.units else None
+
+
+def _files(node: NodeSpec) -> dict[str, tuple[str, str]]:
+    paths = {sensor_module(place): one.path for place, one in enumerate(node.fitted) if one.path}
+    others = replacements(node)
+    return {name: (others.get(name) or read_text(path), str(path)) for name, path in paths.items()}
+
+
+def counts_pulses(node: NodeSpec) -> bool:
+    return any(sensor.kind == "pulses" for sensor in node.fitted)
+
+
+def pulses_j(seed: int, since_s: float, until_s: float) -> float:
+    """What a sleeping board spends on being woken by its rain gauge."""
+    return PULSE_J * len(rain_tips(seed, since_s, until_s))
+
+
+class _Trial(NamedTuple):
+    awake_ms: int
+    span_ms: int
+    calls: int
+    parts_j: float
+
+
+_trials: dict[str, _Trial] = {}  # by all that decides one: many nodes have the same sensors
 
 
 def reading_ms(node: NodeSpec) -> tuple[int, int, int]:
     """What one reading takes: the time awake, the time from end to end, and the calls."""
+    return _trial(node)[:3]
+
+
+def parts_j(node: NodeSpec) -> float:
+    """What the sensors themselves draw for one reading."""
+    return _trial(node).parts_j
+
+
+def _trial(node: NodeSpec) -> _Trial:
+    if not node.units:
+        return _Trial(0, 0, 1, 0.0)
+    key = repr((node.fitted, node.chip, [one.path.read_bytes() for one in node.fitted if one.path]))
+    if key not in _trials:
+        _trials[key] = _second_reading(node)
+    return _trials[key]
+
+
+def _second_reading(node: NodeSpec) -> _Trial:
+    """The first also imports files and looks for probes."""
     now_ms = 0
-    sensor = emulated_sensor(node, 0, lambda: now_ms / 1000)
-    awake_ms = calls = 0
-    while sensor and calls < _MOST_CALLS:
-        found = None
-        with suppress(Exception):  # a sensor that fails takes its time all the same
+    sensor = EmulatedSensor(node, 0, lambda: now_ms / 1000, 0)
+    for _ in range(2):
+        began_ms = now_ms = now_ms + _RESTED_MS
+        awake_ms = calls = 0
+        found: dict | int = 0
+        while isinstance(found, int) and calls < _MOST_CALLS:
+            now_ms += found
             found = sensor()
-        awake_ms += sensor.blocked_ms
-        now_ms += sensor.blocked_ms + (found if isinstance(found, int) else 0)
-        calls += 1
-        if not isinstance(found, int):
-            break
-    return awake_ms, now_ms, max(1, calls)
-
-
-@lru_cache(maxsize=64)
-def _compile(source: str, filename: str) -> CodeType:
-    return compile(source, filename, "exec")
-
-
-@lru_cache
-def _fake(name: str) -> CodeType:
-    path = FAKES / f"{name}.py"
-    return compile(path.read_bytes(), str(path), "exec")
-
-
-class _World:
-    """Stands in for fakes/world.py. Waiting moves only this sensor's own clock."""
-
-    def __init__(self, climate: Climate, clock: Callable[[], float], chip: str) -> None:
-        self._climate = climate
-        self._clock = clock
-        self.now_ms = self._busy_calls = 0
-        self.radio = 0
-        self.facts = {"cause": 1, "rtc": "", "mac": "020000000000", "chip": chip}
-
-    def catch_up(self) -> None:
-        self.now_ms = max(self.now_ms, int(self._clock() * 1000))
-
-    def wait(self, duration_ms: int, how: str = "awake") -> None:
-        self.now_ms += duration_ms
-
-    def busy(self) -> None:
-        self._busy_calls += 1
-        self.now_ms += not self._busy_calls % _CALLS_PER_MS
-
-    def call(self, name: str, *args: Any) -> Any:
-        if name == "air":
-            return self._climate.air(self._clock())
-        if name == "adc":
-            return self._climate.probe_uv(self._clock())
-        if name == "i2c_scan":
-            return []
-        raise OSError(errno.ENODEV, "this part is not emulated: give the sensor file emulated()")
-
-
-class _Modules:
-    """One board's imports, kept apart from this process's and from other boards'."""
-
-    def __init__(self, world: _World) -> None:
-        self._loaded: dict[str, Any] = {
-            "world": world,
-            "micropython": SimpleNamespace(const=_same, native=_same, viper=_same),
-        }
-        self._builtins = vars(builtins) | {"__import__": self._import, "const": _same}
-
-    def run(self, name: str, code: CodeType) -> ModuleType:
-        module = ModuleType(name)
-        vars(module)["__builtins__"] = self._builtins
-        exec(code, vars(module))
-        return module
-
-    def _import(self, name: str, importer: dict | None = None, *args: Any) -> Any:
-        if name == "utime" and importer and importer["__name__"] == "time":
-            return time  # the fake is built on the real one
-        name = _OLD_NAMES.get(name, name)
-        if name in _FAKED and name not in self._loaded:
-            self._loaded[name] = self.run(name, _fake(name))
-        return self._loaded.get(name) or builtins.__import__(name, importer, *args)
-
-
-def _same(value: Any) -> Any:
-    return value
+            awake_ms += sensor.blocked_ms
+            now_ms += sensor.blocked_ms
+            calls += 1
+        trial = _Trial(awake_ms, now_ms - began_ms, calls, sensor.wiring.take_j())
+    return trial

@@ -1,34 +1,35 @@
-"""A DHT22 or DHT11, which does not answer within two seconds of its last measurement."""
+"""MicroPython's DHT drivers. They block, and take frost to be sent as a sign and a size."""
 
 import world
 from machine import Pin
 
-_ETIMEDOUT = 116
-_REST_MS = 2000
-_TRANSFER_MS = 23
+_BLOCKS_MS = 268
+_TRANSFER_MS = 4
 
 
 class DHT22:
-    _rested_ms = 0  # one chip, however many drivers are made for it
-    _digits = 1
-
     def __init__(self, pin: Pin) -> None:
-        pin.init(Pin.OPEN_DRAIN)
-        self._air = (0.0, 0.0)
+        self.pin = pin
+        self.buf = bytearray(5)
 
     def measure(self) -> None:
-        if world.now_ms < DHT22._rested_ms:
-            raise OSError(_ETIMEDOUT)
+        self.pin.init(Pin.OPEN_DRAIN)
+        world.wait(_BLOCKS_MS)
+        data = bytes.fromhex(world.call("dht", self.pin.id))
         world.wait(_TRANSFER_MS)
-        DHT22._rested_ms = world.now_ms + _REST_MS
-        self._air = world.call("air")
+        self.buf[:] = data + bytes([sum(data) % 256])
 
     def temperature(self) -> float:
-        return round(self._air[0], self._digits)
+        sign, tenths = divmod(int.from_bytes(self.buf[2:4], "big"), 0x8000)
+        return (-tenths if sign else tenths) / 10
 
     def humidity(self) -> float:
-        return round(self._air[1], self._digits)
+        return int.from_bytes(self.buf[:2], "big") / 10
 
 
 class DHT11(DHT22):
-    _digits = 0
+    def temperature(self) -> float:
+        return round(super().temperature())
+
+    def humidity(self) -> float:
+        return round(super().humidity())

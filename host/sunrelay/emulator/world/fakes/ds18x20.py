@@ -1,27 +1,32 @@
-"""A DS18B20. Read before its conversion ends, it gives the one before: at first, 85 °C."""
+"""MicroPython's DS18B20 driver."""
 
-import world
-from onewire import OneWire
+import struct
+
+from onewire import OneWire, OneWireError
+
+# A reset takes 1 ms, and a byte 0.6.
+_CONVERT_MS, _WRITE_MS, _READ_MS = 3, 9, 13
 
 
 class DS18X20:
-    # One chip, however many drivers are made for it.
-    _bits = 12
-    _held_c = 85.0
-    _ready_ms: "int | None" = None
-
     def __init__(self, bus: OneWire) -> None:
+        self.ow = bus
         self.scan = bus.scan
-
-    def write_scratch(self, rom: bytes, scratch: bytes) -> None:
-        DS18X20._bits = 9 + (scratch[2] >> 5 & 3)
+        self.buf = bytearray(9)
 
     def convert_temp(self) -> None:
-        DS18X20._ready_ms = world.now_ms + (750 >> 12 - self._bits)
+        if not self.ow.transfer(_CONVERT_MS, "convert"):
+            raise OneWireError
+
+    def write_scratch(self, rom: bytes, settings: bytes) -> None:
+        self.ow.transfer(_WRITE_MS, "configure", rom.hex(), settings.hex())
+
+    def read_scratch(self, rom: bytes) -> bytearray:
+        data = self.ow.transfer(_READ_MS, "read", rom.hex())
+        self.buf[:8] = bytes.fromhex(data or "ff" * 8)
+        if not data:
+            raise Exception("CRC error")
+        return self.buf
 
     def read_temp(self, rom: bytes) -> float:
-        if self._ready_ms is not None and world.now_ms >= self._ready_ms:
-            steps_per_c = 1 << self._bits - 8
-            DS18X20._held_c = round(world.call("air")[0] * steps_per_c) / steps_per_c
-            DS18X20._ready_ms = None
-        return self._held_c
+        return struct.unpack_from("<h", self.read_scratch(rom))[0] / 16

@@ -1,10 +1,24 @@
-"""The ESP32's own module, as far as it tells of ESP-IDF's memory."""
+"""The ESP32's own module, as far as it tells of ESP-IDF's memory and wakes by a pin."""
 
+import edges
+import machine
 import world
 
 HEAP_DATA = 4
 
 _FREE_BYTES = 41_000  # on a plain ESP32 with Wi-Fi, once MicroPython's heap has doubled
+_EXT0_PINS = {
+    "esp32": (0, 2, 4, 12, 13, 14, 15, 25, 26, 27, 32, 33, 34, 35, 36, 37, 38, 39),
+    "esp32-s2": range(22),
+    "esp32-s3": range(22),
+}.get(world.facts.get("chip", "esp32"))
+
+if _EXT0_PINS:
+
+    def wake_on_ext0(pin: "machine.Pin | None", level: bool) -> None:
+        if pin and pin.id not in (_EXT0_PINS or ()):
+            raise ValueError("invalid pin")
+        machine.ext0 = (edges.line(pin), int(level)) if pin else None
 
 
 def idf_heap_info(capabilities: int) -> list:

@@ -2,9 +2,15 @@
 
 import time
 
+import edges
 import world
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET, SOFT_RESET = 1, 2, 3, 4, 5
+EXT0_WAKE, TIMER_WAKE = 2, 4
 
 _RTC_MEMORY_BYTES = 2048
 _ETIMEDOUT = 116
@@ -16,6 +22,12 @@ _PINS, _NO_SUCH_PINS, _FIRST_INPUT_ONLY_PIN, _ADC1_PINS, _ADC2_PINS = {
     "esp32-c3": (22, range(14, 20), 22, range(5), (5,)),
     "esp32-c6": (24, (12, 13), 24, range(7), ()),
 }[world.facts.get("chip", "esp32")]
+_KEEPS_OUTPUTS = world.facts.get("chip", "esp32") == "esp32"  # through a light sleep, unheld
+
+ext0: "tuple[edges.Line, int] | None" = None  # what may end a sleep; the module esp32 sets it
+_wake_reason = 0
+_levels = bytearray(_PINS)
+_outputs: dict = {}  # whether each is held
 
 
 def reset_cause() -> int:
@@ -40,12 +52,31 @@ def _before_sleep(duration_ms: int) -> None:
 
 
 def lightsleep(duration_ms: int = 0) -> None:
+    global _wake_reason
     _before_sleep(duration_ms)
-    world.wait(duration_ms, "light")
+    let_go = [pin for pin in _outputs if _levels[pin] and not (_KEEPS_OUTPUTS or _outputs[pin])]
+    for pin in let_go:
+        world.call("drive", pin, 0)
+    world.asleep, _wake_reason = True, TIMER_WAKE
+    try:
+        if not ext0:
+            world.wait(duration_ms, "light")
+        elif ext0[0].sleep(duration_ms, ext0[1]):
+            _wake_reason = EXT0_WAKE
+    finally:
+        world.asleep = False
+    for pin in let_go:
+        world.call("drive", pin, 1)
+
+
+def wake_reason() -> int:
+    return _wake_reason
 
 
 def deepsleep(duration_ms: int = 0) -> None:
     _before_sleep(duration_ms)
+    if ext0:
+        world.forbid("went into deep sleep with a pin set to wake it")
     world.restart("deep_sleep", duration_ms)
 
 
@@ -84,33 +115,62 @@ class RTC:
 
 
 class Pin:
+    """Its state is the pin's, however many objects are made for it."""
+
     IN, OUT, OPEN_DRAIN = 1, 3, 7
     PULL_DOWN, PULL_UP = 1, 2
+    IRQ_RISING, IRQ_FALLING = edges.IRQ_RISING, edges.IRQ_FALLING
 
-    def __init__(self, id: int, mode: int = IN, pull: "int | None" = None, value: int = 0) -> None:
+    def __init__(self, id: int, *settings: "Any", **more: "Any") -> None:
         if not 0 <= id < _PINS or id in _NO_SUCH_PINS:
             raise ValueError("invalid pin")
         self.id = id
-        self.init(mode, pull, value)
+        self.init(*settings, **more)
 
-    def init(self, mode: int = IN, pull: "int | None" = None, value: int = 0) -> None:
-        if mode != Pin.IN and self.id >= _FIRST_INPUT_ONLY_PIN:
+    def init(
+        self,
+        mode: "int | None" = None,
+        pull: "int | None" = -1,
+        value: "int | None" = None,
+        hold: "bool | None" = None,
+        drive: "int | None" = None,
+    ) -> None:
+        if mode in (Pin.OUT, Pin.OPEN_DRAIN) and self.id >= _FIRST_INPUT_ONLY_PIN:
             raise ValueError("pin can only be input")
-        self._level = 1 if mode == Pin.IN and pull == Pin.PULL_UP else value
+        if mode is not None and self.id in edges.lines:
+            edges.lines[self.id].hand(False)
+        if mode == Pin.OUT:
+            _outputs.setdefault(self.id, False)
+        if hold is not None and self.id in _outputs:
+            _outputs[self.id] = False
+        if value is not None:
+            self.value(value)
+        elif pull == Pin.PULL_UP:
+            _levels[self.id] = 1
+        if hold and self.id in _outputs:
+            _outputs[self.id] = True
 
     def value(self, level: "int | None" = None) -> "int | None":
         if level is None:
-            return self._level
-        self._level = 1 if level else 0
+            world.busy()
+            return edges.lines[self.id].value() if self.id in edges.lines else _levels[self.id]
+        if not _outputs.get(self.id) and _levels[self.id] != bool(level):
+            _levels[self.id] = int(bool(level))
+            if self.id in _outputs:
+                world.call("drive", self.id, _levels[self.id])
         return None
 
     __call__ = value
 
     def on(self) -> None:
-        self._level = 1
+        self.value(1)
 
     def off(self) -> None:
-        self._level = 0
+        self.value(0)
+
+    def irq(self, handler: "Any" = None, trigger: int = IRQ_RISING | IRQ_FALLING) -> None:
+        line = edges.line(self)
+        line.handler, line.trigger = handler, trigger
 
 
 class ADC:
@@ -159,7 +219,7 @@ class I2C:
         world.call("i2c_write", self._pins, address, register, bytes(data).hex())
 
     def readfrom(self, address: int, size: int, stop: bool = True) -> bytes:
-        return self.readfrom_mem(address, 0, size)
+        return bytes.fromhex(world.call("i2c_read", self._pins, address, None, size))
 
     def writeto(self, address: int, data: bytes, stop: bool = True) -> int:
         self.writeto_mem(address, data[0] if data else 0, data[1:])

@@ -1,6 +1,13 @@
-"""A 1-Wire bus with one DS18B20 on it; ds18x20.py is the chip."""
+"""MicroPython's 1-Wire bus. The processor times each bit itself, so every transfer blocks."""
 
+import world
 from machine import Pin
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+_SEARCH_MS = 20  # for each address: 200 bits of 70 us, and the Python between them
 
 
 class OneWireError(Exception):
@@ -9,7 +16,15 @@ class OneWireError(Exception):
 
 class OneWire:
     def __init__(self, pin: Pin) -> None:
+        self.pin = pin
         pin.init(Pin.OPEN_DRAIN, Pin.PULL_UP)
 
+    def transfer(self, duration_ms: int, action: str, *args: str) -> "Any":
+        """Only the fakes have this."""
+        world.wait(duration_ms)
+        return world.call("wire", self.pin.id, action, *args)
+
     def scan(self) -> list:
-        return [bytearray(b"\x28\x01\x00\x00\x00\x00\x00\x29")]
+        found = self.transfer(1, "scan")
+        world.wait(_SEARCH_MS * len(found))
+        return [bytearray(bytes.fromhex(rom)) for rom in found]

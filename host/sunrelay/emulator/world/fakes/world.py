@@ -19,6 +19,7 @@ _line = open(int(uos.getenv("SUNRELAY_WORLD_FD") or ""), "r+b")  # noqa: SIM115
 now_ms = 0  # by the board's own clock, not wrapped
 radio = 0  # the channel that the radio is on; 0 when it is off
 scanning = False  # looking for the access point, and deaf
+asleep = False
 access_point = 0  # its channel; 0 when it is down
 watchdog_ms: "int | None" = None  # when it bites
 rtc_memory = b""

@@ -1,0 +1,10 @@
+"""What `doctor` says of one part of a board."""
+
+from typing import Literal, NamedTuple
+
+
+class Finding(NamedTuple):
+    check: str
+    result: Literal["ok", "warn", "fail"]
+    detail: str
+    cure: str = ""

@@ -1,0 +1,113 @@
+"""Runs a board's sensor code under CPython, on the same fake hardware that MicroPython gets."""
+
+import builtins
+import time
+from collections.abc import Callable
+from functools import lru_cache
+from pathlib import Path
+from types import CodeType, ModuleType, SimpleNamespace
+from typing import Any
+
+from sunrelay.bundled import FIRMWARE
+
+FAKES = Path(__file__).with_name("fakes")
+
+_CALLS_PER_MS = 200
+_FAKED = {"machine", "time", "dht", "onewire", "ds18x20", "esp32", "edges", "stand_in"}
+_OLD_NAMES = {f"u{name}": name for name in ("machine", "time", "struct", "binascii", "json")}
+_DRIVERS = "sunnode.board."
+
+
+class LocalWorld:
+    """Stands in for fakes/world.py. Waiting moves only its own clock, which is Unix time."""
+
+    def __init__(self, answer: Callable[[str, list[Any], float], Any], chip: str) -> None:
+        self._answer = answer
+        self.now_ms = self._busy_calls = self.radio = 0
+        self.asleep = False
+        self.listeners: list[Callable[[], None]] = []
+        self.facts = {"cause": 1, "rtc": "", "mac": "020000000000", "chip": chip}
+
+    def catch_up(self, time_s: float) -> None:
+        self.wait(max(0, int(time_s * 1000) - self.now_ms))
+
+    def wait(self, duration_ms: int, how: str = "awake") -> None:
+        self.now_ms += duration_ms
+        for listener in self.listeners:
+            listener()
+
+    def busy(self) -> None:
+        self._busy_calls += 1
+        self.now_ms += not self._busy_calls % _CALLS_PER_MS
+
+    def call(self, name: str, *args: Any) -> Any:
+        return self._answer(name, list(args), self.now_ms / 1000)
+
+
+class Sandbox:
+    """One board's imports, kept apart from this process's and from other boards'.
+
+    `files` are more modules, by name: each one's source, and the file to name in its errors.
+    """
+
+    def __init__(self, world: LocalWorld, files: dict[str, tuple[str, str]]) -> None:
+        self._files = files
+        self._loaded: dict[str, Any] = {
+            "world": world,
+            "micropython": SimpleNamespace(const=_same, native=_same, viper=_same),
+        }
+        self._builtins = vars(builtins) | {"__import__": self._import, "const": _same}
+
+    def new_module(self, name: str) -> ModuleType:
+        module = ModuleType(name)
+        vars(module)["__builtins__"] = self._builtins
+        return module
+
+    def load(self, name: str) -> Any:
+        """None for a module that is the host's own."""
+        if name not in self._loaded:
+            code = _compile(*self._files[name]) if name in self._files else _shipped(name)
+            if code is None:
+                return None
+            module = self.new_module(name)
+            exec(code, vars(module))
+            self._loaded[name] = module
+        return self._loaded[name]
+
+    def _import(
+        self,
+        name: str,
+        importer: dict | None = None,
+        scope: dict | None = None,
+        wanted: tuple[str, ...] | None = (),
+        level: int = 0,
+    ) -> Any:
+        if name == "utime" and importer and importer["__name__"] == "time":
+            return time  # the fake is built on the real one
+        name = _OLD_NAMES.get(name, name)
+        if not (module := self.load(name)):
+            return builtins.__import__(name, importer, scope, wanted or (), level)
+        for inner in wanted or ():
+            if not hasattr(module, inner) and (found := self.load(f"{name}.{inner}")):
+                setattr(module, inner, found)
+        return module
+
+
+@lru_cache(maxsize=64)
+def _compile(source: str, filename: str) -> CodeType:
+    return compile(source, filename, "exec")
+
+
+@lru_cache
+def _shipped(name: str) -> CodeType | None:
+    """A fake's code, or a driver's."""
+    place = FIRMWARE.joinpath(*name.split(".")[1:])
+    drivers = [place / "__init__.py", place.with_suffix(".py")] if name.startswith(_DRIVERS) else []
+    for path in [FAKES / f"{name}.py"] if name in _FAKED else drivers:
+        if path.is_file():
+            return compile(path.read_bytes(), str(path), "exec")
+    return None
+
+
+def _same(value: Any) -> Any:
+    return value

@@ -1,0 +1,80 @@
+"""Several sensors on one board, and the user's own files, under real MicroPython."""
+
+import pytest
+
+from support.sensors import PROBES, SensorRig
+
+HEAD = 'UNITS = {"a": "m", "b": "m"}\n'
+VOLTS = """
+import machine
+UNITS = {"volts": "V"}
+def read(pin):
+    return {"volts": machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB).read_uv() / 1e6}
+"""
+
+
+@pytest.mark.parametrize(
+    ("source", "error"),
+    [
+        ("import missing\ndef read(pin): pass", "ImportError"),
+        ("def read(pin):\n    yield 5\n    raise OSError(19)", "ENODEV"),
+        ("def read(pin):\n    return {'a': 1}", "KeyError: b"),
+        ("def read(pin):\n    return 5", "TypeError"),
+        ("def read(pin):\n    return {'a': 1, 'b': 'wet'}", "ValueError"),
+        ("def read(pin):\n    yield {'a': 1, 'b': 2}", "TypeError"),
+        ("def read(pin):\n    while True:\n        yield 100_000", "waits too long"),
+        ("def read(pin):\n    return {'a': None, 'b': float('nan')}", "no value"),
+    ],
+)
+def test_a_failing_file_nulls_only_its_own_values(tmp_path, source, error):
+    sensors = '"sht4x", { kind = "own.py", pin = 5 }, { kind = "adc", pin = 34 }'
+    for found in SensorRig(tmp_path, sensors, own=HEAD + source).readings(2):
+        said = found.pop("")
+        assert said.startswith("a: ") and error in said
+        expected = {"temperature": 21.37, "humidity": 48.26, "voltage": 1.95, "a": None, "b": None}
+        assert found == pytest.approx(expected, abs=0.01)
+
+
+def test_a_file_may_leave_a_value_out_without_being_flagged(tmp_path):
+    source = HEAD + "def read(pin):\n    return {'a': pin, 'b': None}"
+    rig = SensorRig(tmp_path, '{ kind = "own.py", pin = 5, name = "well" }', own=source)
+    assert rig.reading() == {"well_a": 5, "well_b": None}
+
+
+def test_two_failures_are_both_told_and_a_pin_that_the_board_lacks_is_one(tmp_path):
+    rig = SensorRig(tmp_path, f'{{ kind = "pulses", pin = 24 }}, "bme280", {PROBES}')
+    rig.wiring.on_bus.clear()
+    found = rig.reading()
+    assert found["soil"] == 21.375
+    assert found[""].startswith("pulses: ValueError: invalid pin; temperature: OSError")
+
+
+def test_a_file_shares_the_bus_and_sleeps_through_its_wait(tmp_path):
+    source = """
+UNITS = {"raw": ""}
+def read(pin, i2c):
+    i2c.writeto(0x44, b"\\xfd")
+    yield 5000
+    return {"raw": i2c.readfrom(0x44, 6)[0]}
+"""
+    rig = SensorRig(tmp_path, '"sht4x", "own.py"', own=source)
+    assert rig.reading()["raw"] == int((21.37 + 45) / 175 * 256)
+    assert rig.waited_ms("light") > 5000 and rig.waited_ms("awake") == 0
+
+
+@pytest.mark.parametrize(("chip", "pin", "power_pin"), [("esp32", 34, 25), ("esp32-s3", 4, 5)])
+def test_a_probe_has_power_only_for_its_warm_up_and_reading(tmp_path, chip, pin, power_pin):
+    sensor = f'{{ kind = "own.py", pin = {pin}, power_pin = {power_pin}, warm_ms = 100 }}'
+    rig = SensorRig(tmp_path, sensor, f'chip = "{chip}"', own=VOLTS)
+    assert rig.readings(2, apart_ms=900) == [{"volts": pytest.approx(1.95)}] * 2
+    switched = [(at_ms, request.args[1]) for at_ms, request in rig.requests("drive")]
+    assert switched == [(0, 1), (100, 0), (1000, 1), (1100, 0)]
+    assert rig.wiring.take_j() == pytest.approx(0.2 * 0.005 * 3.3)
+
+
+def test_power_goes_off_after_a_failure_and_a_dht22_gets_its_two_seconds(tmp_path):
+    sensors = '{ kind = "own.py", pin = 5, power_pin = 25 }, { kind = "dht22", power_pin = 26 }'
+    rig = SensorRig(tmp_path, sensors, own=HEAD + "def read(pin):\n    raise OSError(19)")
+    assert rig.reading()["humidity"] == pytest.approx(48.3)
+    switched = [request.args for _, request in rig.requests("drive")]
+    assert switched == [[25, 1], [25, 0], [26, 1], [26, 0]]
