@@ -1,21 +1,26 @@
 """Runs the fault campaign. Exits 1 if a seed fails, and prints the command that replays it."""
 
 import argparse
+import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
-from campaign.checks import CHECKS, check
+from campaign.audit import audit
 from campaign.sabotage import BREAKS, broken
 from campaign.scenario import draw
+from campaign.verdict import Verdict
 
 
-def run_seed(sabotage: str | None, seed: int) -> dict[str, list[str]]:
+def run_seed(sabotage: str | None, seed: int) -> tuple[Verdict, float]:
+    """With the seconds of CPU that it took."""
+    began_s = time.process_time()
     with broken(sabotage):
         try:
-            return check(draw(seed))
+            verdict = audit(draw(seed))
         except Exception:
-            return {"crash": [traceback.format_exc()]}
+            verdict = Verdict({"crash": [traceback.format_exc()]})
+    return verdict, time.process_time() - began_s
 
 
 def main() -> int:
@@ -23,28 +28,32 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seeds", type=int, default=1000, help="how many")
     parser.add_argument("--jobs", type=int)
-    parser.add_argument("--break", dest="sabotage", choices=CHECKS, help="break the firmware")
+    parser.add_argument("--break", dest="sabotage", choices=BREAKS, help="break the firmware")
     args = parser.parse_args()
     seeds = range(args.first, args.first + args.seeds)
     if args.sabotage:
-        print(f"Broken on purpose: {BREAKS[args.sabotage][0]}")
+        print(f"Broken on purpose: {BREAKS[args.sabotage].what}")
     if len(seeds) == 1:
-        scenario = draw(args.first)
-        print(scenario.text, *scenario.faults, sep="\n")
-        print(f"loss {scenario.loss}, from {scenario.start} at {scenario.hour}:00")
-    failed = 0
+        print(draw(args.first))
+    failed, cpu_s = 0, 0.0
+    nearest: dict[str, tuple[float, int]] = {}
     with ProcessPoolExecutor(args.jobs) as pool:
-        for seed, found in zip(
-            seeds, pool.map(partial(run_seed, args.sabotage), seeds), strict=True
-        ):
-            failed += bool(found)
-            for name, complaints in found.items():
+        results = pool.map(partial(run_seed, args.sabotage), seeds)
+        for seed, (verdict, seconds) in zip(seeds, results, strict=True):
+            failed += bool(verdict.complaints)
+            cpu_s += seconds
+            for name, share in verdict.nearness.items():
+                if name not in verdict.complaints:
+                    nearest[name] = max((share, seed), nearest.get(name, (0.0, seed)))
+            for name, complaints in verdict.complaints.items():
                 print(f"seed {seed}, {name}: {complaints[0]}")
-            if found:
+            if verdict.complaints:
                 again = f" --break {args.sabotage}" if args.sabotage else ""
                 command = f".venv/bin/python tools/run_campaign.py --first {seed} --seeds 1{again}"
                 print(f"  replay: {command}", flush=True)
-    print(f"{len(seeds) - failed} of {len(seeds)} seeds passed")
+    for name, (share, seed) in sorted(nearest.items(), key=lambda item: item[1], reverse=True):
+        print(f"{name} came to {share:.0%} of its limit, in seed {seed}")
+    print(f"{len(seeds) - failed} of {len(seeds)} seeds passed, in {cpu_s:.0f} s of CPU")
     return 1 if failed else 0
 
 

@@ -1,28 +1,125 @@
+"""Each break has a small scenario built to show it, which sound firmware must pass."""
+
+from itertools import count
+
 import pytest
 
-from campaign.checks import CHECKS, check
-from campaign.sabotage import broken
-from campaign.scenario import draw
+from campaign.audit import audit
+from campaign.sabotage import BREAKS, broken
+from campaign.scenario import Scenario, draw
+from campaign.schedule import NEW_SENSOR, UNKNOWN_ITEM, mains_cut, new_sensor, wrong_dates
+from sunrelay.emulator.world.faults import KINDS, Fault
 
-# For each check, a seed whose faults bring out the matching break
-TELLING_SEEDS = {
-    "budget": 10,
-    "loop": 13,
-    "twice": 0,
-    "records": 3,
-    "accounted": 238,
-    "custody": 3,
-    "optimal": 0,
+HOUR = 3600
+DAY = 24 * HOUR
+WARM_UP = 2700
+
+
+def network(*nodes, settings="", **defaults):
+    """Each node is its distance from the gateway along a line."""
+    keys = {"storage_j": 200_000, "max_rate": 0.05} | defaults
+    text = f'[network]\nlink = "espnow"\n{settings}\n[defaults]\n'
+    text += "".join(f"{key} = {value}\n" for key, value in keys.items())
+    text += "[nodes.gw]\ngateway = true\nposition = [0, 0]\n"
+    for number, distance in enumerate(nodes):
+        text += f"[nodes.n{number}]\nposition = [{distance}, 0]\n"
+    return text
+
+
+ONE = [30]
+CHAIN = [70, 140]
+LONG_EPOCHS = "wake_s = 360\nepoch_s = 3600"
+
+
+def cut(node, at_s, for_s):
+    return Fault("power_cut", at_s, for_s, (node,))
+
+
+SCENARIOS = {
+    "calm": Scenario(network(*ONE)),
+    "narrow relay": Scenario(network(*CHAIN, forward_limit=0.06)),
+    "outage": Scenario(network(*ONE), [Fault("gateway_outage", 60, HOUR)]),
+    # n1 is first switched on after the outage, so its links are clean and n0 is tempted by it.
+    # That is a few periods before the one moment in an epoch at which a node may move.
+    "detour": Scenario(
+        network(30, 10),
+        [
+            Fault("gateway_outage", 60, 2 * HOUR + 200),
+            cut("n1", -WARM_UP, WARM_UP + 2 * HOUR + 260),
+        ],
+    ),
+    "mains cut": Scenario(network(*ONE), mains_cut(60, 1200, 1800)),
+    "all cut": Scenario(network(*ONE), [*mains_cut(60, 1200, 2700), cut("n0", 60, 1200)]),
+    "dates ahead": Scenario(network(*ONE, 20), wrong_dates(60, 1800, 900 * DAY, "n1", 900)),
+    "new sensor": Scenario(network(*CHAIN), new_sensor(60, 600, "n1", 450)),
+    "unknown item": Scenario(network(*ONE), [Fault(UNKNOWN_ITEM, 60, nodes=("n0",))]),
+    "refusal": Scenario(
+        network(*ONE, settings=LONG_EPOCHS), [Fault("refused_message", 60, nodes=("n0",))]
+    ),
+    "night": Scenario(
+        network(*ONE, settings='budget = "sen"', packet_j=0.2, idle_w=0.004), hour=22
+    ),
+    "no sun": Scenario(
+        network(*ONE, settings=LONG_EPOCHS, storage_j=1000, idle_w=0.01, initial_charge=0.3),
+        hour=0,
+    ),
+    "cut off": Scenario(network(*CHAIN), [Fault("dead_link", 60, 1800, ("n0", "gw"))]),
+    "restart with a backlog": Scenario(
+        network(*CHAIN), [Fault("gateway_outage", 60, 2000), cut("n0", 1900, 60)]
+    ),
+    "flood": Scenario(network(*ONE, max_rate=1), [Fault("broker_outage", 60, 1700)]),
+}
+
+TELLING = {
+    "no-readings": "calm",
+    "day-early": "calm",
+    "no-capacity": "calm",
+    "blamed-link": "detour",
+    "guess-wins": "mains cut",
+    "unmarked-guess": "all cut",
+    "poisoned-views": "dates ahead",
+    "wrong-names": "new sensor",
+    "dropped-item": "unknown item",
+    "poison-message": "refusal",
+    "seven-digits": "calm",
+    "budget": "night",
+    "battery": "no sun",
+    "spent": "outage",
+    "loop": "cut off",
+    "healing": "outage",
+    "twice": "calm",
+    "records": "restart with a backlog",
+    "accounted": "flood",
+    "custody": "restart with a backlog",
+    "optimal": "narrow relay",
+    "taken": "outage",
+    "delivered": "outage",
 }
 
 
-# 65 has a stuck negotiation on a budget under the upkeep; 521 a flow in step with the wake period.
-@pytest.mark.parametrize("seed", [*range(6), 65, 521])
-def test_a_seed_passes(seed):
-    assert check(draw(seed)) == {}
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_sound_firmware_passes(name):
+    assert audit(SCENARIOS[name]).complaints == {}
 
 
-@pytest.mark.parametrize("name", CHECKS)
-def test_each_check_catches_firmware_broken_on_purpose(name):
+@pytest.mark.parametrize("name", BREAKS)
+def test_each_break_is_caught_by_its_check(name):
     with broken(name):
-        assert name in check(draw(TELLING_SEEDS[name]))
+        assert BREAKS[name].check in audit(SCENARIOS[TELLING[name]]).complaints
+
+
+def test_a_short_seed_passes():
+    scenario = next(one for one in map(draw, count()) if one.calm_s < HOUR)
+    assert audit(scenario).complaints == {}
+
+
+def test_the_seeds_draw_every_kind_of_trouble():
+    drawn = [draw(seed) for seed in range(200)]
+    faults = [fault for scenario in drawn for fault in scenario.faults]
+    assert {fault.kind for fault in faults} == {*KINDS, NEW_SENSOR, UNKNOWN_ITEM}
+    assert max(scenario.calm_s for scenario in drawn) > 2 * DAY
+    assert min(fault.amount for fault in faults) < -365 * DAY
+    assert max(fault.amount for fault in faults) > 365 * DAY
+    scales = [scenario.cpu_scale for scenario in drawn]
+    assert min(scales) < 0.8 and max(scales) > 2.4
+    assert any(5000 in scenario.sensor_ms.values() for scenario in drawn)

@@ -1,83 +1,243 @@
-"""For each check, a way to break the firmware that the check must catch."""
+"""Ways to break the firmware, or the log's views, and the check that must catch each."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from struct import unpack_from
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 from sunnode.allocation import one_pass
-from sunnode.energy.ledger import Ledger
+from sunnode.energy.ledger import Budget, Ledger
+from sunnode.energy.supply import Supply
+from sunnode.epoch.turn import Epochs
+from sunnode.gateway.feed import Feed
+from sunnode.gateway.formats import readings as readings_format
+from sunnode.gateway.members import Members
+from sunnode.gateway.refusals import Refusals
+from sunnode.link.espnow import EspNowLink
 from sunnode.link.uplink import Uplink
+from sunnode.routing.neighbour import Neighbour
 from sunnode.routing.router import Router
 from sunnode.sensing.sampler import Sampler
 from sunnode.store.archive import Archive
-from sunnode.wire.route import Route
+from sunnode.wire.items import event, readings, record
+from sunnode.wire.route import GUESSED, HOP, Route
+from sunrelay.log.dates import Dates
+from sunrelay.log.snapshot import Snapshot
+from sunrelay.log.store import Store
 
-_advance, _fill, _flush, _advertise = (
-    Uplink._advance,
-    one_pass.fill,
-    Sampler.flush,
-    Router.advertise,
-)
-_make_plan = Ledger.plan
+_DAY_MS = 86_400_000
+_MIN_RATE = 10_000
 
-
-def _promise_too_much(self: Ledger, epoch: int, *rest: Any) -> None:
-    _make_plan(self, epoch, *rest)
-    self.budgets[epoch].capacity = self.costs.forward_limit
+# Each function here is given the real one first, and then that one's arguments.
+Real = Callable[..., Any]
 
 
-def _hide_the_path(self: Router, guessed: bool) -> None:
+def _always(answer: object) -> Real:
+    return lambda real, *given: answer
+
+
+def _promise_too_much(real: Real, ledger: Ledger, epoch: int, *rest: Any) -> None:
+    real(ledger, epoch, *rest)
+    made, most = ledger.budgets[epoch], ledger.costs.forward_limit
+    ledger.budgets[epoch] = Budget(made.forecast_j, made.budget_j, most, most)
+
+
+def _offer_nothing(real: Real, ledger: Ledger, epoch: int, *rest: Any) -> None:
+    real(ledger, epoch, *rest)
+    made = ledger.budgets[epoch]
+    ledger.budgets[epoch] = Budget(made.forecast_j, made.budget_j, 0)
+
+
+def _never_low(real: Real, supply: Supply, *given: Any) -> None:
+    real(supply, *given)
+    supply.low = False
+
+
+def _hide_the_path(real: Real, router: Router, guessed: bool) -> None:
     """Always claims a good route, one hop long."""
-    _advertise(self, guessed)
-    route = self.route
-    self.route = Route(16, 0, route.channel, route.phase, route.path[-1:])
+    real(router, guessed)
+    route = router.route
+    router.route = Route(HOP, 0, route.channel, route.phase, route.path[-1:])
 
 
-def _flush_again(self: Sampler) -> None:
-    batch = list(self._batch)
-    _flush(self)
-    if self.seq % 7 == 0:
-        self._batch = batch
-        self._first_ms += 1000
-        _flush(self)
+def _flush_again(real: Real, sampler: Sampler) -> None:
+    batch = list(sampler._batch)
+    real(sampler)
+    sampler._batch = batch
+    sampler._first_ms += 1000
+    real(sampler)
 
 
-def _keep_quiet(self: Sampler) -> None:
-    _flush(self)
-    self._lost = 0
+def _keep_quiet(real: Real, sampler: Sampler) -> None:
+    real(sampler)
+    sampler._lost = 0
 
 
-BREAKS: dict[str, tuple[str, list[tuple[Any, str, Any]]]] = {
-    "budget": (
+def _stay_an_orphan(real: Real, router: Router, answered: bool) -> None:
+    real(router, answered and not router.seeking)
+
+
+def _wait_for_a_parent(real: Real, epochs: Epochs, now: int, number: int) -> None:
+    real(epochs, now, number)
+    if epochs._link.router.seeking:
+        epochs._sampler.set_rate(now, 0)
+
+
+def _scar(real: Real, router: Router, answered: bool) -> None:
+    real(router, answered)
+    if router.seeking:
+        vars(router)["scarred"] = True
+
+
+def _stay_slow(real: Real, epochs: Epochs, now: int, number: int) -> None:
+    real(epochs, now, number)
+    if vars(epochs._link.router).get("scarred"):
+        epochs._sampler.set_rate(now, _MIN_RATE)
+
+
+def _stay_listening(real: Real, link: EspNowLink, now: int) -> int:
+    due = real(link, now)
+    if vars(link.router).get("scarred"):
+        link.channel = link.channel or link._home
+    return due
+
+
+def _blame_the_link(real: Real, uplink: Uplink, now: int) -> None:
+    if uplink.target and uplink.visit.sends and not uplink.visit.answers:
+        uplink.target.tried(now, uplink.visit.sends, 0)
+    real(uplink, now)
+
+
+def _take_any_time(real: Real, uplink: Uplink, now: int, down: Any, sender: int) -> None:
+    uplink._time.guessed = bool(down.route.flags & GUESSED)
+    real(uplink, now, down, sender)
+
+
+def _drop_unknown(real: Real, feed: Feed, item: bytes) -> bool:
+    return real(feed, item) and item[1] in (readings.KIND, record.KIND, event.KIND)
+
+
+def _seven_digits(real: Real, data: bytes, at: int, pieces: list[bytes], given: list) -> None:
+    pieces.append(b"%.7g")
+    given.append(unpack_from("<f", data, at)[0])
+
+
+class Break(NamedTuple):
+    check: str
+    what: str
+    patches: list[tuple[Any, str, Real]]
+
+
+BREAKS = {
+    # Firmware that is of no use
+    "no-readings": Break(
+        "afforded",
+        "no reading is ever taken",
+        [(Sampler, "set_rate", lambda real, self, now, rate: real(self, now, 0))],
+    ),
+    "day-early": Break(
+        "times",
+        "readings are dated a day early",
+        [(Sampler, "_add", lambda real, self, at, values: real(self, at - _DAY_MS, values))],
+    ),
+    "no-capacity": Break("afforded", "no node offers any", [(Ledger, "plan", _offer_nothing)]),
+    # Faults that a release has had
+    "blamed-link": Break(
+        "tree",
+        "a parent's absence counts against the link, for good",
+        [(Uplink, "_finish", _blame_the_link), (Neighbour, "review", _always(None))],
+    ),
+    "guess-wins": Break(
+        "times", "a parent's guess replaces true time", [(Uplink, "_sync", _take_any_time)]
+    ),
+    "unmarked-guess": Break(
+        "times", "guessed times are not marked", [(readings, "is_guessed", _always(False))]
+    ),
+    "poisoned-views": Break(
+        "status",
+        "the log's views believe every date",
+        [
+            (Store, "_published_ms", lambda real, self, sent_ms, *rest: sent_ms),
+            (Dates, "_contradicts", _always(False)),
+            (Dates, "true_ms", lambda real, self, time_ms: time_ms),
+            (Snapshot, "now_ms", lambda real, self: self.last_heard_ms() or 0),
+        ],
+    ),
+    "wrong-names": Break(
+        "names",
+        "values are named after the sensor that the gateway was told of",
+        [(Members, "sensor", lambda real, self, node, tag, values: real(self, node, 0, values))],
+    ),
+    "dropped-item": Break(
+        "items", "an item of an unknown kind is dropped", [(Feed, "_is_new", _drop_unknown)]
+    ),
+    "poison-message": Break(
+        "records",
+        "a message that the broker refuses is tried for ever",
+        [(Refusals, "set_aside", _always(False))],
+    ),
+    "seven-digits": Break(
+        "values", "values lose their last digits", [(readings_format, "add_exact", _seven_digits)]
+    ),
+    # One for each of the other checks, by its name
+    "budget": Break(
+        "budget",
         "capacity ignores the budget, and nothing holds spending to it",
         [
             (Ledger, "plan", _promise_too_much),
-            (Ledger, "room_j", lambda self, now, own_j=0.0: 1e9),
-            (Ledger, "exhausted", lambda self: False),
+            (Ledger, "room_j", _always(1e9)),
+            (Ledger, "exhausted", _always(False)),
         ],
     ),
-    "loop": ("routes hide their path", [(Router, "advertise", _hide_the_path)]),
-    "twice": ("the sampler flushes some readings again", [(Sampler, "flush", _flush_again)]),
-    "records": (
+    "battery": Break("battery", "a node never hibernates", [(Supply, "sample", _never_low)]),
+    "spent": Break(
+        "spent",
+        "a node that once lost its route keeps its radio on",
+        [(Router, "visited", _scar), (EspNowLink, "step", _stay_listening)],
+    ),
+    "loop": Break("loop", "routes hide their path", [(Router, "advertise", _hide_the_path)]),
+    "healing": Break(
+        "healing", "an orphan does not take its parent back", [(Router, "visited", _stay_an_orphan)]
+    ),
+    "twice": Break("twice", "readings are flushed again", [(Sampler, "flush", _flush_again)]),
+    "records": Break(
+        "records",
         "the journal's backlog is skipped",
-        [(Archive, "_copy", lambda self, first, end: end)],
+        [(Archive, "_copy", lambda real, self, first, end: end)],
     ),
-    "accounted": ("dropped readings are not reported", [(Sampler, "flush", _keep_quiet)]),
-    "custody": (
+    "accounted": Break(
+        "accounted", "dropped readings are not reported", [(Sampler, "flush", _keep_quiet)]
+    ),
+    "custody": Break(
+        "custody",
         "a child lets go of items once its parent has them",
-        [(Uplink, "_advance", lambda self, received, safe: _advance(self, received, received))],
+        [(Uplink, "_advance", lambda real, self, received, safe: real(self, received, received))],
     ),
-    "optimal": (
+    "optimal": Break(
+        "optimal",
         "a relay offers only half of its capacity",
-        [(one_pass, "fill", lambda entries, capacity: _fill(entries, capacity // 2))],
+        [(one_pass, "fill", lambda real, entries, room: real(entries, room // 2))],
+    ),
+    "taken": Break(
+        "taken", "an orphan takes no readings", [(Epochs, "_adopt_rate", _wait_for_a_parent)]
+    ),
+    "delivered": Break(
+        "delivered",
+        "a node that once lost its route stays at min_rate",
+        [(Router, "visited", _scar), (Epochs, "_adopt_rate", _stay_slow)],
     ),
 }
 
 
+def _around(real: Real, replacement: Real) -> Real:
+    return lambda *given: replacement(real, *given)
+
+
 @contextmanager
-def broken(check: str | None) -> Iterator[None]:
+def broken(name: str | None) -> Iterator[None]:
     with ExitStack() as stack:
-        for owner, name, replacement in BREAKS[check][1] if check else ():
-            stack.enter_context(patch.object(owner, name, replacement))
+        for owner, attribute, replacement in BREAKS[name].patches if name else ():
+            around = _around(getattr(owner, attribute), replacement)
+            stack.enter_context(patch.object(owner, attribute, around))
         yield

@@ -1,92 +1,122 @@
-"""Draws a network and a schedule of faults from a seed."""
+"""A network, its world and its faults; and how a seed draws them."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from random import Random
 
-from sunrelay.emulator.world.faults import KINDS, Fault
+from campaign.schedule import draw_faults, over_s
+from sunrelay.emulator.world.faults import Fault
 from sunrelay.network.loader import parse_network
 from sunrelay.network.model import BUDGETS, Network
 
-EPOCH_S = 900
-FAULTY_EPOCHS = 6  # every fault begins and ends within these
-EPOCHS = 14
+HOUR_S = 3600
+_CPU_SCALES = (0.7, 2.5)
+_SLOW_SENSORS_MS = (270, 750, 2000, 5000)
+_READINGS_A_PERIOD = 6
+
+# Shares of the seeds
+_FLOODED = 0.06  # rates so high that a short outage fills an outbox
+_OF_HOURS = 0.12
+_OF_DAYS = 0.05
+_SLOW_SENSORS = 0.3
+_CLOSE_TOGETHER = 0.3  # so that each node has several good parents to choose from
+_GIVEN_COSTS = 0.3
+_GIVEN_PARENT = 0.3
 
 
 @dataclass(frozen=True)
 class Scenario:
-    seed: int
-    text: str
-    network: Network
-    faults: list[Fault]
-    loss: float
-    start: str
-    hour: int
-    flooded: bool  # rates so high that an outage may fill an outbox
+    text: str  # of the network file
+    faults: Sequence[Fault] = ()
+    seed: int = 0
+    loss: float = 0.0
+    cpu_scale: float = 1.0
+    start: str = "06-01"
+    hour: int = 9
+    sensor_ms: Mapping[str, int] = field(default_factory=dict)  # how long each slow one blocks
+
+    @cached_property
+    def network(self) -> Network:
+        return parse_network(self.text)
+
+    @property
+    def calm_s(self) -> float:
+        """When the last fault is over."""
+        return max(map(over_s, self.faults), default=0)
+
+    def __str__(self) -> str:
+        world = (
+            f"loss {self.loss}, cpu_scale {self.cpu_scale}, from {self.start} at {self.hour}:00, "
+            f"slow sensors (ms) {dict(self.sensor_ms)}"
+        )
+        return "\n".join([self.text, *map(str, self.faults), world])
 
 
 def draw(seed: int) -> Scenario:
+    """Long faults go to small trees with long periods, which keeps every seed to seconds."""
     rng = Random(seed)
-    link = rng.choice(["mqtt", "espnow"])
-    flooded = rng.random() < 0.1
-    lines = [
-        "[network]",
-        f'link = "{link}"',
-        f'allocator = "{rng.choice(["one-pass", "one-pass", "rounds"])}"',
-        f'budget = "{"horizon" if flooded else rng.choice(BUDGETS)}"',
-        "[defaults]",
-        f"storage_j = {50_000 if flooded else rng.choice([2000, 10_000])}",
-        f"max_rate = {1.5 if flooded else 0.1}",
-    ]
-    if link == "mqtt" or rng.random() < 0.3:
-        packet_j = 0.001 if flooded else rng.choice([0.005, 0.02])
-        lines += ["idle_w = 0.004", f"packet_j = {packet_j}"]
+    sort = rng.random()
+    flooded = sort < _FLOODED
+    if sort > 1 - _OF_DAYS:
+        nodes, wake_s, spans_s = rng.randint(2, 3), 120, (12 * HOUR_S, 60 * HOUR_S)
+    elif sort > 1 - _OF_DAYS - _OF_HOURS:
+        nodes, wake_s, spans_s = rng.randint(2, 5), rng.choice([60, 120]), (HOUR_S, 12 * HOUR_S)
+    else:
+        nodes, wake_s, spans_s = rng.randint(2, 3 if flooded else 9), 60, (5, HOUR_S)
+    link = rng.choice(["mqtt", "espnow", "espnow"])
+    places, parents = _places(rng, nodes)
+    lines = _settings(rng, link, wake_s, flooded)
     lines += ["[nodes.gw]", "gateway = true", "position = [0, 0]"]
-    places = {"gw": (0.0, 0.0)}
-    parents = {}
-    for number in range(rng.randint(2, 3) if flooded else rng.randint(3, 9)):
-        name = f"n{number}"
-        parent = parents[name] = rng.choice(list(places)[-3:])
-        angle, distance = rng.uniform(-1.5, 1.5), rng.uniform(45, 72)
-        x, y = places[parent]
-        places[name] = (
-            round(x + distance * math.cos(angle)),
-            round(y + distance * math.sin(angle)),
-        )
+    for name, parent in parents.items():
         lines += [f"[nodes.{name}]", f"position = {list(places[name])}"]
         lines += [f"shade = {rng.uniform(0, 0.7):.2f}"]
         lines += [f"forward_limit = {5 if flooded else rng.uniform(0.1, 0.5):.3f}"]
-        if link == "mqtt" or rng.random() < 0.3:
+        if link == "mqtt" or rng.random() < _GIVEN_PARENT:
             lines.append(f'parent = "{parent}"')
-    text = "\n".join(lines) + "\n"
-    faults = [_fault(rng, parents) for _ in range(rng.randint(1, 4))]
-    loss = rng.choice([0, 0.05, 0.1])
-    start = f"{rng.randint(1, 12)}-{rng.randint(1, 28)}"
-    network = parse_network(text)
-    return Scenario(seed, text, network, faults, loss, start, rng.randrange(24), flooded)
+    slow = []
+    if not flooded and rng.random() < _SLOW_SENSORS:
+        slow = rng.sample(list(parents), rng.randint(1, nodes))
+    return Scenario(
+        "\n".join(lines) + "\n",
+        draw_faults(rng, parents, spans_s, 15 * wake_s),
+        seed,
+        loss=rng.choice([0, 0.05, 0.1]),
+        cpu_scale=round(rng.uniform(*_CPU_SCALES), 2),
+        start=f"{rng.randint(1, 12)}-{rng.randint(1, 28)}",
+        hour=rng.randrange(24),
+        sensor_ms={name: rng.choice(_SLOW_SENSORS_MS) for name in slow},
+    )
 
 
-def _fault(rng: Random, parents: dict[str, str]) -> Fault:
-    kinds = [kind for kind in KINDS if kind != "refused_message"]
-    kind = rng.choice([*kinds, "power_cut", "power_cut", "power_cut"])
-    needed, optional = KINDS[kind]
-    at_s = rng.randrange((FAULTY_EPOCHS - 1) * EPOCH_S)
-    for_s = math.inf
-    if "for" in optional:
-        for_s = min(round(10 ** rng.uniform(0.7, 3.7)), FAULTY_EPOCHS * EPOCH_S - at_s)
-    node = rng.choice(list(parents))
-    nodes: tuple[str, ...] = ()
-    if "node" in needed:
-        any_board = kind in ("watchdog", "clock_jump", "full_flash", "corrupt_flash")
-        nodes = ("gw",) if any_board and rng.random() < 0.25 else (node,)
-    elif "between" in needed:
-        nodes = (node, parents[node])
-    elif "nodes" in needed:
-        nodes = tuple(rng.sample(list(parents), rng.randint(1, len(parents))))
-    amounts = {
-        "bad_link": round(rng.uniform(0.3, 0.9), 2),
-        "flapping_link": rng.choice([2, 45, 150, 400]),
-        "channel_change": rng.randint(1, 13),
-        "clock_jump": rng.choice([-1, 1]) * round(10 ** rng.uniform(-1, 2.9), 1),
-    }
-    return Fault(kind, at_s, for_s, nodes, amounts.get(kind, 1))
+def _settings(rng: Random, link: str, wake_s: int, flooded: bool) -> list[str]:
+    lines = [
+        "[network]",
+        f'link = "{link}"',
+        f"wake_s = {wake_s}",
+        f"epoch_s = {15 * wake_s}",
+        f'allocator = "{rng.choice(["one-pass", "one-pass", "rounds"])}"',
+        f'budget = "{"horizon" if flooded else rng.choice([*BUDGETS, "horizon"])}"',
+        "[defaults]",
+        f"storage_j = {200_000 if flooded else rng.choice([2000, 10_000, 200_000])}",
+        f"max_rate = {1.5 if flooded else _READINGS_A_PERIOD / wake_s}",
+    ]
+    if link == "mqtt" or rng.random() < _GIVEN_COSTS:
+        packet_j = 0.001 if flooded else rng.choice([0.005, 0.02])
+        lines += ["idle_w = 0.004", f"packet_j = {packet_j}"]
+    return lines
+
+
+def _places(rng: Random, nodes: int) -> tuple[dict[str, tuple[int, int]], dict[str, str]]:
+    """Each node stands within good range of the one that it is drawn from."""
+    steps_m = (15, 45) if rng.random() < _CLOSE_TOGETHER else (45, 72)
+    places = {"gw": (0, 0)}
+    parents = {}
+    for number in range(nodes):
+        name = f"n{number}"
+        parent = parents[name] = rng.choice(list(places)[-3:])
+        angle, distance = rng.uniform(-1.5, 1.5), rng.uniform(*steps_m)
+        x, y = places[parent]
+        places[name] = round(x + distance * math.cos(angle)), round(y + distance * math.sin(angle))
+    return places, parents

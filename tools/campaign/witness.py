@@ -1,6 +1,9 @@
 """Keeps the world's own account of one node: what it read, wrote to flash, and spent."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from random import Random
+from struct import pack, unpack
+from typing import NamedTuple
 
 from sunnode.store.journal import MAGIC
 from sunnode.wire import items
@@ -8,60 +11,75 @@ from sunnode.wire.items import event, record
 from sunrelay.emulator.frames.node import NodeBoard
 
 
-@dataclass(frozen=True)
-class Written:
+class Taken(NamedTuple):
+    at_ms: float  # since the world began
+    life: int  # how many boots came before
+    units: dict[str, str]
+    values: tuple[float, ...]
+
+
+class Written(NamedTuple):
     """An epoch record as it went to flash, beside what the node had truly spent in that epoch."""
 
     entry: bytes
+    at_ms: float
     boot: int
     seq: int
-    budget_j: float
+    budget_j: float  # as planned
+    search_j: float  # what the record adds to that, for seeking a parent
     capacity: float
     used_j: float
     seconds: float
 
 
+def as_float32(value: float) -> float:
+    return unpack("f", pack("f", value))[0]
+
+
 class Witness:
-    def __init__(self, board: NodeBoard) -> None:
-        self._board = board
-        self.readings: list[tuple[int, int]] = []  # (which life, which reading of that life)
+    """It is the node's sensor. Its values use every bit of a 32-bit float, at many sizes."""
+
+    def __init__(
+        self, board: NodeBoard, blocked_ms: int, units: Callable[[], dict[str, str]]
+    ) -> None:
+        self.board = board
+        self.blocked_ms = blocked_ms
+        self._units = units
+        self._rng = Random(f"{board.world.run.seed} {board.name} values")
+        self.readings: dict[tuple[int, int], Taken] = {}  # by boot and number, oldest first
         self.records: list[Written] = []
+        self.fullest_bytes = 0  # of its outbox
         self._mark = (0.0, 0.0)
-        board.sensor = self._read
+        board.sensor = self
         board.flash.on_write = self._wrote
 
-    def _read(self) -> dict[str, float]:
-        """Each reading's value is its serial number, so the log can be matched to the world."""
-        boots = self._board.boots
-        if self._board.rehearsing:
-            return {"battery_v": -1}
-        self.readings.append((len(boots) - 1, boots[-1][1]))
-        return {"battery_v": len(self.readings) - 1}
+    def __call__(self) -> dict[str, float]:
+        board, rng, units = self.board, self._rng, self._units()
+        values = tuple(as_float32(rng.uniform(-1, 1) * 10 ** rng.randint(-3, 9)) for _ in units)
+        if not board.rehearsing:
+            at_ms = board.called_at + board.cpu.busy_ms
+            boot, seq = board.boots[-1]
+            self.readings[boot, seq] = Taken(at_ms, len(board.boots) - 1, units, values)
+            self.fullest_bytes = max(self.fullest_bytes, board.core.outbox.size)
+        return dict(zip(units, values, strict=True))
 
     def _wrote(self, name: str, data: bytes) -> None:
         entry = data.removeprefix(MAGIC)
         if not name.startswith("journal") or (self.records and self.records[-1].entry == entry):
             return
-        board = self._board
-        head = items.head(entry)
-        mark = (board.used_j(), board.called_at / 1000)
+        head, at_ms = items.head(entry), self.board.called_at
+        mark = (self.board.used_j(), at_ms / 1000)
         if head.kind == record.KIND:
             got = record.read(entry)[0]
-            used_j, seconds = mark[0] - self._mark[0], mark[1] - self._mark[1]
-            self.records.append(
-                Written(
-                    entry, head.boot, head.seq, got.budget_j, got.capacity / 1e6, used_j, seconds
-                )
-            )
+            planned_j = min(got.budget_j, self.board.core.ledger.budget.budget_j)
+            promised = planned_j, got.budget_j - planned_j, got.capacity / 1e6
+            spent = mark[0] - self._mark[0], mark[1] - self._mark[1]
+            self.records.append(Written(entry, at_ms, head.boot, head.seq, *promised, *spent))
             self._mark = mark
         elif event.read(entry).what == event.BOOT:
             self._mark = mark  # it has the time now, and its first budget begins
 
-    def start(self) -> None:
-        """The first epoch begins. Those of the warm-up leave no record to mark their end."""
-        self._mark = (self._board.used_j(), self._board.called_at / 1000)
-
     def on_flash(self) -> list[Written]:
         """The records that reached flash and have not been spoiled since."""
-        files = self._board.flash.files.values()
+        files = self.board.flash.files.values()
         return [one for one in self.records if any(one.entry in data for data in files)]

@@ -1,0 +1,76 @@
+"""What truly left each battery, against the budget, the charge and the twin."""
+
+import math
+from collections import Counter
+
+from campaign.history import History
+from campaign.means import Means
+from campaign.recovery import Recovery
+from campaign.verdict import Verdict
+
+_MARGIN = 1.1  # of the budget
+_MARGIN_J = 0.5
+_EMPTY = 0.02  # half the charge at which a node must have gone into hibernation
+_TIMES_THE_TWIN = 2
+
+
+def _largest_families(run: History) -> tuple[Counter[str], Counter[str]]:
+    """The most children that each node ever had, and the most descendants."""
+    children: Counter[str] = Counter()
+    descendants: Counter[str] = Counter()
+    paths = None
+    for moment in run.moments:
+        if moment.paths != paths:
+            paths = moment.paths
+            children |= Counter(path[1] for path in paths.values() if path[1:])
+            descendants |= Counter(hop for path in paths.values() for hop in path[1:])
+    return children, descendants
+
+
+def budget(run: History, recovery: Recovery, verdict: Verdict) -> None:
+    """A budget under what it costs to stay in the tree is read as that upkeep."""
+    means, network = Means(run), run.network
+    children, descendants = _largest_families(run)
+    for name, witness in run.witnesses.items():
+        upkeep_j = means.upkeep_j(name, children[name], descendants[name])
+        asked = (network.nodes[name].max_rate or math.inf) * (1 + descendants[name])
+        flow = 0.0
+        for record in witness.records:
+            # The last period's readings are sent in the next epoch, and a reading is taken whole.
+            late_j = flow * network.wake_s * means.reading_j(name)
+            # A search listens outside the schedule, so it is no part of the upkeep.
+            limit_j = max(record.budget_j, upkeep_j + late_j) + record.search_j
+            limit_j *= max(1, record.seconds / network.epoch_s) * _MARGIN
+            limit_j += _MARGIN_J + means.reading_j(name)
+            if verdict.exceeds("budget", record.used_j, limit_j):
+                text = f"{name} spent {record.used_j:.2f} J of {limit_j:.2f} in entry {record.seq}"
+                verdict.fail("budget", text)
+            flow = min(record.capacity, asked)
+
+
+def battery(run: History, recovery: Recovery, verdict: Verdict) -> None:
+    """Whatever budgets a node gives itself, it must stop before its battery is empty."""
+    for (name, epoch), truth in run.batteries().items():
+        least_j = _EMPTY * run.network.nodes[name].storage_j
+        if verdict.exceeds("battery", least_j, truth.lowest_j) or truth.brownouts:
+            verdict.fail("battery", f"{name} was down to {truth.lowest_j:.0f} J in epoch {epoch}")
+
+
+def spent(run: History, twin: History, recovery: Recovery, verdict: Verdict) -> None:
+    """A healed network costs about what its twin does, beyond the readings that it carries."""
+    means = Means(run)
+    totals = []
+    for history in (run, twin):
+        batteries = history.batteries()
+        totals.append(
+            sum(batteries[name, at].consumed_j for name in run.witnesses for at in recovery.calm)
+        )
+    since_ms = run.start_of(recovery.calm.start)
+    carried_j = sum(
+        means.reading_j(hop) * sum(run.taken[name, at] for at in recovery.calm)
+        for name, path in run.moments[run.index_at(since_ms)].paths.items()
+        for hop in path
+        if hop in run.witnesses
+    )
+    if verdict.exceeds("spent", totals[0] - carried_j, _TIMES_THE_TWIN * totals[1]):
+        verdict.fail("spent", f"healed, it spent {totals[0]:.0f} J; its twin {totals[1]:.0f} J")

@@ -1,0 +1,78 @@
+"""Gives each emulated board its config, and carries out the faults that a fault file has not."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+from campaign.schedule import NEW_SENSOR, UNKNOWN_ITEM
+from sunnode.wire import items
+from sunrelay.emulator.frames.board import Board
+from sunrelay.emulator.frames.engine import World
+from sunrelay.emulator.frames.injection import inject
+from sunrelay.emulator.world.faults import Fault
+from sunrelay.network.board_config import board_configs
+from sunrelay.network.model import Sensor
+
+# They have as many values as each other, so only a name can tell them apart.
+FIRST_UNITS = {"depth": "mm", "flow": "l/s"}
+SECOND_UNITS = {"temperature": "°C", "humidity": "%"}
+_FUTURE_KIND = 0x70
+_SPAN_KEYS = ("first_epoch", "last_epoch")
+
+
+class Planted(NamedTuple):
+    node: str
+    life: int
+    item: bytes
+
+
+class Deployment:
+    def __init__(self, world: World) -> None:
+        self._world = world
+        self.units = dict.fromkeys(world.nodes, FIRST_UNITS)
+        self.unknown_until: dict[str, float] = {}  # by node, while the gateway had its old sensor
+        self.planted: list[Planted] = []
+        for board in world.boards.values():
+            self._configure(board)
+
+    def schedule(self, fault: Fault) -> None:
+        world = self._world
+        begin = world.start_ms + fault.at_s * 1000
+        if fault.kind == UNKNOWN_ITEM:
+            world.at(begin, self._plant, fault.nodes[0])
+        elif fault.kind == NEW_SENSOR:
+            end = self.unknown_until[fault.nodes[0]] = begin + fault.for_s * 1000
+            world.at(begin, self._change_sensor, fault.nodes[0])
+            world.at(end, self._deploy, world.gateway)
+        else:
+            inject(world, fault)
+
+    def _configure(self, board: Board) -> None:
+        """Like a real board, it is told of no run's span, and so works on under any date."""
+        run = self._world.run
+        nodes = {
+            name: replace(node, sensor=Sensor(Path("witness.py"), self.units[name]))
+            for name, node in run.network.nodes.items()
+        }
+        config = (
+            board.config | board_configs(replace(run.network, nodes=nodes), run.key)[board.name]
+        )
+        board.config = {key: value for key, value in config.items() if key not in _SPAN_KEYS}
+
+    def _deploy(self, now: float, board: Board) -> None:
+        self._configure(board)
+        if not board.cuts:
+            board.start(now, "power_on")
+
+    def _change_sensor(self, now: float, name: str) -> None:
+        self.units[name] = SECOND_UNITS
+        self._deploy(now, self._world.nodes[name])
+
+    def _plant(self, now: float, name: str) -> None:
+        """As a later release of the firmware might."""
+        board = self._world.nodes[name]
+        if board.core:
+            body = board.rng.randbytes(board.rng.randint(8, 100))
+            item = items.write(_FUTURE_KIND, board.spec.id, board.boots[-1][0], 0, body)
+            if board.core.outbox.add(item):
+                self.planted.append(Planted(name, len(board.boots) - 1, item))

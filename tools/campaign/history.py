@@ -1,0 +1,160 @@
+"""Runs a scenario a wake period at a time, and keeps what the world saw of it."""
+
+import json
+from bisect import bisect_right
+from collections import Counter
+from functools import cached_property, partial
+from typing import NamedTuple
+
+from campaign.deployment import Deployment
+from campaign.logbook import Logbook, View
+from campaign.scenario import Scenario
+from campaign.witness import Witness
+from sunrelay.experiments.trial import Trial
+
+_MOST_S = 12 * 86400  # a run stops as soon as it has shown enough, long before this
+
+Paths = dict[str, list[str]]  # of each running node, from itself towards the gateway
+
+
+class Moment(NamedTuple):
+    """The network at the end of a wake period."""
+
+    at_ms: float
+    paths: Paths
+    attached: set[str]
+    gateway_has_ntp: bool  # since its last boot
+    lives: dict[str, int]  # each node's boots before its latest
+
+
+class Logged(NamedTuple):
+    key: tuple[int, int]  # boot and number
+    time_ms: int
+    guessed: bool
+    units: dict[str, str]
+    values: dict[str, float]
+
+
+class Battery(NamedTuple):
+    """In one epoch."""
+
+    harvested_j: float
+    consumed_j: float
+    lowest_j: float
+    brownouts: int
+
+
+class History(Trial):
+    """Times are milliseconds since the world began, and epochs count from the run's first."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        network = scenario.network
+        super().__init__(
+            network,
+            _MOST_S // network.epoch_s,
+            scenario.seed,
+            scenario.loss,
+            start=scenario.start,
+            hour=scenario.hour,
+            cpu_scale=scenario.cpu_scale,
+        )
+        world = self.world
+        self.scenario = scenario
+        self.calm_ms = world.start_ms + scenario.calm_s * 1000
+        world.sink = self.logbook = Logbook(self.store, world)
+        self.deployment = deployment = Deployment(world)
+        for fault in scenario.faults:
+            deployment.schedule(fault)
+        self.witnesses = {
+            name: Witness(
+                board, scenario.sensor_ms.get(name, 0), partial(deployment.units.__getitem__, name)
+            )
+            for name, board in world.nodes.items()
+        }
+        self.moments: list[Moment] = []
+        self.views: list[View] = []
+        self._gateway_with_ntp: object = None
+
+    def step(self) -> None:
+        world = self.world
+        self.advance(self.network.wake_s)
+        parents, core = self.parents(), world.gateway.core
+        if not (world.outages["ap"] or world.outages["ntp"]):
+            self._gateway_with_ntp = core
+        paths = {name: self.path(name, parents) for name in parents}
+        has_ntp = core is not None and core is self._gateway_with_ntp
+        lives = {name: len(board.boots) - 1 for name, board in world.nodes.items()}
+        self.moments.append(Moment(world.now, paths, self.attached(), has_ntp, lives))
+        if self.scenario.faults and (world.now - world.start_ms) % (2 * world.epoch_ms) == 0:
+            self.views.append(self.logbook.view())
+
+    def run_to(self, until_ms: float) -> None:
+        while self.world.now < until_ms:
+            self.step()
+
+    def is_whole(self, moment: Moment) -> bool:
+        return len(moment.attached) == len(self.witnesses)
+
+    def has_logged_since(self, since_ms: float) -> bool:
+        """Whether each node has had a record logged that it wrote since then.
+
+        A node's items arrive in order, so all that it held before has come too.
+        """
+        return all(
+            any(
+                (name, one.boot, one.seq) in self.logbook.records
+                for one in witness.records
+                if one.at_ms >= since_ms
+            )
+            for name, witness in self.witnesses.items()
+        )
+
+    def epoch_at(self, at_ms: float) -> int:
+        return int(at_ms - self.world.start_ms) // self.world.epoch_ms
+
+    def start_of(self, epoch: int) -> int:
+        return self.world.start_ms + epoch * self.world.epoch_ms
+
+    def index_at(self, at_ms: float) -> int:
+        """Of the last moment up to then."""
+        return max(0, bisect_right(self.moments, at_ms, key=lambda moment: moment.at_ms) - 1)
+
+    def between(self, since_ms: float, until_ms: float) -> list[Moment]:
+        return self.moments[self.index_at(since_ms) : self.index_at(until_ms) + 1]
+
+    def batteries(self) -> dict[tuple[str, int], Battery]:
+        """By node and epoch."""
+        rows = self.query(f"SELECT node, epoch, {', '.join(Battery._fields)} FROM truth")
+        return {(row[0], row[1] - self.run.first_epoch): Battery(*row[2:]) for row in rows}
+
+    # These are for a run that is over.
+
+    @cached_property
+    def logged(self) -> dict[str, list[Logged]]:
+        units = {row[0]: json.loads(row[1]) for row in self.query("SELECT id, units FROM units")}
+        found: dict[str, list[Logged]] = {name: [] for name in self.witnesses}
+        for node, boot, seq, time_ms, guessed, units_id, data in self.query(
+            "SELECT node, boot, seq, time_ms, guessed, units_id, data FROM readings"
+        ):
+            found[node].append(
+                Logged((boot, seq), time_ms, guessed, units[units_id], json.loads(data))
+            )
+        return found
+
+    @cached_property
+    def taken(self) -> Counter[tuple[str, int]]:
+        """Readings, by node and epoch."""
+        return Counter(
+            (name, self.epoch_at(reading.at_ms))
+            for name, witness in self.witnesses.items()
+            for reading in witness.readings.values()
+        )
+
+    @cached_property
+    def delivered(self) -> Counter[tuple[str, int]]:
+        """Those of them that are in the log."""
+        return Counter(
+            (name, self.epoch_at(witness.readings[key].at_ms))
+            for name, witness in self.witnesses.items()
+            for key in witness.readings.keys() & {row.key for row in self.logged[name]}
+        )

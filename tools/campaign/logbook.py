@@ -1,0 +1,47 @@
+"""A logger in the field: its host has the true time, whatever the network believes."""
+
+from typing import NamedTuple
+from unittest.mock import patch
+
+from sunrelay.emulator.frames.engine import World
+from sunrelay.emulator.sink import DirectSink
+from sunrelay.log.arrivals import Arrival
+from sunrelay.log.snapshot import snapshot
+from sunrelay.log.status import NodeStatus, network_status
+from sunrelay.log.store import Store
+from sunrelay.mqtt.messages import Epoch, Status
+
+
+class View(NamedTuple):
+    """What `status` showed, beside when each node's last message had truly come."""
+
+    at_ms: float
+    statuses: dict[str, NodeStatus]
+    span_ms: tuple[int, int] | None  # Unix time
+    arrived_ms: dict[str, float]
+
+
+class Logbook(DirectSink):
+    def __init__(self, store: Store, world: World) -> None:
+        super().__init__(store)
+        self._world = world
+        self._arrived_ms: dict[str, float] = {}
+        self.records: set[tuple[str, int, int]] = set()  # node, boot and number
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        world = self._world
+        now = world.gateway.called_at
+        if stored := self._store.ingest(topic, payload, Arrival(int(world.origin_ms + now), False)):
+            where, message = stored
+            if not isinstance(message, Status) or message.online:
+                self._arrived_ms[where.node] = now
+            if isinstance(message, Epoch):
+                self.records.add((where.node, message.boot, message.seq))
+
+    def view(self) -> View:
+        world = self._world
+        self._store.commit()
+        host_s = (world.origin_ms + world.now) / 1000
+        with patch("time.time", lambda: host_s), snapshot(self._store.path) as log:
+            statuses = {status.node: status for status in network_status(log, log.now_ms())}
+            return View(world.now, statuses, log.dates.held, dict(self._arrived_ms))

@@ -1,0 +1,132 @@
+"""What the world's physics says that a node's work costs, and what rate it could afford.
+
+Costs err high and means err low, so that any sound firmware does at least this well.
+"""
+
+from collections import Counter
+
+from campaign.history import History, Paths
+from sunrelay.emulator.world import physics
+from sunrelay.emulator.world.physics import AWAKE_W, LIGHT_SLEEP_W, RADIO_W
+
+_DAY_S = 86400
+_FULL_FRAME_BYTES = 250
+_BARE_FRAME_BYTES = 80
+_READINGS_A_FRAME = 15
+_REPEATS = 1.5  # for lost frames, and for waiting on a neighbour that lost one
+_GUARD_MS = 60  # listening in each period for a clock's error, and for newcomers
+_ROUNDS_FRAMES = 24  # with each neighbour, in an epoch
+_ROUNDS_LISTENING_S = 4
+_RESERVE = 0.15  # of the battery; with what a gauge can be out by
+_DARK_DAYS = 2  # a battery that covers so many can afford min_rate
+_SPREAD_DAYS = 40  # and no rule spreads what it holds over longer than this
+_SUN_SHARE = 1 / 3  # of the recent harvest, which a forecast may be out by
+_MOST_A_PERIOD = 100  # readings; a few frames, which the slowest link has time for
+_SENSING_SHARE = 0.5  # of a node's time
+_PLANNING_EPOCHS = 3  # a rate rests on what was measured up to so long before
+
+
+def _frame_j(size: int) -> float:
+    return physics.TRANSMIT_W * physics.airtime_ms(size) / 1000
+
+
+class Means:
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._network = history.network
+        self._scale = history.scenario.cpu_scale
+        self._batteries = history.batteries()
+        work_ms = max(work.ms for work in physics.RECEIVING.values()) + physics.STEP.ms
+        work_ms += max(work.ms for work in physics.SENDING.values())
+        one_way_ms = physics.TICK_MS + physics.airtime_ms(_FULL_FRAME_BYTES) + work_ms * self._scale
+        self._trip_s = 2 * one_way_ms / 1000
+
+    def upkeep_j(self, name: str, children: int, descendants: int) -> float:
+        """An epoch of staying in the tree, without any reading."""
+        network, idle_w = self._network, self._network.nodes[name].idle_w
+        periods, rounds = network.epoch_s / network.wake_s, network.allocator == "rounds"
+        frames = periods * (2 + children) + 1 + descendants
+        frames += rounds * _ROUNDS_FRAMES * (1 + children)
+        work_j = frames * _frame_j(_BARE_FRAME_BYTES)
+        if idle_w is None:
+            trips = 2 + children + 2 * bool(children)
+            period_s = (2 * physics.RADIO_START_MS + _GUARD_MS) / 1000 + trips * self._trip_s
+            work_j += (periods * period_s + rounds * _ROUNDS_LISTENING_S) * RADIO_W
+            awake_ms = periods * 3 * physics.COLLECTION_MS[1] + 2 * physics.FLASH_WRITE.ms
+            work_j += awake_ms * max(1, self._scale) / 1000 * AWAKE_W
+        return (LIGHT_SLEEP_W if idle_w is None else idle_w) * network.epoch_s + _REPEATS * work_j
+
+    def _sensing_s(self, name: str) -> float:
+        work_ms = (physics.STEP.ms + physics.READING.ms) * self._scale + physics.WAKE_MS
+        return (self._history.witnesses[name].blocked_ms + work_ms) / 1000
+
+    def reading_j(self, name: str) -> float:
+        """To take one and send it on."""
+        frame_j = _frame_j(_FULL_FRAME_BYTES) + 2 * self._trip_s * RADIO_W
+        physical_j = frame_j / _READINGS_A_FRAME + self._sensing_s(name) * AWAKE_W
+        return self._network.nodes[name].packet_j or physical_j
+
+    def has_charge(self, name: str, epoch: int) -> bool:
+        """Whether the battery was well above where a node must save itself."""
+        return self._stock_j(name, epoch) > 0
+
+    def _stock_j(self, name: str, epoch: int) -> float:
+        node = self._network.nodes[name]
+        battery = self._batteries.get((name, epoch))
+        lowest_j = battery.lowest_j if battery else self._history.world.nodes[name].plant.stored_j
+        return lowest_j - _RESERVE * node.storage_j
+
+    def _harvests_j(self, name: str, last: int, count: int) -> list[float]:
+        """Nothing is known of the sun before the run."""
+        batteries = (self._batteries.get((name, last - back)) for back in range(count))
+        return [battery.harvested_j if battery else 0.0 for battery in batteries]
+
+    def capacity(self, name: str, epoch: int, children: int, descendants: int) -> float:
+        """The flow that its battery, and the sun that its budget's rule goes by, could pay for."""
+        network = self._network
+        a_day = _DAY_S // network.epoch_s
+        upkeep_j = self.upkeep_j(name, children, descendants)
+        rate_j = 2 * self.reading_j(name) * network.epoch_s  # each may have to be sent twice
+        least_j = upkeep_j + (1 + descendants) * network.min_rate * rate_j
+        stock_j = self._stock_j(name, epoch)
+        if stock_j < _DARK_DAYS * a_day * least_j:
+            return 0.0
+        budget_j = max(least_j, stock_j / (_SPREAD_DAYS * a_day))
+        if network.budget == "sen":  # it spends the present sun, not the battery
+            sun_j = min(self._harvests_j(name, epoch, _PLANNING_EPOCHS + 1))
+            budget_j = min(budget_j, _SUN_SHARE * sun_j)
+        elif network.budget == "mub" and epoch >= a_day // 2:  # a day's sun, once it has seen one
+            sun_j = sum(self._harvests_j(name, epoch, a_day)) / a_day
+            budget_j = min(budget_j, _SUN_SHARE * sun_j)
+        return max(0.0, budget_j - upkeep_j) / rate_j
+
+    def rates(self, epoch: int, paths: Paths) -> dict[str, float]:
+        """What each node was asked for, within an even share of every relay on its path."""
+        network = self._network
+        children = Counter(path[1] for path in paths.values() if path[1:])
+        sizes = Counter(hop for path in paths.values() for hop in path)
+        shares = {}
+        for name, node in network.nodes.items():
+            size = max(1, sizes[name])
+            affordable = self.capacity(name, epoch, children[name], size - 1)
+            shares[name] = (
+                min(affordable, node.forward_limit, _MOST_A_PERIOD / network.wake_s) / size
+            )
+        return {
+            name: min(
+                node.max_rate or node.forward_limit,
+                _SENSING_SHARE / self._sensing_s(name),
+                *(shares[hop] for hop in paths.get(name, [name]) if hop in shares),
+            )
+            for name, node in network.nodes.items()
+        }
+
+    def due(self, epoch: int) -> dict[str, float]:
+        """The rates in an epoch, on the worst of the trees since it was planned."""
+        history = self._history
+        trees: list[Paths] = []
+        for moment in history.between(history.start_of(epoch - 2), history.start_of(epoch + 1)):
+            if moment.paths not in trees:
+                trees.append(moment.paths)
+        rates = [self.rates(epoch, paths) for paths in trees]
+        return {name: min(one[name] for one in rates) for name in self._network.nodes}

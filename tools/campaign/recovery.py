@@ -1,0 +1,95 @@
+"""Takes a run and its twin through the faults, and on until any harm has had time to pass."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from campaign.detours import detours
+from campaign.history import History
+from campaign.means import Means
+from campaign.verdict import Verdict
+
+_HEALING_PERIODS = 60
+_MOST_BACKOFF_PERIODS = 480  # an orphan that has long found nobody searches ever more seldom
+_SETTLING_EPOCHS = 2  # one to plan in the healed tree, after the one that it healed in
+_JUDGED_EPOCHS = 3
+_HOUR_MS = 3_600_000
+_DETOUR_MS = 6 * _HOUR_MS
+_MOST_BACKLOG_MS = 24 * _HOUR_MS  # a node may have to wait for the sun before it can send
+
+
+class Recovery(NamedTuple):
+    calm: range  # the epochs after healing, which are judged; none if it did not heal
+    settled_ms: float  # all that the nodes held then has had its time to arrive
+
+
+def _wait(history: History, done: Callable[[], bool], until_ms: float) -> bool:
+    while not done():
+        if history.world.now >= until_ms:
+            return False
+        history.step()
+    return True
+
+
+def _has_charge(history: History) -> bool:
+    means, last = Means(history), history.epoch_at(history.world.now)
+    return all(means.has_charge(name, at) for name in history.witnesses for at in range(last + 1))
+
+
+def heal(history: History, verdict: Verdict) -> bool:
+    world = history.world
+    history.run_to(history.calm_ms + world.period_ms)
+    began_s = min((fault.at_s for fault in history.scenario.faults), default=0)
+    troubled_ms = (history.scenario.calm_s - began_s) * 1000
+    most_ms: float = _HEALING_PERIODS * world.period_ms
+    most_ms += min(troubled_ms / 2, _MOST_BACKOFF_PERIODS * world.period_ms)
+    whole = _wait(history, lambda: history.is_whole(history.moments[-1]), history.calm_ms + most_ms)
+    waited_ms = world.now - history.calm_ms + (not whole)
+    # A node with a flat battery is right to stay away.
+    if _has_charge(history) and verdict.exceeds("healing", waited_ms, most_ms):
+        away = sorted(history.witnesses.keys() - history.moments[-1].attached)
+        verdict.fail("healing", f"{away} not back {most_ms / 60_000:.0f} min after the faults")
+    return whole
+
+
+def _straighten(run: History, twin: History, since_ms: float, verdict: Verdict) -> None:
+    """A link that was bad for a time is distrusted for up to twice as long again."""
+    spoiled_s = sum(fault.for_s for fault in run.scenario.faults if fault.kind.endswith("_link"))
+    most_ms = _DETOUR_MS + 2000 * spoiled_s
+    while True:
+        twin.run_to(run.world.now)
+        if not (found := list(detours(run, twin))):
+            return
+        if verdict.exceeds("tree", run.world.now - since_ms, most_ms):
+            verdict.fail("tree", f"after {most_ms / _HOUR_MS:.1f} h, {found[0]}")
+            return
+        run.run_to(run.world.now + run.world.epoch_ms)
+
+
+def drain(history: History, calm: range, verdict: Verdict) -> Recovery:
+    world = history.world
+    end_ms = history.start_of(calm.stop)
+    history.run_to(end_ms)
+    # The nodes' clocks stand anywhere in a period, and their newest readings wait for a visit.
+    since_ms = end_ms - world.period_ms
+    drained = _wait(history, lambda: history.has_logged_since(since_ms), end_ms + _MOST_BACKLOG_MS)
+    history.views.append(history.logbook.view())
+    if not _has_charge(history):
+        return Recovery(range(0), since_ms - 2 * world.period_ms if drained else 0)
+    if not drained:
+        verdict.fail("records", "a day after healing, some node's records still do not arrive")
+    return Recovery(calm, since_ms - 2 * world.period_ms)
+
+
+def recover(run: History, twin: History, verdict: Verdict) -> tuple[Recovery, Recovery]:
+    joined = heal(twin, verdict)
+    twin_first = twin.epoch_at(twin.world.now) + _SETTLING_EPOCHS
+    healed = heal(run, verdict)
+    healed_ms = run.world.now
+    first = run.epoch_at(run.world.now) + _SETTLING_EPOCHS
+    end = first + _JUDGED_EPOCHS * healed
+    recovery = drain(run, range(first, end), verdict)
+    twins_recovery = drain(twin, range(twin_first if joined else end, end), verdict)
+    # Last, since a node may well come back to its old parent first and only then leave it.
+    if recovery.calm and twins_recovery.calm:
+        _straighten(run, twin, healed_ms, verdict)
+    return recovery, twins_recovery
