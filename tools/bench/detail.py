@@ -30,11 +30,11 @@ def measure(network: Network, detail: str, days: float) -> tuple[float, dict[str
 
 def networks() -> dict[str, Network]:
     orchard = load_network("orchard")
-    bare: dict[str, Any] = {"packet_j": None, "panel_w": 0.04, "storage_j": 2000}
+    bare: dict[str, Any] = {"sensors": (), "panel_w": 0.04, "storage_j": 2000, "max_rate": 0.15}
     grid = grid_network(5, PACKET_J["stated"])
     return {
         "orchard": orchard,
-        "orchard, bare ESP32 costs, 0.04 W": replace(
+        "orchard, no sensors, 0.04 W": replace(
             orchard, nodes={name: replace(node, **bare) for name, node in orchard.nodes.items()}
         ),
         "25-node grid, mqtt, rounds": replace(grid, budget="horizon"),

@@ -47,13 +47,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--unseen", help="weather for the hardware planned for greensboro")
-    parser.add_argument("--esp32", action="store_true", help="a bare ESP32's packet cost")
+    parser.add_argument("--esp32", action="store_true", help="bare ESP32s, without the sensors")
     args = parser.parse_args()
     orchard = load_network("orchard")
     kinds = zip(orchard.nodes.items(), cycle(BATTERIES))
     orchard = replace(orchard, nodes={n: replace(node, battery=kind) for (n, node), kind in kinds})
     if args.esp32:
-        orchard = with_nodes(orchard, packet_j=None)
+        orchard = with_nodes(orchard, sensors=())
     weathers = {site: load_weather(site) for site in BUILT_IN}
     once = range(1, 2)  # plan rehearses with seed 0
 

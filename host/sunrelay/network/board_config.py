@@ -132,7 +132,7 @@ def _sensing(network: Network, node: NodeSpec) -> dict[str, Any]:
     if node.sensing_j is not None:
         return {"sensing_j": node.sensing_j, "two_costs": True}
     timed = network.link == "espnow" and network.sleep and node.packet_j is None
-    return {"two_costs": True} if timed and node.sensor else {}
+    return {"two_costs": True} if timed and node.fitted else {}
 
 
 def _node(network: Network, node: NodeSpec) -> dict[str, Any]:

@@ -136,7 +136,7 @@ def test_on_espnow_only_those_in_range_of_another_find_a_way_round():
     orchard = load_network("orchard")
     assert "hazel" not in parents_without(orchard, frozenset({"walnut"}))
     assert parents_without(orchard, frozenset({"peach"})).get("apricot") != "peach"
-    dark = replace(orchard.nodes["walnut"], shade=1, initial_charge=0.05)
+    dark = replace(orchard.nodes["walnut"], shade=1, storage_j=4000, initial_charge=0.05)
     rows = Rows(replace(orchard, nodes=orchard.nodes | {"walnut": dark}), Sun(0.5), 1)
     stranded = [record for record in rows.records if record["node"] == "hazel"][-1]
     assert stranded["flags"] & flags.NO_ROUTE

@@ -2,6 +2,7 @@ import pytest
 
 from sunrelay import emulate, load_network
 from sunrelay.cli import main
+from support.logs import query
 from support.site import sunrelay
 from support.spellings import saved
 
@@ -102,6 +103,10 @@ def test_the_secrets_file_is_checked_too(tmp_path, capsys):
 def test_energy_decides_the_rates_in_the_orchard(tmp_path, capsys):
     assert sunrelay(capsys, "check", "orchard")[1]["affordable"]
     network = load_network("orchard")
-    nodes = emulate(network, detail="epochs", out=tmp_path).summary["per_node"]
-    assert (nodes["quince"]["limited_by"], nodes["damson"]["limited_by"]) == ("pear", "apple")
-    assert 1.3 * nodes["quince"]["rate"] < nodes["damson"]["rate"] < 0.15
+    assert all(node.fitted and node.packet_j is None for node in network.nodes.values())
+    result = emulate(network, detail="epochs", out=tmp_path)
+    rates = {name: node["rate"] for name, node in result.summary["per_node"].items()}
+    held = query(result.log, "SELECT 1 FROM epochs WHERE node = 'quince' AND bottleneck = 'pear'")
+    assert len(held) > 96 / 3
+    assert 1.3 * rates["quince"] < rates["damson"] < 0.05
+    assert 1.2 * rates["apple"] < rates["damson"]
