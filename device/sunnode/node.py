@@ -135,10 +135,10 @@ class Node:
 
     def _wait_for_lull(self, now: int) -> int:
         """When the next piece of slow work is due, or NEVER while the link needs the board."""
-        due = min(self.epochs.at, self.chores.at)
-        blocks_ms = self.sampler.blocks_ms
-        if due > now and (blocks_ms <= _BRIEF_MS or self.sampler.at > now):
-            return min(due, self.sampler.at)
+        due = self.epochs.at if self.epochs.at < self.chores.at else self.chores.at
+        sample_at, blocks_ms = self.sampler.at, self.sampler.blocks_ms
+        if due > now and (blocks_ms <= _BRIEF_MS or sample_at > now):
+            return due if due < sample_at else sample_at
         free_ms = self.link.free_ms(now)
         if due <= now:
             return now if free_ms > self._turn_ms else NEVER
@@ -159,26 +159,22 @@ class Node:
         elif ledger.costs.sample_j and ledger.room_j(now) <= 0 and sampler.skip(now):
             ledger.throttled = True
         else:
-            now = self._take_stock()  # a sensor's wait must count from its call, not from the step
             seq = sampler.seq
-            blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed)
+            blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed, self._ticks_ms)
             ledger.sensed(blocked_ms, sampler.seq - seq)
             self._ticks_ms += blocked_ms
-            if self.channel:
+            if blocked_ms and self.channel:
                 ledger.listened(blocked_ms)
             return now + blocked_ms
-        return self._take_stock()
-
-    def _take_stock(self) -> int:
-        """Catches up in the middle of a call."""
         charged, now = self._charged, self._catch_up(self._clock())
         self._charged = charged
         return now
 
     def _run(self, now: int) -> None:
         """Steps each part that is due, and then tells the driver what to do."""
-        link, ledger = self.link, self.ledger
-        if self._wait_for_lull(now) <= now:
+        link, ledger, epochs, sampler = self.link, self.ledger, self.epochs, self.sampler
+        is_due = now >= sampler.at or now >= epochs.at or now >= self.chores.at
+        if is_due and self._wait_for_lull(now) <= now:
             now = self._work(now)
         due = link.step(now)
         self.channel = channel = link.channel
@@ -195,7 +191,9 @@ class Node:
             if self.supply.low:
                 self._hibernate(now)
 
-        wait_ms = min(due, self._wait_for_lull(now), self._meter_at) - now
+        wait_ms = min(due, self._meter_at, sampler.at, epochs.at, self.chores.at) - now
+        if wait_ms <= 0:
+            wait_ms = min(due, self._meter_at, self._wait_for_lull(now)) - now
         if not channel:
             wait_ms -= wait_ms * link.time.ppm // (1_000_000 + link.time.ppm)
         self.wake_ms = self._ticks_ms + wait_ms if wait_ms > 0 else self._ticks_ms

@@ -100,22 +100,23 @@ class Ledger:
 
     def listened(self, radio_ms: int) -> None:
         self.radio_ms += radio_ms
-        self._spend_idling(radio_ms * self.costs.listen_w / 1000)
+        cost_j = radio_ms * self.costs.listen_w / 1000
+        self._listen_j += cost_j
+        self._work_j += cost_j * self._idle_scale
 
     def worked(self, awake_ms: int) -> None:
         self.awake_ms += awake_ms
-        self._spend_idling(awake_ms * self.costs.awake_w / 1000)
+        cost_j = awake_ms * self.costs.awake_w / 1000
+        self._listen_j += cost_j
+        self._work_j += cost_j * self._idle_scale
 
     def sensed(self, blocked_ms: int, readings: int) -> None:
         """The time around the call has been counted as work, and is a reading's cost instead."""
-        self.worked(-STEP_MS)
-        self.spend(
-            (blocked_ms + STEP_MS) * self.costs.sample_w / 1000 + readings * self.costs.take_j
-        )
-
-    def _spend_idling(self, cost_j: float) -> None:
-        self._listen_j += cost_j
-        self._work_j += cost_j * self._idle_scale
+        costs = self.costs
+        if costs.awake_w:
+            self.worked(-STEP_MS)
+        if costs.sample_j:
+            self.spend((blocked_ms + STEP_MS) * costs.sample_w / 1000 + readings * costs.take_j)
 
     def spend(self, cost_j: float) -> None:
         self._traffic_j += cost_j

@@ -125,9 +125,12 @@ class Feed:
         if crowded and node not in members.names and not presence.is_online(node):
             return True
         presence.heard(node)
-        if head.kind == record.KIND and record.settings_of(item) is not None:
-            presence.judge(node, SETTINGS, record.settings_of(item) != self._settings)
-        elif head.kind == readings.KIND and readings.values_in(item) >= 0:
-            sensor = members.sensor(node, readings.tag_of(item), readings.values_in(item))
-            presence.judge(node, SENSOR, sensor is None)
+        if head.kind == record.KIND:
+            settings = record.settings_of(item)
+            presence.judge(node, SETTINGS, settings is not None and settings != self._settings)
+        elif head.kind == readings.KIND:
+            values = readings.values_in(item)
+            if values >= 0:
+                sensor = members.sensor(node, readings.tag_of(item), values)
+                presence.judge(node, SENSOR, sensor is None)
         return not self.duplicates.is_copy(head, item)

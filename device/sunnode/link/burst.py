@@ -26,7 +26,8 @@ class Burst:
 
     def step(self, now: int) -> int:
         """Returns when to be called again, at the latest."""
-        return self._send(now, 0) if self._able(now) else NEVER
+        idle = not self._uplink.messages and not self._children.by_id
+        return NEVER if idle or not self._able(now) else self._send(now, 0)
 
     def next_at(self, now: int) -> int:
         """When it next needs the board to itself."""

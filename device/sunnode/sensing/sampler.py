@@ -84,8 +84,11 @@ class Sampler:
         self.set_rate(now, self._rate)
         return True
 
-    def take(self, now: int, time_ms: int, guessed: bool = False) -> int:
-        """Starts a reading, or goes on with one. Returns how long the sensor blocked."""
+    def take(self, now: int, time_ms: int, guessed: bool = False, ticks: int = 0) -> int:
+        """Starts a reading, or goes on with one. Returns how long the sensor blocked.
+
+        `ticks` is what the clock read at `now`.
+        """
         if self.skip(now):
             self._dated = time_ms
             if guessed != self._guessed:
@@ -95,13 +98,15 @@ class Sampler:
         found = self._ask()
         blocked_ms = self._clock() - began
         # It fades once a reading, or several sensors' short calls would hide the long one.
-        fades = self.blocks_ms // 16 * (not self._span)
-        self.blocks_ms = max(blocked_ms, self.blocks_ms - fades)
+        if not self._span:
+            self.blocks_ms -= self.blocks_ms // 16
+        if blocked_ms > self.blocks_ms:
+            self.blocks_ms = blocked_ms
         self._awake += blocked_ms + STEP_MS
         self._span += blocked_ms + STEP_MS
         if isinstance(found, int):
             self._span += found
-            self.at = now + blocked_ms + found
+            self.at = now + max(0, began - ticks) + blocked_ms + found  # from the call's end
             return blocked_ms
         weight = 0.125 if self._dated else 1
         self.awake_ms += (self._awake - self.awake_ms) * weight
@@ -119,8 +124,11 @@ class Sampler:
             if isinstance(found, int):
                 return max(0, found)
             self.error = found.get("") or self.error
-            values = [_NAN if found[name] is None else float(found[name]) for name in self._names]
-            return [value if abs(value) <= _MOST_FLOAT else _NAN for value in values]
+            values = []
+            for name in self._names:
+                value = _NAN if found[name] is None else float(found[name])
+                values.append(value if -_MOST_FLOAT <= value <= _MOST_FLOAT else _NAN)
+            return values
         except Exception as error:  # the user's code must not stop a relay
             self.error = "%s: %s" % (type(error).__name__, error)
             return [_NAN] * len(self._names)

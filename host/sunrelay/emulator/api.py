@@ -124,6 +124,7 @@ def emulate(
     log = _new_log_path(out, network)
     on_weather(weather)
     with Store(log, create_new=True) as store:
+        store.db.execute("PRAGMA synchronous = NORMAL")  # a run can be repeated after a power cut
         settings = _settings(run, utility, engine)
         store.describe(network, settings)
         with ExitStack() as logging:

@@ -53,7 +53,7 @@ class _LiveWorld(World):
     def run_until(self, until: float) -> None:
         while self.now < until:
             message = None
-            due = min(until, self._events[0][0])
+            due = min(until, self.events[0][0])
             with suppress(Empty):
                 message = self._arrived.get(timeout=self._pace.seconds_until(due))
             # Never past the next event: a busy machine delays a frame, and does not age it.

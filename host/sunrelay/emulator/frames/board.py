@@ -5,7 +5,9 @@ began, and the firmware gets only its own ticks. A call into the core is made at
 the board is then busy for as long as that call's work would have taken.
 """
 
+import math
 from collections import deque
+from heapq import heappush
 from random import Random
 from typing import Any
 
@@ -43,6 +45,7 @@ class Board:
         self._rate = 1.0  # of ticks
         self._alarm = 0  # an alarm that does not carry the latest number is stale
         self._alarm_at = 0.0
+        self._events, self._order = world.events, world.order
         self._busy_until = 0.0
         self._buffer: deque[tuple[bytes, str | None, int | None]] = deque()
         self._on_wifi = world.run.network.link == "mqtt"
@@ -104,7 +107,7 @@ class Board:
     def _set_alarm(self, due: float) -> None:
         self._alarm += 1
         self._alarm_at = due
-        self.world.at(due, self.wake, self._alarm)
+        heappush(self._events, (due, next(self._order), self.wake, self._alarm))  # as Stage.at
 
     def nudge(self, now: float) -> None:
         """Something has happened, which the board notices at its next tick or when it is free."""
@@ -125,11 +128,6 @@ class Board:
     def wake(self, now: float, alarm: int) -> None:
         raise NotImplementedError
 
-    def _receive(self, ticks: int) -> None:
-        frame, address, rssi = self._buffer.popleft()
-        self.core.receive(ticks, frame, address, rssi)
-        self._charge_receiving(frame)
-
     def _charge_receiving(self, frame: bytes) -> None:
         self.cpu.do(RECEIVING.get(frame[1] & _KIND, STEP) if len(frame) > 1 else STEP)
         if self._on_wifi:
@@ -142,15 +140,17 @@ class Board:
 
     def _send(self, now: float) -> float:
         """Sends the core's frames, each when it has been made. Returns when the last has left."""
-        sent = 0.0
+        sent = self.ready_at
         for address, frame in self.core.outgoing:
             self._charge_sending(frame)
-            ready = max(now + self.cpu.busy_ms, self.ready_at, sent)
-            sent = self.world.medium.send(self, address, frame, now, ready)
+            ready = now + self.cpu.busy_ms
+            sent = self.world.medium.send(
+                self, address, frame, now, ready if ready > sent else sent
+            )
         self.core.outgoing.clear()
         return sent
 
-    def _pass_time(self, now: float, until: float) -> None:
+    def _pass_time(self, until: float) -> None:
         """The board is awake, and its clock true, until then."""
         self.cpu.busy_ms = 0.0
         self._busy_until = until
@@ -158,9 +158,12 @@ class Board:
             self.ticks += until - self._ticks_at
             self._ticks_at = until
 
-    def _listen(self, due: float) -> None:
-        """Waits for a frame or until then, in whole ticks."""
-        free = self._busy_until
+    def _listen(self, free: float, also: float = math.inf) -> None:
+        """Is busy until `free`, and then waits in whole ticks for a frame, its time, or `also`."""
+        self._pass_time(free)
+        due = self._ticks_at + self.core.wake_ms - self.ticks + 0.001
+        if also < due:
+            due = also
         self._set_alarm(free if self._buffer or due <= free else self.cpu.next_tick(due))
 
     def _wake_time(self) -> float:

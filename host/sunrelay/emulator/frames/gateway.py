@@ -21,7 +21,7 @@ class GatewayBoard(Board):
     def _run_firmware(self, now: float, cause: str) -> None:
         ports = Ports(self.flash, self.rng.randbytes, clock=self.clock)
         self.core = self.firmware(self.config, ports, self.clock(), cause)
-        self._pass_time(now, now + self.cpu.busy_ms)
+        self._pass_time(now + self.cpu.busy_ms)
         self._verdict_at = self._alarm_at = math.inf
         self.reconnect(now)
 
@@ -54,7 +54,9 @@ class GatewayBoard(Board):
         ticks = self.read_ticks(now)
         cpu.do(physics.STEP)
         if self._buffer:
-            self._receive(ticks)
+            frame, address, rssi = self._buffer.popleft()
+            core.receive(ticks, frame, address, rssi)
+            self._charge_receiving(frame)
         elif ticks >= core.wake_ms:
             core.step(ticks)
         if core.outgoing:
@@ -68,8 +70,7 @@ class GatewayBoard(Board):
                 core.message_sent()
         if self._verdict_at == math.inf:
             self._publish(now)
-        self._pass_time(now, now + cpu.busy_ms)
-        self._listen(min(self._wake_time(), self._verdict_at))
+        self._listen(now + cpu.busy_ms, self._verdict_at)
 
     def _publish(self, now: float) -> None:
         world = self.world

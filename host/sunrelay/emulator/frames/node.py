@@ -25,6 +25,7 @@ _SHORTEST_SLEEP_MS = 4
 _COLLECTION_ROOM_MS = 60
 AWAKE_J_PER_MS = (AWAKE_W - LIGHT_SLEEP_W) / 1000
 _HALF_THE_METERS = physics.Work(physics.METERS.ms / 2, physics.METERS.garbage // 2)
+_LEAST_WITH_READINGS = 63  # bytes, of a frame
 
 
 class _TimedBus:
@@ -40,7 +41,7 @@ class _TimedBus:
 
 def readings_in(frame: bytes) -> int:
     parts = envelope.peek(frame)
-    if parts.kind & ~envelope.NEGOTIATES != up.KIND or len(parts.body) <= up.HEAD_BYTES + 1:
+    if parts.kind & ~envelope.NEGOTIATES != up.KIND:
         return 0
     return sum(map(count_in, up.read(parts.body).items))
 
@@ -185,13 +186,19 @@ class NodeBoard(Board):
             if not self.core:
                 return
         before = self.ticks
-        ticks = self.read_ticks(now)
+        self.called_at = now
+        if now > self._ticks_at:  # as read_ticks, which as a call would slow every run
+            self.ticks += (now - self._ticks_at) * self._rate
+            self._ticks_at = now
+        ticks = int(self.ticks)
         if self._asleep:
             self.core.slept_ms += ticks - int(before)
             self._rate = 1.0
         self.cpu.do(STEP)
         if self._buffer:
-            self._receive(ticks)
+            frame, address, rssi = self._buffer.popleft()
+            self.core.receive(ticks, frame, address, rssi)
+            self._charge_receiving(frame)
         else:
             self.core.step(ticks)
         self._after(now)
@@ -214,24 +221,26 @@ class NodeBoard(Board):
         free = now + cpu.busy_ms
         if channel:
             self._asleep = False
-            self._pass_time(now, free if free > self.ready_at else self.ready_at)
-            self._listen(self._wake_time())
+            self._listen(free if free > self.ready_at else self.ready_at)
             return
         if was_on:
             free = max(free, sent)
             self._draw(free, self._watts(False))
             self._tune(free, 0)
             self._steps = physics.IDLE_COLLECTION_STEPS
-        self._pass_time(now, free)
+        self._pass_time(free)
         self._rest(free)
 
     def _charge_work(self, radio_on: int) -> None:
         """With the radio on, the processor's power is already in the draw."""
         sensing_ms, self._sensing_ms = self._sensing_ms, 0.0
-        self._spent_j += sensing_ms * self._sensing_j_per_ms * (not radio_on)
-        if self._physical and not radio_on:
+        if radio_on:
+            return
+        self._spent_j += sensing_ms * self._sensing_j_per_ms
+        if self._physical:
             other_ms = self.cpu.busy_ms + WAKE_MS * self._asleep - sensing_ms
-            self._spent_j += max(0.0, other_ms) * AWAKE_J_PER_MS
+            if other_ms > 0:
+                self._spent_j += other_ms * AWAKE_J_PER_MS
 
     def _rest(self, now: float) -> None:
         wait_ms = self.core.wake_ms - self.ticks
@@ -240,7 +249,7 @@ class NodeBoard(Board):
             self._steps = 0
             self.cpu.collect()
             awake_ms = self.cpu.busy_ms
-            self._pass_time(now, now + awake_ms)
+            self._pass_time(now + awake_ms)
         self._asleep = wait_ms >= _SHORTEST_SLEEP_MS
         if self._asleep:
             self._steps += 1
@@ -258,7 +267,7 @@ class NodeBoard(Board):
 
     def sent(self, frame: bytes) -> None:
         cost_j = physics.TRANSMIT_W * physics.airtime_ms(len(frame)) / 1000
-        if self.spec.packet_j:
+        if self.spec.packet_j and len(frame) >= _LEAST_WITH_READINGS:
             cost_j = max(cost_j, readings_in(frame) * self.spec.packet_j)
         self._spent_j += cost_j * self._cost_factor
 

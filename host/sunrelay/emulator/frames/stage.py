@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from heapq import heappop, heappush
+from itertools import count
 from typing import Any
 
 from sunrelay.emulator.run import Run, Sink
@@ -38,8 +39,8 @@ class Stage:
         self.refused: set[tuple[str, bytes]] = set()  # messages that the broker never takes
         self.refusing: list[str] = []  # nodes whose next readings become such a message
         self.listening: dict[str, Any] = {}
-        self._events: list[tuple[float, int, Callable[[float, Any], None], Any]] = []
-        self._order = 0
+        self.events: list[tuple[float, int, Callable[[float, Any], None], Any]] = []
+        self.order = count()  # of events at the same time
 
     def refuses(self, topic: str, payload: bytes) -> bool:
         """Whether the broker hangs up on this message."""
@@ -49,11 +50,10 @@ class Stage:
         return bool(self.refused) and (topic, payload) in self.refused
 
     def at(self, time: float, action: Callable[[float, Any], None], argument: Any) -> None:
-        self._order += 1
-        heappush(self._events, (time, self._order, action, argument))
+        heappush(self.events, (time, next(self.order), action, argument))
 
     def run_until(self, until: float) -> None:
-        events = self._events
+        events = self.events
         while events[0][0] <= until:
             time, _, action, argument = heappop(events)
             action(time, argument)

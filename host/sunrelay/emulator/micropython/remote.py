@@ -160,7 +160,7 @@ class Remote(Board):
     def _wait(self, now: float, duration_ms: int, how: str = "awake") -> None:
         answered = self.wifi and self.world.carry(self, now)
         free = now + self.cpu.busy_ms
-        self._pass_time(now, free)
+        self._pass_time(free)
         self._waiting = how
         self._begin_wait(free, how)
         # The ticks are whole milliseconds, and the wait ends as they reach their mark.

@@ -4,7 +4,7 @@ None comes from the firmware, whose own costs are only beliefs about them. docs/
 their sources.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 # Power, at 3.3 V
 RADIO_W = 0.33
@@ -34,7 +34,8 @@ def airtime_ms(frame_bytes: int) -> float:
     return 0.6 + 0.0076 * frame_bytes
 
 
-class Work(NamedTuple):
+@dataclass(slots=True)
+class Work:
     """At 160 MHz. `--cpu-scale` multiplies the time."""
 
     ms: float
