@@ -50,10 +50,14 @@ class Costs:
         self._frame_share = (config["reading_bytes"] + 2) / 190
         self.measured(25, 0.06 * self.periods + 0.15, STEP_MS)
 
-    def measured(self, trip_ms: int, awake_s: float, reading_ms: float) -> None:
-        """Takes the board's own times: for an exchange, for an epoch's work, and for a reading."""
+    def measured(self, trip_ms: int, awake_s: float, reading_ms: float, etx: float = 1) -> None:
+        """Takes the board's own times: for an exchange, for an epoch's work, and for a reading.
+
+        `etx` is how many tries an exchange with the parent takes.
+        """
         self._trip_s = trip_ms / 1000
         self.awake_s = awake_s
+        self._retries_j = (etx - 1) * (2 * self._trip_s * self.listen_w + self.retry_j + _FRAME_J)
         self.sample_j = self.take_j + self.sample_w * reading_ms / 1000
         # A reading's share of a full frame, and of the time awake to take that in and send it on
         full_j = _PREAMBLE_J + 250 * _BYTE_J + 2 * self._trip_s * self.listen_w
@@ -64,11 +68,12 @@ class Costs:
         self.packet_j = self.forward_j + (self.sample_j - self.own_j)
 
     def control_j(self, children: int, descendants: int) -> float:
-        """An epoch of windows, acknowledgements, negotiation and records, without loss."""
+        """An epoch of windows, acknowledgements, negotiation and records."""
         frames = self.periods * (2 + children)
         trips = 2 + children + 2 * bool(children)  # a window with children lingers
         listen_s = self.periods * (0.155 + trips * self._trip_s) + 0.3
         scheduled_j = frames * _FRAME_J + listen_s * self.listen_w + (1 + descendants) * _RECORD_J
+        scheduled_j += self.periods * (1 + children / 2) * self._retries_j
         return scheduled_j + self.awake_s * self.awake_w + self.bursts_j(children)
 
     def bursts_j(self, children: int) -> float:

@@ -43,6 +43,7 @@ class Epochs:
         self.number: int | None = None
         self._safe_rate = self._min_rate
         self._flow = 0
+        self._etx = 1.0
         self._awake_s = ledger.costs.awake_s
         self._short_until = 0
 
@@ -73,7 +74,10 @@ class Epochs:
         self.close(now)
         if not self._recorder.flags & flags.PARTIAL and self.number is not None:
             self._awake_s += (max(0, ledger.awake_ms) / 1000 - self._awake_s) / 2
-        ledger.costs.measured(link.schedule.trips.mean_ms, self._awake_s, self._sampler.awake_ms)
+        parent = link.router.parent
+        self._etx = min(4, max(1, parent.etx / HOP)) if parent else 1
+        trip_ms = link.schedule.trips.mean_ms
+        ledger.costs.measured(trip_ms, self._awake_s, self._sampler.awake_ms, self._etx)
         number, late_ms = divmod(now + link.time.offset_ms, self._epoch_ms)
         on_time = self.number == number - 1 and late_ms < self._period_ms
         self.number = number
@@ -118,10 +122,8 @@ class Epochs:
     def _plan(self, epoch: int, upkeep_j: float) -> None:
         link = self._link
         if epoch not in self._ledger.budgets:
-            parent = link.router.parent
-            etx = min(4, max(1, parent.etx / HOP)) if parent else 1
             nodes = 1 + link.children.descendants
-            self._ledger.plan(epoch, upkeep_j, etx, link.most_rate(), nodes)
+            self._ledger.plan(epoch, upkeep_j, self._etx, link.most_rate(), nodes)
 
     def _adopt_rate(self, now: int, number: int) -> None:
         link, recorder = self._link, self._recorder
