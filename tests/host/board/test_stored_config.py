@@ -1,4 +1,4 @@
-"""Configs as version 1 wrote them must go on starting today's firmware."""
+"""Configs as each version wrote them must go on starting today's firmware."""
 
 import json
 from pathlib import Path
@@ -11,11 +11,12 @@ from support.rig import Rig
 from support.scripted_broker import ScriptedBroker
 
 SAMPLES = Path(__file__).parents[2] / "data" / "formats"
+VERSIONS = pytest.mark.parametrize("version", [1, 2])
 MAIN = "sys.path.pop(); execfile('main.py', {'__name__': '__main__'})"
 
 
-def stored(role):
-    return json.loads((SAMPLES / f"board-config-1-{role}.json").read_bytes())
+def stored(role, version=1):
+    return json.loads((SAMPLES / f"board-config-{version}-{role}.json").read_bytes())
 
 
 def boot(rig, config):
@@ -32,18 +33,20 @@ def rig(tmp_path):
     return rig
 
 
-def test_a_stored_node_config_boots_and_looks_for_its_gateway(rig):
-    config = stored("node")
+@VERSIONS
+def test_a_stored_node_config_boots_and_looks_for_its_gateway(rig, version):
+    config = stored("node", version)
     assert boot(rig, config) == "running", rig.output
     probe = bytes.fromhex(rig.requests("send")[0][1].args[1])
     assert int.from_bytes(probe[2:4], "little") == config["id"]
 
 
-def test_a_stored_gateway_config_boots_and_reaches_its_broker(rig):
+@VERSIONS
+def test_a_stored_gateway_config_boots_and_reaches_its_broker(rig, version):
     rig.real_servers = True
     with ScriptedBroker() as broker:
         ports = {"broker_port": broker.port, "ntp_port": rig.ntp_port}
-        assert boot(rig, stored("gateway") | ports) == "running", rig.output
+        assert boot(rig, stored("gateway", version) | ports) == "running", rig.output
     topic, payload = broker.packets[3].message()  # after its boot event
     assert topic == "sunrelay/plot/gw/status"
     assert json.loads(payload)["clock_set"]
