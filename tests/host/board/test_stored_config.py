@@ -7,7 +7,7 @@ import pytest
 
 from sunrelay.deploy import bundle
 from sunrelay.network.model import NodeSpec
-from support.rig import Rig
+from support.rig import WIFI, Rig
 from support.scripted_broker import ScriptedBroker
 
 SAMPLES = Path(__file__).parents[2] / "data" / "formats"
@@ -46,6 +46,7 @@ def test_a_stored_gateway_config_boots_and_reaches_its_broker(rig, version):
     rig.real_servers = True
     with ScriptedBroker() as broker:
         ports = {"broker_port": broker.port, "ntp_port": rig.ntp_port}
+        ports |= {"wifi_ssid": WIFI[0], "wifi_password": WIFI[1]}
         assert boot(rig, stored("gateway", version) | ports) == "running", rig.output
     topic, payload = broker.packets[3].message()  # after its boot event
     assert topic == "sunrelay/plot/gw/status"
