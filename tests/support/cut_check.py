@@ -15,6 +15,7 @@ import vfs
 from bench_boot import BLOCK_BYTES, Flash
 
 blocks_read = set()
+plain_open = open  # the fakes replace it with one that talks to the world
 
 
 class WatchedFlash(Flash):
@@ -29,7 +30,7 @@ def digest(path):
         for name in sorted(os.listdir(path)):
             sha.update(name + digest(path + "/" + name))
     else:
-        with open(path, "rb") as file:
+        with plain_open(path, "rb") as file:
             sha.update(file.read())
     return binascii.hexlify(sha.digest()[:6]).decode()
 

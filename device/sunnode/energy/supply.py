@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sunnode.energy.meter import Meter
     from sunnode.ports import Ports
 
+_TOP = 0.985  # of the charger's limit, allowing for the error of the voltage's reading
 _FIRST_READINGS = 8  # averaged at boot, when one voltage decides whether to stay up
 _LEARNED_WITH = (
     "panel_w",
@@ -73,6 +74,7 @@ class Supply:
             memory.restore(saved, self._hardware, gauge, self._forecast)
         self._low_j, self._reserve_j, self._return_j = levels_j(gauge.storage_j, config["battery"])
         self._full_j = FULL * gauge.storage_j
+        self._full_v = max(voltage(gauge.curve, FULL), _TOP * voltage(gauge.curve, 1))
         # No running board has a battery outside these: the wire is off, or it is on USB.
         self._least_v, self._most_v = voltage(gauge.curve, 0) * 0.8, voltage(gauge.curve, 1) * 1.15
         self._empty_v = voltage(gauge.curve, min(0.08, self._low_j / gauge.storage_j - 0.01))
@@ -131,7 +133,8 @@ class Supply:
         self._idle_j += idle_j
 
         stored_j = self.stored_j = gauge.stored_j
-        if stored_j > self._full_j:
+        # The count can lag for hours behind a battery that has filled, but its voltage does not.
+        if stored_j > self._full_j or volts > self._full_v * gauge.gain:
             self._flags |= flags.CURTAILED
         if volts:
             # Two such voltages overrule the count, and whatever has been learned.
