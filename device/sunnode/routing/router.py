@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 _HYSTERESIS = HOP * 3 // 4
+# An untried link is guessed to be worse than a clean one. With all of the hysteresis on top, it
+# could not even beat a detour over two.
+_SHORTCUT = _HYSTERESIS // 2
 _SHORT_PENALTY = 4 * HOP
 _POOR_LINK = 3 * HOP
 _MOST_NEIGHBOURS = 10
@@ -106,6 +109,8 @@ class Router:
         broken = parent.id if parent and self.seeking else None
         for neighbour in self.neighbours.values():
             score = self._score(neighbour)
+            if parent and len(neighbour.route.path) < len(parent.route.path):
+                score -= _SHORTCUT
             if (
                 score < best_score
                 and neighbour is not parent

@@ -29,6 +29,17 @@ def test_a_parent_is_left_only_for_a_clearly_better_one_heard_lately():
     assert router.choose(0) is better and router.choose(3_600_000) is None
 
 
+def test_a_fair_untried_link_beats_a_detour_over_two_perfect_ones():
+    router = router_of()
+    parent = hear(router, 2, 2 * HOP, path=(1,))
+    parent.etx = HOP
+    router.adopt(parent)
+    hear(router, 3, HOP + 6, rssi=-85, path=(4,))
+    assert router.choose(0) is None
+    shortcut = hear(router, 1, HOP + 2, rssi=-85)
+    assert router.choose(0) is shortcut
+
+
 def test_descendants_full_relays_and_routeless_ones_are_never_chosen():
     router = router_of()
     hear(router, 1, HOP, path=(9,))
