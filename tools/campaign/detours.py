@@ -44,13 +44,13 @@ def detours(run: History, twin: History) -> Iterator[str]:
 
 
 def _could_carry(run: History, path: list[str]) -> bool:
-    """Whether its relays have long had the energy, even were the whole network below them."""
+    """Whether its nodes have long had the energy to look around, and to relay for all others."""
     if run.network.link == "mqtt":  # there the plan always wins
         return True
     means, last = Means(run), run.epoch_at(run.world.now) - 1
     others = len(run.witnesses) - 1
     return all(
         means.capacity(relay, epoch, others, others) >= 0.99 * run.network.min_rate * (1 + others)
-        for relay in path[1:-1]
+        for relay in path[:-1]
         for epoch in range(max(0, last - _WARY_EPOCHS), last + 1)
     )

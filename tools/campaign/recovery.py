@@ -10,7 +10,7 @@ from campaign.verdict import Verdict
 
 _HEALING_PERIODS = 60
 _MOST_BACKOFF_PERIODS = 480  # an orphan that has long found nobody searches ever more seldom
-_SETTLING_EPOCHS = 2  # one to plan in the healed tree, after the one that it healed in
+_FORGETTING_PERIODS = 6  # a parent sets min_rate aside for a child that left without a word
 _JUDGED_EPOCHS = 3
 _HOUR_MS = 3_600_000
 _DETOUR_MS = 6 * _HOUR_MS
@@ -35,6 +35,21 @@ def _has_charge(history: History) -> bool:
     return all(means.has_charge(name, at) for name in history.witnesses for at in range(last + 1))
 
 
+def _is_steady(history: History) -> bool:
+    """Whole since the faults, for long enough that the whole tree has heard of the last change."""
+    depth = max(map(len, history.moments[-1].paths.values()), default=0)
+    moments = history.moments[-max(depth, _FORGETTING_PERIODS) - 1 :]
+    return moments[0].at_ms > history.calm_ms and all(map(history.is_whole, moments))
+
+
+def _first_calm_epoch(history: History) -> int:
+    """Rates are agreed in the nodes' next epoch for the one after. Their epochs go by NTP, which
+    a fault may have put out for good."""
+    world = history.world
+    planning = history.epoch_at(world.now + world.ntp_error_ms) + 1
+    return history.epoch_at(history.start_of(planning + 1) - world.ntp_error_ms - 1) + 1
+
+
 def heal(history: History, verdict: Verdict) -> bool:
     world = history.world
     history.run_to(history.calm_ms + world.period_ms)
@@ -42,7 +57,7 @@ def heal(history: History, verdict: Verdict) -> bool:
     troubled_ms = (history.scenario.calm_s - began_s) * 1000
     most_ms: float = _HEALING_PERIODS * world.period_ms
     most_ms += min(troubled_ms / 2, _MOST_BACKOFF_PERIODS * world.period_ms)
-    whole = _wait(history, lambda: history.is_whole(history.moments[-1]), history.calm_ms + most_ms)
+    whole = _wait(history, lambda: _is_steady(history), history.calm_ms + most_ms)
     waited_ms = world.now - history.calm_ms + (not whole)
     # A node with a flat battery is right to stay away.
     if _has_charge(history) and verdict.exceeds("healing", waited_ms, most_ms):
@@ -82,10 +97,10 @@ def drain(history: History, calm: range, verdict: Verdict) -> Recovery:
 
 def recover(run: History, twin: History, verdict: Verdict) -> tuple[Recovery, Recovery]:
     joined = heal(twin, verdict)
-    twin_first = twin.epoch_at(twin.world.now) + _SETTLING_EPOCHS
+    twin_first = _first_calm_epoch(twin)
     healed = heal(run, verdict)
     healed_ms = run.world.now
-    first = run.epoch_at(run.world.now) + _SETTLING_EPOCHS
+    first = _first_calm_epoch(run)
     end = first + _JUDGED_EPOCHS * healed
     recovery = drain(run, range(first, end), verdict)
     twins_recovery = drain(twin, range(twin_first if joined else end, end), verdict)

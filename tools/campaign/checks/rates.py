@@ -1,5 +1,7 @@
 """How many readings were taken and delivered, against the solver, the world and the twin."""
 
+import math
+
 from campaign.history import History
 from campaign.means import Means
 from campaign.recovery import Recovery
@@ -7,7 +9,9 @@ from campaign.verdict import Verdict
 
 _OF_AFFORDED = 0.85
 _OF_FALLBACK = 0.75
-_OF_TWIN = 0.6
+_OF_TWIN = 0.6  # a link that was bad is still thought dear for some epochs
+_SAME_CHARGE = 0.95
+_MISLEADING = ("stuck_meter", "missing_meter", "covered_panel")  # about the sun
 _SPARE_READINGS = 3  # a span cuts a slow rate anywhere
 
 
@@ -15,8 +19,8 @@ def optimal(run: History, recovery: Recovery, verdict: Verdict) -> None:
     off = run.suboptimal_epochs()
     counts = dict(run.query("SELECT epoch, count(DISTINCT node) FROM epochs GROUP BY 1"))
     # The nodes number their epochs by NTP, which a fault may have put out for good.
-    shift = int(run.world.ntp_error_ms // run.world.epoch_ms)
-    for epoch in recovery.calm[bool(run.world.ntp_error_ms) :]:
+    shift = math.ceil(run.world.ntp_error_ms / run.world.epoch_ms)
+    for epoch in recovery.calm[:-1] if run.world.ntp_error_ms else recovery.calm:
         recorded = counts.get(run.run.first_epoch + epoch + shift) == len(run.witnesses)
         if epoch + shift in off or not recorded:
             verdict.fail("optimal", f"rates are not the solver's in epoch {epoch}")
@@ -64,14 +68,31 @@ def taken(run: History, twin: History, recovery: Recovery, verdict: Verdict) -> 
             verdict.fail("taken", f"{name} took {got:.0f} readings amid faults, not {due:.0f}")
 
 
-def delivered(run: History, twin: History, recovery: Recovery, verdict: Verdict) -> None:
-    """On the twin's tree, a healed network delivers about what the twin does."""
-    if not recovery.calm:
-        return
-    span = run.start_of(recovery.calm.start - 1), run.start_of(recovery.calm.stop)
+def _have_the_same_means(run: History, twin: History, calm: range) -> bool:
+    """Sound firmware sets other rates for other relays, another charge, or another forecast; and a
+    restart loses what a node has lately learned of the sun."""
+    span = run.start_of(calm.start - 1), run.start_of(calm.stop)
     trees = [moment.paths for history in (run, twin) for moment in history.between(*span)]
-    if any(paths != trees[0] for paths in trees):
-        return  # other relays have other capacities; `afforded` judges that tree
+    misled = any(fault.kind in _MISLEADING for fault in run.scenario.faults)
+    misled |= any(abs(fault.amount) > run.network.epoch_s for fault in run.scenario.faults)
+    ours, twins = run.batteries(), twin.batteries()
+    return (
+        all(paths == trees[0] for paths in trees)
+        and not misled
+        # A budget that is all but upkeep leaves a rate that hangs on the last digit of its costs.
+        and all(all(Means(twin).due(epoch).values()) for epoch in calm)
+        and not any(run.moments[-1].lives.values())
+        and all(
+            ours[name, calm.start].lowest_j >= _SAME_CHARGE * twins[name, calm.start].lowest_j
+            for name in run.witnesses
+        )
+    )
+
+
+def delivered(run: History, twin: History, recovery: Recovery, verdict: Verdict) -> None:
+    """With the twin's means it delivers what the twin does. With others, `afforded` judges it."""
+    if not (recovery.calm and _have_the_same_means(run, twin, recovery.calm)):
+        return
     got, twins = (
         sum(history.delivered[name, epoch] for name in run.witnesses for epoch in recovery.calm)
         for history in (run, twin)
