@@ -14,6 +14,7 @@ from sunnode.energy.ledger import Ledger
 from sunnode.energy.supply import Supply
 from sunnode.epoch.chores import Chores
 from sunnode.epoch.recorder import Recorder
+from sunnode.epoch.slow_work import SlowWork
 from sunnode.epoch.turn import Epochs
 from sunnode.link.base import Link
 from sunnode.ports import Ports
@@ -22,15 +23,12 @@ from sunnode.store.archive import Archive
 from sunnode.store.journal import Journal, files_for
 from sunnode.store.outbox import Outbox
 from sunnode.store.state import SavedState
-from sunnode.timing import NEVER
 from sunnode.wire import items
 from sunnode.wire.control import resend
 from sunnode.wire.envelope import Endpoint
 from sunnode.wire.items import event
 
 HIBERNATE_MS = 30 * 60_000
-_FIRST_TURN_MS = 200
-_BRIEF_MS = 8  # a sensor that blocks no longer than this keeps nobody waiting
 
 
 def _link_for(config: dict, now: int, endpoint: Endpoint, outbox: Outbox, ledger: Ledger) -> Link:
@@ -77,6 +75,9 @@ class Node:
         self.epochs = Epochs(config, link, ledger, negotiator, self.sampler, self.recorder)
 
         self.chores = Chores(cause, link, ledger, self.archive, self.recorder)
+        self._slow_work = SlowWork(
+            link, ledger, self.epochs, self.sampler, self.chores, ports.clock
+        )
 
         link.children.handlers[negotiator.child_kind] = negotiator.from_child
         link.uplink.handlers[negotiator.parent_kind] = negotiator.from_parent
@@ -91,7 +92,6 @@ class Node:
         if config["allocator"] == "rounds":
             link.add_burst(negotiator.busy)
 
-        self._turn_ms = _FIRST_TURN_MS  # how long the last turn of the epoch took
         self._charged = 0  # outgoing frames that the ledger has already counted
         self._meter_at = now_ms + link.schedule.period_ms
         if crash:
@@ -133,39 +133,12 @@ class Node:
                 self.ledger.worked(passed_ms - slept_ms + (slept_ms and WAKE_MS))
         return self._ticks_ms + time.gained_ms
 
-    def _wait_for_lull(self, now: int) -> int:
-        """When the next piece of slow work is due, or NEVER while the link needs the board."""
-        due = self.epochs.at if self.epochs.at < self.chores.at else self.chores.at
-        sample_at, blocks_ms = self.sampler.at, self.sampler.blocks_ms
-        if due > now and (blocks_ms <= _BRIEF_MS or sample_at > now):
-            return due if due < sample_at else sample_at
-        free_ms = self.link.free_ms(now)
-        if due <= now:
-            return now if free_ms > self._turn_ms else NEVER
-        if self.channel and self.link.sleeps:  # the driver must first switch the radio off
-            return due
-        # A sensor that blocks for most of a period has to make do with the longest gap there is.
-        needed_ms = min(blocks_ms + _BRIEF_MS, self.link.schedule.period_ms // 2)
-        return now if min(free_ms, self.epochs.at - now) >= needed_ms else due
-
     def _work(self, now: int) -> int:
         """Does one piece of slow work, and returns the time after it."""
-        ledger, sampler, time = self.ledger, self.sampler, self.link.time
-        if now >= self.chores.at:
-            self.chores.step(now)
-        elif now >= self.epochs.at:
-            self.epochs.step(now)
-            self._turn_ms = min(self._clock() - self._ticks_ms, self.link.schedule.band_ms)
-        elif ledger.costs.sample_j and ledger.room_j(now) <= 0 and sampler.skip(now):
-            ledger.throttled = True
-        else:
-            seq = sampler.seq
-            blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed, self._ticks_ms)
-            ledger.sensed(blocked_ms, sampler.seq - seq)
-            self._ticks_ms += blocked_ms
-            if blocked_ms and self.channel:
-                ledger.listened(blocked_ms)
-            return now + blocked_ms
+        sensed_ms = self._slow_work.step(now, self._ticks_ms)
+        if sensed_ms is not None:
+            self._ticks_ms += sensed_ms
+            return now + sensed_ms
         charged, now = self._charged, self._catch_up(self._clock())
         self._charged = charged
         return now
@@ -174,7 +147,7 @@ class Node:
         """Steps each part that is due, and then tells the driver what to do."""
         link, ledger, epochs, sampler = self.link, self.ledger, self.epochs, self.sampler
         is_due = now >= sampler.at or now >= epochs.at or now >= self.chores.at
-        if is_due and self._wait_for_lull(now) <= now:
+        if is_due and self._slow_work.next_at(now) <= now:
             now = self._work(now)
         due = link.step(now)
         self.channel = channel = link.channel
@@ -193,7 +166,7 @@ class Node:
 
         wait_ms = min(due, self._meter_at, sampler.at, epochs.at, self.chores.at) - now
         if wait_ms <= 0:
-            wait_ms = min(due, self._meter_at, self._wait_for_lull(now)) - now
+            wait_ms = min(due, self._meter_at, self._slow_work.next_at(now)) - now
         if not channel:
             wait_ms -= wait_ms * link.time.ppm // (1_000_000 + link.time.ppm)
         self.wake_ms = self._ticks_ms + wait_ms if wait_ms > 0 else self._ticks_ms

@@ -103,7 +103,9 @@ def test_a_crash_in_linked_code_names_its_source_lines(rig, tmp_path, compiled):
         (FIRMWARE / file).read_text().split("\n")[int(line) - 1]
         for file, line in (place.split(":") for place in places)
     ]
-    assert ".read_uv()" in lines[0] and "_voltmeter()" in lines[1] and "_read_battery_v()" in lines[2]
+    assert (
+        ".read_uv()" in lines[0] and "_voltmeter()" in lines[1] and "_read_battery_v()" in lines[2]
+    )
 
 
 def test_running_out_of_memory_is_recorded_too(rig):

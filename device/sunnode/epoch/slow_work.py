@@ -1,0 +1,73 @@
+"""Fits the work that keeps a board deaf between the moments when a neighbour waits for it.
+
+That is a sensor that blocks, the turn of the epoch, and chores on flash. Each is expected to take
+as long as it did the last time.
+"""
+
+from sunnode.energy.ledger import Ledger
+from sunnode.epoch.chores import Chores
+from sunnode.epoch.turn import Epochs
+from sunnode.link.base import Link
+from sunnode.sensing.sampler import Sampler
+from sunnode.timing import NEVER
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+_FIRST_TURN_MS = 200
+_BRIEF_MS = 8  # a sensor that blocks no longer than this keeps nobody waiting
+
+
+class SlowWork:
+    def __init__(
+        self,
+        link: Link,
+        ledger: Ledger,
+        epochs: Epochs,
+        sampler: Sampler,
+        chores: Chores,
+        clock: "Callable[[], int]",
+    ) -> None:
+        self._link = link
+        self._ledger = ledger
+        self._epochs = epochs
+        self._sampler = sampler
+        self._chores = chores
+        self._clock = clock
+        self._turn_ms = _FIRST_TURN_MS
+
+    def next_at(self, now: int) -> int:
+        """When its next piece can start, leaving out any that waits for the link."""
+        link, turn_at = self._link, self._epochs.at
+        due = turn_at if turn_at < self._chores.at else self._chores.at
+        sample_at, blocks_ms = self._sampler.at, self._sampler.blocks_ms
+        if due > now and (blocks_ms <= _BRIEF_MS or sample_at > now):
+            return due if due < sample_at else sample_at
+        free_ms = link.free_ms(now)
+        if due <= now:
+            return now if free_ms > self._turn_ms else NEVER
+        if link.channel and link.sleeps:  # the driver must first switch the radio off
+            return due
+        # A sensor that blocks for most of a period has to make do with the longest gap there is.
+        needed_ms = min(blocks_ms + _BRIEF_MS, link.schedule.period_ms // 2)
+        return now if min(free_ms, turn_at - now) >= needed_ms else due
+
+    def step(self, now: int, ticks_ms: int) -> "int | None":
+        """Does one piece. If that was a call to the sensor, returns its time, which is paid for."""
+        ledger, sampler, link = self._ledger, self._sampler, self._link
+        if now >= self._chores.at:
+            self._chores.step(now)
+        elif now >= self._epochs.at:
+            self._epochs.step(now)
+            self._turn_ms = min(self._clock() - ticks_ms, link.schedule.band_ms)
+        elif ledger.costs.sample_j and ledger.room_j(now) <= 0 and sampler.skip(now):
+            ledger.throttled = True
+        else:
+            seq, time = sampler.seq, link.time
+            blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed, ticks_ms)
+            ledger.sensed(blocked_ms, sampler.seq - seq)
+            if blocked_ms and link.channel:
+                ledger.listened(blocked_ms)
+            return blocked_ms
+        return None
