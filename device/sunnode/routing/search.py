@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _SPELL_PERIODS = 15  # an orphan's allowance is for this long, and halves from the third on
 _LISTENING_J = 300  # for a whole spell without a pause
+_ADRIFT_SPELLS = 4  # after so many, its clock may well have drifted off the bands
 _CHANNELS = 13
 
 
@@ -153,7 +154,8 @@ class Search:
             min(spare_j / 1000, 1.5 if attached else 10),
         )
         self.sweeps += 1
-        everywhere = not knows_time or self.sweeps % (16 if attached else 6) == 0
+        turns = 16 if attached else 2 if spell >= _ADRIFT_SPELLS else 6
+        everywhere = not knows_time or self.sweeps % turns == 0
         self._probes = []
         if everywhere or GATEWAY in router.neighbours:
             self._probes = list(range(1, _CHANNELS + 1)) + [router.route.channel] * 2
