@@ -1,6 +1,7 @@
 """Runs a scenario a wake period at a time, and keeps what the world saw of it."""
 
 import json
+import math
 from bisect import bisect_right
 from collections import Counter
 from functools import cached_property, partial
@@ -41,7 +42,6 @@ class Battery(NamedTuple):
     harvested_j: float
     consumed_j: float
     lowest_j: float
-    brownouts: int
 
 
 class History(Trial):
@@ -73,6 +73,7 @@ class History(Trial):
         }
         self.moments: list[Moment] = []
         self.views: list[View] = []
+        self.lowest_running_j = dict.fromkeys(world.nodes, math.inf)
         self._gateway_with_ntp: object = None
 
     def step(self) -> None:
@@ -82,6 +83,9 @@ class History(Trial):
         if not (world.outages["ap"] or world.outages["ntp"]):
             self._gateway_with_ntp = core
         paths = {name: self.path(name, parents) for name in parents}
+        for name in parents:
+            stored_j = world.nodes[name].plant.stored_j
+            self.lowest_running_j[name] = min(self.lowest_running_j[name], stored_j)
         has_ntp = core is not None and core is self._gateway_with_ntp
         lives = {name: len(board.boots) - 1 for name, board in world.nodes.items()}
         self.moments.append(Moment(world.now, paths, self.attached(), has_ntp, lives))

@@ -67,8 +67,14 @@ class Means:
         return self._network.nodes[name].packet_j or physical_j
 
     def has_charge(self, name: str, epoch: int) -> bool:
-        """Whether the battery was well above where a node must save itself."""
-        return self._stock_j(name, epoch) > 0
+        """Whether the battery was well above where a node must save itself.
+
+        One that began below that may have gone into hibernation before the first epoch, and
+        returns only at a higher charge.
+        """
+        return (
+            self._network.nodes[name].initial_charge > _RESERVE and self._stock_j(name, epoch) > 0
+        )
 
     def _stock_j(self, name: str, epoch: int) -> float:
         node = self._network.nodes[name]

@@ -1,6 +1,7 @@
 """Takes a run and its twin through the faults, and on until any harm has had time to pass."""
 
 from collections.abc import Callable
+from itertools import takewhile
 from typing import NamedTuple
 
 from campaign.detours import detours
@@ -9,7 +10,8 @@ from campaign.means import Means
 from campaign.verdict import Verdict
 
 _HEALING_PERIODS = 60
-_MOST_BACKOFF_PERIODS = 480  # an orphan that has long found nobody searches ever more seldom
+_BACKOFF = 12  # periods more, for each beyond those that the tree was already broken
+_MOST_BACKOFF_PERIODS = 1000  # three whole searches at the slowest pace; a beacon can be lost
 _FORGETTING_PERIODS = 6  # a parent sets min_rate aside for a child that left without a word
 _JUDGED_EPOCHS = 3
 _HOUR_MS = 3_600_000
@@ -42,6 +44,16 @@ def _is_steady(history: History) -> bool:
     return moments[0].at_ms > history.calm_ms and all(map(history.is_whole, moments))
 
 
+def _healing_periods(history: History) -> int:
+    """A sleeping relay can only be found again by listening for a whole period. That costs 20 J,
+    so an orphan that has long found nobody can afford it only every few hours."""
+    if history.network.link == "mqtt":
+        return _HEALING_PERIODS
+    broken = len(list(takewhile(lambda one: not history.is_whole(one), history.moments[::-1])))
+    backoff = _BACKOFF * max(0, broken - _HEALING_PERIODS)
+    return _HEALING_PERIODS + min(backoff, _MOST_BACKOFF_PERIODS)
+
+
 def _first_calm_epoch(history: History) -> int:
     """Rates are agreed in the nodes' next epoch for the one after. Their epochs go by NTP, which
     a fault may have put out for good."""
@@ -53,10 +65,8 @@ def _first_calm_epoch(history: History) -> int:
 def heal(history: History, verdict: Verdict) -> bool:
     world = history.world
     history.run_to(history.calm_ms + world.period_ms)
-    began_s = min((fault.at_s for fault in history.scenario.faults), default=0)
-    troubled_ms = (history.scenario.calm_s - began_s) * 1000
-    most_ms: float = _HEALING_PERIODS * world.period_ms
-    most_ms += min(troubled_ms / 2, _MOST_BACKOFF_PERIODS * world.period_ms)
+    periods = _healing_periods(history) if _has_charge(history) else _HEALING_PERIODS
+    most_ms = periods * world.period_ms
     whole = _wait(history, lambda: _is_steady(history), history.calm_ms + most_ms)
     waited_ms = world.now - history.calm_ms + (not whole)
     # A node with a flat battery is right to stay away.
@@ -86,7 +96,8 @@ def drain(history: History, calm: range, verdict: Verdict) -> Recovery:
     history.run_to(end_ms)
     # The nodes' clocks stand anywhere in a period, and their newest readings wait for a visit.
     since_ms = end_ms - world.period_ms
-    drained = _wait(history, lambda: history.has_logged_since(since_ms), end_ms + _MOST_BACKLOG_MS)
+    most_ms = _MOST_BACKLOG_MS if _has_charge(history) else world.epoch_ms
+    drained = _wait(history, lambda: history.has_logged_since(since_ms), end_ms + most_ms)
     history.views.append(history.logbook.view())
     if not _has_charge(history):
         return Recovery(range(0), since_ms - 2 * world.period_ms if drained else 0)

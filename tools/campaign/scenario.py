@@ -24,6 +24,7 @@ _SLOW_SENSORS = 0.3
 _CLOSE_TOGETHER = 0.3  # so that each node has several good parents to choose from
 _GIVEN_COSTS = 0.3
 _GIVEN_PARENT = 0.3
+_NEARLY_EMPTY = 0.15  # of those with long faults: one node starts with a small battery, almost flat
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,10 @@ def draw(seed: int) -> Scenario:
         lines += [f"forward_limit = {5 if flooded else rng.uniform(0.1, 0.5):.3f}"]
         if link == "mqtt" or rng.random() < _GIVEN_PARENT:
             lines.append(f'parent = "{parent}"')
+    own = Random(f"{seed} battery")
+    if spans_s[0] >= HOUR_S and own.random() < _NEARLY_EMPTY:
+        at = lines.index(f"[nodes.{own.choice(list(parents))}]") + 1
+        lines[at:at] = ["storage_j = 2000", f"initial_charge = {own.uniform(0.05, 0.1):.3f}"]
     slow = []
     if not flooded and rng.random() < _SLOW_SENSORS:
         slow = rng.sample(list(parents), rng.randint(1, nodes))

@@ -49,11 +49,13 @@ def budget(run: History, recovery: Recovery, verdict: Verdict) -> None:
 
 
 def battery(run: History, recovery: Recovery, verdict: Verdict) -> None:
-    """Whatever budgets a node gives itself, it must stop before its battery is empty."""
-    for (name, epoch), truth in run.batteries().items():
-        least_j = _EMPTY * run.network.nodes[name].storage_j
-        if verdict.exceeds("battery", least_j, truth.lowest_j) or truth.brownouts:
-            verdict.fail("battery", f"{name} was down to {truth.lowest_j:.0f} J in epoch {epoch}")
+    """Whatever budgets a node gives itself, it must stop before its battery is empty.
+
+    Deep sleep draws too, so days without sun may empty it after that, through nobody's fault.
+    """
+    for name, lowest_j in run.lowest_running_j.items():
+        if verdict.exceeds("battery", _EMPTY * run.network.nodes[name].storage_j, lowest_j):
+            verdict.fail("battery", f"{name} was still running on {lowest_j:.0f} J")
 
 
 def spent(run: History, twin: History, recovery: Recovery, verdict: Verdict) -> None:
