@@ -56,7 +56,9 @@ def record(error: BaseException) -> None:
     for line in reversed(trace.getvalue().split("\n")):
         if line.startswith('  File "') and len(text.encode()) < 140:
             _, path, place = line.split('"')[:3]
-            text += " < " + source_of(path.split("/")[-1], int(place.split(",")[1].split()[-1]))
+            file, number = path.split("/")[-1], int(place.split(",")[1].split()[-1])
+            if number > 1 or not file.startswith(LINKED):  # or it was built without line numbers
+                text += " < " + source_of(file, number)
     print(text)
     with open(CRASH_FILE, "wb") as file:
         file.write(text.encode())

@@ -176,7 +176,9 @@ class Rounds(Negotiator):
                 self._retire(negotiation, node, level)
                 negotiation.waiting.remove(node)
         negotiation.finished = scope >= YOU
-        if not negotiation.finished:
+        if negotiation.finished:
+            negotiation.heard = {}
+        else:
             negotiation.round = (negotiation.round + 1) & 0xFFFF
             negotiation.level = level
             negotiation.since = now

@@ -23,7 +23,6 @@ class Forecast:
         self.days = [0] * self.slots  # how many each slot has learned from
         self._prior_w = _PRIOR_SUN * panel_w
         self._fresh = epoch_s / (_MEMORY_S + epoch_s)
-        self._fading = [_LASTING ** (i * self.slot_s / 3600) for i in range(self.slots)]
         self._epoch_s = epoch_s
         self._free_w = 0.0  # the last harvest that the charger did not hold back
         self._carried = _LASTING ** (epoch_s / 3600)
@@ -82,8 +81,8 @@ class Forecast:
     def outlook_w(self, slot: int) -> list[float]:
         """A day of slots, from this one on."""
         usual_w = self.usual_w[slot:] + self.usual_w[:slot]
-        change = self._weather - 1
-        outlook_w = [w and w + w * change * left for w, left in zip(usual_w, self._fading)]
+        change, hours = self._weather - 1, self.slot_s / 3600
+        outlook_w = [w and w + w * change * _LASTING ** (i * hours) for i, w in enumerate(usual_w)]
         if 0 in self.days:
             for i, w in enumerate(usual_w):
                 if w < 0:

@@ -12,7 +12,8 @@ from typing import Any
 import mpy_cross
 
 from sunrelay.bundled import MAIN_PY
-from sunrelay.deploy.modules import board_sources
+from sunrelay.deploy.heap import keeps_lines
+from sunrelay.deploy.modules import LINKED, board_sources
 from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
 from sunrelay.network.board_config import sensor_module
@@ -43,7 +44,11 @@ def build(config: dict[str, Any], node: NodeSpec, built_s: float, compiled: bool
             except InputError as error:
                 raise InputError(f"{sensor.path}: {error}") from None
     if compiled:
-        sources = {path[:-2] + "mpy": compile_mpy(path, text) for path, text in sources.items()}
+        bare = None if keeps_lines(config, node.chip) else LINKED
+        sources = {
+            path[:-2] + "mpy": compile_mpy(path, text, path != bare)
+            for path, text in sources.items()
+        }
     # MicroPython's JSON reader does not join escaped surrogate pairs.
     settings = json.dumps(config, ensure_ascii=False, sort_keys=True).encode()
     files = sources | {"config.json": settings, "lines": lines, BUILT: b"%d" % built_s}
@@ -58,11 +63,12 @@ def mpy_version() -> int:
 
 
 @lru_cache(maxsize=256)
-def compile_mpy(name: str, source: bytes) -> bytes:
+def compile_mpy(name: str, source: bytes, with_lines: bool = True) -> bytes:
     with tempfile.TemporaryDirectory() as scratch:
         given, made = Path(scratch, "in.py"), Path(scratch, "out.mpy")
         given.write_bytes(source)
         words = ["-s", name.rpartition("/")[2], "-o", str(made), str(given)]
+        words += [] if with_lines else ["-O3"]
         with mpy_cross.run(*words, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
             said = process.communicate()[0].decode(errors="replace").strip()
         if process.returncode:

@@ -27,7 +27,7 @@ _FIRMWARE = {  # by link, and whether it is the gateway
     ("mqtt", False): 79_500,
     ("espnow", False): 81_000,
 }
-_ROUNDS = 2_000
+_ROUNDS = 3_000
 _TWO_COSTS = 1_200
 _MEMBER = 125  # and its name
 _SENSOR = 150  # each distinct one, and twice its text
@@ -48,9 +48,25 @@ _CHILD = 260
 _DESCENDANT = 20
 _TLS = 4_500  # its code, a context and a connection; mbedTLS takes its own from ESP-IDF
 _CERTIFICATES = ("broker_ca", "broker_cert", "broker_key")
+_LINE_NUMBERS = 4_000  # of a node's firmware
+_BUSY_RELAY = (8, 50)  # children and descendants, which any node may come to have
 
 
-def live_kib(config: dict[str, Any], children: int, descendants: int) -> float:
+def _room_kib(chip: str) -> int:
+    return USABLE_KIB.get(chip, USABLE_KIB["esp32"]) - WORKING_KIB
+
+
+def keeps_lines(config: dict[str, Any], chip: str) -> bool:
+    """A node that would have no room to relay gives up the line numbers of its crash texts."""
+    return not config["id"] or _whole_kib(config, *_BUSY_RELAY) <= _room_kib(chip) - 1
+
+
+def live_kib(config: dict[str, Any], children: int, descendants: int, chip: str = "esp32") -> float:
+    saved = 0 if keeps_lines(config, chip) else _LINE_NUMBERS
+    return _whole_kib(config, children, descendants) - saved / 1024
+
+
+def _whole_kib(config: dict[str, Any], children: int, descendants: int) -> float:
     size = _FIRMWARE[config["link"], not config["id"]] + _ROUNDS * (config["allocator"] == "rounds")
     size += _TWO_COSTS * ("two_costs" in config)
     size += _CHILD * children + _DESCENDANT * descendants
@@ -79,16 +95,15 @@ def families(network: Network) -> tuple[Counter[str], Counter[str]]:
 
 def misfit(config: dict[str, Any], chip: str, children: int, descendants: int) -> str | None:
     """What is wrong and what would fit, if the board's heap is too small."""
-    need_kib = live_kib(config, children, descendants)
-    room_kib = USABLE_KIB.get(chip, USABLE_KIB["esp32"]) - WORKING_KIB
+    need_kib, room_kib = live_kib(config, children, descendants, chip), _room_kib(chip)
     if need_kib <= room_kib:
         return None
     cures = []
-    if live_kib(config | {"broker_ca": []}, children, descendants) <= room_kib:
+    if live_kib(config | {"broker_ca": []}, children, descendants, chip) <= room_kib:
         cures.append("a broker without TLS, or fewer or smaller (ECDSA) certificates")
     if (
         "sensors" in config
-        and live_kib(config | {"sensors": []}, children, descendants) <= room_kib
+        and live_kib(config | {"sensors": []}, children, descendants, chip) <= room_kib
     ):
         cures.append("fewer kinds of sensor")
     if (members := config.get("members")) and (
@@ -98,7 +113,7 @@ def misfit(config: dict[str, Any], chip: str, children: int, descendants: int) -
         cures.append(f"at most {most} such nodes to a gateway")
     if (most := children - int((need_kib - room_kib) * 1024 / _CHILD) - 1) > 0:
         cures.append(f"at most {most} children of its own")
-    if need_kib <= USABLE_KIB["esp32-s3"] - WORKING_KIB:
+    if need_kib <= _room_kib("esp32-s3"):
         cures.append('an esp32-s3 or esp32-c3 (set "chip")')
     cures.append("a board with PSRAM")
     return (

@@ -8,6 +8,7 @@ from typing import Any
 from sunrelay.deploy.linker.link import ENTRY, link
 from sunrelay.deploy.linker.sources import facts_of, imports_of, inlined, reachable
 
+LINKED = ENTRY.replace(".", "/") + ".py"
 _LOADER = ("sunnode.board.boot", "sunnode.config")
 _PIECE_BYTES = 4000  # of source that a board can compile at once, beside what it has loaded
 
@@ -20,7 +21,7 @@ def board_sources(config: dict[str, Any], compiled: bool) -> tuple[dict[str, byt
     drivers = {name for one in _borrowed() & linked.modules for name in reachable(one, facts)}
     files = {_path(name): inlined(name) for name in sorted({*_LOADER, *drivers})}
     if compiled:
-        files[_path(ENTRY)] = "".join(linked.statements).encode()
+        files[LINKED] = "".join(linked.statements).encode()
     else:
         files |= _in_pieces(linked.statements)
     return files, linked.lines
@@ -48,4 +49,4 @@ def _in_pieces(statements: list[str]) -> dict[str, bytes]:
         lines += statement.count("\n")
     entry = f'for _ in range({len(pieces)}):\n execfile(__file__[:-3] + "_%d.py" % _)\n'
     files = {_path(ENTRY, f"_{at}"): piece.encode() for at, piece in enumerate(pieces)}
-    return files | {_path(ENTRY): entry.encode()}
+    return files | {LINKED: entry.encode()}

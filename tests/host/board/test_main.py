@@ -1,5 +1,7 @@
 """main.py and boot.py with the real firmware: the window, the watchdog, crashes and hibernation."""
 
+from dataclasses import replace
+
 import pytest
 
 from sunnode.store.journal import Journal
@@ -106,6 +108,22 @@ def test_a_crash_in_linked_code_names_its_source_lines(rig, tmp_path, compiled):
     assert (
         ".read_uv()" in lines[0] and "_voltmeter()" in lines[1] and "_read_battery_v()" in lines[2]
     )
+
+
+def test_a_node_short_of_heap_has_no_line_numbers_and_still_tells_of_a_crash(tmp_path):
+    sensors = 'sensors = ["bme280", { kind = "pulses", pin = 27, name = "rain" }]'
+    network = write_site(tmp_path, "espnow", allocator="rounds", pear=sensors)
+    node = network.nodes["pear"]
+    config = deployed_config(network, node, load_secrets(network))
+    roomy, tight = (
+        bundle.build(config, replace(node, chip=chip), 0) for chip in ("esp32-s3", "esp32")
+    )
+    assert roomy.mpy_bytes - tight.mpy_bytes > 3500
+    bundle.write(tight, tmp_path / "other")
+    rig = Rig(tmp_path / "other")
+    assert rig.run("import machine; machine.ADC.read_uv = None\n" + MAIN)[0] == "restart"
+    text = (rig.folder / "crash.txt").read_text()
+    assert text.startswith("TypeError") and "roles" not in text and "< boot.py:" in text
 
 
 def test_running_out_of_memory_is_recorded_too(rig):

@@ -35,7 +35,7 @@ def test_a_board_links_and_is_reckoned_only_the_drivers_that_it_has():
             for name in linker.link(facts_of(config)).modules
             if ".sensors." in name
         }
-        return drivers, heap.live_kib(config, 0, 0)
+        return drivers, heap.live_kib(config, 0, 0, "esp32-s3")
 
     none, one, four = map(relay, ("[]", '["sht4x"]', bench.FIELD_SENSORS))
     assert (none[0], one[0]) == (set(), {"suite", "driver", "sht4x"})
