@@ -13,6 +13,7 @@ _DAY_S = 86400
 _FULL_FRAME_BYTES = 250
 _BARE_FRAME_BYTES = 80
 _READINGS_A_FRAME = 15
+_GARBAGE_A_FRAME = 3000  # bytes, to take one in and answer it
 _REPEATS = 1.5  # for lost frames, and for waiting on a neighbour that lost one
 _GUARD_MS = 60  # listening in each period for a clock's error, and for newcomers
 _ROUNDS_FRAMES = 24  # with each neighbour, in an epoch
@@ -38,6 +39,7 @@ class Means:
         self._batteries = history.batteries()
         work_ms = max(work.ms for work in physics.RECEIVING.values()) + physics.STEP.ms
         work_ms += max(work.ms for work in physics.SENDING.values())
+        work_ms += _GARBAGE_A_FRAME / physics.COLLECTION_BYTES * physics.COLLECTION_MS[1]
         one_way_ms = physics.TICK_MS + physics.airtime_ms(_FULL_FRAME_BYTES) + work_ms * self._scale
         self._trip_s = 2 * one_way_ms / 1000
 
@@ -52,6 +54,7 @@ class Means:
             trips = 2 + children + 2 * bool(children)
             period_s = (2 * physics.RADIO_START_MS + _GUARD_MS) / 1000 + trips * self._trip_s
             work_j += (periods * period_s + rounds * _ROUNDS_LISTENING_S) * RADIO_W
+            work_j += 2 * self._history.scenario.loss * frames * physics.UNANSWERED_J
             awake_ms = periods * 3 * physics.COLLECTION_MS[1] + 2 * physics.FLASH_WRITE.ms
             work_j += awake_ms * max(1, self._scale) / 1000 * AWAKE_W
         return (LIGHT_SLEEP_W if idle_w is None else idle_w) * network.epoch_s + _REPEATS * work_j
@@ -69,8 +72,8 @@ class Means:
     def has_charge(self, name: str, epoch: int) -> bool:
         """Whether the battery was well above where a node must save itself.
 
-        One that began below that may have gone into hibernation before the first epoch, and
-        returns only at a higher charge.
+        One that began below that may have hibernated before the first epoch, or been unable to
+        afford a search; either keeps it away long after the sun has come.
         """
         return (
             self._network.nodes[name].initial_charge > _RESERVE and self._stock_j(name, epoch) > 0
@@ -100,7 +103,9 @@ class Means:
         budget_j = max(least_j, stock_j / (_SPREAD_DAYS * a_day))
         if network.budget == "sen":  # it spends the present sun, not the battery
             sun_j = min(self._harvests_j(name, epoch, _PLANNING_EPOCHS + 1))
-            budget_j = min(budget_j, _SUN_SHARE * sun_j)
+            # A node that was off, or whose meter was, has yet to measure that sun.
+            measured = self._history.start_of(epoch - _PLANNING_EPOCHS) >= self._history.calm_ms
+            budget_j = min(budget_j, _SUN_SHARE * sun_j * measured)
         elif network.budget == "mub" and epoch >= a_day // 2:  # a day's sun, once it has seen one
             sun_j = sum(self._harvests_j(name, epoch, a_day)) / a_day
             budget_j = min(budget_j, _SUN_SHARE * sun_j)

@@ -1,7 +1,7 @@
 """Takes a run and its twin through the faults, and on until any harm has had time to pass."""
 
 from collections.abc import Callable
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from campaign.detours import detours
@@ -62,6 +62,19 @@ def _first_calm_epoch(history: History) -> int:
     return history.epoch_at(history.start_of(planning + 1) - world.ntp_error_ms - 1) + 1
 
 
+def _settle(history: History) -> int:
+    """A relay that has spent its epoch's budget on the outage rightly falls silent until the next,
+    and its children lose their route again. That is allowed once."""
+    world = history.world
+    since_ms, first = world.now, _first_calm_epoch(history)
+    history.run_to(history.start_of(first))
+    broken = [not history.is_whole(moment) for moment in history.between(since_ms, world.now)]
+    if not any(map(all, pairwise(broken))):
+        return first
+    _wait(history, lambda: _is_steady(history), world.now + _HEALING_PERIODS * world.period_ms)
+    return _first_calm_epoch(history)
+
+
 def heal(history: History, verdict: Verdict) -> bool:
     world = history.world
     history.run_to(history.calm_ms + world.period_ms)
@@ -111,7 +124,7 @@ def recover(run: History, twin: History, verdict: Verdict) -> tuple[Recovery, Re
     twin_first = _first_calm_epoch(twin)
     healed = heal(run, verdict)
     healed_ms = run.world.now
-    first = _first_calm_epoch(run)
+    first = _settle(run) if healed else _first_calm_epoch(run)
     end = first + _JUDGED_EPOCHS * healed
     recovery = drain(run, range(first, end), verdict)
     twins_recovery = drain(twin, range(twin_first if joined else end, end), verdict)
