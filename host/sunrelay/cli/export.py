@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
         say(f"Wrote {counted(count, 'row')} to {args.out}.")
 
 
-def _print(table: tables.Table, form: str, as_json: bool) -> None:
+def _print(table: tables.Selection, form: str, as_json: bool) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that no name is lost
     if form != "parquet":

@@ -7,7 +7,7 @@ from typing import Any
 from sunnode.energy.curves import charge, curve_for, voltage
 from sunnode.energy.meter import BATTERY, HARVEST
 from sunrelay.deploy import speed
-from sunrelay.deploy.finding import Finding
+from sunrelay.deploy.checkup import Checkup
 from sunrelay.deploy.sensor_checks import sensor_findings
 from sunrelay.deploy.session import BoardError, Session
 from sunrelay.deploy.shunt import PARTS, Part
@@ -26,16 +26,16 @@ _REFUSED_LOGIN = (["4"], ["5"])  # CONNACK codes
 _HUNG_UP = ("32", "104", "-29312", "-30592")
 
 
-def examine(board: Session) -> Iterator[Finding]:
+def examine(board: Session) -> Iterator[Checkup]:
     try:
         yield from _parts(board)
     except BoardError as error:
         if "MemoryError" not in str(error):
             raise
-        yield Finding("heap", "fail", "too small to finish the checks", _MORE_HEAP)
+        yield Checkup("heap", "fail", "too small to finish the checks", _MORE_HEAP)
 
 
-def _parts(board: Session) -> Iterator[Finding]:
+def _parts(board: Session) -> Iterator[Checkup]:
     board.load("firmware")
     board.load("probe")
     try:
@@ -44,14 +44,14 @@ def _parts(board: Session) -> Iterator[Finding]:
     except BoardError as error:
         if "MemoryError" in str(error):
             raise
-        yield Finding("firmware", "fail", str(error), "Run `sunrelay deploy` again.")
+        yield Checkup("firmware", "fail", str(error), "Run `sunrelay deploy` again.")
         return
     if not config:
-        yield Finding("firmware", "fail", "none is installed", "Run `sunrelay deploy`.")
+        yield Checkup("firmware", "fail", "none is installed", "Run `sunrelay deploy`.")
         return
-    yield Finding("firmware", "ok", f"{config['name']} of {config['network']}, {config['link']}")
+    yield Checkup("firmware", "ok", f"{config['name']} of {config['network']}, {config['link']}")
     if crash := board.call("last_crash"):
-        yield Finding("crash", "fail", crash, "Deploy again; if it stays, report this text.")
+        yield Checkup("crash", "fail", crash, "Deploy again; if it stays, report this text.")
     yield from _room(room, config)
     if room["flash"] >= _LEAST_FLASH:
         yield _speed(board, room["collection_ms"])
@@ -62,9 +62,9 @@ def _parts(board: Session) -> Iterator[Finding]:
         yield from _uplink(board, config)
 
 
-def _room(room: dict[str, Any], config: dict[str, Any]) -> Iterator[Finding]:
+def _room(room: dict[str, Any], config: dict[str, Any]) -> Iterator[Checkup]:
     if room["live"] is None:
-        yield Finding("heap", "fail", "too small for the firmware", _MORE_HEAP)
+        yield Checkup("heap", "fail", "too small for the firmware", _MORE_HEAP)
     else:
         detail = f"the firmware keeps {room['live'] // 1024} KiB; {room['free'] // 1024} KiB free"
         yield _enough("heap", room["free"] >= _LEAST_HEAP, detail, _MORE_HEAP)
@@ -75,7 +75,7 @@ def _room(room: dict[str, Any], config: dict[str, Any]) -> Iterator[Finding]:
     yield _enough("flash", room["flash"] >= _LEAST_FLASH, f"{room['flash'] // 1000} kB free", cure)
 
 
-def _speed(board: Session, collection_ms: float) -> Finding:
+def _speed(board: Session, collection_ms: float) -> Checkup:
     board.load("timing")
     times = {
         "a frame": board.call("time_frame"),
@@ -88,15 +88,15 @@ def _speed(board: Session, collection_ms: float) -> Finding:
     detail += f": emulate with --cpu-scale {scale}"
     if scale > speed.SLOWEST_TRIED:
         cure = "That is slow. Check machine.freq(), and emulate your network at this scale."
-        return Finding("speed", "warn", detail, cure)
-    return Finding("speed", "ok", detail)
+        return Checkup("speed", "warn", detail, cure)
+    return Checkup("speed", "ok", detail)
 
 
-def _enough(check: str, enough: bool, detail: str, cure: str) -> Finding:
-    return Finding(check, "ok", detail) if enough else Finding(check, "fail", detail, cure)
+def _enough(check: str, enough: bool, detail: str, cure: str) -> Checkup:
+    return Checkup(check, "ok", detail) if enough else Checkup(check, "fail", detail, cure)
 
 
-def _chips(board: Session, config: dict[str, Any]) -> Iterator[Finding]:
+def _chips(board: Session, config: dict[str, Any]) -> Iterator[Checkup]:
     found = board.call("scan_i2c")
     wanted = [HARVEST] + [BATTERY] * (config["gauge"] != "adc")
     yield _bus(found, wanted, config)
@@ -113,34 +113,34 @@ def _chips(board: Session, config: dict[str, Any]) -> Iterator[Finding]:
         )
 
 
-def _other_chip(board: Session, address: int, check: str, key: str, kind: str) -> Finding | None:
+def _other_chip(board: Session, address: int, check: str, key: str, kind: str) -> Checkup | None:
     fitted = board.call("meter_at", address)
     if fitted in (kind, None):
         return None
     detail = f"the chip at {address:#04x} is an {PARTS[fitted].name}, not an {PARTS[kind].name}"
-    return Finding(check, "fail", detail, f'Set {key} = "{fitted}", and deploy again.')
+    return Checkup(check, "fail", detail, f'Set {key} = "{fitted}", and deploy again.')
 
 
-def _bus(found: list[int] | None, wanted: list[int], config: dict[str, Any]) -> Finding:
+def _bus(found: list[int] | None, wanted: list[int], config: dict[str, Any]) -> Checkup:
     pins = f"SDA to GPIO{config['sda_pin']} and SCL to GPIO{config['scl_pin']}"
     if found is None:
-        return Finding("i2c", "fail", f"this chip cannot take {pins}", "Change sda_pin or scl_pin.")
+        return Checkup("i2c", "fail", f"this chip cannot take {pins}", "Change sda_pin or scl_pin.")
     if not found:
-        return Finding("i2c", "fail", "nothing answers", f"Wire {pins}; check 3V3 and GND.")
+        return Checkup("i2c", "fail", "nothing answers", f"Wire {pins}; check 3V3 and GND.")
     detail = "found " + ", ".join(f"{address:#04x}" for address in found)
     if HARVEST not in found:
         cure = "Leave A0 and A1 open on the panel's meter, and check its four wires."
-        return Finding("i2c", "fail", f"{detail}, but not {HARVEST:#04x}", cure)
+        return Checkup("i2c", "fail", f"{detail}, but not {HARVEST:#04x}", cure)
     if wanted[-1] not in found:
         cure = 'Bridge A0 on the battery\'s meter, or set gauge = "adc".'
-        return Finding("i2c", "fail", f"{detail}, but not {BATTERY:#04x}", cure)
-    return Finding("i2c", "ok", detail)
+        return Checkup("i2c", "fail", f"{detail}, but not {BATTERY:#04x}", cure)
+    return Checkup("i2c", "ok", detail)
 
 
-def _harvest(reading: list[float] | None, part: Part, config: dict[str, Any]) -> Finding:
+def _harvest(reading: list[float] | None, part: Part, config: dict[str, Any]) -> Checkup:
     if reading is None:
         cure = "Switch the power off and on. If it stays stuck, replace it."
-        return Finding("panel", "fail", f"the {part.name} does not convert", cure)
+        return Checkup("panel", "fail", f"the {part.name} does not convert", cure)
     volts, amps = reading
     detail, shunt_v = f"{volts:.2f} V, {amps * 1000:.1f} mA", amps * config["shunt_ohm"]
     dark_v = part.narrow.worst_offset_v + 2 * part.step_v  # the most that darkness reads
@@ -148,22 +148,22 @@ def _harvest(reading: list[float] | None, part: Part, config: dict[str, Any]) ->
         dark_v = part.wide.worst_offset_v + 2 * part.step_v
     if shunt_v < -dark_v:
         cure = "The shunt's leads are swapped: VIN+ goes to the panel, VIN- to the charger."
-        return Finding("panel", "fail", detail, cure)
+        return Checkup("panel", "fail", detail, cure)
     if shunt_v > _CLIPPED * part.wide.full_scale_v:
-        return Finding("panel", "fail", detail, "Out of range: fit a smaller shunt; set shunt_ohm.")
+        return Checkup("panel", "fail", detail, "Out of range: fit a smaller shunt; set shunt_ohm.")
     if shunt_v < dark_v:
         cure = "Repeat with the panel in the sun and the battery not full, to check the leads."
-        return Finding("panel", "warn", detail, cure)
+        return Checkup("panel", "warn", detail, cure)
     if volts < _LEAST_PANEL_V:
-        return Finding("panel", "fail", detail, "Join its VBUS, if it has one, to VIN-; check GND.")
-    return Finding("panel", "ok", detail)
+        return Checkup("panel", "fail", detail, "Join its VBUS, if it has one, to VIN-; check GND.")
+    return Checkup("panel", "ok", detail)
 
 
-def _battery(volts: float | None, config: dict[str, Any]) -> Finding:
+def _battery(volts: float | None, config: dict[str, Any]) -> Checkup:
     by_adc, pin = config["gauge"] == "adc", config["adc_pin"]
     if volts is None:
         cure = "Set adc_pin to a pin of ADC1." if by_adc else "Replace the battery's meter."
-        return Finding("battery", "fail", "cannot be read", cure)
+        return Checkup("battery", "fail", "cannot be read", cure)
     curve, kind = curve_for(config), config["battery"]
     empty_v, full_v = voltage(curve, 0), voltage(curve, 1)
     # A lead-acid battery on charge stands well above its resting curve.
@@ -173,15 +173,15 @@ def _battery(volts: float | None, config: dict[str, Any]) -> Finding:
             f"the divider's middle to GPIO{pin}" if by_adc else "the meter's VIN- and any VBUS to +"
         )
         keys = "battery and divider" if by_adc else "battery"
-        return Finding("battery", "fail", detail, f"Connect the battery, and {wire}; check {keys}.")
+        return Checkup("battery", "fail", detail, f"Connect the battery, and {wire}; check {keys}.")
     share = charge(curve, volts)
     detail = f"{volts:.2f} V, about {share:.0%}"
     if share < 0.25:
-        return Finding("battery", "warn", detail, "Charge it, or the node may soon hibernate.")
-    return Finding("battery", "ok", detail)
+        return Checkup("battery", "warn", detail, "Charge it, or the node may soon hibernate.")
+    return Checkup("battery", "ok", detail)
 
 
-def _uplink(board: Session, config: dict[str, Any]) -> Iterator[Finding]:
+def _uplink(board: Session, config: dict[str, Any]) -> Iterator[Checkup]:
     wifi = _wifi(board.call("join_wifi"))
     yield wifi
     if wifi.result == "fail":
@@ -191,30 +191,30 @@ def _uplink(board: Session, config: dict[str, Any]) -> Iterator[Finding]:
     yield _broker(board.call("try_broker"), config)
 
 
-def _wifi(outcome: dict[str, Any]) -> Finding:
+def _wifi(outcome: dict[str, Any]) -> Checkup:
     if "rssi" in outcome:
         detail = f"channel {outcome['channel']}, {outcome['rssi']} dBm"
         if outcome["rssi"] < _WEAK_DBM:
-            return Finding("wifi", "warn", detail, "Move the board nearer to the access point.")
-        return Finding("wifi", "ok", detail)
+            return Checkup("wifi", "warn", detail, "Move the board nearer to the access point.")
+        return Checkup("wifi", "ok", detail)
     if outcome["found"]:
         cure = "Correct wifi_password in the secrets file, and deploy again."
-        return Finding("wifi", "fail", f"refused (status {outcome['status']})", cure)
+        return Checkup("wifi", "fail", f"refused (status {outcome['status']})", cure)
     cure = "Correct wifi_ssid in the secrets file and deploy again. It must be a 2.4 GHz network."
-    return Finding("wifi", "fail", "the access point was not found", cure)
+    return Checkup("wifi", "fail", "the access point was not found", cure)
 
 
-def _time(unix_s: int | None, config: dict[str, Any]) -> Finding:
+def _time(unix_s: int | None, config: dict[str, Any]) -> Checkup:
     if unix_s is None:
         cure = "Set ntp in [network] to a server that this Wi-Fi can reach, and deploy again."
-        return Finding("time", "fail", f"no answer from {config['ntp_host']}", cure)
-    return Finding("time", "ok", time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(unix_s)))
+        return Checkup("time", "fail", f"no answer from {config['ntp_host']}", cure)
+    return Checkup("time", "ok", time.strftime("%Y-%m-%d %H:%M:%S UTC", time.gmtime(unix_s)))
 
 
-def _broker(failure: list[Any] | None, config: dict[str, Any]) -> Finding:
+def _broker(failure: list[Any] | None, config: dict[str, Any]) -> Checkup:
     where = f"{config['broker_host']}:{config['broker_port']}"
     if failure is None:
-        return Finding("broker", "ok", f"a message went to {where} and back")
+        return Checkup("broker", "ok", f"a message went to {where} and back")
     kind, args = failure
     cause = " ".join(" ".join(args).split())
     if kind == "MQTTException" and args in _REFUSED_LOGIN:
@@ -234,7 +234,7 @@ def _broker(failure: list[Any] | None, config: dict[str, Any]) -> Finding:
     else:
         cause = f"error {cause}"
         cure = "Check broker in [network], mqtt against mqtts, and that it listens on the Wi-Fi."
-    return Finding("broker", "fail", f"{where}: {cause}", cure)
+    return Checkup("broker", "fail", f"{where}: {cause}", cure)
 
 
 def _client_certificate_cure(config: dict[str, Any]) -> str:

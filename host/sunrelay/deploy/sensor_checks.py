@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from sunrelay.deploy.finding import Finding
+from sunrelay.deploy.checkup import Checkup
 from sunrelay.deploy.session import Session
 from sunrelay.network.sensors import KINDS
 
@@ -26,7 +26,7 @@ class _Fitted(NamedTuple):
         return self.given[2 if self.kind == "file" else 0]
 
 
-def sensor_findings(board: Session, config: dict[str, Any]) -> Iterator[Finding]:
+def sensor_findings(board: Session, config: dict[str, Any]) -> Iterator[Checkup]:
     board.load("sensors")
     fitted, names = [], config["values"]
     for kind, count, *rest in config.get("sensors", ()):
@@ -43,7 +43,7 @@ def sensor_findings(board: Session, config: dict[str, Any]) -> Iterator[Finding]
         yield _reading(board.call("read_sensor", {}), names, cure)
 
 
-def _probes(board: Session, config: dict[str, Any], fitted: list[_Fitted]) -> Iterator[Finding]:
+def _probes(board: Session, config: dict[str, Any], fitted: list[_Fitted]) -> Iterator[Checkup]:
     """A search drives the pin, so only one that is meant for probes, or is free, is searched."""
     wires = {one.place: one for one in fitted if one.kind == "ds18b20"}
     taken = {pin for one in fitted for pin in (one.place, one.power_pin)}
@@ -60,9 +60,9 @@ def _probes(board: Session, config: dict[str, Any], fitted: list[_Fitted]) -> It
         line = f'{{ kind = "ds18b20", pin = {pin}{power}, probes = {{ {probes} }} }},'
         if wire.names and not known and addresses[1:]:
             cure = "Only one of these is read. Name them all: put this line in the node's sensors."
-            yield Finding("found", "warn", line, cure)
+            yield Checkup("found", "warn", line, cure)
         else:
-            yield Finding("found", "ok", line)
+            yield Checkup("found", "ok", line)
 
 
 def _key(name: str) -> str:
@@ -70,15 +70,15 @@ def _key(name: str) -> str:
     return name if is_bare else json.dumps(name, ensure_ascii=False)
 
 
-def _bus_parts(board: Session) -> Iterator[Finding]:
+def _bus_parts(board: Session) -> Iterator[Checkup]:
     for address in board.call("scan_i2c") or ():
         kind = next((name for name, kind in KINDS.items() if address in kind.addresses), None)
         chip_id = board.call("bosch_id", address) if kind == "bme280" else None
         if chip_id == _BMP280_ID:
             cure = "It has no hygrometer. Fit a BME280, or read it from a file of your own."
-            yield Finding("found", "warn", f"a BMP280 at {address:#x}", cure)
+            yield Checkup("found", "warn", f"a BMP280 at {address:#x}", cure)
         elif chip_id == _BME280_ID or (kind == "sht4x" and board.call("is_sht4x", address)):
-            yield Finding("found", "ok", f'{{ kind = "{kind}", address = {address:#x} }},')
+            yield Checkup("found", "ok", f'{{ kind = "{kind}", address = {address:#x} }},')
 
 
 def _cure(sensor: _Fitted) -> str:
@@ -88,7 +88,7 @@ def _cure(sensor: _Fitted) -> str:
     return f"Check its wiring to GPIO{sensor.place}{more.get(sensor.kind, '')}."
 
 
-def _reading(found: dict[str, str], names: list[str], cure: str) -> Finding:
+def _reading(found: dict[str, str], names: list[str], cure: str) -> Checkup:
     error = found.pop("", "")
     values = [f"{name} = {found[name]}" for name in names if found.get(name, "None") != "None"]
     lacking = [name for name in names if name not in found]
@@ -96,5 +96,5 @@ def _reading(found: dict[str, str], names: list[str], cure: str) -> Finding:
         cure = f"Make read() return each of UNITS: {', '.join(names)}."
     detail = "; ".join(filter(None, [", ".join(values), error]))
     if error or lacking:
-        return Finding("sensor", "fail", detail, cure)
-    return Finding("sensor", "ok", detail)
+        return Checkup("sensor", "fail", detail, cure)
+    return Checkup("sensor", "ok", detail)

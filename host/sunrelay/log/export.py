@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
 from sunrelay.errors import InputError
-from sunrelay.log.tables import Table
+from sunrelay.log.tables import Selection
 
 FORMATS = ("csv", "jsonl", "parquet")
 _GROUP_ROWS = 50_000
 _UNIX_ZERO = datetime.fromtimestamp(0, UTC)
 
 
-def write_file(table: Table, form: str, path: Path) -> int:
+def write_file(table: Selection, form: str, path: Path) -> int:
     """Returns the number of rows, as each writer does."""
     if form == "parquet":
         with path.open("wb") as binary:
@@ -26,11 +26,11 @@ def write_file(table: Table, form: str, path: Path) -> int:
         return write_text(table, form, out)
 
 
-def write_text(table: Table, form: str, out: TextIO) -> int:
+def write_text(table: Selection, form: str, out: TextIO) -> int:
     return {"csv": _write_csv, "jsonl": _write_jsonl, "json": _write_json}[form](table, out)
 
 
-def _write_csv(table: Table, out: TextIO) -> int:
+def _write_csv(table: Selection, out: TextIO) -> int:
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(never_a_formula, table.columns))
     conversions: dict[str, Callable[[Any], Any]] = {
@@ -45,7 +45,7 @@ def _write_csv(table: Table, out: TextIO) -> int:
     return count
 
 
-def _write_jsonl(table: Table, out: TextIO) -> int:
+def _write_jsonl(table: Selection, out: TextIO) -> int:
     count = 0
     for record in _records(table):
         out.write(json.dumps(record) + "\n")
@@ -53,7 +53,7 @@ def _write_jsonl(table: Table, out: TextIO) -> int:
     return count
 
 
-def _write_json(table: Table, out: TextIO) -> int:
+def _write_json(table: Selection, out: TextIO) -> int:
     out.write('{"rows": [')
     count = 0
     for record in _records(table):
@@ -63,7 +63,7 @@ def _write_json(table: Table, out: TextIO) -> int:
     return count
 
 
-def write_parquet(table: Table, out: BinaryIO) -> int:
+def write_parquet(table: Selection, out: BinaryIO) -> int:
     try:
         import pyarrow as pa
         import pyarrow.parquet as pq
@@ -85,7 +85,7 @@ def write_parquet(table: Table, out: BinaryIO) -> int:
     return count
 
 
-def _records(table: Table) -> Iterator[dict[str, Any]]:
+def _records(table: Selection) -> Iterator[dict[str, Any]]:
     for row in _converted(table, {"time": iso_time}):
         yield dict(zip(table.columns, row, strict=True))
 
@@ -97,7 +97,7 @@ def iso_time(time_ms: int) -> str:
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
-def _converted(table: Table, by_kind: dict[str, Callable[[Any], Any]]) -> Iterator[list[Any]]:
+def _converted(table: Selection, by_kind: dict[str, Callable[[Any], Any]]) -> Iterator[list[Any]]:
     kinds = enumerate(table.columns.values())
     conversions = [(index, by_kind[kind]) for index, kind in kinds if kind in by_kind]
     for row in map(list, table.rows):

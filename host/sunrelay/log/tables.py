@@ -18,12 +18,12 @@ _GUESSED = "time_guessed"
 NAMES = ("epochs", "readings", "events", "truth")
 
 
-class Table(NamedTuple):
+class Selection(NamedTuple):
     columns: dict[str, Kind]
     rows: Iterator[Sequence[Any]]
 
 
-def read_table(log: Snapshot, name: str, nodes: Sequence[str], span: Span) -> Table:
+def read_table(log: Snapshot, name: str, nodes: Sequence[str], span: Span) -> Selection:
     """No `nodes` means all of them."""
     log.check_nodes(nodes)
     readers = {"epochs": _epochs, "readings": _readings, "events": _events, "truth": _truth}
@@ -39,7 +39,7 @@ def _select(
     return log.db.execute(f"SELECT {what} WHERE {where} ORDER BY {order}", values)
 
 
-def _epochs(log: Snapshot, nodes: Sequence[str], span: Span) -> Table:
+def _epochs(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
     columns: dict[str, Kind] = {
         "epoch": "integer",
         "start": "time",
@@ -60,10 +60,10 @@ def _epochs(log: Snapshot, nodes: Sequence[str], span: Span) -> Table:
         _select(log, what, where, order, [*span.epochs(epoch_s), epoch_s], nodes)
         for epoch_s in log.epoch_lengths_s
     ]
-    return Table(columns, heapq.merge(*by_length, key=itemgetter(1)))
+    return Selection(columns, heapq.merge(*by_length, key=itemgetter(1)))
 
 
-def _readings(log: Snapshot, nodes: Sequence[str], span: Span) -> Table:
+def _readings(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
     """One row a reading. Each value has a column, and its unit the next one."""
     known = _select(log, "id, units FROM units", "true", "id", [], nodes)
     units = {units_id: json.loads(text) for units_id, text in known}
@@ -93,10 +93,10 @@ def _readings(log: Snapshot, nodes: Sequence[str], span: Span) -> Table:
             row.append(bool(guessed))
             yield row
 
-    return Table(columns, rows())
+    return Selection(columns, rows())
 
 
-def _events(log: Snapshot, nodes: Sequence[str], span: Span) -> Table:
+def _events(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
     columns: dict[str, Kind] = {
         "time": "time",
         **dict.fromkeys(("node", "kind", "text"), "text"),
@@ -105,10 +105,10 @@ def _events(log: Snapshot, nodes: Sequence[str], span: Span) -> Table:
     }
     what = "time_ms, node, kind, text, first, count, boot, seq, sent_ms FROM events"
     where = "time_ms >= ? AND time_ms < ?"
-    return Table(columns, _select(log, what, where, "time_ms, node, boot, seq", span, nodes))
+    return Selection(columns, _select(log, what, where, "time_ms, node, boot, seq", span, nodes))
 
 
-def _truth(log: Snapshot, nodes: Sequence[str], span: Span) -> Table:
+def _truth(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
     measures = ("harvested_j", "spilled_j", "consumed_j", "stored_j", "lowest_j", "radio_s")
     columns: dict[str, Kind] = {
         "epoch": "integer",
@@ -120,4 +120,4 @@ def _truth(log: Snapshot, nodes: Sequence[str], span: Span) -> Table:
     what = f"epoch, epoch * ?, {', '.join(list(columns)[2:])} FROM truth"
     values = [log.epoch_s * 1000, *span.epochs(log.epoch_s)]
     rows = _select(log, what, "epoch >= ? AND epoch < ?", "epoch, node", values, nodes)
-    return Table(columns, rows)
+    return Selection(columns, rows)

@@ -30,13 +30,13 @@ class ValueSeries:
 
 
 @dataclass(frozen=True)
-class Readings:
+class Thinned:
     timeline: Timeline
     logged: np.ndarray  # steps by nodes
     sensors: list[ValueSeries] = field(default_factory=list)
 
 
-def thin_readings(log: Snapshot, timeline: Timeline, span: Span, offset_ms: int) -> Readings:
+def thin_readings(log: Snapshot, timeline: Timeline, span: Span, offset_ms: int) -> Thinned:
     since_ms, until_ms = max(timeline.start_ms, span.since_ms), min(timeline.end_ms, span.until_ms)
     hours = (since_ms // HOUR_MS, -(-until_ms // HOUR_MS))
     raw = timeline.step_ms % HOUR_MS != 0 and _count(log, hours) <= _MOST_RAW_READINGS
@@ -67,7 +67,7 @@ def thin_readings(log: Snapshot, timeline: Timeline, span: Span, offset_ms: int)
         np.add.at(logged, (timeline.index(time_ms), nodes), count)
     chunks = _columns(log, values, bounds, "i8, O, O, f8, f8, f8, f8")
     sensors = _sensors(log, timeline, indexes, chunks)
-    return Readings(timeline, logged[:, :-1], sensors)
+    return Thinned(timeline, logged[:, :-1], sensors)
 
 
 def _count(log: Snapshot, hours: tuple[int, int]) -> float:

@@ -17,7 +17,7 @@ from sunrelay.report import records
 from sunrelay.report.bottlenecks import Bottlenecks
 from sunrelay.report.grid import Grid, share
 from sunrelay.report.sensing import Sensing
-from sunrelay.report.sensors import Readings, thin_readings
+from sunrelay.report.sensors import Thinned, thin_readings
 from sunrelay.report.sunlight import Sunlight
 from sunrelay.report.timeline import DAY_MS, Timeline, divide
 from sunrelay.report.uplinks import Uplinks
@@ -59,7 +59,7 @@ class Summary:
     uplinks: Uplinks
     utilities: Utilities
     sensing: Sensing
-    readings: Readings
+    readings: Thinned
     event_kinds: list[EventKind]
     latest_events: list[tuple[int, str, str, str, int | None]]
     malformed: int

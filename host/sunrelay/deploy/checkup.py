@@ -3,7 +3,7 @@
 from typing import Literal, NamedTuple
 
 
-class Finding(NamedTuple):
+class Checkup(NamedTuple):
     check: str
     result: Literal["ok", "warn", "fail"]
     detail: str
