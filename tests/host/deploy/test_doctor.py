@@ -193,7 +193,7 @@ sys.modules.update(gc=gc, hashlib=hashlib)
 
 @pytest.mark.parametrize(
     ("write_ms", "collect_ms", "hash_ms", "scale", "result"),
-    [(150, 10, 0, 2.0, "ok"), (60, 15, 0, 1.2, "ok"), (60, 10, 2, 5.4, "warn")],
+    [(150, 10, 0, 2.0, "ok"), (60, 15, 0, 1.2, "ok"), (60, 10, 2, 3.9, "warn")],
 )
 def test_the_slowest_work_gives_the_scale(
     capsys, tmp_path, write_ms, collect_ms, hash_ms, scale, result

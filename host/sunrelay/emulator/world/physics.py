@@ -44,15 +44,15 @@ class Work:
 
 # From tools/bench/work.py. Each call into the core takes a STEP, and the others on top.
 STEP = Work(1.1, 200)
-READING = Work(0.4, 350)  # without the sensor
-METERS = Work(0.8, 600)
+READING = Work(0.8, 700)  # without the sensor
+METERS = Work(1.0, 650)
 RECEIVING = {1: Work(1.2, 800), 2: Work(2.2, 1100), 3: Work(2.3, 1450), 4: Work(2.8, 1550)}
-SENDING = {1: Work(0.7, 600), 2: Work(0.7, 700), 3: Work(1.6, 1100), 4: Work(0.9, 800)}
-EPOCH = Work(5.9, 5600)  # closing one, with its share of the hourly plan
+SENDING = {1: Work(0.7, 600), 2: Work(0.8, 750), 3: Work(1.6, 1100), 4: Work(0.9, 800)}
+EPOCH = Work(8.5, 5600)  # closing one, with its share of the hourly plan
 LOADING = Work(460.0)  # importing and building the firmware
-_JSON = Work(1.4, 1100)
-_JSON_BYTE_MS, _JSON_BYTE_GARBAGE = 0.0078, 3.7
-_RECORD_JSON = Work(15.6, 5200)
+_JSON = Work(2.0, 1200)
+_JSON_BYTE_MS, _JSON_BYTE_GARBAGE = 0.008, 3.7
+_RECORD_JSON = Work(16.4, 5300)
 
 # Estimates
 FLASH_WRITE = Work(75.0, 300)
