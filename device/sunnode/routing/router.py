@@ -106,7 +106,9 @@ class Router:
         if parent and not self.seeking:
             best_score = self._score(parent) - _HYSTERESIS
         fresh_since = now - self._fresh_periods() * self._period_ms
-        broken = parent.id if parent and self.seeking else None
+        # Routes through a lost parent are suspect, until they would have heard of its death.
+        suspect = self.seeking and self.missed < _FRESH_PERIODS
+        broken = parent.id if parent and suspect else None
         for neighbour in self.neighbours.values():
             score = self._score(neighbour)
             if parent and len(neighbour.route.path) < len(parent.route.path):

@@ -29,6 +29,17 @@ def test_a_parent_is_left_only_for_a_clearly_better_one_heard_lately():
     assert router.choose(0) is better and router.choose(3_600_000) is None
 
 
+def test_a_route_through_a_lost_parent_will_do_once_it_has_outlasted_the_news():
+    router = router_of()
+    router.adopt(hear(router, 1, HOP))
+    sibling = hear(router, 2, 2 * HOP, path=(1,))
+    chosen = []
+    for _ in range(15):
+        router.visited(False)
+        chosen.append(router.choose(0))
+    assert chosen == [None] * 14 + [sibling]
+
+
 def test_a_fair_untried_link_beats_a_detour_over_two_perfect_ones():
     router = router_of()
     parent = hear(router, 2, 2 * HOP, path=(1,))
