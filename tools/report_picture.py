@@ -22,7 +22,9 @@ def main() -> None:
     if chromium is None:
         raise SystemExit("Install Chromium first.")
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        run = sunrelay.emulate(days=3, faults=[COVERED], out=folder, broker="none", report=True)
+        run = sunrelay.emulate(
+            days=3, start="02-10", faults=[COVERED], out=folder, broker="none", report=True
+        )
         assert run.report
         browser = playwright.chromium.launch(
             executable_path=chromium, args=["--disable-background-networking"]

@@ -115,6 +115,11 @@ class Summary:
         nearby = np.zeros(logged.shape)
         nearby[1:] += spare[:-1]
         nearby[:-1] += spare[1:]
+        # One may go further: a rate in step with the epochs has a reading under way at each edge.
+        under_way = np.zeros(logged.shape[1])
+        for step, surplus in enumerate(logged - taken):
+            nearby[step] = np.maximum(nearby[step], under_way)
+            under_way = np.clip(under_way + surplus, 0, 1)
         return np.minimum(logged + np.minimum(nearby, 2), taken), taken
 
     def delivered(self, axis: int | None) -> np.ndarray:

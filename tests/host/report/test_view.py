@@ -77,6 +77,12 @@ def test_hourly_totals_give_the_same_delivery_as_the_readings(tmp_path, monkeypa
     assert from_readings["totals"]["delivery"] == from_hours["totals"]["delivery"] == 0.75
 
 
+def test_a_reading_that_is_under_way_at_every_edge_is_not_called_lost(tmp_path):
+    counts = [8, 9, 9, 9, 10]  # each epoch has 9 readings dated in it
+    sent = [made.epoch("pear", at, counters={"taken": count}) for at, count in enumerate(counts)]
+    assert view_of(tmp_path, [*sent, made.readings("pear", 0, 45)])["totals"]["delivery"] == 1
+
+
 def test_parents_that_form_a_loop_are_still_drawn(tmp_path):
     sent = [made.epoch("pear", 0, parent="plum"), made.epoch("plum", 0, parent="pear")]
     shown = view_of(tmp_path, [*sent, made.epoch("fig", 9)])
