@@ -27,10 +27,6 @@ _SENSING_SHARE = 0.5  # of a node's time
 _PLANNING_EPOCHS = 3  # a rate rests on what was measured up to so long before
 
 
-def _frame_j(size: int) -> float:
-    return physics.TRANSMIT_W * physics.airtime_ms(size) / 1000
-
-
 class Means:
     def __init__(self, history: History) -> None:
         self._history = history
@@ -49,7 +45,7 @@ class Means:
         periods, rounds = network.epoch_s / network.wake_s, network.allocator == "rounds"
         frames = periods * (2 + children) + 1 + descendants
         frames += rounds * _ROUNDS_FRAMES * (1 + children)
-        work_j = frames * _frame_j(_BARE_FRAME_BYTES)
+        work_j = frames * physics.sending_j(_BARE_FRAME_BYTES)
         if idle_w is None:
             trips = 2 + children + 2 * bool(children)
             period_s = (2 * physics.RADIO_START_MS + _GUARD_MS) / 1000 + trips * self._trip_s
@@ -65,7 +61,7 @@ class Means:
 
     def reading_j(self, name: str) -> float:
         """To take one and send it on."""
-        frame_j = _frame_j(_FULL_FRAME_BYTES) + 2 * self._trip_s * RADIO_W
+        frame_j = physics.sending_j(_FULL_FRAME_BYTES) + 2 * self._trip_s * RADIO_W
         physical_j = frame_j / _READINGS_A_FRAME + self._sensing_s(name) * AWAKE_W
         return self._network.nodes[name].packet_j or physical_j
 

@@ -10,7 +10,7 @@ from sunnode.energy.supply import Supply
 from sunnode.node import HIBERNATE_MS
 from sunnode.ports import Ports
 from sunrelay.emulator.epochs.load import Load
-from sunrelay.emulator.world.physics import BOOT_J, DEEP_SLEEP_W
+from sunrelay.emulator.world.physics import BOOT_J, deep_sleep_w
 from sunrelay.emulator.world.power import Plant
 from sunrelay.emulator.world.sensors import pulses_j
 from sunrelay.network.model import NodeSpec
@@ -37,7 +37,7 @@ class EpochBoard:
         self._epoch_s: int = config["epoch_s"]
         self._lead: int = config["lead_epochs"]
         self._cost_factor = 1 + spec.cost_error
-        self._deep_sleep_w = min(DEEP_SLEEP_W, spec.idle_w or DEEP_SLEEP_W)
+        self._deep_sleep_w = deep_sleep_w(spec.idle_w)
         self._coarse_steps = -(-self._epoch_s // _LONGEST_STEP_S)
         self._fine_steps = self._epoch_s // config["wake_s"]
         self._near_empty_j = 0.07 * spec.storage_j

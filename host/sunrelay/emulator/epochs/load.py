@@ -11,6 +11,7 @@ from sunnode.energy.costs import MICRO, STEP_MS, Costs
 from sunnode.link.schedule import FRAME_ITEM_BYTES, Schedule
 from sunnode.sensing.sampler import rate_for
 from sunrelay.emulator.world import physics
+from sunrelay.emulator.world.physics import sending_j
 from sunrelay.emulator.world.sensors import counts_pulses, parts_j, reading_ms
 from sunrelay.network.model import NodeSpec
 
@@ -32,10 +33,6 @@ _ROUNDS_FRAMES = 8  # in an epoch of `rounds`,
 _ROUNDS_CHILD_FRAMES = 16  # and for each child
 
 
-def _sending_j(frame_bytes: float) -> float:
-    return physics.TRANSMIT_W * physics.airtime_ms(round(frame_bytes)) / 1000
-
-
 class Load:
     """Joules an epoch, before any `cost_error`. Rates are in readings per second."""
 
@@ -53,7 +50,7 @@ class Load:
         on_radio, rounds = config["link"] == "espnow", config["allocator"] == "rounds"
         sleeps = on_radio and config["sleep"]
         trip_s = (_TRIP_MS + _TRIP_WORK_MS * cpu_scale) / 1000
-        collection_ms = sum(physics.COLLECTION_MS) / 2 * cpu_scale
+        collection_ms = physics.MEAN_COLLECTION_MS * cpu_scale
         wake_ms = physics.WAKE_MS + physics.STEP.ms * cpu_scale
         period_ms = _PERIOD_WAKES * wake_ms + 2 * collection_ms + physics.METER_MS
         awake_s = periods * period_ms + (physics.FLASH_WRITE.ms + physics.EPOCH.ms) * cpu_scale
@@ -84,22 +81,22 @@ class Load:
         self.idle_j = (physics.RADIO_W if node.idle_w is None else node.idle_w) * epoch_s
         if sleeps and node.idle_w is None:
             listen_w = physics.RADIO_W - physics.LIGHT_SLEEP_W
-            awake_w = physics.AWAKE_W - physics.LIGHT_SLEEP_W
+            awake_w = physics.WORKING_W
             self.idle_j = physics.LIGHT_SLEEP_W * epoch_s + self.radio_s * listen_w
             self.idle_j += awake_s * awake_w
 
         # A beacon, an answer to each child, and a frame upward that a given packet_j pays for.
         frames = periods * (on_radio + children + (not node.packet_j))
         frames += rounds * (_ROUNDS_FRAMES + _ROUNDS_CHILD_FRAMES * children)
-        self.control_j = frames * _sending_j(_FRAME_BYTES) + descendants * _sending_j(_RECORD_BYTES)
+        self.control_j = frames * sending_j(_FRAME_BYTES) + descendants * sending_j(_RECORD_BYTES)
         # A reading's share of a full frame, and of the exchanges that bring it in and send it on
         share = (config["reading_bytes"] + 1) / FRAME_ITEM_BYTES
-        reading_j = max(node.packet_j or 0, share * _sending_j(250))
+        reading_j = max(node.packet_j or 0, share * sending_j(250))
         reading_j += share * (0.4 + 0.8 * bool(children)) * trip_s * listen_w
         self.flow_j = reading_j * epoch_s  # for each unit of the flow through it
         # And on top, for each unit of its own rate
         timed = sleeps and not node.packet_j and node.sensing_j is None
-        sensing_w = physics.AWAKE_W - physics.LIGHT_SLEEP_W if timed else 0
+        sensing_w = physics.WORKING_W if timed else 0
         other_ms = physics.STEP.ms * cpu_scale + collection_ms / physics.IDLE_COLLECTION_STEPS
         own_j = (blocked_ms + calls * physics.WAKE_MS) * sensing_w + calls * other_ms * awake_w
         given = node.packet_j or node.sensing_j is not None

@@ -13,7 +13,7 @@ from sunrelay.emulator.frames.stage import Stage
 from sunrelay.emulator.run import Truth
 from sunrelay.emulator.world import physics
 from sunrelay.emulator.world.parts.wiring import Wiring
-from sunrelay.emulator.world.physics import AWAKE_W, LIGHT_SLEEP_W, RADIO_W, STEP, WAKE_MS
+from sunrelay.emulator.world.physics import LIGHT_SLEEP_W, RADIO_W, STEP, WAKE_MS
 from sunrelay.emulator.world.power import Plant
 from sunrelay.emulator.world.radio import NODE_BUFFER_BYTES
 from sunrelay.emulator.world.sensors import counts_pulses, emulated_sensor, pulses_j
@@ -23,7 +23,7 @@ _RADIANS_PER_MS = 2 * math.pi / 86_400_000
 _SETTLE_MS = 20_000  # the battery is brought up to date at least this often while in use
 _SHORTEST_SLEEP_MS = 4
 _COLLECTION_ROOM_MS = 60
-AWAKE_J_PER_MS = (AWAKE_W - LIGHT_SLEEP_W) / 1000
+AWAKE_J_PER_MS = physics.WORKING_W / 1000
 _HALF_THE_METERS = physics.Work(physics.METERS.ms / 2, physics.METERS.garbage // 2)
 _LEAST_WITH_READINGS = 63  # bytes, of a frame
 
@@ -136,7 +136,7 @@ class NodeBoard(Board):
             self.boots.append([self.core.state.boot, 0])
             self.core.slept_ms = 0
             if self._on_wifi:
-                self._spent_j += physics.WIFI_JOIN_J - RADIO_W * physics.WIFI_JOIN_MS / 1000
+                self._spent_j += physics.WIFI_JOIN_EXTRA_J
                 self.cpu.busy_ms += physics.WIFI_JOIN_MS
         self._asleep = False
         self._draw(now, self._watts(self._on_wifi))
@@ -212,7 +212,7 @@ class NodeBoard(Board):
             self._charge_work(was_on)
         if core.hibernate_ms:
             self.start(free, "deep_sleep", core.hibernate_ms / (1 + self._clock_error))
-            self._draw(free, min(physics.DEEP_SLEEP_W, self.spec.idle_w or math.inf))
+            self._draw(free, physics.deep_sleep_w(self.spec.idle_w))
             return
         if channel and channel != was_on:
             self._draw(free, self._watts(True))
@@ -266,7 +266,7 @@ class NodeBoard(Board):
         return 1 + self._clock_error + swing
 
     def sent(self, frame: bytes) -> None:
-        cost_j = physics.TRANSMIT_W * physics.airtime_ms(len(frame)) / 1000
+        cost_j = physics.sending_j(len(frame))
         if self.spec.packet_j and len(frame) >= _LEAST_WITH_READINGS:
             cost_j = max(cost_j, readings_in(frame) * self.spec.packet_j)
         self._spent_j += cost_j * self._cost_factor

@@ -273,7 +273,7 @@ class RemoteNode(Remote, NodeBoard):
 
     def _restart(self, now: float, cause: str, sleep_ms: float, rtc_memory: str) -> None:
         super()._restart(now, cause, sleep_ms / (1 + self._clock_error), rtc_memory)
-        self._draw(now, min(physics.DEEP_SLEEP_W, self.spec.idle_w or math.inf))
+        self._draw(now, physics.deep_sleep_w(self.spec.idle_w))
 
     def _do(self, now: float, name: str, args: list[Any]) -> Any:
         if name == "i2c_write":
@@ -289,6 +289,6 @@ class RemoteNode(Remote, NodeBoard):
             self._charge_awake(0.0)
             self._sensing = False
             self._count_reading(self._chips.wiring)
-        if name == "join" and self.spec.idle_w is None:  # beyond the radio's steady draw meanwhile
-            self._spent_j += physics.WIFI_JOIN_J - physics.RADIO_W * physics.WIFI_JOIN_MS / 1000
+        if name == "join" and self.spec.idle_w is None:
+            self._spent_j += physics.WIFI_JOIN_EXTRA_J
         return super()._do(now, name, args)

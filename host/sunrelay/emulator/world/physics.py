@@ -12,6 +12,7 @@ TRANSMIT_W = 1.8
 AWAKE_W = 0.095
 LIGHT_SLEEP_W = 0.00264
 DEEP_SLEEP_W = 0.0005
+WORKING_W = AWAKE_W - LIGHT_SLEEP_W  # what being awake adds
 UNANSWERED_J = 0.017  # the radio's own repeats of a frame that nobody acknowledges
 
 # Times that do not depend on the processor's speed
@@ -24,6 +25,7 @@ BOOT_MS = 635.0  # up to main.py
 BOOT_J = 0.139
 WIFI_JOIN_MS = 1600.0
 WIFI_JOIN_J = 0.673
+WIFI_JOIN_EXTRA_J = WIFI_JOIN_J - RADIO_W * WIFI_JOIN_MS / 1000  # over the radio's steady draw
 
 # The sleep clock
 CLOCK_ERROR = 0.013  # at most, either way
@@ -32,6 +34,14 @@ DAILY_SWING = 0.001
 
 def airtime_ms(frame_bytes: int) -> float:
     return 0.6 + 0.0076 * frame_bytes
+
+
+def sending_j(frame_bytes: int) -> float:
+    return TRANSMIT_W * airtime_ms(frame_bytes) / 1000
+
+
+def deep_sleep_w(given_idle_w: float | None) -> float:
+    return min(DEEP_SLEEP_W, given_idle_w or DEEP_SLEEP_W)
 
 
 @dataclass(slots=True)
@@ -59,6 +69,7 @@ FLASH_WRITE = Work(75.0, 300)
 FLASH_READ = Work(6.0, 1800)  # of a piece of the journal, with its checksums
 PACKET = Work(3.0, 900)  # through umqtt and the socket, either way
 COLLECTION_MS = (10.0, 15.0)
+MEAN_COLLECTION_MS = sum(COLLECTION_MS) / 2
 COLLECTION_BYTES = 14_000  # of garbage, after which one is forced
 IDLE_COLLECTION_STEPS = 12  # a sleeping node's loop collects after so many, and after the radio
 

@@ -16,11 +16,11 @@ from sunrelay.network.model import NodeSpec
 _MOST_CALLS = 100
 _RESTED_MS = 5000
 _I2C_WRITE_MS = 1  # with its share of the reads and the arithmetic that go with it
-_COLLECTING_MS = sum(physics.COLLECTION_MS) / 2 / physics.IDLE_COLLECTION_STEPS  # a wake's share
+_COLLECTING_MS = physics.MEAN_COLLECTION_MS / physics.IDLE_COLLECTION_STEPS  # a wake's share
 _PULSE_MS = contact.WAKES * (
     contact.LATENCY_MS + physics.WAKE_MS + physics.STEP.ms + _COLLECTING_MS
 )
-PULSE_J = _PULSE_MS * (physics.AWAKE_W - physics.LIGHT_SLEEP_W) / 1000
+PULSE_J = _PULSE_MS * physics.WORKING_W / 1000
 
 
 class EmulatedSensor:
