@@ -15,6 +15,7 @@ from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network, NodeSpec
 from sunrelay.network.secrets import has_secrets, load_secrets
 from sunrelay.network.tree import planned_parents
+from sunrelay.solver.shape import Shape
 
 # MicroPython's heap may double once. Beyond that it takes the memory that Wi-Fi needs. An S2 is
 # counted like an ESP32, since without PSRAM nothing fits it.
@@ -85,11 +86,9 @@ def _whole_kib(config: dict[str, Any], children: int, descendants: int) -> float
 def families(network: Network) -> tuple[Counter[str], Counter[str]]:
     """How many children and how many descendants each board is planned to have."""
     parents = planned_parents(network)
-    descendants: Counter[str] = Counter()
-    for name in parents:
-        while name in parents:
-            name = parents[name]
-            descendants[name] += 1
+    sizes = zip(parents, Shape(parents).subtree_sizes(), strict=True)
+    descendants = Counter({name: size - 1 for name, size in sizes})
+    descendants[network.gateway.name] = len(parents)
     return Counter(parents.values()), descendants
 
 
