@@ -13,7 +13,17 @@ Facts = tuple[tuple[str, Any], ...]
 
 _CHOICES = ("link", "allocator", "budget", "battery", "gauge", "meter")
 # Of these, only whether each is there, and set, is known.
-_SWITCHES = ("id", "broker_ca", "ntp_host", "two_costs")
+_SWITCHES = (
+    "id",
+    "broker_ca",
+    "ntp_host",
+    "two_costs",
+    "stride",
+    "latency_s",
+    "encrypt",
+    "owner",
+    "deep_sleep",
+)
 
 
 def facts_of(config: dict[str, Any]) -> Facts:
@@ -97,6 +107,10 @@ def _apart(targets: list[ast.expr], values: list[ast.expr]) -> bool:
     )
 
 
+def _may_act(expression: ast.expr) -> bool:
+    return any(isinstance(part, ast.Call | ast.NamedExpr) for part in ast.walk(expression))
+
+
 class _Specialiser(ast.NodeTransformer):
     def __init__(self, facts: dict[str, Any]) -> None:
         self._facts = facts
@@ -106,6 +120,8 @@ class _Specialiser(ast.NodeTransformer):
             case ast.UnaryOp(op=ast.Not(), operand=operand):
                 truth = self._truth(operand)
                 return None if truth is None else not truth
+            case ast.BoolOp(op=op, values=operands):
+                return self._joint_truth(operands, settling=isinstance(op, ast.Or))
             case ast.Subscript(value=ast.Name(id="config"), slice=ast.Constant(value=key)):
                 return bool(self._facts.get(str(key))) if key in _SWITCHES else None
             case ast.Compare(ast.Constant(value=key), [ast.In()], [ast.Name(id="config")]):
@@ -120,6 +136,16 @@ class _Specialiser(ast.NodeTransformer):
             ):
                 return self._facts[str(key)] == value if key in _CHOICES else None
         return None
+
+    def _joint_truth(self, operands: list[ast.expr], settling: bool) -> bool | None:
+        """Of an `or`, which one true operand settles, or an `and`, which a false one does."""
+        truths = [self._truth(operand) for operand in operands]
+        for operand, truth in zip(operands, truths, strict=True):
+            if truth is settling:
+                return settling
+            if truth is None and _may_act(operand):
+                return None
+        return None if None in truths else not settling
 
     def _block(self, statements: list[ast.stmt]) -> list[ast.stmt]:
         kept: list[ast.stmt] = []
