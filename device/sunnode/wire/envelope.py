@@ -2,13 +2,14 @@
 
 A frame is a header, a body, and the first 8 bytes of an HMAC-SHA256 over both. The header's
 session is drawn at boot and its counter rises with every frame, so the pair is never used
-twice and serves as the nonce that an answer must *echo*.
+twice and serves as the nonce that an answer must *echo*. encrypted.py has version 2.
 """
 
 from binascii import unhexlify
 from collections import namedtuple
-from hashlib import sha256
 from struct import pack_into, unpack_from
+
+from sunnode.wire.hmac import hmac_with
 
 VERSION = 1
 MOST_BYTES = 250
@@ -33,7 +34,7 @@ Frame = namedtuple("Frame", ("kind", "sender", "session", "counter", "body"))
 
 
 def peek(data: bytes) -> Frame:
-    """The parts of a frame, whoever it is for and whether or not its tag is right."""
+    """The parts of a version 1 frame, whoever it is for and whether or not its tag is right."""
     _, kind, sender, _, session, counter = unpack_from(_HEADER, data)
     return Frame(kind, sender, session, counter, data[HEADER_BYTES:-TAG_BYTES])
 
@@ -41,60 +42,67 @@ def peek(data: bytes) -> Frame:
 class Endpoint:
     """One board's end of the link: its identity, its key, and the frames waiting to leave."""
 
+    _version = VERSION
+    body_bytes = BODY_BYTES
+
     def __init__(self, config: dict, entropy: bytes) -> None:
         self.id = config["id"]
         self.session = (unpack_from("<I", entropy)[0] & 0x3FFFFFFF) or 1
         self.counter = 0
         self.outgoing: list = []  # (address, frame)
         self.counts = [0] * (FOREIGN + 1)
-        key = unhexlify(config["key"]) + bytes(32)
-        self._inner = bytes(byte ^ 0x36 for byte in key)
-        self._outer = bytes(byte ^ 0x5C for byte in key)
         self._draft = memoryview(bytearray(MOST_BYTES - TAG_BYTES + _DIGEST_BYTES))
         self._dice = self.session % 65536
         self._seen: dict = {}
+        if "encrypt" in config:
+            return  # such a board has no means to send in the clear
+        self.digest = hmac_with(unhexlify(config["key"]))
 
     def random(self, below: int) -> int:
         """For spreading retries, not for secrets."""
         self._dice = (self._dice * 75 + 74) % 65537
         return self._dice % below
 
-    def digest(self, data: "bytes | memoryview") -> bytes:
-        inner, outer = sha256(self._inner), sha256(self._outer)
-        inner.update(data)
-        outer.update(inner.digest())
-        return outer.digest()
-
     def send(self, address: object, receiver: int, kind: int, *body: "bytes | memoryview") -> None:
         """The body may come in parts, which are joined here without garbage."""
         self.counter += 1
         draft, end = self._draft, HEADER_BYTES
-        pack_into(_HEADER, draft, 0, VERSION, kind, self.id, receiver, self.session, self.counter)
+        version = self._version
+        pack_into(_HEADER, draft, 0, version, kind, self.id, receiver, self.session, self.counter)
         for part in body:
             draft[end : end + len(part)] = part
             end += len(part)
-        draft[end : end + _DIGEST_BYTES] = self.digest(draft[:end])
-        self.outgoing.append((address, bytes(draft[: end + TAG_BYTES])))
+        assert end <= HEADER_BYTES + self.body_bytes
+        self.outgoing.append((address, self._sealed(draft, end)))
         self.counts[FRAMES] += 1
         if kind & NEGOTIATES:
             self.counts[CONTROL] += 1
 
     def open(self, data: bytes) -> "Frame | None":
         """None for a frame that is counted instead. The body is a view, to spare the heap."""
-        signed = memoryview(data)[:-TAG_BYTES]
         if not HEADER_BYTES + TAG_BYTES <= len(data) <= MOST_BYTES:
             fault = MALFORMED
-        elif data[0] != VERSION:
+        elif data[0] != self._version:
             fault = FOREIGN
-        elif not self.digest(signed).startswith(data[-TAG_BYTES:]):
+        elif (body := self._body(data)) is None:
             fault = FORGED
         else:
             _, kind, sender, receiver, session, counter = unpack_from(_HEADER, data)
             if sender != self.id and (receiver == self.id or receiver == EVERYONE):
-                return Frame(kind & ~NEGOTIATES, sender, session, counter, signed[HEADER_BYTES:])
+                return Frame(kind & ~NEGOTIATES, sender, session, counter, body)
             fault = REPLAYED  # genuine, but made for another node
         self.counts[fault] += 1
         return None
+
+    def _sealed(self, draft: memoryview, end: int) -> bytes:
+        """The frame whose header and body fill the draft up to `end`."""
+        draft[end : end + _DIGEST_BYTES] = self.digest(draft[:end])
+        return bytes(draft[: end + TAG_BYTES])
+
+    def _body(self, data: bytes) -> "memoryview | None":
+        """None unless the tag is right."""
+        signed = memoryview(data)[:-TAG_BYTES]
+        return signed[HEADER_BYTES:] if self.digest(signed).startswith(data[-TAG_BYTES:]) else None
 
     def repeats(self, frame: Frame) -> bool:
         """Spots, and counts, a repeat among the frames that cannot prove they are fresh."""
