@@ -13,6 +13,8 @@ CLOCK_UNSET = 512  # the gateway had no NTP time, so times are its best guess
 FLASH_ERROR = 1024  # a write to flash failed
 THROTTLED = 2048  # readings were held back to stay within the budget
 CLIPPED = 4096  # the panel's current was past the meter's range, so the harvest is understated
+SAVING = 8192  # the node is short of energy, and visits seldom
+SLOWED = 16384  # an ancestor is, and the node must keep to its visits
 
 NAMES = (
     "fallback",
@@ -28,6 +30,8 @@ NAMES = (
     "flash_error",
     "throttled",
     "clipped",
+    "saving",
+    "slowed",
 )
 
 

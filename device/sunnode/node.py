@@ -25,6 +25,7 @@ from sunnode.store.outbox import Outbox
 from sunnode.store.state import SavedState
 from sunnode.wire import items
 from sunnode.wire.control import resend
+from sunnode.wire.endpoints import endpoint_for
 from sunnode.wire.envelope import Endpoint
 from sunnode.wire.items import event
 
@@ -45,7 +46,7 @@ class Node:
     def __init__(
         self, config: dict, ports: Ports, now_ms: int, cause: str = "power_on", crash: str = ""
     ) -> None:
-        self.endpoint = endpoint = Endpoint(config, ports.entropy(4))
+        self.endpoint = endpoint = endpoint_for(config, ports)
         self.outgoing = endpoint.outgoing
         self.wake_ms = self._ticks_ms = now_ms
         self.channel = self.hibernate_ms = self.slept_ms = 0

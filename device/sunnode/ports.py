@@ -2,13 +2,13 @@
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterable
     from typing import Any, Protocol
 
     class Flash(Protocol):
         """One folder of files. Every method may raise OSError."""
 
-        def names(self) -> list[str]: ...
+        def names(self) -> Iterable[str]: ...
 
         def read(self, name: str, offset: int = 0, size: int = -1) -> bytes: ...
 
@@ -20,6 +20,17 @@ if TYPE_CHECKING:
 
         def remove(self, name: str) -> None: ...
 
+    class Memory(Protocol):
+        """What outlasts a deep sleep, but not a power cut."""
+
+        def take(self) -> bytes:
+            """What was put there before the sleep that has just ended. It is given only once."""
+
+        def put(self, data: bytes) -> None: ...
+
+        def calendar_ms(self) -> int:
+            """A clock that runs on through the sleep and the boot."""
+
 
 class Ports:
     def __init__(
@@ -30,6 +41,8 @@ class Ports:
         adc: "Any" = None,
         sensor: "Callable[[], dict | int] | None" = None,
         clock: "Callable[[], int]" = lambda: 0,
+        memory: "Memory | None" = None,
+        aes: "Any" = None,
     ) -> None:
         self.flash = flash
         self.entropy = entropy  # like os.urandom
@@ -39,3 +52,5 @@ class Ports:
         # which to be asked again. Without one, a node reports its battery's voltage.
         self.sensor = sensor
         self.clock = clock  # the driver's ticks, by which the core times its own work
+        self.memory = memory  # without it, a node never deep-sleeps but to hibernate
+        self.aes = aes  # like cryptolib.aes

@@ -33,6 +33,10 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[
     station = network.WLAN(network.WLAN.IF_STA)
     clock = Clock()
     ports = Ports(flash or Folder("data"), os.urandom, clock=clock.now_ms)
+    if "encrypt" in config or "owner" in config:
+        import cryptolib
+
+        ports.aes = cryptolib.aes
     if not config["id"]:
         from sunnode.board.online_gateway import OnlineGateway
         from sunnode.gateway.root import Gateway
@@ -43,6 +47,10 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[
     from sunnode.node import Node
 
     ports.i2c, ports.adc = wiring.i2c(config), wiring.adc(config)
+    if "deep_sleep" in config or "owner" in config:
+        from sunnode.board.memory import Memory
+
+        ports.memory = Memory()
     lightsleep = machine.lightsleep
     if "sensors" in config:
         from sunnode.board.sensors.suite import Suite

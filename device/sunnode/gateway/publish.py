@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _FORMATS = {
     readings.KIND: (readings_format.TOPIC, readings_format.add_fields),
+    readings.STORED_KIND: (readings_format.TOPIC, readings_format.add_fields),
     record.KIND: (record_format.TOPIC, record_format.add_fields),
     event.KIND: (event_format.TOPIC, event_format.add_fields),
 }

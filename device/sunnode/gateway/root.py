@@ -16,7 +16,8 @@ from sunnode.store.outbox import CHILDREN_BYTES, Outbox
 from sunnode.store.state import SavedState
 from sunnode.wire import beacon, probe, up
 from sunnode.wire.control import resend, true_time
-from sunnode.wire.envelope import COUNTERS, GATEWAY, MALFORMED, Endpoint
+from sunnode.wire.endpoints import endpoint_for
+from sunnode.wire.envelope import COUNTERS, GATEWAY, MALFORMED
 from sunnode.wire.items import event
 from sunnode.wire.route import FULL, GUESSED, Route
 
@@ -36,7 +37,7 @@ class Gateway:
     def __init__(
         self, config: dict, ports: Ports, now_ms: int, cause: str = "power_on", crash: str = ""
     ) -> None:
-        self.endpoint = endpoint = Endpoint(config, ports.entropy(4))
+        self.endpoint = endpoint = endpoint_for(config, ports)
         self.outgoing = endpoint.outgoing
         self.wake_ms = self._now = self._chores_at = now_ms
         self.channel = config["channel"]

@@ -12,6 +12,12 @@ _LEAST_ANSWER_MS = 25
 _MOST_ANSWER_MS = 400
 JOIN_MS = 30  # after its beacon a parent leaves this long for newcomers, before the first slot
 FRAME_ITEM_BYTES = 190
+_SAVING_MS = 900_000
+_LEAST_STRETCH = 4
+
+
+def saving_interval_ms(usual_ms: int) -> int:
+    return usual_ms * max(_LEAST_STRETCH, -(-_SAVING_MS // usual_ms))
 
 
 class Schedule:
@@ -19,6 +25,9 @@ class Schedule:
 
     def __init__(self, config: dict) -> None:
         self.period_ms = config["wake_s"] * 1000
+        self.usual_ms = usual_ms = self.period_ms * config.get("stride", 1)
+        self.saving_ms = saving_interval_ms(usual_ms)
+        self.interval_ms = self.period_ms  # between this node's windows, and its visits, for now
         self.band_ms = min(1500, self.period_ms // 42)
         self.burst_ms = min(9000, self.period_ms // 7)  # free of bands, for `rounds`
         if config["link"] == "espnow":

@@ -28,7 +28,7 @@ from sunnode.store.outbox import Outbox
 from sunnode.timing import NEVER, START_MS
 from sunnode.wire import control, down, up
 from sunnode.wire.control import true_time
-from sunnode.wire.envelope import BODY_BYTES, NEGOTIATES, REPLAYED, RETRIES, Endpoint, Frame
+from sunnode.wire.envelope import NEGOTIATES, REPLAYED, RETRIES, Endpoint, Frame
 from sunnode.wire.route import GUESSED, NO_ROUTE
 
 TYPE_CHECKING = False
@@ -199,13 +199,13 @@ class Uplink:
                 body += control.framed(true_time.write(now + self._time.offset_ms))
                 self._told_time = True
             for message in self.messages:
-                if len(body) + len(message) + 2 > BODY_BYTES:
+                if len(body) + len(message) + 2 > endpoint.body_bytes:
                     break
                 body += control.framed(message)
                 messages += 1
             # Items cost energy each time, so they wait until a silent parent has spoken.
             if outbox.sent < outbox.size and (visit.answers or not self._router.missed):
-                items, readings = self._affordable(now, BODY_BYTES - len(body) - 1)
+                items, readings = self._affordable(now, endpoint.body_bytes - len(body) - 1)
         kind = up.KIND | NEGOTIATES if messages else up.KIND
         endpoint.send(target.address, target.id, kind, body, control.END, items)
         self._ledger.sent_readings(readings, len(endpoint.outgoing[-1][1]))
@@ -347,7 +347,7 @@ class Uplink:
             return True
         if declined or self._outbox.sent == self._outbox.size:
             return False
-        return len(self._affordable(now, BODY_BYTES - up.HEAD_BYTES - 1)[0]) > 0
+        return len(self._affordable(now, self._endpoint.body_bytes - up.HEAD_BYTES - 1)[0]) > 0
 
     # Ending
 

@@ -12,6 +12,7 @@ from sunrelay.network.model import FILE, Network, NodeSpec, Sensor
 # The negotiation climbs the tree in one wake period and comes down one hop a period. Beyond
 # that it allows this many periods for waiting on a silent child and for lost frames.
 _SPARE_PERIODS = 6
+_SPARE_VISITS = 2  # or this many visits, if they take longer
 _FREE_TREE_DEPTH = 9
 
 
@@ -38,7 +39,23 @@ def lead_epochs(network: Network) -> int:
     depth = max((len(ancestors(network, node)) for node in network.nodes.values()), default=1)
     if network.link == "espnow" and any(node.parent is None for node in network.nodes.values()):
         depth = max(depth, min(len(network.nodes), _FREE_TREE_DEPTH))
-    return math.ceil((depth + _SPARE_PERIODS) * network.wake_s / network.epoch_s)
+    wake_s, interval_s = network.wake_s, network.interval_s
+    needed_s = depth * interval_s + max(_SPARE_PERIODS * wake_s, _SPARE_VISITS * interval_s)
+    if network.link == "mqtt" and network.stride > 1:  # only the leaves are slow
+        needed_s = (depth + _SPARE_PERIODS) * wake_s + (1 + _SPARE_VISITS) * interval_s
+    return math.ceil(needed_s / network.epoch_s)
+
+
+def reading_bytes(network: Network) -> int:
+    return 2 + 4 * max((len(_units(node)) for node in network.nodes.values()), default=1)
+
+
+def dozers(network: Network) -> set[str]:
+    """The `mqtt` nodes that sleep between visits even when they are not short of energy."""
+    wanted = network.latency_s and network.sleep and network.allocator == "one-pass"
+    if network.link != "mqtt" or not wanted:
+        return set()
+    return set(network.nodes) - {node.parent for node in network.nodes.values()}
 
 
 def board_configs(network: Network, key: bytes) -> dict[str, dict[str, Any]]:
@@ -59,9 +76,16 @@ def board_configs(network: Network, key: bytes) -> dict[str, dict[str, Any]]:
         "allocator": network.allocator,
         "sleep": network.sleep,
         "channel": network.channel,
-        "reading_bytes": 2 + 4 * max((len(_units(n)) for n in network.nodes.values()), default=1),
+        "reading_bytes": reading_bytes(network),
     }
-    configs = {name: shared | _node(network, node) for name, node in network.nodes.items()}
+    chosen = {"latency_s": network.latency_s, "encrypt": network.encrypt}
+    shared |= {key: value for key, value in chosen.items() if value}
+    if network.stride > 1:
+        shared["stride"] = network.stride
+    dozing = dozers(network)
+    configs = {
+        name: shared | _node(network, node, name in dozing) for name, node in network.nodes.items()
+    }
     gateway = {"id": 0, "name": network.gateway.name, "members": _members(network)}
     return configs | {network.gateway.name: shared | gateway}
 
@@ -127,15 +151,24 @@ _COPIED = (
 )
 
 
-def _sensing(network: Network, node: NodeSpec) -> dict[str, Any]:
+def _sensing(network: Network, node: NodeSpec, dozes: bool) -> dict[str, Any]:
     """Where the radio never sleeps, a sensor's time awake costs nothing more."""
     if node.sensing_j is not None:
         return {"sensing_j": node.sensing_j, "two_costs": True}
-    timed = network.link == "espnow" and network.sleep and node.packet_j is None
+    timed = (dozes or (network.link == "espnow" and network.sleep)) and node.packet_j is None
     return {"two_costs": True} if timed and node.fitted else {}
 
 
-def _node(network: Network, node: NodeSpec) -> dict[str, Any]:
+def _sleeping(network: Network, node: NodeSpec, dozes: bool) -> dict[str, bool]:
+    """Without latency_s, a given idle_w stands for the whole schedule, so none other is cheaper."""
+    stretches = network.sleep and (node.idle_w is None or bool(network.latency_s))
+    counts_pulses = any(sensor.kind == "pulses" for sensor in node.fitted)
+    deep_sleep = stretches and node.deep_sleep and not counts_pulses
+    chosen = {"stretches": stretches, "deep_sleep": deep_sleep, "dozes": dozes}
+    return {key: True for key, value in chosen.items() if value}
+
+
+def _node(network: Network, node: NodeSpec, dozes: bool) -> dict[str, Any]:
     path = ancestors(network, node)
     planned_depth = len(path)
     if network.link == "espnow":  # the radio finds the others
@@ -145,7 +178,8 @@ def _node(network: Network, node: NodeSpec) -> dict[str, Any]:
         copied["sensors"] = rows
     return copied | {
         **battery_config(node),
-        **_sensing(network, node),
+        **_sensing(network, node, dozes),
+        **_sleeping(network, node, dozes),
         "forward_limit": millionths(node.forward_limit),
         "max_rate": None if node.max_rate is None else millionths(node.max_rate),
         "weight": round(node.weight * 100),

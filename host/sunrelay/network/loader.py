@@ -19,6 +19,7 @@ from sunrelay.network import keys
 from sunrelay.network.chips import CHIPS
 from sunrelay.network.gains import read_gains
 from sunrelay.network.model import Network, NodeSpec
+from sunrelay.network.pacing import CHANCES, paced
 from sunrelay.network.pins import default_pins, misfit_on_paper
 from sunrelay.network.secrets import SECRET_KEYS
 from sunrelay.network.sensors import Catalogue
@@ -115,7 +116,7 @@ class _Reader:
         network = replace(network, wake_s=self._wake_s(network, settings.get("wake_s")))
         self._check_parents(network)
         self._check_max_rates(network)
-        return self._with_gains(network, gains) if gains else network
+        return paced(self._with_gains(network, gains) if gains else network)
 
     def check_pins(self, network: Network) -> None:
         for name, node in network.nodes.items():
@@ -219,7 +220,8 @@ class _Reader:
                 "Use 300 or more.",
             )
         if given_s is None:
-            return max((s for s in fits if s <= min(60, epoch_s / 15)), default=fits[0])
+            most_s = min(60, epoch_s / 15, (network.latency_s or epoch_s) / CHANCES)
+            return max((s for s in fits if s <= most_s), default=fits[0])
         if given_s not in fits:
             raise self._error(
                 ["network", "wake_s"],

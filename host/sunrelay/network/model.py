@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from sunnode.link.schedule import saving_interval_ms
+
 LINKS = ("mqtt", "espnow")
 BUDGETS = ("sen", "mub", "horizon")
 NEGOTIATIONS = ("rounds", "one-pass")
@@ -71,6 +73,7 @@ class NodeSpec:
     scl_pin: int = 22
     adc_pin: int = 35
     sensor_pin: int = 4
+    deep_sleep: bool = True
 
     # Emulation only: the firmware is never told these.
     initial_charge: float = 0.5
@@ -111,9 +114,12 @@ class Network:
     budget: str = "horizon"
     allocator: str = "one-pass"
     wake_s: int = 60
+    latency_s: int | None = None
+    stride: int = 1  # wake periods between visits, which pacing.py works out from latency_s
     lead_epochs: int | None = None  # None: enough for the depth of the tree
     sleep: bool = True
     channel: int = 1
+    encrypt: bool = False
     broker: str | None = None  # mqtt://HOST[:PORT] or mqtts://HOST[:PORT]
     ntp: str = "pool.ntp.org"  # HOST[:PORT]
 
@@ -122,3 +128,13 @@ class Network:
     range_m: float = 100
     gains_db: dict[tuple[str, str], float] = field(default_factory=dict)  # (from, to)
     noise_dbm: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def interval_s(self) -> int:
+        """Between a healthy node's visits."""
+        return self.stride * self.wake_s
+
+    @property
+    def saving_s(self) -> int:
+        """Between those of a node that is saving energy."""
+        return saving_interval_ms(1000 * self.interval_s) // 1000

@@ -7,8 +7,8 @@ from sunnode.wire import items
 
 KIND = 3
 
-NAMES = ("boot", "crash", "hibernate", "loss", "parent", "sensor", "refused")
-BOOT, CRASH, HIBERNATE, LOSS, PARENT, SENSOR, REFUSED = range(7)
+NAMES = ("boot", "crash", "hibernate", "loss", "parent", "sensor", "refused", "thinned")
+BOOT, CRASH, HIBERNATE, LOSS, PARENT, SENSOR, REFUSED, THINNED = range(8)
 
 _BODY = "<IHBII"  # the time is Unix seconds and milliseconds; UTF-8 text follows
 _TEXT_AT = items.HEAD_BYTES + 15

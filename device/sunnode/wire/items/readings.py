@@ -12,6 +12,7 @@ from struct import pack, unpack_from
 from sunnode.wire import items
 
 KIND = 1
+STORED_KIND = 4  # the same layout, for readings that waited on flash and come after newer ones
 
 _BODY = "<IHB"
 HEAD_BYTES = items.HEAD_BYTES + 7
@@ -62,7 +63,7 @@ def read(item: bytes) -> Run:
 
 def count_in(data: "bytes | memoryview", at: int = 0) -> int:
     """How many readings the item at that offset holds: none, if it is of another kind."""
-    return data[at + _COUNT_AT] if data[at + items.KIND_AT] == KIND else 0
+    return data[at + _COUNT_AT] if data[at + items.KIND_AT] in (KIND, STORED_KIND) else 0
 
 
 def values_in(item: bytes) -> int:

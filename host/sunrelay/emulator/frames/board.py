@@ -13,7 +13,7 @@ from typing import Any
 
 from sunnode.wire.envelope import NEGOTIATES
 from sunrelay.emulator.frames.stage import Stage
-from sunrelay.emulator.world import physics
+from sunrelay.emulator.world import aes, physics
 from sunrelay.emulator.world.flash import Flash
 from sunrelay.emulator.world.physics import PACKET, RECEIVING, SENDING, STEP
 from sunrelay.emulator.world.processor import Processor
@@ -49,6 +49,10 @@ class Board:
         self._busy_until = 0.0
         self._buffer: deque[tuple[bytes, str | None, int | None]] = deque()
         self._on_wifi = world.run.network.link == "mqtt"
+
+    @property
+    def _encrypts(self) -> bool:
+        return "encrypt" in self.config
 
     def start(self, now: float, cause: str, after_ms: float = 0.0) -> None:
         self.stop(now)
@@ -130,11 +134,15 @@ class Board:
 
     def _charge_receiving(self, frame: bytes) -> None:
         self.cpu.do(RECEIVING.get(frame[1] & _KIND, STEP) if len(frame) > 1 else STEP)
+        if self._encrypts:
+            self.cpu.do(aes.work(frame))
         if self._on_wifi:
             self.cpu.do(PACKET)
 
     def _charge_sending(self, frame: bytes) -> None:
         self.cpu.do(SENDING.get(frame[1] & _KIND, STEP))
+        if self._encrypts:
+            self.cpu.do(aes.work(frame))
         if self._on_wifi:
             self.cpu.do(PACKET)
 

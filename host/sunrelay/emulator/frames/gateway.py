@@ -6,7 +6,7 @@ from typing import Any
 from sunnode.gateway.root import Gateway
 from sunnode.ports import Ports
 from sunrelay.emulator.frames.board import Board
-from sunrelay.emulator.world import physics
+from sunrelay.emulator.world import aes, physics
 from sunrelay.emulator.world.radio import GATEWAY_BUFFER_BYTES
 
 _RECONNECT_MS = 4000.0  # after the broker has hung up
@@ -19,7 +19,7 @@ class GatewayBoard(Board):
     _refused = _published = False
 
     def _run_firmware(self, now: float, cause: str) -> None:
-        ports = Ports(self.flash, self.rng.randbytes, clock=self.clock)
+        ports = Ports(self.flash, self.rng.randbytes, clock=self.clock, aes=aes.aes)
         self.core = self.firmware(self.config, ports, self.clock(), cause)
         self._pass_time(now + self.cpu.busy_ms)
         self._verdict_at = self._alarm_at = math.inf

@@ -11,7 +11,7 @@ from sunnode.wire.items.readings import count_in
 from sunrelay.emulator.frames.board import Board
 from sunrelay.emulator.frames.stage import Stage
 from sunrelay.emulator.run import Truth
-from sunrelay.emulator.world import physics
+from sunrelay.emulator.world import aes, physics
 from sunrelay.emulator.world.parts.wiring import Wiring
 from sunrelay.emulator.world.physics import LIGHT_SLEEP_W, RADIO_W, STEP, WAKE_MS
 from sunrelay.emulator.world.power import Plant
@@ -39,11 +39,10 @@ class _TimedBus:
         self._write(address, register, data)
 
 
-def readings_in(frame: bytes) -> int:
-    parts = envelope.peek(frame)
-    if parts.kind & ~envelope.NEGOTIATES != up.KIND:
+def readings_in(frame: bytes, key: str) -> int:
+    if frame[1] & ~envelope.NEGOTIATES != up.KIND:
         return 0
-    return sum(map(count_in, up.read(parts.body).items))
+    return sum(map(count_in, up.read(aes.plain_body(frame, key)).items))
 
 
 class NodeBoard(Board):
@@ -131,6 +130,7 @@ class NodeBoard(Board):
         ports = Ports(
             self.flash, self.rng.randbytes, i2c, plant.adc, self._take_reading, self.clock
         )
+        ports.aes = aes.aes
         self.core = self.firmware(self.config, ports, self.clock(), cause)
         if not self.core.hibernate_ms:
             self.boots.append([self.core.state.boot, 0])
@@ -268,7 +268,7 @@ class NodeBoard(Board):
     def sent(self, frame: bytes) -> None:
         cost_j = physics.sending_j(len(frame))
         if self.spec.packet_j and len(frame) >= _LEAST_WITH_READINGS:
-            cost_j = max(cost_j, readings_in(frame) * self.spec.packet_j)
+            cost_j = max(cost_j, readings_in(frame, self.config["key"]) * self.spec.packet_j)
         self._spent_j += cost_j * self._cost_factor
 
     def unanswered(self) -> None:

@@ -50,6 +50,10 @@ def time() -> int:
     return (world.now_ms + calendar_offset_ms) // 1000
 
 
+def time_ns() -> int:
+    return (_now_ms() + calendar_offset_ms) * 1_000_000
+
+
 def gmtime(seconds: "int | None" = None) -> tuple:
     return tuple(utime.gmtime((time() if seconds is None else seconds) + _YEAR_2000_S))[:8]
 
