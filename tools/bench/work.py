@@ -3,6 +3,8 @@
 A gateway, a relay and a leaf run in one process. For each call into a core this counts the bytes
 that it allocates and, with --instructions and valgrind, the instructions that it takes. Those are
 scaled to an ESP32 at 160 MHz, and are the source of the times in emulator/world/physics.py.
+With --versions it compares encrypted frames with plain ones, for emulator/world/aes.py. AES counts
+as the build's own, in software, though an ESP32 has it in hardware.
 
 A board's figures need a 32-bit, single-precision build with symbols, named by SUNRELAY_MICROPYTHON.
 """
@@ -55,10 +57,10 @@ def deploy(package: Path, folder: Path) -> None:
         (folder / inner).with_suffix(".mpy").write_bytes(compile_mpy(path.name, source))
 
 
-def measure(package: Path, instructions: bool) -> Costs:
+def measure(package: Path, instructions: bool, *words: str) -> Costs:
     with tempfile.TemporaryDirectory() as scratch:
         deploy(package, Path(scratch))
-        command = [*interpreter.command(), "-X", "heapsize=400k", str(SCENE)]
+        command = [*interpreter.command(), "-X", "heapsize=400k", str(SCENE), *words]
         dumps = Path(scratch, "dumps")
         if instructions:  # the scene calls oct() before and after each piece of work
             options = ["--dump-before=mp_builtin_oct", "--combine-dumps=yes"]
@@ -83,11 +85,27 @@ def _cells(cost: tuple[float, float | None] | None) -> list[str]:
     return [f"{ms:.2f}" if ms else "", f"{size:,.0f}" if size else ""]
 
 
+def _print_versions(costs: Costs, as_json: bool) -> None:
+    if as_json:
+        print_json(costs)
+        return
+    kinds = sorted({kind.partition(" in version")[0] for kind in costs})
+    rows = [
+        [kind, *_cells(costs[f"{kind} in version 2"]), *_cells(costs[f"{kind} in version 1"])]
+        for kind in kinds
+    ]
+    print_table(["work", "ms", "bytes", "ms, version 1", "bytes, version 1"], rows)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--instructions", action="store_true", help="needs valgrind")
+    parser.add_argument("--versions", action="store_true", help="only what encryption adds")
     parser.add_argument("--json", action="store_true")
     args = parser.parse_args()
+    if args.versions:
+        _print_versions(measure(FIRMWARE, args.instructions, "versions"), args.json)
+        return
     with tempfile.TemporaryDirectory() as scratch:
         before = measure(unpack_firmware(Path(scratch)), args.instructions)
     now = measure(FIRMWARE, args.instructions)

@@ -5,6 +5,7 @@ It drives the cores only as a board's loop does, so the same scene serves the re
 
 import gc
 import os
+import sys
 
 from sunnode.node import Node
 from sunnode.ports import Ports
@@ -23,6 +24,7 @@ START_MS = 1_800_000_000_000
 EPOCHS = 5
 FULL_BYTES = 220
 SMALL_BYTES = 90
+BODIES_BYTES = (0, 20, 40, 120, 220)
 KINDS = ("", "a probe", "a beacon", "UP", "DOWN")
 
 # fmt: off
@@ -145,6 +147,26 @@ def seal_and_open(sender: "Any", receiver: "Any", body: bytes) -> None:
     receiver.open(sender.outgoing.pop()[1])
 
 
+def compare_versions() -> None:
+    """Each half of that work, in frames of both versions."""
+    from cryptolib import aes
+
+    from sunnode.wire.encrypted import EncryptingEndpoint
+    from sunnode.wire.envelope import Endpoint
+
+    configs = [{"id": node, "key": "00" * 32} for node in (1, 2)]
+    signing = [Endpoint(config, bytes(4)) for config in configs]
+    encrypting = [EncryptingEndpoint(config, bytes(4), aes) for config in configs]
+    for version, (sender, receiver) in ((1, signing), (2, encrypting)):
+        for size in BODIES_BYTES * 9:
+            what = f"{size:3d} bytes in version {version}"
+            print(counted(sender.send, None, 2, 3, os.urandom(size))[1], "sealing", what)
+            print(counted(receiver.open, sender.outgoing.pop()[1])[1], "opening", what)
+
+
+if "versions" in sys.argv:
+    compare_versions()
+    sys.exit()
 cores = [build(node) for node in range(3)]
 cores[0].set_time(0, START_MS)
 called = [0, 0, 0]

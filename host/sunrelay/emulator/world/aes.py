@@ -13,9 +13,9 @@ _ECB, _CBC = 1, 2
 _BLOCK_BYTES = 16
 _KEY_BYTES = (16, 32)
 
-# From tools/bench/work.py: what sealing or opening takes beyond a version 1 frame's tag
-_FRAME = Work(1.0, 1500)
-_BYTE_MS, _BYTE_GARBAGE = 0.005, 7.0
+# From `work.py --versions`: what sealing or opening takes beyond a version 1 frame
+_FRAME = Work(0.6, 1850)
+_BYTE_MS, _BYTE_GARBAGE = 0.0104, 8.0
 _NOTHING = Work(0.0)
 
 Buffer = bytes | bytearray | memoryview
