@@ -13,7 +13,7 @@ import mpy_cross
 
 from sunrelay.bundled import MAIN_PY
 from sunrelay.deploy.heap import keeps_lines
-from sunrelay.deploy.modules import LINKED, board_sources
+from sunrelay.deploy.modules import LINKED, board_sources, is_overlay
 from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
 from sunrelay.network.board_config import sensor_module
@@ -44,9 +44,10 @@ def build(config: dict[str, Any], node: NodeSpec, built_s: float, compiled: bool
             except InputError as error:
                 raise InputError(f"{sensor.path}: {error}") from None
     if compiled:
-        bare = None if keeps_lines(config, node.chip) else LINKED
+        linked = {path for path in sources if path == LINKED or is_overlay(path)}
+        bare = set() if keeps_lines(config, node.chip) else linked
         sources = {
-            path[:-2] + "mpy": compile_mpy(path, text, path != bare)
+            path[:-2] + "mpy": compile_mpy(path, text, path not in bare)
             for path, text in sources.items()
         }
     # MicroPython's JSON reader does not join escaped surrogate pairs.
@@ -86,7 +87,7 @@ def write(bundle: Bundle, folder: Path) -> None:
         raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
     firmware.mkdir(parents=True, exist_ok=True)
     firmware.chmod(0o700)  # config.json holds secrets
-    for stale in [*firmware.glob("sensor*.*py"), *firmware.glob("sunnode/**/*.*py")]:
+    for stale in [*firmware.glob("*.*py"), *firmware.glob("sunnode/**/*.*py")]:
         stale.unlink()
     for name, data in bundle.firmware.items():
         (firmware / name).parent.mkdir(parents=True, exist_ok=True)

@@ -7,6 +7,7 @@ from typing import Any
 
 from sunrelay.deploy.linker.link import ENTRY, link
 from sunrelay.deploy.linker.sources import facts_of, imports_of, inlined, reachable
+from sunrelay.deploy.linker.split import file_of
 
 LINKED = ENTRY.replace(".", "/") + ".py"
 _LOADER = ("sunnode.board.boot", "sunnode.config")
@@ -16,12 +17,14 @@ _PIECE_BYTES = 4000  # of source that a board can compile at once, beside what i
 def board_sources(config: dict[str, Any], compiled: bool) -> tuple[dict[str, bytes], bytes]:
     """The files by their paths on the board, and the index of the linked one's lines."""
     facts = facts_of(config)
-    linked = link(facts)
+    # From source, a board would take seconds to compile an overlay at each load.
+    linked = link(facts, with_overlays=compiled)
     # `doctor` and `calibrate` call some drivers by name, so those are there unlinked as well.
     drivers = {name for one in _borrowed() & linked.modules for name in reachable(one, facts)}
     files = {_path(name): inlined(name) for name in sorted({*_LOADER, *drivers})}
     if compiled:
         files[LINKED] = "".join(linked.statements).encode()
+        files |= {f"{name}.py": source.encode() for name, source in linked.overlays.items()}
     else:
         files |= _in_pieces(linked.statements)
     return files, linked.lines
@@ -29,6 +32,10 @@ def board_sources(config: dict[str, Any], compiled: bool) -> tuple[dict[str, byt
 
 def _path(module: str, suffix: str = "") -> str:
     return module.replace(".", "/") + suffix + ".py"
+
+
+def is_overlay(path: str) -> bool:
+    return path.startswith(file_of(""))
 
 
 @cache

@@ -9,16 +9,20 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from sunrelay.bundled import FIRMWARE
+from sunrelay.deploy.linker.calls import Calls
 from sunrelay.deploy.linker.flatten import flatten
 from sunrelay.deploy.linker.merge import LINES_APART, defined_by, merge, merged_name
-from sunrelay.deploy.linker.prune import Part, Program
+from sunrelay.deploy.linker.place import DROP, ENTER, Placement, Placer, take_marks
+from sunrelay.deploy.linker.prune import Program
 from sunrelay.deploy.linker.shorten import shorten
 from sunrelay.deploy.linker.sources import Facts, path_of, reachable
+from sunrelay.deploy.linker.split import Split, file_of
 
 ENTRY = "sunnode.board.roles"
 _ONE_BYTE_NAMES = 126
 _DRIVERS = "sunnode.board."
-# What umqtt calls on the stream that it is given
+_STREAM = "sunnode.board.stream"
+# What umqtt calls on that module's objects
 _CALLED_FROM_OUTSIDE = {"read", "write", "close", "socket", "getaddrinfo", "connect"}
 _OFFERED_FROM_OUTSIDE = {"names"}  # by the flash that `doctor` lends
 
@@ -27,23 +31,45 @@ class Linked(NamedTuple):
     statements: list[str]
     lines: bytes  # the source files' names on one line; then each line's file and number there
     modules: frozenset[str]
+    overlays: dict[str, str]  # sources by module; their lines are numbered on from the statements'
 
 
 @lru_cache(maxsize=32)
-def link(facts: Facts) -> Linked:
+def link(facts: Facts, with_overlays: bool = True) -> Linked:
     """The result offers `build`, as the entry does."""
-    modules = reachable(ENTRY, facts)
+    return link_modules(reachable(ENTRY, facts), with_overlays)
+
+
+def link_modules(modules: dict[str, ast.Module], with_overlays: bool) -> Linked:
     foreign = {*_foreign(modules), *_CALLED_FROM_OUTSIDE, *_OFFERED_FROM_OUTSIDE}
     build = merged_name(ENTRY, "build")
-    statements = flatten(Program(merge(modules), _CALLED_FROM_OUTSIDE).prune(build))
-    program = Program(statements, _CALLED_FROM_OUTSIDE)
-    statements = program.prune(build)
-    statements += _build_and_forget(build, program.builders(build), len(modules))
+    statements = merge(modules)
+    marks = take_marks(statements)
+    marks = marks if with_overlays else {}
+    roots = {build, ENTER, DROP} if marks else {build}
+    statements = flatten(Program(statements, _CALLED_FROM_OUTSIDE).prune(roots))
+    statements = Program(statements, _CALLED_FROM_OUTSIDE).prune(roots)
+    calls = Calls(statements)
+    called = {
+        (name, method)
+        for name, method in calls.functions
+        if method in _CALLED_FROM_OUTSIDE and name.startswith(merged_name(_STREAM, ""))
+    }
+    placement = Placer(calls, build, marks, called, foreign).place()
+    split = Split(statements, calls, placement)
+    statements += _build_and_forget(build, placement, len(modules))
     shorten(statements, foreign, "build")
-    texts, origins = _write([_commonest_names(statements), *statements])
+    main = split.main(statements)
+    texts, origins = _write([_commonest_names(main), *main])
+    overlays = {}
+    for name in placement.overlays:
+        body = split.overlay(name, ENTRY, main)
+        more_texts, more_origins = _write([_commonest_names(body), *body])
+        overlays[file_of(name)] = "\n" * len(origins) + "".join(more_texts)
+        origins += more_origins
     names = [(path_of(name) or FIRMWARE).relative_to(FIRMWARE).as_posix() for name in modules]
     places = b"".join(struct.pack("<BH", *divmod(origin, LINES_APART)) for origin in origins)
-    return Linked(texts, " ".join(names).encode() + b"\n" + places, frozenset(modules))
+    return Linked(texts, " ".join(names).encode() + b"\n" + places, frozenset(modules), overlays)
 
 
 def _foreign(modules: dict[str, ast.Module]) -> Iterator[str]:
@@ -58,13 +84,16 @@ def _foreign(modules: dict[str, ast.Module]) -> Iterator[str]:
                 yield from (name for inner in assignments for name in defined_by(inner))
 
 
-def _build_and_forget(build: str, builders: list[Part], modules: int) -> list[ast.stmt]:
+def _build_and_forget(build: str, placement: Placement, modules: int) -> list[ast.stmt]:
+    builders = sorted(placement.builders)
     functions = ", ".join(name for name, method in builders if not method)
     everything = " = ".join(f"{name}.{method}" if method else name for name, method in builders)
+    # An overlay that is dropped later would put back the constructors that it has copies of.
+    drop = f" {DROP}(0)\n" * bool(placement.overlays)
     # Not `del`, after which a class's table still points at the function
     source = (
         f"def build(*given):\n global {functions}\n loop = {build}(*given)\n"
-        f" {everything} = None\n return loop"
+        f"{drop} {everything} = None\n return loop"
     )
     return [
         ast.increment_lineno(one, (modules - 1) * LINES_APART) for one in ast.parse(source).body

@@ -15,7 +15,7 @@ from string import ascii_letters
 from sunrelay.deploy.linker.merge import defined_by
 
 _STOCK_TYPES = (bytearray, bytes, dict, float, int, list, memoryview, set, str, tuple, Exception)
-_STOCK = {name for kind in _STOCK_TYPES for name in dir(kind)} | {"digest", "errno"}
+STOCK_ATTRIBUTES = {name for kind in _STOCK_TYPES for name in dir(kind)} | {"digest", "errno"}
 
 
 def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> None:
@@ -27,9 +27,9 @@ def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> Non
     uses = Counter(node.id for node in nodes if isinstance(node, ast.Name) and node.id in ours)
     ordered = sorted(ours, key=lambda name: (-uses[name], name))
     short_globals = dict(zip(ordered, _short_names(taken), strict=False))
-    attributes = _share_attributes(statements, nodes, foreign | _STOCK, taken)
+    attributes = _share_attributes(statements, nodes, foreign | STOCK_ATTRIBUTES, taken)
 
-    records = {name for s in statements if _fields(s) for name in defined_by(s)}
+    records = {name for s in statements if fields_of(s) for name in defined_by(s)}
     by_keyword = set()
     for call in nodes:
         if isinstance(call, ast.Call):
@@ -39,7 +39,7 @@ def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> Non
                 else:
                     by_keyword.add(given.arg)
     for statement in statements:
-        for field in _fields(statement):
+        for field in fields_of(statement):
             field.value = attributes.get(str(field.value), field.value)
         for inner in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
             if isinstance(inner, ast.FunctionDef):
@@ -64,7 +64,7 @@ def _short_names(taken: set[str]) -> Iterator[str]:
                 yield name
 
 
-def _fields(statement: ast.stmt) -> list[ast.Constant]:
+def fields_of(statement: ast.AST) -> list[ast.Constant]:
     """Those of a named tuple, if the statement makes one."""
     match statement:
         case ast.Assign(value=ast.Call(ast.Name(id="namedtuple"), [_, ast.Tuple(elts=fields)])):
@@ -76,7 +76,7 @@ def _families(statements: list[ast.stmt]) -> list[set[str]]:
     """The attributes of each named tuple, and of each class with all its relatives."""
     families: dict[str, set[str]] = {}
     for statement in statements:
-        if fields := _fields(statement):
+        if fields := fields_of(statement):
             families[defined_by(statement)[0]] = {str(field.value) for field in fields}
         elif isinstance(statement, ast.ClassDef):
             base = ast.unparse(statement.bases[0]) if statement.bases else ""

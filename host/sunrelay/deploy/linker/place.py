@@ -1,0 +1,173 @@
+"""Decides where each part of the firmware lives: resident, until it is built, or in overlays.
+
+A part is *held* if something may use it at any time: a callback, a property, a generator that is
+kept, a variable. All that held parts reach, short of an overlay's entries, is resident. What else
+`build` reaches is freed afterwards, and what else an overlay's entries reach is in that overlay.
+"""
+
+import ast
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from sunrelay.deploy.linker.calls import Calls
+from sunrelay.deploy.linker.lifetimes import Lifetimes
+from sunrelay.deploy.linker.merge import merged_name
+from sunrelay.deploy.linker.prune import Part
+from sunrelay.deploy.linker.shorten import STOCK_ATTRIBUTES, fields_of
+
+RUNTIME = "sunnode.overlays"
+ENTER, DROP = merged_name(RUNTIME, "enter"), merged_name(RUNTIME, "drop")
+
+
+class Placement(NamedTuple):
+    resident: set[Part]
+    builders: set[Part]  # functions
+    stubs: dict[Part, str]  # the entries that are called from outside their overlay, and its name
+    overlays: dict[str, set[Part]]
+
+
+def take_marks(statements: list[ast.stmt]) -> dict[Part, str]:
+    """Removes each `@overlay`, and gives the entries with their overlays' names."""
+    marks = {}
+    for statement in statements:
+        for inner in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
+            match inner:
+                case ast.FunctionDef(decorator_list=[ast.Call(ast.Name(id=mark), [name])]) if (
+                    mark == merged_name(RUNTIME, "overlay")
+                ):
+                    inner.decorator_list = []
+                    is_method = isinstance(statement, ast.ClassDef)
+                    part = (statement.name, inner.name) if is_method else (inner.name, "")  # type: ignore[attr-defined]
+                    marks[part] = ast.literal_eval(name)
+    return marks
+
+
+class Placer:
+    """`called` are the methods that outside code calls; `foreign`, attributes that it may own."""
+
+    def __init__(
+        self, calls: Calls, build: str, marks: dict[Part, str], called: set[Part], foreign: set[str]
+    ) -> None:
+        self._calls = calls
+        self._build = (build, "")
+        self._marks = {part: name for part, name in marks.items() if part in calls.functions}
+        self._held = called | {(ENTER, ""), (DROP, "")} & calls.code.keys()
+        fields = {str(one.value) for node in calls.part_of for one in fields_of(node)}
+        exits = {self._build, *self._held, *self._marks}
+        self._lifetimes = Lifetimes(
+            calls, (foreign | fields | STOCK_ATTRIBUTES) - {"__init__"}, exits
+        )
+        self._whole: set[str] = set()  # classes that go into overlays with all their methods
+        variables = {part for part in calls.code if not self._can_move(part)}
+        self._live = self._reach({self._build, *self._held, *variables}, ())
+        self._held |= variables & self._live
+        for part in self._live:
+            self._held.update(self._held_by(part))
+        self._whole = {name for name in calls.classes if self._can_move_whole(name)}
+
+    def _can_move(self, part: Part) -> bool:
+        """Whether making it again at each load is the same as keeping it."""
+        if part in self._calls.functions or part[0] in self._calls.classes:
+            return True
+        (statement,) = self._calls.code[part]
+        if part[0] in self._lifetimes.rebound:
+            return False
+        if fields_of(statement):
+            return not self._lifetimes.instances_escape(part[0])
+        match statement:
+            case ast.Assign(targets=[ast.Name()], value=value):
+                fixed = ast.Constant | ast.Tuple | ast.UnaryOp | ast.unaryop | ast.Load
+                return all(isinstance(node, fixed) for node in ast.walk(value))
+        return isinstance(statement, ast.Import | ast.ImportFrom)
+
+    def _can_move_whole(self, name: str) -> bool:
+        members = self._calls.classes[name].body
+        return (
+            all(isinstance(one, ast.FunctionDef | ast.Pass | ast.AnnAssign) for one in members)
+            and not any(part[0] == name for part in self._marks)
+            and not self._lifetimes.instances_escape(name)
+        )
+
+    def _held_by(self, user: Part) -> Iterable[Part]:
+        calls, lifetimes = self._calls, self._lifetimes
+        if user in calls.functions and calls.functions[user].decorator_list:
+            yield user
+        for mention in calls.mentions_in[user]:
+            functions = [part for part in calls.targets[mention] if part in calls.functions]
+            call = calls.call_of(mention)
+            if lifetimes.is_deferred(mention) or (
+                functions and not call and lifetimes.escapes(mention)
+            ):
+                yield from calls.targets[mention]
+            for part in functions:
+                is_generator = calls.functions[part] in lifetimes.generators
+                if is_generator and (not call or lifetimes.escapes(call)):
+                    yield part
+
+    def _reach(self, roots: Iterable[Part], stops: Iterable[Part]) -> set[Part]:
+        """The `stops` that it meets are included, but not what they use."""
+        calls, ends = self._calls, set(stops)
+        found = set(roots)
+        waiting = list(found - ends)
+        while waiting:
+            user = waiting.pop()
+            used = {
+                part
+                for mention in calls.mentions_in[user]
+                for part in calls.targets[mention]
+                if not (part[1] and part[0] in self._whole)
+            }
+            if user[0] in self._whole:
+                used |= {part for part in self._live if part[0] == user[0]}
+            waiting += used - found - ends
+            found |= used
+        return found
+
+    def place(self) -> Placement:
+        while True:
+            placement = self._attempt()
+            in_main = {name for name, _ in placement.resident | placement.builders}
+            tied = {
+                part
+                for parts in placement.overlays.values()
+                for part in parts
+                if self._is_tied(part)
+            }
+            if not tied and not in_main & self._whole:
+                return placement
+            self._held |= tied
+            self._whole -= in_main
+
+    def _is_tied(self, part: Part) -> bool:
+        """Whether it cannot run in an overlay, or would keep one in the heap."""
+        lifetimes, nodes = self._lifetimes, self._calls.nodes[part]
+        is_tied = lifetimes.leaves_closure(part) or any(
+            isinstance(node, ast.Name) and node.id in lifetimes.rebound for node in nodes
+        )
+        if part in self._marks and (is_tied or nodes[0] in lifetimes.generators):
+            raise ValueError(
+                f"{'.'.join(filter(None, part))} is an overlay's entry, so it may not yield, use a "
+                "`global` or leave a closure behind. Put that in a function that it calls."
+            )
+        return is_tied
+
+    def _attempt(self) -> Placement:
+        calls, marks = self._calls, self._marks
+        shells = {(name, "") for name in calls.classes.keys() - self._whole}
+        resident = self._reach(self._held | shells, marks)
+        building = self._reach([self._build], marks) - resident
+        builders = (building & calls.functions.keys()) - marks.keys()
+        resident |= building - builders
+        stubs = {part: marks[part] for part in resident & marks.keys()}
+        while True:
+            overlays = {}
+            entered = dict(stubs)
+            for name in sorted(set(stubs.values())):
+                entries = {part for part in stubs if stubs[part] == name}
+                others = {part for part in marks if marks[part] != name}
+                reached = self._reach(entries, (resident | others) - entries)
+                entered |= {part: marks[part] for part in reached & others}
+                overlays[name] = (reached - resident - others) | entries
+            if entered == stubs:
+                return Placement(resident | stubs.keys(), builders, stubs, overlays)
+            stubs = entered
