@@ -18,7 +18,7 @@ def board_sources(config: dict[str, Any], compiled: bool) -> tuple[dict[str, byt
     """The files by their paths on the board, and the index of the linked one's lines."""
     facts = facts_of(config)
     # From source, a board would take seconds to compile an overlay at each load.
-    linked = link(facts, with_overlays=compiled)
+    linked = link(facts, compiled)
     # `doctor` and `calibrate` call some drivers by name, so those are there unlinked as well.
     drivers = {name for one in _borrowed() & linked.modules for name in reachable(one, facts)}
     files = {_path(name): inlined(name) for name in sorted({*_LOADER, *drivers})}

@@ -35,6 +35,7 @@ class Board:
         linked = link_modules(
             {RUNTIME: specialised(RUNTIME, ()), ENTRY: ast.parse(self.source)}, True
         )
+        self.heaviest = linked.heaviest
         self.main = "".join(linked.statements)
         self.overlays = {name[6:]: text for name, text in linked.overlays.items()}
         (folder / "firmware/sunnode/board").mkdir(parents=True)
@@ -87,6 +88,7 @@ def test_code_goes_to_the_overlays_that_alone_reach_it(tmp_path):
         """,
     )
     assert board.check() == ["a", "b", "a"]
+    assert board.heaviest({"roles_a": 1, "roles_b": 2}) == ("roles_b",)
     assert board.homes("everywhere") == board.homes("no argument") == {"main"}
     assert (board.homes("both"), board.homes("one argument")) == ({"a", "b"}, {"a"})
 
@@ -116,6 +118,39 @@ def test_an_overlay_that_calls_another_keeps_the_methods_that_they_share(tmp_pat
     )
     assert board.check() == ["outer", "inner", "inner", "inner", "outer"]
     assert board.homes("shared") == {"outer", "inner"}
+    assert set(board.heaviest({"roles_outer": 2, "roles_inner": 1})) == {
+        "roles_outer",
+        "roles_inner",
+    }
+
+
+def test_a_method_is_told_from_others_of_its_name_only_while_its_object_can_be_followed(tmp_path):
+    board = Board(
+        tmp_path,
+        """
+        class Journal:
+            def append(self, item): return "followed"
+        class Listed:
+            def append(self, item): return "in a list"
+        class Passed:
+            def append(self, item): return "to a callback"
+        def same(one): return one
+        class Node:
+            def __init__(self, journal):
+                self.journal = journal = same(journal)
+                self.all, self.call = [Listed()], lambda one: one.append(0)
+            @overlay("a")
+            def write(self): return self.journal.append(0), self.all[0].append(0)
+            def run(self):
+                found = [self.all[0].append(0), self.call(Passed())]
+                found.append(self.write())
+                return found
+        def build(): return Node(None or Journal()).run
+        """,
+    )
+    assert board.check() == ["a"]
+    assert board.homes("followed") == {"a"}
+    assert board.homes("in a list") == board.homes("to a callback") == {"main"}
 
 
 def test_overridden_entries_and_constructors_work_while_building_and_after(tmp_path):

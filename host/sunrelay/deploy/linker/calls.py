@@ -1,7 +1,7 @@
 """Which parts of the merged firmware each name or attribute may stand for.
 
 An attribute may be any method of its name that takes the arguments given. On `self` it can only
-be one of that class's own line.
+be one of that class's own line, and receivers.py narrows the rest.
 """
 
 import ast
@@ -31,16 +31,18 @@ class Calls:
         self._methods: dict[str, list[Part]] = defaultdict(list)
         for part in self.functions:
             self._methods[part[1]].append(part)
-        self._lineages = {name: set(self._lineage(name)) for name in self.classes}
-        self.targets: dict[Mention, list[Part]] = {}
+        self.lineages = {name: set(self._lineage(name)) for name in self.classes}
+        mentions = (node for node in self.part_of if isinstance(node, Mention))
+        self.aim({node: self._targets(node) for node in mentions})
+
+    def aim(self, targets: dict[Mention, list[Part]]) -> None:
+        self.targets = {node: parts for node, parts in targets.items() if parts}
         self.mentions_of: dict[Part, list[Mention]] = defaultdict(list)
         self.mentions_in: dict[Part, list[Mention]] = defaultdict(list)
-        for node, part in self.part_of.items():
-            if isinstance(node, Mention) and (targets := self._targets(node)):
-                self.targets[node] = targets
-                self.mentions_in[part].append(node)
-                for target in targets:
-                    self.mentions_of[target].append(node)
+        for node, parts in self.targets.items():
+            self.mentions_in[self.part_of[node]].append(node)
+            for part in parts:
+                self.mentions_of[part].append(node)
 
     def call_of(self, node: ast.AST) -> ast.Call | None:
         """The call in which it is what gets called."""
@@ -49,7 +51,7 @@ class Calls:
 
     def methods_of(self, name: str) -> list[Part]:
         """Those of a class, with all that it inherits."""
-        return [part for part in self.functions if part[0] in self._lineages[name]]
+        return [part for part in self.functions if part[0] in self.lineages[name]]
 
     def _lineage(self, name: str) -> Iterator[str]:
         yield name
@@ -66,19 +68,19 @@ class Calls:
             return []
         makes = node.id in self.classes and node in self.parent  # a base has no parent here
         constructors = self._methods["__init__"] if makes else []
-        return [(node.id, ""), *(one for one in constructors if one[0] in self._lineages[node.id])]
+        return [(node.id, ""), *(one for one in constructors if one[0] in self.lineages[node.id])]
 
     def _methods_for(self, node: ast.Attribute) -> list[Part]:
         found = self._methods.get(node.attr, [])
         owner = self.part_of[node][0]
         match node.value:
             case ast.Name(id=name) if name in self.classes:  # `self` is among the arguments
-                return [part for part in found if part[0] in self._lineages[name]]
+                return [part for part in found if part[0] in self.lineages[name]]
             case ast.Name(id="self") if found and owner in self.classes:
-                lines = [line for line in self._lineages.values() if owner in line]
+                lines = [line for line in self.lineages.values() if owner in line]
                 found = [part for part in found if any(part[0] in line for line in lines)]
             case ast.Call(func=ast.Name(id="super")):
-                found = [part for part in found if part[0] in self._lineages[owner] - {owner}]
+                found = [part for part in found if part[0] in self.lineages[owner] - {owner}]
         call = self.call_of(node)
         return [part for part in found if not call or _accepts(self.functions[part], call)]
 

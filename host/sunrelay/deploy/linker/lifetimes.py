@@ -7,11 +7,13 @@ import ast
 from collections.abc import Iterator
 
 from sunrelay.deploy.linker.calls import Calls
+from sunrelay.deploy.linker.merge import defined_by
 from sunrelay.deploy.linker.prune import Part
+from sunrelay.deploy.linker.shorten import STOCK_ATTRIBUTES, fields_of
 
 Closure = ast.Lambda | ast.GeneratorExp | ast.FunctionDef
 
-_CONSUMERS = {"abs", "all", "any", "bool", "bytearray", "bytes", "dict", "float", "int", "len"}
+_CONSUMERS = {"abs", "all", "any", "bool", "bytearray", "bytes", "float", "int", "len"}
 _CONSUMERS |= {"isinstance", "list", "max", "min", "next", "set", "sorted", "str", "sum", "tuple"}
 _CONSUMING_METHODS = {"extend", "join", "sort"}
 _WRAPPERS = {"enumerate", "filter", "iter", "map", "reversed", "zip"}
@@ -26,27 +28,34 @@ class Lifetimes:
     def __init__(self, calls: Calls, foreign: set[str], exits: set[Part]) -> None:
         self._calls = calls
         self._exits = exits
-        self._foreign = set(foreign)
+        self._foreign = (foreign | STOCK_ATTRIBUTES) - {"__init__"}
         self.rebound: set[str] = set()  # globals
         self.generators: set[ast.AST] = set()
         for node in calls.part_of:
             match node:
                 case ast.Attribute(attr=name, ctx=ast.Store()):  # it may hold any callback
                     self._foreign.add(name)
+                case ast.Assign() if calls.part_of[node] not in calls.functions:
+                    self._foreign.update(defined_by(node))
+                    self._foreign.update(str(field.value) for field in fields_of(node))
                 case ast.Global(names=names):
                     self.rebound.update(names)
                 case ast.Yield() | ast.YieldFrom():
                     self.generators.add(next(self._scopes(node)))
 
     def escapes(self, value: ast.AST) -> bool:
-        seen, waiting = {value}, [value]
+        return self._spread([value]) is None
+
+    def _spread(self, values: list[ast.AST]) -> set[ast.AST] | None:
+        """Every expression that may come to have one of them, or None if any may."""
+        seen, waiting = set(values), list(values)
         while waiting:
             onward = self._onward(waiting.pop())
             if onward is None:
-                return True
+                return None
             waiting += [node for node in onward if node not in seen]
             seen.update(onward)
-        return False
+        return seen
 
     def is_deferred(self, node: ast.AST) -> bool:
         """Whether it is inside a closure that escapes."""
@@ -116,6 +125,8 @@ class Lifetimes:
                 whole = self._calls.parent[parent]
                 return [whole] if isinstance(whole, ast.GeneratorExp) else []
             case ast.Return() if part not in self._exits and not self._closures(node):
+                if self._calls.functions[part] in self.generators:
+                    return None
                 results = [self._calls.call_of(one) for one in self._calls.mentions_of[part]]
                 return None if None in results else [call for call in results if call]
         return [] if isinstance(parent, _ONLY_LOOK) else None
@@ -123,10 +134,11 @@ class Lifetimes:
     def _passed(self, call: ast.AST, given: ast.AST) -> list[ast.AST] | None:
         assert isinstance(call, ast.Call)
         match call.func:
-            case ast.Name(id="min" | "max") if len(call.args) > 1:
+            case ast.Name(id=name) if name in _CONSUMERS:  # they may give back a default
+                is_used_up = call.args == [given] or getattr(given, "arg", "") == "key"
+                return [] if is_used_up or name == "isinstance" else [call]
+            case ast.Name(id=name) if name in _WRAPPERS:
                 return [call]
-            case ast.Name(id=name) if name in _CONSUMERS | _WRAPPERS:
-                return [call] if name in _WRAPPERS else []
             case ast.Attribute(attr=name) if name in self._foreign:
                 is_stock = name in _CONSUMING_METHODS and call.func not in self._calls.targets
                 return [] if is_stock else None

@@ -4,7 +4,7 @@ import ast
 import builtins
 import struct
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from sunrelay.deploy.linker.flatten import flatten
 from sunrelay.deploy.linker.merge import LINES_APART, defined_by, merge, merged_name
 from sunrelay.deploy.linker.place import DROP, ENTER, Placement, Placer, take_marks
 from sunrelay.deploy.linker.prune import Program
+from sunrelay.deploy.linker.receivers import Receivers
 from sunrelay.deploy.linker.shorten import shorten
 from sunrelay.deploy.linker.sources import Facts, path_of, reachable
 from sunrelay.deploy.linker.split import Split, file_of
@@ -32,6 +33,13 @@ class Linked(NamedTuple):
     lines: bytes  # the source files' names on one line; then each line's file and number there
     modules: frozenset[str]
     overlays: dict[str, str]  # sources by module; their lines are numbered on from the statements'
+    nests: dict[str, set[str]]  # the other overlays that each may call
+
+    def heaviest(self, sizes: Mapping[str, float], below: tuple[str, ...] = ()) -> tuple[str, ...]:
+        """Of the overlays that can be loaded at once, one on another, those that weigh most."""
+        callable_next = self.nests[below[-1]] if below else self.overlays.keys()
+        stacks = [self.heaviest(sizes, (*below, one)) for one in sorted(callable_next - {*below})]
+        return max(stacks, key=lambda stack: sum(sizes[one] for one in stack), default=below)
 
 
 @lru_cache(maxsize=32)
@@ -50,12 +58,14 @@ def link_modules(modules: dict[str, ast.Module], with_overlays: bool) -> Linked:
     statements = flatten(Program(statements, _CALLED_FROM_OUTSIDE).prune(roots))
     statements = Program(statements, _CALLED_FROM_OUTSIDE).prune(roots)
     calls = Calls(statements)
+    Receivers(calls, foreign).narrow()
     called = {
         (name, method)
         for name, method in calls.functions
         if method in _CALLED_FROM_OUTSIDE and name.startswith(merged_name(_STREAM, ""))
     }
-    placement = Placer(calls, build, marks, called, foreign).place()
+    placer = Placer(calls, build, marks, called, foreign)
+    placement = placer.place()
     split = Split(statements, calls, placement)
     statements += _build_and_forget(build, placement, len(modules))
     shorten(statements, foreign, "build")
@@ -69,7 +79,9 @@ def link_modules(modules: dict[str, ast.Module], with_overlays: bool) -> Linked:
         origins += more_origins
     names = [(path_of(name) or FIRMWARE).relative_to(FIRMWARE).as_posix() for name in modules]
     places = b"".join(struct.pack("<BH", *divmod(origin, LINES_APART)) for origin in origins)
-    return Linked(texts, " ".join(names).encode() + b"\n" + places, frozenset(modules), overlays)
+    lines = " ".join(names).encode() + b"\n" + places
+    nests = {file_of(name): {*map(file_of, on)} for name, on in placer.nests(placement).items()}
+    return Linked(texts, lines, frozenset(modules), overlays, nests)
 
 
 def _foreign(modules: dict[str, ast.Module]) -> Iterator[str]:

@@ -13,7 +13,7 @@ from sunrelay.deploy.linker.calls import Calls
 from sunrelay.deploy.linker.lifetimes import Lifetimes
 from sunrelay.deploy.linker.merge import merged_name
 from sunrelay.deploy.linker.prune import Part
-from sunrelay.deploy.linker.shorten import STOCK_ATTRIBUTES, fields_of
+from sunrelay.deploy.linker.shorten import fields_of
 
 RUNTIME = "sunnode.overlays"
 ENTER, DROP = merged_name(RUNTIME, "enter"), merged_name(RUNTIME, "drop")
@@ -52,11 +52,8 @@ class Placer:
         self._build = (build, "")
         self._marks = {part: name for part, name in marks.items() if part in calls.functions}
         self._held = called | {(ENTER, ""), (DROP, "")} & calls.code.keys()
-        fields = {str(one.value) for node in calls.part_of for one in fields_of(node)}
         exits = {self._build, *self._held, *self._marks}
-        self._lifetimes = Lifetimes(
-            calls, (foreign | fields | STOCK_ATTRIBUTES) - {"__init__"}, exits
-        )
+        self._lifetimes = Lifetimes(calls, foreign, exits)
         self._whole: set[str] = set()  # classes that go into overlays with all their methods
         variables = {part for part in calls.code if not self._can_move(part)}
         self._live = self._reach({self._build, *self._held, *variables}, ())
@@ -137,6 +134,15 @@ class Placer:
                 return placement
             self._held |= tied
             self._whole -= in_main
+
+    def nests(self, placement: Placement) -> dict[str, set[str]]:
+        """The other overlays that each may call, also by way of resident code but no callback."""
+        found = {}
+        for name in placement.overlays:
+            others = {part for part, home in placement.stubs.items() if home != name}
+            reached = self._reach(placement.stubs.keys() - others, others)
+            found[name] = {placement.stubs[part] for part in reached & others}
+        return found
 
     def _is_tied(self, part: Part) -> bool:
         """Whether it cannot run in an overlay, or would keep one in the heap."""

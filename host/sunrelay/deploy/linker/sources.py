@@ -23,6 +23,8 @@ _SWITCHES = (
     "encrypt",
     "owner",
     "deep_sleep",
+    "stretches",
+    "dozes",
 )
 
 
