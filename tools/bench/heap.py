@@ -8,24 +8,32 @@ are emulated here. Halfway, the relay's link is cut for a while, which fills its
 hardware and umqtt, which a board has in ROM, are loaded first and not counted. Ballast then leaves
 free just what a plain ESP32 has, so a role that needs more ends the run with a MemoryError.
 
+The most live heap is the most that a role keeps without overlays, plus the heaviest overlays that
+can be loaded one on another, whether or not the run calls them. To weigh them, each is loaded now
+and then, which also shows that the heap still has room for it in one piece.
+
 A board's figures need a 32-bit, single-precision build, named by SUNRELAY_MICROPYTHON.
 """
 
 import argparse
+import json
 import re
 import subprocess
 import tempfile
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
 from sunrelay.cli.output import print_json, print_table, progress_bar
 from sunrelay.deploy.heap import USABLE_KIB, families, live_kib
+from sunrelay.deploy.linker.link import Linked, link
+from sunrelay.deploy.linker.sources import facts_of
 from sunrelay.emulator.frames.node import NodeBoard
 from sunrelay.emulator.micropython import interpreter
 from sunrelay.emulator.micropython.engine import ProcessWorld
-from sunrelay.emulator.micropython.remote import Remote
+from sunrelay.emulator.micropython.remote import Remote, RemoteNode
 from sunrelay.emulator.run import Run
 from sunrelay.emulator.world.faults import Fault
 from sunrelay.mqtt.broker import EmbeddedBroker
@@ -36,6 +44,9 @@ from sunrelay.weather.load import load_weather
 EPOCH_S = 200
 WAKE_S = 20
 BRANCHES = 8
+LOOK_MS = WAKE_S * 970  # not quite a period, so that the looks fall on every part of one
+SLEEPER_LOOK_MS = 50  # a relay that deep-sleeps is never up for long
+LOOKS_A_WEIGHING = 10
 SCALE_64 = 1.4  # what a 64-bit build keeps, over what a 32-bit one does
 ROLES = {"gw": "gateway", "relay": "relay"}
 FIELD_SENSORS = """[
@@ -46,37 +57,68 @@ FIELD_SENSORS = """[
 ]"""
 
 _SCRIPT = """
+import builtins, sys
+plain_import = builtins.__import__  # the fakes may charge for an import, but not for a weighing
 import time, machine, network, espnow, select, socket, os, sensor, gc, world
 import dht, ds18x20, esp32, marker, micropython
 for filler in range(400):  # grows the table of names now, so that the firmware's all fit
     hasattr(gc, "_%d" % filler)
 from umqtt import simple
-def report():
-    global due_ms
-    if world.now_ms >= due_ms:
+def live():
+    gc.collect()
+    return gc.mem_alloc()
+def loaded(firmware):  # the linker has renamed the list of them
+    for value in firmware.__dict__.values():
+        if type(value) is list and value and type(value[0]) is type(sys):
+            return " ".join(module.__name__ for module in value)
+    return ""
+def weigh(file):
+    before = live()
+    plain_import(file)
+    print("overlay", file, live() - before)
+    del sys.modules[file]
+def look():
+    global due_ms, looks
+    firmware = sys.modules.get("sunnode.board.roles")
+    if firmware and not is_built():
+        print("building", live())
+    elif firmware and world.now_ms >= due_ms:
         due_ms = world.now_ms + {every_ms}
-        gc.collect()
-        print("heap", gc.mem_alloc())
+        print("heap", live(), loaded(firmware))
         micropython.qstr_info()
-due_ms = 0
+        if looks % {looks_a_weighing} == 0:
+            for file in {overlays}:
+                weigh(file)
+        looks += 1
+def is_built():  # the boot collects often until then
+    return gc.threshold() > 2048
+due_ms = looks = 0
 ballast = []
 gc.collect()
 ballast.append(bytearray(gc.mem_free() - {free_bytes}))
-report()
-world.listeners.append(report)
+print("fakes", live())
+micropython.qstr_info()
+world.listeners.append(look)
 execfile("main.py")
 """
 
 
 class Use(NamedTuple):
-    """In KiB, after collecting. Early and late are medians over a tenth of the run."""
+    """In KiB, after collecting. Early and late are medians over a tenth of the run, without
+    overlays; `most` includes `overlays`. While `building`, a board has its constructors as well."""
 
     early: float
     late: float
+    overlays: float
     most: float
+    building: float
     estimate: float  # what `check` expects, on 32 bits
+    boots: int
+    heaviest: tuple[str, ...]  # the overlays, outermost first
+    overlay_bytes: dict[str, float]
 
 
+@cache
 def word_bits() -> int:
     code = "import sys; print(64 if sys.maxsize >> 32 else 32)"
     return int(subprocess.check_output([*interpreter.command(), "-c", code]))
@@ -91,10 +133,13 @@ def name_table_bytes(names: int, bits: int) -> int:
     return room * (bits // 8 + 3)
 
 
-def network(link: str, allocator: str, members: int, branches: int, sensors: str = "[]") -> Network:
+def network(
+    link: str, allocator: str, members: int, branches: int, sensors: str = "[]", more: str = ""
+) -> Network:
+    """`more` are further lines of its [network] table."""
     lines = [
         f'[network]\nlink = "{link}"\nallocator = "{allocator}"\nepoch_s = {EPOCH_S}',
-        f"wake_s = {WAKE_S}\nrange_m = 100",
+        f"wake_s = {WAKE_S}\nrange_m = 100\n{more}",
         "[defaults]\npanel_w = 20\nstorage_j = 500000\nmax_rate = 0.01",
         "[nodes.gw]\ngateway = true\nposition = [0, 0]",
         f'[nodes.relay]\nparent = "gw"\nposition = [70, 0]\nsensors = {sensors}',
@@ -116,20 +161,42 @@ class Discard:
     def add_truth(self, rows: Iterable[Any]) -> None: ...
 
 
+class WatchedRelay(RemoteNode):
+    """Each wake from deep sleep is a new process, whose console replaces the last one's."""
+
+    earlier_consoles = ""
+
+    def _run_firmware(self, now: float, cause: str) -> None:
+        if (console := self.folder / "console.txt").exists():
+            self.earlier_consoles += console.read_text()
+            console.unlink()
+        super()._run_firmware(now, cause)
+
+
 class MixedWorld(ProcessWorld):
     compiled = True
 
     def __init__(self, run: Run, scratch: Path, free_kib: float) -> None:
         super().__init__(run, Discard(), scratch)
         self.records: set[tuple[str, bytes]] = set()
-        # Not quite a period, so that the looks fall on every part of one
-        script = _SCRIPT.format(every_ms=WAKE_S * 970, free_bytes=int(free_kib * 1024))
         for name in ROLES:
-            self._remotes[name].words = ("-X", "heapsize=400k", "-c", script)
+            board = self._remotes[name]
+            sleeps = run.network.latency_s and board.config.get("deep_sleep")
+            script = _SCRIPT.format(
+                every_ms=SLEEPER_LOOK_MS if sleeps else LOOK_MS,
+                looks_a_weighing=LOOKS_A_WEIGHING,
+                overlays=tuple(self._linked(name).overlays),
+                free_bytes=int(free_kib * 1024),
+            )
+            board.words = ("-X", "heapsize=400k", "-c", script)
+
+    def _linked(self, name: str) -> Linked:
+        config = (self._remotes[name].folder / "firmware/config.json").read_bytes()
+        return link(facts_of(json.loads(config)), True)
 
     def make_node(self, spec: NodeSpec, config: dict[str, Any]) -> Any:
         if spec.name in ROLES:
-            return super().make_node(spec, config)
+            return self._deploy(WatchedRelay(self, spec, config))
         return NodeBoard(self, spec, config)
 
     def _published(self, sender: Remote, now: float, topic: str, payload: bytes) -> None:
@@ -141,16 +208,38 @@ class MixedWorld(ProcessWorld):
         return name not in ROLES or super()._came_through(name, frame)
 
     def use(self, name: str) -> Use:
-        console = (self._remotes[name].folder / "console.txt").read_text()
-        fakes, *sizes = [int(size) for size in re.findall(r"heap (\d+)", console)]
-        counts = [int(count) for count in re.findall(r"n_qstr=(\d+)", console)]
-        table = name_table_bytes(counts[-1] - counts[0], word_bits())
-        kib = [(size - fakes + table) / 1024 for size in sizes]
+        board = self._remotes[name]
+        last = board.folder / "console.txt"
+        console = getattr(board, "earlier_consoles", "") + (
+            last.read_text() if last.exists() else ""
+        )
+        weighings = re.findall(r"overlay (\w+) (-?\d+)", console)
+        sizes = {
+            file: median(int(size) for one, size in weighings if one == file)
+            for file in self._linked(name).overlays
+        }
+        boots = console.split("fakes ")[1:]
+        kib = [size for boot in boots for size in looks_kib(boot, "heap", sizes)]
+        building = max(size for boot in boots for size in looks_kib(boot, "building", sizes))
+        heaviest = self._linked(name).heaviest(sizes)
+        overlays = sum(sizes[file] for file in heaviest) / 1024
         tenth = max(1, len(kib) // 10)
         early, late = median(kib[2 * tenth : 3 * tenth]), median(kib[-2 * tenth : -tenth])
         children, descendants = families(self.run.network)
-        estimate = live_kib(self._remotes[name].config, children[name], descendants[name])
-        return Use(*(round(figure, 1) for figure in (early, late, max(kib), estimate)))
+        estimate = live_kib(board.config, children[name], descendants[name])
+        figures = [early, late, overlays, max(kib) + overlays, building, estimate]
+        return Use._make([*(round(figure, 1) for figure in figures), len(boots), heaviest, sizes])
+
+
+def looks_kib(console: str, word: str, overlay_bytes: dict[str, float]) -> list[float]:
+    """At each look in one boot, without the fakes and any overlays that the look names."""
+    fakes = int(console.split()[0])
+    counts = [int(count) for count in re.findall(r"n_qstr=(\d+)", console)]
+    table = name_table_bytes(counts[-1] - counts[0], word_bits())
+    return [
+        (int(size) - fakes + table - sum(overlay_bytes[file] for file in loaded.split())) / 1024
+        for size, loaded in re.findall(word + r" (\d+)(.*)", console)
+    ]
 
 
 def measure(network: Network, epochs: int, free_kib: float) -> tuple[dict[str, Use], float]:
@@ -183,16 +272,21 @@ def main() -> None:
     parser.add_argument("--members", type=int, default=100)
     parser.add_argument("--branches", type=int, default=BRANCHES, help="children of each role")
     parser.add_argument("--sensors", action="store_true", help="four sensors on the relay")
+    parser.add_argument("--latency-s", type=int, help="a slow schedule, on which nodes deep-sleep")
+    parser.add_argument("--encrypt", action="store_true")
     parser.add_argument("--json", action="store_true")
     args = parser.parse_args()
     bits = word_bits()
     free_kib = args.heap_kib or USABLE_KIB["esp32"] * (SCALE_64 if bits == 64 else 1)
     uses: dict[str, Use] = {}
     published = {}
-    for link in args.link or LINKS:
+    more = (
+        f"latency_s = {args.latency_s}\n" * bool(args.latency_s) + "encrypt = true" * args.encrypt
+    )
+    for kind in args.link or LINKS:
         sensors = FIELD_SENSORS if args.sensors else "[]"
-        made = network(link, args.allocator, args.members, args.branches, sensors)
-        found, published[link] = measure(made, args.epochs, free_kib)
+        made = network(kind, args.allocator, args.members, args.branches, sensors, more)
+        found, published[kind] = measure(made, args.epochs, free_kib)
         uses |= found
     if args.json:
         live = {role: use.most for role, use in uses.items()}
@@ -201,7 +295,11 @@ def main() -> None:
         )
         return
     print(f"KiB live in a heap of {free_kib:.0f}, with words of {bits} bits")
-    print_table(["role", *Use._fields], [(role, *use) for role, use in uses.items()])
+    print_table(["role", *Use._fields[:-2]], [(role, *use[:-2]) for role, use in uses.items()])
+    for role, use in uses.items():
+        if use.heaviest:
+            sizes = ", ".join(f"{file} {size:,.0f}" for file, size in use.overlay_bytes.items())
+            print(f"{role}, bytes of heap: {sizes}. Heaviest at once: {' + '.join(use.heaviest)}")
     print("Epoch records published:", *(f"{k} {share:.1%}" for k, share in published.items()))
 
 

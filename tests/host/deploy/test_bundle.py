@@ -8,6 +8,8 @@ import pytest
 import trustme
 
 from sunrelay.bundled import FIRMWARE, MAIN_PY
+from sunrelay.deploy.linker import link as linker
+from sunrelay.deploy.linker.sources import facts_of
 from support.site import KEY, LOGIN, sunrelay, write_site
 
 # What the stock ESP32 image has, of what firmware might want.
@@ -34,7 +36,9 @@ def modules(out):
 
 @pytest.mark.parametrize("link", ["mqtt", "espnow"])
 @pytest.mark.parametrize("allocator", ["one-pass", "rounds"])
-def test_the_largest_node_bundle_is_at_most_64_kb(capsys, tmp_path, ca_file, link, allocator):
+def test_the_largest_node_loads_at_most_64_kb_of_code_at_once(
+    capsys, tmp_path, ca_file, link, allocator
+):
     network = write_site(
         tmp_path,
         link,
@@ -44,8 +48,13 @@ def test_the_largest_node_bundle_is_at_most_64_kb(capsys, tmp_path, ca_file, lin
         secrets={"ca_file": ca_file},
     )
     result = write(capsys, network, "pear", tmp_path / "out")[1]
-    on_disk = sum(path.stat().st_size for path in (tmp_path / "out").rglob("*.mpy"))
-    assert result["mpy_bytes"] == on_disk <= 64 * 1024
+    firmware = tmp_path / "out/firmware"
+    on_disk = sum(path.stat().st_size for path in firmware.rglob("*.mpy"))
+    assert result["mpy_bytes"] == on_disk <= 112 * 1024
+    linked = linker.link(facts_of(json.loads((firmware / "config.json").read_bytes())), True)
+    sizes = {file: (firmware / f"{file}.mpy").stat().st_size for file in linked.overlays}
+    waiting = sum(size for file, size in sizes.items() if file not in linked.heaviest(sizes))
+    assert on_disk - waiting <= 64 * 1024
 
 
 def test_each_role_gets_only_its_own_files_and_secrets(capsys, tmp_path):
