@@ -62,7 +62,7 @@ plain_import = builtins.__import__  # the fakes may charge for an import, but no
 import time, machine, network, espnow, select, socket, os, sensor, gc, world
 import dht, ds18x20, esp32, marker, micropython
 for filler in range(400):  # grows the table of names now, so that the firmware's all fit
-    hasattr(gc, "_%d" % filler)
+    hasattr(gc, "filler%d" % filler)
 from umqtt import simple
 def live():
     gc.collect()

@@ -1,7 +1,7 @@
 """Shortens names, and makes as many as it can the same: a board keeps each distinct one for good.
 
 Two attributes may share a name unless some class has both. Globals and arguments live apart from
-attributes, so they use the same names again.
+attributes, so they use the same names again, and then names that MicroPython has in ROM.
 """
 
 import ast
@@ -9,13 +9,30 @@ import builtins
 import keyword
 from collections import Counter
 from collections.abc import Iterator
-from itertools import count, product
+from itertools import chain, count, islice, product
 from string import ascii_letters
 
 from sunrelay.deploy.linker.merge import defined_by
 
 _STOCK_TYPES = (bytearray, bytes, dict, float, int, list, memoryview, set, str, tuple, Exception)
 STOCK_ATTRIBUTES = {name for kind in _STOCK_TYPES for name in dir(kind)} | {"digest", "errno"}
+# Its own methods and functions, none of them a built-in global. One that a port lacks only costs
+# what any other name would.
+_IN_ROM = """
+clear copy endswith extend find insert isalpha isdigit islower isspace isupper lower
+lstrip popitem replace reverse rfind rindex rsplit rstrip setdefault startswith strip upper throw
+center partition rpartition splitlines fromkeys fromhex difference difference_update discard union
+intersection intersection_update isdisjoint issubset issuperset symmetric_difference append pop
+symmetric_difference_update remove join keys sort update encode decode from_bytes to_bytes
+acos acosh asin asinh atan atan2 atanh ceil copysign cos cosh degrees erf erfc exp expm1 fabs floor
+fmod frexp gamma isclose isfinite isinf isnan ldexp lgamma log log10 log2 modf radians sin sinh sqrt
+tan tanh trunc factorial collect disable enable isenabled mem_alloc mem_free threshold argv maxsize
+byteorder implementation modules platform print_exception stderr stdin stdout version_info calcsize
+pack_into unpack heapify heappop heappush hexlify unhexlify a2b_base64 b2a_base64 dump dumps load
+loads opt_level mem_info qstr_info stack_use heap_lock heap_unlock kbd_intr readinto readline seek
+tell getvalue popleft appendleft chdir getcwd ilistdir listdir mkdir rename rmdir stat statvfs
+""".split()  # noqa: SIM905
+_MOST_ARGUMENTS = 16  # that have names from ROM, in one function
 
 
 def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> None:
@@ -26,7 +43,11 @@ def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> Non
     taken |= {node.attr for node in nodes if isinstance(node, ast.Attribute)}
     uses = Counter(node.id for node in nodes if isinstance(node, ast.Name) and node.id in ours)
     ordered = sorted(ours, key=lambda name: (-uses[name], name))
-    short_globals = dict(zip(ordered, _short_names(taken), strict=False))
+    free = _free_in_rom(nodes)
+    arguments, free = free[:_MOST_ARGUMENTS], free[_MOST_ARGUMENTS:]
+    shortest = _short_names(taken | {*_IN_ROM})
+    names = chain(islice(shortest, len({*ascii_letters} - taken)), free, shortest)
+    short_globals = dict(zip(ordered, names, strict=False))
     attributes = _share_attributes(statements, nodes, foreign | STOCK_ATTRIBUTES, taken)
 
     records = {name for s in statements if fields_of(s) for name in defined_by(s)}
@@ -43,7 +64,7 @@ def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> Non
             field.value = attributes.get(str(field.value), field.value)
         for inner in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
             if isinstance(inner, ast.FunctionDef):
-                _number_arguments(inner, by_keyword)
+                _rename_arguments(inner, by_keyword, arguments)
             if inner is not statement:
                 _rename_member(inner, attributes)
         if isinstance(statement, ast.FunctionDef | ast.ClassDef):
@@ -55,6 +76,12 @@ def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> Non
             node.names = [short_globals.get(name, name) for name in node.names]
         elif isinstance(node, ast.Attribute):
             node.attr = attributes.get(node.attr, node.attr)
+
+
+def _free_in_rom(nodes: list[ast.AST]) -> list[str]:
+    """Those that no scope binds, so that none can hide a global."""
+    bound = {getattr(node, field, None) for node in nodes for field in ("id", "arg", "name")}
+    return [name for name in _IN_ROM if name not in bound]
 
 
 def _short_names(taken: set[str]) -> Iterator[str]:
@@ -113,11 +140,12 @@ def _rename_member(statement: ast.stmt, attributes: dict[str, str]) -> None:
             node.id = attributes.get(node.id, node.id)
 
 
-def _number_arguments(function: ast.FunctionDef, kept: set[str | None]) -> None:
+def _rename_arguments(function: ast.FunctionDef, kept: set[str | None], free: list[str]) -> None:
     """Of a function's own names, only its arguments' reach the board."""
     nodes = list(ast.walk(function))
     names = dict.fromkeys(node.arg for node in nodes if isinstance(node, ast.arg))
-    short = {name: f"_{at}" for at, name in enumerate(names) if name not in kept and name != "self"}
+    renamed = [name for name in names if name not in kept and name != "self"]
+    short = dict(zip(renamed, chain(free, (f"_{at}" for at in count())), strict=False))
     for node in nodes:
         if isinstance(node, ast.arg):
             node.arg = short.get(node.arg, node.arg)
