@@ -4,6 +4,9 @@ A driver calls `step` at `wake_ms` and `receive` for each frame. After either, i
 radio to `channel` (0 is off, and the board may light-sleep), sends and clears `outgoing`, and
 deep-sleeps if `hibernate_ms` is set. It adds the time that it light-sleeps to `slept_ms`.
 
+A node that sleeps for long saves its state and sets `hibernate_ms`. The next Node then *resumes*:
+its steady time runs on, and its neighbours cannot tell that it has booted.
+
 This file only wires the parts together, and steps each when it is due.
 """
 
@@ -17,12 +20,18 @@ from sunnode.epoch.recorder import Recorder
 from sunnode.epoch.slow_work import SlowWork
 from sunnode.epoch.turn import Epochs
 from sunnode.link.base import Link
+from sunnode.overlays import overlay
 from sunnode.ports import Ports
 from sunnode.sensing.sampler import Sampler
 from sunnode.store.archive import Archive
+from sunnode.store.backlog import Backlog
 from sunnode.store.journal import Journal, files_for
+from sunnode.store.kept import Kept
 from sunnode.store.outbox import Outbox
+from sunnode.store.shelf import Shelf, shelf_files
 from sunnode.store.state import SavedState
+from sunnode.store.tape import Reader, Tape, Writer
+from sunnode.timing import DEEP_SLEEP_MS, NEVER
 from sunnode.wire import items
 from sunnode.wire.control import resend
 from sunnode.wire.endpoints import endpoint_for
@@ -30,6 +39,9 @@ from sunnode.wire.envelope import Endpoint
 from sunnode.wire.items import event
 
 HIBERNATE_MS = 30 * 60_000
+_LONGEST_SLEEP_MS = 30 * 60_000  # without a look at the meters
+_FIRST_BOOT_MS = 3000  # until one has been timed
+_RESTART_MS = 100
 
 
 def _link_for(config: dict, now: int, endpoint: Endpoint, outbox: Outbox, ledger: Ledger) -> Link:
@@ -51,41 +63,44 @@ class Node:
         self.wake_ms = self._ticks_ms = now_ms
         self.channel = self.hibernate_ms = self.slept_ms = 0
         self._clock = ports.clock
+        self.outbox = outbox = Outbox()
+        self._kept = kept = ports.memory and Kept(config, ports.flash, ports.memory)
+        self.resumed = kept.take(outbox) if kept else False
         self.state = state = SavedState(ports)
         self.supply = supply = Supply(config, ports, state.supply)
         self.ledger = ledger = Ledger(config, supply, now_ms)
-        ledger.meter(now_ms)
-        if not supply.recovered if state.hibernating else supply.low:
-            if not state.hibernating:
-                state.hibernating = 1
-                state.save()
-            self.hibernate_ms = HIBERNATE_MS
-            return
-        state.count_boot()
+        if not self.resumed:
+            ledger.meter(now_ms)
+            if not supply.recovered if state.hibernating else supply.low:
+                if not state.hibernating:
+                    state.hibernating = 1
+                    state.save()
+                self.hibernate_ms = HIBERNATE_MS
+                return
+            state.count_boot()
 
-        self.outbox = outbox = Outbox()
-        journal = Journal(ports.flash, files_for(config["epoch_s"]))
-        self.archive = Archive(config["id"], journal, state, outbox)
+        files = files_for(config["epoch_s"])
+        journal = Journal(ports.flash, files, not self.resumed)
+        self.archive = archive = Archive(config["id"], journal, state, outbox)
+        self.backlog = backlog = Backlog(config, Shelf(ports.flash, shelf_files(files)), outbox)
         sensor = ports.sensor or self.read_battery
-        self.sampler = Sampler(config, state.boot, sensor, ports.clock, outbox)
+        self.sampler = sampler = Sampler(config, state.boot, sensor, ports.clock, backlog.add)
         self.link = link = _link_for(config, now_ms, endpoint, outbox, ledger)
         self.negotiator = negotiator = negotiator_for(
             config, link.children.by_id, link.uplink.messages
         )
-        self.recorder = Recorder(config, link, ledger, self.sampler, self.archive, state)
-        self.epochs = Epochs(config, link, ledger, negotiator, self.sampler, self.recorder)
+        self.recorder = recorder = Recorder(config, link, ledger, sampler, archive, backlog, state)
+        self.epochs = Epochs(config, link, ledger, negotiator, sampler, recorder)
 
-        self.chores = Chores(cause, link, ledger, self.archive, self.recorder)
-        self._slow_work = SlowWork(
-            link, ledger, self.epochs, self.sampler, self.chores, ports.clock
-        )
+        self.chores = Chores(cause, link, ledger, sampler, archive, backlog, recorder)
+        self._slow_work = SlowWork(link, ledger, self.epochs, sampler, self.chores, ports.clock)
 
         link.children.handlers[negotiator.child_kind] = negotiator.from_child
         link.uplink.handlers[negotiator.parent_kind] = negotiator.from_parent
         link.uplink.handlers[resend.KIND] = self._on_resend
         link.uplink.on_time_set = self.epochs.follow_time
-        link.on_visit = lambda now: self.sampler.flush()
-        link.on_visited = self.chores.ask
+        link.on_visit = self.chores.before_visit
+        link.on_visited = self.chores.after_visit
         link.on_new_parent = self._on_new_parent
         link.on_no_route = self.recorder.lost_route
         link.poll_negotiation = negotiator.poll
@@ -95,6 +110,13 @@ class Node:
 
         self._charged = 0  # outgoing frames that the ledger has already counted
         self._meter_at = now_ms + link.schedule.period_ms
+        self._boot_ms = _FIRST_BOOT_MS
+        self._deep_from = 0 if kept and "deep_sleep" in config else NEVER
+        backlog.on_event = recorder.event
+        if not self.resumed:
+            backlog.open()
+        if kept and kept.state:
+            self._resume(kept)
         if crash:
             self.recorder.event(now_ms, event.CRASH, crash)
 
@@ -103,7 +125,8 @@ class Node:
 
     def has_delivered(self, epoch: int) -> bool:
         """Whether that epoch is over, and the broker has all that the node held."""
-        return (self.epochs.number or 0) > epoch and not (self.outbox.size or self.archive.behind())
+        behind = self.outbox.size or self.archive.behind() or not self.backlog.is_empty()
+        return (self.epochs.number or 0) > epoch and not behind
 
     # What the driver calls
 
@@ -119,6 +142,12 @@ class Node:
             self.link.receive(now, frame, address, rssi)
             self._run(now)
 
+    def joined(self, now_ms: int, online: bool) -> None:
+        """On `mqtt`, when the driver has reached the broker for a visit, or has failed to."""
+        now = self._catch_up(now_ms)
+        self.link.joined(now, online)
+        self._run(now)
+
     def _catch_up(self, ticks_ms: int) -> int:
         """Accounts for the time since the last call, and returns the steady time."""
         passed_ms = ticks_ms - self._ticks_ms
@@ -131,7 +160,7 @@ class Node:
             else:
                 slept_ms, self.slept_ms = self.slept_ms, 0
                 time.slept(slept_ms)
-                self.ledger.worked(passed_ms - slept_ms + (slept_ms and WAKE_MS))
+                self.ledger.worked(passed_ms - slept_ms + (slept_ms and WAKE_MS), slept_ms)
         return self._ticks_ms + time.gained_ms
 
     def _work(self, now: int) -> int:
@@ -150,7 +179,8 @@ class Node:
         is_due = now >= sampler.at or now >= epochs.at or now >= self.chores.at
         if is_due and self._slow_work.next_at(now) <= now:
             now = self._work(now)
-        due = link.step(now)
+        due = self._step_link(now)
+        was_on = self.channel
         self.channel = channel = link.channel
 
         outgoing = self.outgoing
@@ -164,16 +194,24 @@ class Node:
             ledger.meter(now)
             if self.supply.low:
                 self._hibernate(now)
+                return
 
         wait_ms = min(due, self._meter_at, sampler.at, epochs.at, self.chores.at) - now
         if wait_ms <= 0:
             wait_ms = min(due, self._meter_at, self._slow_work.next_at(now)) - now
+        if due - now > DEEP_SLEEP_MS and not channel and now >= self._deep_from:
+            # The driver must first switch the radio off.
+            wait_ms = 0 if was_on else min(wait_ms, self._rest(now, due))
         if not channel:
             wait_ms -= wait_ms * link.time.ppm // (1_000_000 + link.time.ppm)
         self.wake_ms = self._ticks_ms + wait_ms if wait_ms > 0 else self._ticks_ms
 
+    def _step_link(self, now: int) -> int:
+        return self.link.step(now)
+
     def _hibernate(self, now: int) -> None:
         self.recorder.flags |= flags.PARTIAL
+        self.chores.secure_all(now)
         self.epochs.close(now)
         self.recorder.event(now, event.HIBERNATE)
         self.state.hibernating = 1
@@ -181,6 +219,89 @@ class Node:
         self.hibernate_ms = HIBERNATE_MS
         self.channel = 0
         self.outgoing.clear()
+
+    # Deep sleep
+
+    def _sleeps_until(self, now: int) -> int:
+        return now + _LONGEST_SLEEP_MS
+
+    def _rest(self, now: int, due: int) -> int:
+        """Deep-sleeps if that pays. If not, returns how long it may wait to think again."""
+        link, sampler, epochs = self.link, self.sampler, self.epochs
+        if sampler.is_reading() or self.outgoing:
+            return NEVER
+        epochs.hasten(now)
+        if link.router.seldom and link.meets_at() != NEVER:
+            sampler.align(now, link.meets_at(), link.router.interval_ms)
+        until = min(due, sampler.at, epochs.at, self._sleeps_until(now))
+        if until - now > DEEP_SLEEP_MS:
+            if self.chores.at <= until:
+                self.chores.step(now, until)
+            self._sleep(until)
+        return min(sampler.at, epochs.at) - now
+
+    def restart(self, now: int) -> None:
+        """For a firmware or a config that is to take over. It resumes as much as it can."""
+        self.chores.secure_all(now)
+        self.recorder.save(now)
+        self._sleep(now)
+        self.hibernate_ms = _RESTART_MS
+        self.channel = 0
+        self.outgoing.clear()
+
+    @overlay("keep")
+    def _sleep(self, until: int) -> None:
+        kept, time = self._kept, self.link.time
+        assert kept
+        self.sampler.flush()
+        now = self._catch_up(self._clock())
+        sleep_ms = until - now - self._boot_ms
+        sleep_ms = max(_RESTART_MS, sleep_ms - sleep_ms * time.ppm // (1_000_000 + time.ppm))
+        tape = Writer()
+        tape.swap(kept.memory.calendar_ms(), sleep_ms, now)
+        time.hand_over(tape)
+        self.keep(tape)
+        if kept.put(tape.data, self.outbox):
+            self.hibernate_ms = sleep_ms
+        else:
+            self._deep_from = until
+
+    @overlay("keep")
+    def _resume(self, kept: Kept) -> None:
+        tape, time = Reader(kept.state), self.link.time
+        kept.state = b""
+        calendar_ms, sleep_ms, then = tape.swap(0, 0, 0)
+        time.hand_over(tape)
+        if self.resumed:
+            self.keep(tape)
+        away_ms = kept.memory.calendar_ms() - calendar_ms
+        self.wake_ms = self._ticks_ms = ticks_ms = self._clock()
+        if self.resumed:
+            time.gained_ms = then + away_ms - ticks_ms
+            time.slept(sleep_ms)
+            boot_ms = away_ms - sleep_ms
+            self.ledger.woke(sleep_ms, boot_ms)
+            self._boot_ms = max(boot_ms + boot_ms // 4, (self._boot_ms + boot_ms) // 2)
+            self._meter_at = 0
+        elif time.synced:
+            time.offset_ms += then + away_ms - ticks_ms
+            self.epochs.follow_time(ticks_ms, 0)
+
+    def keep(self, tape: Tape) -> None:
+        """Saves, or restores, all that a node must know after a deep sleep."""
+        self._boot_ms = tape.one(self._boot_ms)
+        self.state.keep(tape)
+        self.outbox.keep(tape)
+        self.archive.keep(tape)
+        self.backlog.keep(tape)
+        self.ledger.keep(tape)
+        self.sampler.keep(tape)
+        self.link.keep(tape)
+        self.negotiator.keep(tape)
+        self.recorder.keep(tape)
+        self.epochs.keep(tape)
+        self.chores.keep(tape)
+        self._slow_work.keep(tape)
 
     # The link's events
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
         def append(self, name: str, data: bytes) -> None:
             """A power cut may leave any first part of `data`."""
 
-        def replace(self, name: str, data: bytes) -> None:
+        def replace(self, name: str, data: "bytes | bytearray | memoryview") -> None:
             """A power cut leaves the old content or the new."""
 
         def remove(self, name: str) -> None: ...

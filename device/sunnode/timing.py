@@ -2,3 +2,20 @@
 
 NEVER = 1 << 60
 START_MS = 60  # the radio is switched on this long before it is needed
+DEEP_SLEEP_MS = 110_000  # a shorter rest saves less than the boot after it costs
+_SAVING_MS = 900_000
+_LEAST_STRETCH = 4
+
+
+def saving_interval_ms(usual_ms: int) -> int:
+    """Between the visits of a node that is saving energy."""
+    return usual_ms * max(_LEAST_STRETCH, -(-_SAVING_MS // usual_ms))
+
+
+def usual_interval_ms(config: dict) -> int:
+    return 1000 * config["wake_s"] * config.get("stride", 1)
+
+
+def resting_rate(config: dict) -> int:
+    """The most that such a node takes, and so what its ancestors set aside for it."""
+    return max(config["min_rate"], 1_000_000_000 // saving_interval_ms(usual_interval_ms(config)))

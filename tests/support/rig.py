@@ -60,7 +60,7 @@ class Rig:
             while request := board.request(60):
                 self.log.append((self.now_ms, request))
                 if request.name == "restart":
-                    self.cause, _, self.rtc_memory = request.args
+                    self.cause, _, self.rtc_memory, _ = request.args
                     return "restart", *request.args[:2]
                 if request.name == "forbidden":
                     return "forbidden", request.args[0]

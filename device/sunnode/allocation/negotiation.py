@@ -15,12 +15,15 @@ Neither form deals with loss. They exchange control messages, which the link rep
 acknowledged. So one may come twice or late, and each says which epoch it is for.
 """
 
+from sunnode.timing import resting_rate, usual_interval_ms
 from sunnode.wire.control import epoch_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping
     from typing import Protocol
+
+    from sunnode.store.tape import Tape
 
     class Subtree(Protocol):
         """All that the negotiation knows of a child."""
@@ -29,6 +32,7 @@ if TYPE_CHECKING:
         size: int  # nodes, with the child itself
         heard: int  # when, last
         leaving: bool
+        resting: bool  # it is saving energy, and takes no part
 
         def tell(self, message: bytes) -> None: ...
 
@@ -43,7 +47,7 @@ _LATEST_PERIODS = 5  # nor is one that is heard, but has nothing to say
 class Negotiation:
     """One epoch's negotiation, as one node sees it."""
 
-    costs: tuple  # see Negotiator.open
+    costs: tuple = ()  # see Negotiator.open
     level = UNBOUNDED  # the highest that this node allows; in `rounds`, that of the last verdict
 
     def __init__(self, epoch: int) -> None:
@@ -76,13 +80,34 @@ class Negotiator:
         if not self._root:
             self.limit(config["max_rate"])
         self._min_rate = config["min_rate"]
-        self._period_ms = config["wake_s"] * 1000
+        self._resting_rate = resting_rate(config)
+        # One pass can wait for one more visit. Rounds do not go by visits.
+        period_ms = config["wake_s"] * 1000
+        least_ms = usual_interval_ms(config) * 3 // 2 * (config["allocator"] == "one-pass")
+        self._silent_ms = max(_SILENT_PERIODS * period_ms, least_ms)
+        self._latest_ms = max(_LATEST_PERIODS * period_ms, least_ms)
         self._lead_epochs = config["lead_epochs"]
         self._children = children
         self._to_parent = to_parent
         self._epoch = 0
         self.parent: int | None = None
         self.negotiations: dict = {}
+
+    def keep(self, tape: "Tape") -> None:
+        self._epoch, self.parent, max_rate = tape.swap(self._epoch, self.parent, self.max_rate)
+        self.limit(max_rate)
+        for epoch in tape.epochs(self.negotiations):
+            one = self.negotiations.setdefault(epoch, self._new_negotiation(epoch))
+            one.finished = tape.one(one.finished)
+            if one.finished:
+                one.rate, one.bottleneck, one.flows, one.parent = tape.swap(
+                    one.rate, one.bottleneck, one.flows, one.parent
+                )
+            else:
+                self._keep_open(tape, one)
+
+    def _keep_open(self, tape: "Tape", negotiation: Negotiation) -> None:
+        """A form that keeps nothing gives up a negotiation that is under way."""
 
     def limit(self, max_rate: "int | None") -> None:
         """Sets the most that this node takes for itself."""
@@ -144,9 +169,14 @@ class Negotiator:
 
     def _worth_waiting(self, now: int, negotiation: Negotiation, child: "Subtree") -> bool:
         return (
-            now - child.heard < _SILENT_PERIODS * self._period_ms
-            and now - negotiation.since < _LATEST_PERIODS * self._period_ms
+            now - child.heard < self._silent_ms
+            and now - negotiation.since < self._latest_ms
+            and not child.resting
         )
+
+    def _unasked_rate(self, child: "Subtree") -> int:
+        """The most that each node of a subtree takes without having been granted it."""
+        return self._resting_rate if child.resting else self._min_rate
 
     def _settle(self, negotiation: Negotiation, level: int, bottleneck: int) -> None:
         floor = self._floor

@@ -20,6 +20,7 @@ from sunnode.wire.control.grant import Grant
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sunnode.allocation.negotiation import Subtree
+    from sunnode.store.tape import Tape
 
 
 def fill(entries: "list[tuple[int, int]]", room: int) -> "tuple[int, list[tuple[int, int]]]":
@@ -47,6 +48,13 @@ class OnePass(Negotiator):
 
     def _new_negotiation(self, epoch: int) -> Negotiation:
         return Negotiation(epoch)
+
+    def _keep_open(self, tape: "Tape", one: Negotiation) -> None:
+        one.heard, one.sent, one.capacity = tape.swap(one.heard, one.sent, one.capacity)
+        if one.sent is None:
+            one.since, one.costs = tape.swap(one.since, one.costs)
+        else:
+            one.level = tape.one(one.level)
 
     def from_child(self, now: int, child: "Subtree", message: bytes) -> None:
         offered = offer.read(message)
@@ -76,7 +84,7 @@ class OnePass(Negotiator):
             elif self._worth_waiting(now, negotiation, child):
                 return
             else:
-                entries.append((self._min_rate, child.size * UNIT))
+                entries.append((self._unasked_rate(child), child.size * UNIT))
         assert negotiation.capacity is not None
         negotiation.heard = offers
         most = self._join(negotiation, entries)

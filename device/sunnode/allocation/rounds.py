@@ -139,7 +139,7 @@ class Rounds(Negotiator):
         if reported:
             negotiation.load += reported.load + negotiation.level * reported.weight
         if child:
-            negotiation.load += self._min_rate * UNIT * child.size
+            negotiation.load += self._unasked_rate(child) * UNIT * child.size
             self._dismiss(negotiation, child)
 
     def _dismiss(self, negotiation: InRounds, child: "Subtree") -> None:

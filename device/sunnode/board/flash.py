@@ -2,6 +2,10 @@
 
 import os
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
 _UNFINISHED = "~"
 
 
@@ -16,8 +20,11 @@ class Folder:
     def _at(self, name: str) -> str:
         return self._path + "/" + name
 
-    def names(self) -> list[str]:
-        return [name for name in os.listdir(self._path) if name != _UNFINISHED]
+    def names(self) -> "Iterator[str]":
+        """One at a time, since a list of hundreds would take kilobytes of heap."""
+        for entry in os.ilistdir(self._path):
+            if entry[0] != _UNFINISHED:
+                yield entry[0]
 
     def read(self, name: str, offset: int = 0, size: int = -1) -> bytes:
         with open(self._at(name), "rb") as file:
@@ -28,7 +35,7 @@ class Folder:
         with open(self._at(name), "ab") as file:
             file.write(data)
 
-    def replace(self, name: str, data: bytes) -> None:
+    def replace(self, name: str, data: "bytes | bytearray | memoryview") -> None:
         with open(self._at(_UNFINISHED), "wb") as file:
             file.write(data)
         os.rename(self._at(_UNFINISHED), self._at(name))  # atomic on littlefs

@@ -1,5 +1,12 @@
 """What a node expects its work to cost, and the capacity that a budget buys (the paper's Eq. 9)."""
 
+from sunnode.timing import DEEP_SLEEP_MS, saving_interval_ms, usual_interval_ms
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
+
 # An ESP32 at 3.3 V; these are beliefs, which the gauge corrects.
 RADIO_W = 0.33
 AWAKE_W = 0.095
@@ -7,6 +14,8 @@ SLEEP_W = 0.00264
 DEEP_SLEEP_W = 0.0005
 TRANSMIT_W = 1.8
 UNANSWERED_J = 0.017  # the radio's own repeats of a frame that nobody acknowledges
+BOOT_J = 0.08  # what a boot takes beyond the time awake
+JOIN_J = 0.15  # and joining Wi-Fi, beyond the time with the radio on
 WAKE_MS = 3  # into light sleep and out again, which a board cannot time
 STEP_MS = WAKE_MS + 2  # with the work around a call to the sensor
 WAKE_J = STEP_MS * AWAKE_W / 1000
@@ -19,6 +28,8 @@ _PREAMBLE_J = TRANSMIT_W * 0.6 / 1000
 _BYTE_J = TRANSMIT_W * 0.0076 / 1000
 _FRAME_J = _PREAMBLE_J + 80 * _BYTE_J
 _RECORD_J = 70 * _BYTE_J
+_WAKING_J = BOOT_J + 1.4 * AWAKE_W  # from deep sleep, and back
+_LINGER_S = 20  # in light sleep, around a visit
 
 
 def frame_j(frame_bytes: int) -> float:
@@ -30,31 +41,60 @@ class Costs:
 
     def __init__(self, config: dict) -> None:
         self.epoch_s = config["epoch_s"]
-        self.periods = config["epoch_s"] / config["wake_s"]
         self.forward_limit = config["forward_limit"]
         self._rounds = config["allocator"] == "rounds"
-        sleeps = config["link"] == "espnow" and config["sleep"]
-        given_idle_w = config["idle_w"]
-        self.idle_w = given_idle_w if given_idle_w is not None else SLEEP_W if sleeps else RADIO_W
-        # What the radio adds while it is on, and the processor. A given idle_w includes both.
-        self.listen_w = RADIO_W - SLEEP_W if sleeps and given_idle_w is None else 0.0
-        self.awake_w = AWAKE_W - SLEEP_W if self.listen_w else 0.0
-        self.retry_j = UNANSWERED_J if self.listen_w else 0.0
+        self._on_wifi = config["link"] == "mqtt"
+        self._sleeps = "dozes" in config if self._on_wifi else config["sleep"]
+        self._deep = "deep_sleep" in config
+        self._given_w = config["idle_w"]
+        # Without latency_s, a given idle_w includes listening and the processor.
+        self._itemised = self._given_w is None or "latency_s" in config
+        self._wake_s = config["wake_s"]
+        usual_ms = usual_interval_ms(config)
+        self.usual_s = usual_ms // 1000 if self._sleeps else self._wake_s
+        self.saving_s = saving_interval_ms(usual_ms) // 1000
         # A given packet_j is all that a reading costs at each hop: taking it too, unless
         # sensing_j is given for that.
         self.send_j = config["packet_j"] or 0.0
         self.take_j = config.get("sensing_j", 0.0)
-        timed = sleeps and not self.send_j and "sensing_j" not in config
-        self.sample_w = AWAKE_W - SLEEP_W if timed else 0.0
+        self._timed = not self.send_j and "sensing_j" not in config
         self._apart = "two_costs" in config
         self._frame_share = (config["reading_bytes"] + 2) / 190
-        self.measured(25, 0.06 * self.periods + 0.15, STEP_MS)
+        self._measures: tuple = (25, 0.06 * self.epoch_s / self.usual_s + 0.15, STEP_MS, 1)
+        self.waiting_s = 0.0  # at each visit, for a clock's error or to join Wi-Fi
+        self.pace(self.usual_s)
+
+    def keep(self, tape: "Tape") -> None:
+        self._measures, self.waiting_s = tape.swap(self._measures, self.waiting_s)
+        self.pace(tape.one(self.interval_s))
+
+    def pace(self, interval_s: int) -> None:
+        """Sets the figures for a visit that often. Each power but `idle_w` is on top of that."""
+        self.interval_s = interval_s
+        self.periods = max(1, self.epoch_s / interval_s)  # an epoch must pay for a whole visit
+        sleeps = self._sleeps or (self._on_wifi and interval_s > self.usual_s)
+        given_w = self._given_w
+        self.idle_w = given_w if given_w is not None else SLEEP_W if sleeps else RADIO_W
+        self.listen_w = self.awake_w = self.light_w = self.deep_w = self.retry_j = 0.0
+        if sleeps and self._itemised:
+            light_w, radio_w = self.idle_w, self.idle_w + RADIO_W - SLEEP_W
+            if self._on_wifi and given_w is not None:
+                light_w, radio_w = min(given_w, SLEEP_W), given_w
+            deep_w = min(DEEP_SLEEP_W, light_w)
+            self.idle_w = deep_w if self._deep and 1000 * interval_s > DEEP_SLEEP_MS else light_w
+            self.light_w, self.deep_w = light_w - self.idle_w, deep_w - self.idle_w
+            self.listen_w = radio_w - self.idle_w
+            self.awake_w = AWAKE_W - SLEEP_W + self.light_w
+            self.retry_j = 0.0 if self._on_wifi else UNANSWERED_J
+        self.sample_w = AWAKE_W - SLEEP_W if sleeps and self._timed else 0.0
+        self.measured(*self._measures)
 
     def measured(self, trip_ms: int, awake_s: float, reading_ms: float, etx: float = 1) -> None:
         """Takes the board's own times: for an exchange, for an epoch's work, and for a reading.
 
         `etx` is how many tries an exchange with the parent takes.
         """
+        self._measures = trip_ms, awake_s, reading_ms, etx
         self._trip_s = trip_ms / 1000
         self.awake_s = awake_s
         self._retries_j = (etx - 1) * (2 * self._trip_s * self.listen_w + self.retry_j + _FRAME_J)
@@ -71,9 +111,11 @@ class Costs:
         """An epoch of windows, acknowledgements, negotiation and records."""
         frames = self.periods * (2 + children)
         trips = 2 + children + 2 * bool(children)  # a window with children lingers
-        listen_s = self.periods * (0.155 + trips * self._trip_s) + 0.3
+        listen_s = self.periods * (0.155 + self.waiting_s + trips * self._trip_s) + 0.3
         scheduled_j = frames * _FRAME_J + listen_s * self.listen_w + (1 + descendants) * _RECORD_J
         scheduled_j += self.periods * (1 + children / 2) * self._retries_j
+        if self._on_wifi and self.listen_w:
+            scheduled_j += self.periods * JOIN_J
         return scheduled_j + self.awake_s * self.awake_w + self.bursts_j(children)
 
     def bursts_j(self, children: int) -> float:
@@ -83,13 +125,29 @@ class Costs:
     def upkeep_j(self, children: int, descendants: int, flow: int = 0) -> float:
         """The paper's E_rx, on the safe side: what an epoch costs before its first reading.
 
-        `flow` is the rate through the node in the epoch before, whose last wake period's
-        readings are sent in this one.
+        `flow` is the rate through the node in the epoch before, whose last readings are
+        sent in this one.
         """
-        late_j = flow / MICRO * self.epoch_s / self.periods * self.packet_j
+        late_j = flow / MICRO * max(self._wake_s, self.interval_s - self.epoch_s) * self.packet_j
         control_j = CONTROL_MARGIN * self.control_j(children, descendants)
+        if self.light_w:
+            wakes = self.periods + bool(self.interval_s % self.epoch_s and self.periods % 1)
+            control_j += wakes * (_WAKING_J + _LINGER_S * self.light_w)
         return self.idle_w * self.epoch_s + control_j + late_j
+
+    def waking_j(self, rate: float) -> float:
+        """For an epoch of its own readings, at that many a second, between visits in deep sleep.
+
+        Each needs a boot, until staying in light sleep is the cheaper.
+        """
+        boots = max(0, rate * self.epoch_s - self.periods)
+        return min(boots * _WAKING_J, self.light_w * self.epoch_s)
 
     def affordable(self, budget_j: float, upkeep_j: float, packet_j: float) -> int:
         affordable = (budget_j - upkeep_j) / (packet_j * self.epoch_s)
         return max(0, int(min(affordable, 1000) * MICRO))
+
+    def affordable_with_boots(self, left_j: float, packet_j: float, nodes: int) -> int:
+        """The flow that so much beyond the upkeep pays for, if each own reading needs a boot."""
+        dear_j = packet_j + _WAKING_J / nodes
+        return self.affordable(left_j + self.periods * _WAKING_J, 0, dear_j)

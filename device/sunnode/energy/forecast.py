@@ -4,6 +4,11 @@ The day is cut into slots by the epoch number alone, so no time zone is needed. 
 that enter the battery.
 """
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
+
 UNKNOWN = -1.0
 _LEARNING = 0.15  # weight of the newest day, once there are enough of them
 _MEMORY_S = 1200  # how far back "today's weather" looks
@@ -31,6 +36,16 @@ class Forecast:
         self._slot = self._epochs = 0
         self._sum_w = 0.0
         self._curtailed = False
+
+    def keep(self, tape: "Tape") -> None:
+        self.usual_w, self._free_w, self._seen_w, self._expected_w, self._latest_w = tape.swap(
+            self.usual_w, self._free_w, self._seen_w, self._expected_w, self._latest_w
+        )
+        self._dark_s, self._weather, self._slot, self._epochs, self._sum_w = tape.swap(
+            self._dark_s, self._weather, self._slot, self._epochs, self._sum_w
+        )
+        self._curtailed = tape.one(self._curtailed)
+        self.days = list(tape.one(bytes(self.days)))
 
     def slot(self, epoch: int) -> int:
         return epoch % self.per_day * self.slots // self.per_day

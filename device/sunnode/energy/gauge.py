@@ -9,6 +9,11 @@ falling faster than counted raises whichever cost was being paid at the time.
 
 from sunnode.energy.curves import charge, curve_for, voltage
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
+
 _CORRECT_S = 7000
 _CORRECT_LOW_S = 500  # near empty, where the voltage is a good guide and a mistake is costly
 _CORRECT_SHARE = 0.12  # or sooner, before the charge has moved far along a bent curve
@@ -36,6 +41,21 @@ class Gauge:
         self.idle_scale = self.packet_scale = self.gain = 1.0
         self._covariance = [[_PRIOR[i] if i == j else 0.0 for j in range(4)] for i in range(4)]
         self._restart()
+
+    def keep(self, tape: "Tape") -> None:
+        self.stored_j, self.idle_scale, self.packet_scale, self.gain, self._anchor_j = tape.swap(
+            self.stored_j, self.idle_scale, self.packet_scale, self.gain, self._anchor_j
+        )
+        self._in_j, self._idle_j, self._traffic_j, self._net_j, self._seconds = tape.swap(
+            self._in_j, self._idle_j, self._traffic_j, self._net_j, self._seconds
+        )
+        self._blind_s, self._volts, self._net_sum_j, self._readings = tape.swap(
+            self._blind_s, self._volts, self._net_sum_j, self._readings
+        )
+        rows = self._covariance
+        for i in range(4):
+            for j in range(i + 1):
+                rows[i][j] = rows[j][i] = tape.one(rows[i][j])
 
     def _restart(self) -> None:
         # Small steps are summed apart from the total, which a 32-bit float would round them off.

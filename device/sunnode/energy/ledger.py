@@ -1,7 +1,12 @@
 """A node's energy account: each epoch's budget, what has been spent of it, and what may be."""
 
-from sunnode.energy.costs import CONTROL_MARGIN, MICRO, STEP_MS, Costs, frame_j
+from sunnode.energy.costs import BOOT_J, CONTROL_MARGIN, MICRO, STEP_MS, Costs, frame_j
 from sunnode.energy.supply import Supply
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
 
 _MOST_SENSING = 100_000_000
 
@@ -26,6 +31,9 @@ class Budget:
         self.capacity = capacity
         self.costs = affordable, sensing
 
+    def kept(self, tape: "Tape") -> "Budget":
+        return Budget(*tape.swap(self.forecast_j, self.budget_j, self.capacity, *self.costs))
+
     def share(self, nodes: int) -> int:
         """The rate that it pays for at each of that many, this node among them."""
         affordable, sensing = self.costs
@@ -39,6 +47,8 @@ class Ledger:
         self.costs = Costs(config)
         self.supply = supply
         self._epoch_ms = config["epoch_s"] * 1000
+        self._min_rate = config["min_rate"] / MICRO
+        self._max_rate = (config.get("max_rate") or config["forward_limit"]) / MICRO
         self.budgets: dict[int, Budget] = {}
         self.budget = Budget(0, 0, 0)
         self.radio_ms = self.awake_ms = 0  # the latter with the radio off, and not for readings
@@ -52,6 +62,23 @@ class Ledger:
         self._began = self._end = self._metered_at = now
         self._listen_j = self._traffic_j = 0.0  # since the last metering, unscaled
 
+    def keep(self, tape: "Tape") -> None:
+        self.radio_ms, self.awake_ms, self.throttled, self._idle_scale = tape.swap(
+            self.radio_ms, self.awake_ms, self.throttled, self._idle_scale
+        )
+        self._packet_scale, self._work_j, self._allowed_j, self._granted_j = tape.swap(
+            self._packet_scale, self._work_j, self._allowed_j, self._granted_j
+        )
+        self._carried_j, self._control_j, self._began, self._end, self._metered_at = tape.swap(
+            self._carried_j, self._control_j, self._began, self._end, self._metered_at
+        )
+        self._listen_j, self._traffic_j = tape.swap(self._listen_j, self._traffic_j)
+        self.budget = budget = self.budget.kept(tape)
+        for epoch in tape.epochs(self.budgets):
+            self.budgets[epoch] = self.budgets.get(epoch, budget).kept(tape)
+        self.costs.keep(tape)
+        self.supply.keep(tape)
+
     def plan(self, epoch: int, upkeep_j: float, etx: float, most_rate: int, nodes: int) -> None:
         costs = self.costs
         supply = self.supply
@@ -61,8 +88,19 @@ class Ledger:
         sensing = min(int(100 * costs.own_j / (costs.packet_j * etx) + 0.999), _MOST_SENSING)
         most = most_rate + most_rate * sensing // 100
         most_j = upkeep_j + most / MICRO * costs.epoch_s * packet_j
-        forecast_j, budget_j = supply.plan(epoch, upkeep_j, packet_j, most_j, nodes + sensing / 100)
-        affordable = min(most, costs.affordable(budget_j, upkeep_j, packet_j))
+        least_j = waking_j = 0.0
+        if costs.light_w:
+            least_j = costs.waking_j(self._min_rate) * supply.idle_scale
+            waking_j = costs.waking_j(self._max_rate) * supply.idle_scale
+            most_j += waking_j
+        forecast_j, budget_j = supply.plan(
+            epoch, upkeep_j, packet_j, most_j, nodes + sensing / 100, least_j
+        )
+        affordable = costs.affordable(budget_j, upkeep_j + waking_j, packet_j)
+        if waking_j:
+            few = costs.affordable_with_boots(budget_j - upkeep_j, packet_j, nodes)
+            affordable = max(affordable, min(few, costs.affordable(budget_j, upkeep_j, packet_j)))
+        affordable = min(most, affordable)
         if budget_j >= most_j * 0.999999:  # do not let a float's rounding shave the limit
             affordable = max(affordable, most_rate)
         capacity = min(most_rate, affordable)
@@ -100,13 +138,19 @@ class Ledger:
 
     def listened(self, radio_ms: int) -> None:
         self.radio_ms += radio_ms
-        cost_j = radio_ms * self.costs.listen_w / 1000
-        self._listen_j += cost_j
-        self._work_j += cost_j * self._idle_scale
+        self.idled(radio_ms * self.costs.listen_w / 1000)
 
-    def worked(self, awake_ms: int) -> None:
+    def worked(self, awake_ms: int, light_ms: int = 0) -> None:
+        """With the radio off, and in light sleep."""
         self.awake_ms += awake_ms
-        cost_j = awake_ms * self.costs.awake_w / 1000
+        self.idled((awake_ms * self.costs.awake_w + light_ms * self.costs.light_w) / 1000)
+
+    def woke(self, deep_ms: int, boot_ms: int) -> None:
+        costs = self.costs
+        self.idled(BOOT_J + (deep_ms * costs.deep_w + boot_ms * costs.awake_w) / 1000)
+
+    def idled(self, cost_j: float) -> None:
+        """For upkeep, which costs the same however many readings there are."""
         self._listen_j += cost_j
         self._work_j += cost_j * self._idle_scale
 

@@ -9,6 +9,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from sunnode.store.tape import Tape
+
 HARVEST = 0x40
 BATTERY = 0x41
 LOAD = 0x44
@@ -36,6 +38,9 @@ class Meter:
         self._i2c = i2c
         self._address = address
         self._shunt_ohm = shunt_ohm
+
+    def keep(self, tape: "Tape") -> None:
+        self._last, self._repeats, self._stuck = tape.swap(self._last, self._repeats, self._stuck)
 
     def measure(self) -> "tuple[float, float] | None":
         """Volts and amperes, or None from a chip that is missing, stuck or of the other kind."""

@@ -5,6 +5,11 @@ from sunnode.energy.costs import DEEP_SLEEP_W, MICRO, SLEEP_W
 from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import Gauge
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
+
 # The upkeep that capacity is worked out from is on the safe side. This share of what it has over
 # the idling last seen is taken to go unspent, and is budgeted again.
 _SLACK = 0.75
@@ -43,6 +48,16 @@ class Planner:
         self._epoch = -forecast.per_day
         self._level_w = self._planned_w = 0.0
 
+    def keep(self, tape: "Tape") -> None:
+        self._upkeep_w, self.spent_j, self.idle_j, self.curtailed, self._promised_j = tape.swap(
+            self._upkeep_w, self.spent_j, self.idle_j, self.curtailed, self._promised_j
+        )
+        self._slot, self._epoch, self._level_w, self._planned_w = tape.swap(
+            self._slot, self._epoch, self._level_w, self._planned_w
+        )
+        if tape.loading and self._slot >= 0:
+            self._outlook_w = self._forecast.outlook_w(self._slot)
+
     def plan(
         self,
         epoch: int,
@@ -50,6 +65,7 @@ class Planner:
         packet_j: float,
         most_j: float,
         nodes: float,
+        waking_j: float,
     ) -> tuple[float, float]:
         forecast, epoch_s, promised_j = self._forecast, self._epoch_s, self._promised_j
         slot = forecast.slot(epoch)
@@ -58,7 +74,7 @@ class Planner:
         promised_j[place] = 0.0
         stock_j = self._gauge.stored_j - self._reserve_j
         slack_j = _SLACK * (upkeep_j - self.idle_j) if upkeep_j > self.idle_j else 0.0
-        least_j = upkeep_j + nodes * self._min_readings * packet_j
+        least_j = upkeep_j + waking_j + nodes * self._min_readings * packet_j
 
         # A plan holds to the end of its slot, unless the weather turns.
         turned = abs(harvest_w - self._planned_w) * forecast.slot_s > 0.03 * self._storage_j

@@ -5,6 +5,11 @@ from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import Gauge
 from sunnode.energy.planner import Planner
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
+
 _DARK_SUN = 0.25  # a dark spell brings this share of the usual harvest,
 _DARK_S = 3 * 86400  # for this long
 _LATE_DAWN_S = 4 * 3600  # however bright the usual day, a morning may be dark for this long
@@ -48,6 +53,10 @@ class Sen(Planner):
 
 class Mub(Sen):
     _uniform_epoch = -86400
+
+    def keep(self, tape: "Tape") -> None:
+        super().keep(tape)
+        self._uniform_epoch = tape.one(self._uniform_epoch)
 
     def _replan(self, epoch: int, stock_j: float, room_j: float, least_w: float) -> None:
         forecast = self._forecast

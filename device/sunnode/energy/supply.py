@@ -1,10 +1,11 @@
 """All that a node knows about its energy: it reads the meters, and answers with budgets."""
 
 from sunnode import flags
-from sunnode.energy import memory
+from sunnode.energy import budgets, memory
 from sunnode.energy.curves import voltage
 from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import FULL, Gauge
+from sunnode.energy.harvest import Harvest
 from sunnode.energy.meter import BATTERY, HARVEST
 from sunnode.energy.planner import levels_j
 from sunnode.energy.rules import planner_for
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
     from sunnode.energy.meter import Meter
     from sunnode.ports import Ports
+    from sunnode.store.tape import Tape
 
 _TOP = 0.985  # of the charger's limit, allowing for the error of the voltage's reading
 _FIRST_READINGS = 8  # averaged at boot, when one voltage decides whether to stay up
@@ -85,6 +87,24 @@ class Supply:
         self._sampled_ms: int | None = None
         self._harvested_j = self._spent_j = self._idle_j = self._seconds = 0.0
         self._flags = 0
+        self.seldom = False  # whether the meter is read only every several minutes
+        self._harvest = Harvest(gauge.storage_j)
+        self._leak_per_s = config["leak_per_day"] / 86400
+        self.last_harvest_j: float | None = None  # in the last epoch, if that was all the sun gave
+
+    def keep(self, tape: "Tape") -> None:
+        self.stored_j, self.battery_v, self._sampled_ms, self._harvested_j = tape.swap(
+            self.stored_j, self.battery_v, self._sampled_ms, self._harvested_j
+        )
+        self._spent_j, self._idle_j, self._seconds, self._flags = tape.swap(
+            self._spent_j, self._idle_j, self._seconds, self._flags
+        )
+        self.seldom = tape.one(self.seldom)
+        self._meter.keep(tape)
+        self._harvest.keep(tape)
+        self._gauge.keep(tape)
+        self._forecast.keep(tape)
+        self._planner.keep(tape)
 
     @property
     def idle_scale(self) -> float:
@@ -102,6 +122,16 @@ class Supply:
     @property
     def spare_j(self) -> float:
         return self._planner.spare_j()
+
+    @property
+    def stock_j(self) -> float:
+        return self.stored_j - self._reserve_j
+
+    def left_j(self, epoch: int, stock_j: float, need_w: float) -> float:
+        """Of that stock, at the worst of a cautious day and night from that epoch on."""
+        forecast = self._forecast
+        outlook_w = forecast.outlook_w(forecast.slot(epoch))
+        return budgets.spare_j(outlook_w, forecast.slot_s, stock_j, need_w)
 
     def sample(self, now_ms: int, spent_j: float, idle_j: float = 0.0) -> None:
         """Reads the meters. The cost model says `spent_j` went since the last call."""
@@ -121,6 +151,10 @@ class Supply:
         self.solar_w = solar_w if solar_w > 0 else 0.0
         if reading and solar_w > self._backward_w:  # more than a trickle back: swapped leads
             in_j = self.solar_w * self._efficiency * seconds
+            if self.seldom:
+                out_j = spent_j + self.stored_j * self._leak_per_s * seconds
+                at_top = self.stored_j > self._full_j or volts > self._full_v * gauge.gain
+                in_j = self._harvest.between(in_j, out_j, reading, at_top)
             self._harvested_j += in_j
             blind = self._meter.clipped
             self._flags |= flags.CLIPPED * blind
@@ -153,11 +187,17 @@ class Supply:
         return volts if self._least_v < volts < self._most_v else 0.0
 
     def plan(
-        self, epoch: int, upkeep_j: float, packet_j: float, most_j: float, nodes: float = 1
+        self,
+        epoch: int,
+        upkeep_j: float,
+        packet_j: float,
+        most_j: float,
+        nodes: float = 1,
+        waking_j: float = 0.0,
     ) -> tuple[float, float]:
         """The epoch's forecast and budget. A reading at each node that sends through this one, and
-        at this one, costs it `nodes` times `packet_j`."""
-        return self._planner.plan(epoch, upkeep_j, packet_j, most_j, nodes)
+        at this one, costs it `nodes` times `packet_j`; min_rate costs `waking_j` besides."""
+        return self._planner.plan(epoch, upkeep_j, packet_j, most_j, nodes, waking_j)
 
     def close(self, epoch: int, whole: bool) -> tuple[float, float, int]:
         """Ends an epoch and learns from it. Gives its harvest, the stored energy and its flags."""
@@ -166,7 +206,9 @@ class Supply:
         if harvested_j <= self._idle_j / 2:
             found &= ~flags.CURTAILED
         curtailed = self._planner.curtailed = bool(found & flags.CURTAILED)
-        if whole and self._seconds and not found & flags.NO_METER:
+        known = whole and self._seconds and not found & flags.NO_METER
+        self.last_harvest_j = harvested_j if known and not curtailed else None
+        if known:
             self._forecast.learn(epoch, harvested_j / self._seconds, curtailed)
         if whole and self._spent_j:
             self._planner.idle_j = self._idle_j * gauge.idle_scale

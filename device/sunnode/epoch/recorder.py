@@ -5,11 +5,17 @@ from sunnode.energy.ledger import Ledger
 from sunnode.link.base import Link
 from sunnode.sensing.sampler import Sampler
 from sunnode.store.archive import Archive
+from sunnode.store.backlog import Backlog
 from sunnode.store.state import SavedState
 from sunnode.wire.items import event, record
 from sunnode.wire.items.record import NOBODY, Record
 from sunnode.wire.route import NO_ROUTE
 from sunnode.wire.settings import settings_tag
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
 
 _SAVE_S = 4 * 3600
 
@@ -22,12 +28,14 @@ class Recorder:
         ledger: Ledger,
         sampler: Sampler,
         archive: Archive,
+        backlog: Backlog,
         state: SavedState,
     ) -> None:
         self._link = link
         self._ledger = ledger
         self._sampler = sampler
         self._archive = archive
+        self._backlog = backlog
         self._state = state
         self._epoch_s = config["epoch_s"]
         self._storage_j = config["storage_j"]
@@ -38,10 +46,16 @@ class Recorder:
         self.flags = self.rate = 0
         self.parent = self.bottleneck = NOBODY
 
-    def event(self, now: int, what: int, text: str = "") -> None:
+    def keep(self, tape: "Tape") -> None:
+        self._first_reading, self._sensor_error, self.flags, self.rate, self.parent = tape.swap(
+            self._first_reading, self._sensor_error, self.flags, self.rate, self.parent
+        )
+        self.bottleneck = tape.one(self.bottleneck)
+
+    def event(self, now: int, what: int, text: str = "", first: int = 0, count: int = 0) -> None:
         time = self._link.time
         time_ms = now + time.offset_ms if time.synced else self._state.time_s * 1000
-        self._archive.add(event.KIND, event.write(what, time_ms, text))
+        self._archive.add(event.KIND, event.write(what, time_ms, text, first, count))
 
     def lost_route(self) -> None:
         self.flags |= flags.NO_ROUTE
@@ -84,13 +98,13 @@ class Recorder:
                 radio_ms=ledger.radio_ms,
                 taken=sampler.seq - self._first_reading,
                 forwarded=link.children.forwarded,
-                dropped=sampler.dropped,
+                dropped=self._backlog.dropped,
             )
             archive.add(
                 record.KIND, record.write(made, counts, self._settings, ledger.budget.costs)
             )
         self._first_reading = sampler.seq
-        link.children.forwarded = sampler.dropped = 0
+        link.children.forwarded = self._backlog.dropped = 0
         counts[:] = [0] * len(counts)
 
     def save_if_due(self, now: int, epoch: int) -> None:

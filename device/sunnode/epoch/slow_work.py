@@ -15,6 +15,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from sunnode.store.tape import Tape
+
 _FIRST_TURN_MS = 200
 _BRIEF_MS = 8  # a sensor that blocks no longer than this keeps nobody waiting
 
@@ -37,6 +39,9 @@ class SlowWork:
         self._clock = clock
         self._turn_ms = _FIRST_TURN_MS
 
+    def keep(self, tape: "Tape") -> None:
+        self._turn_ms = tape.one(self._turn_ms)
+
     def next_at(self, now: int) -> int:
         """When its next piece can start, leaving out any that waits for the link."""
         link, turn_at = self._link, self._epochs.at
@@ -57,9 +62,10 @@ class SlowWork:
         """Does one piece. If that was a call to the sensor, returns its time, which is paid for."""
         ledger, sampler, link = self._ledger, self._sampler, self._link
         if now >= self._chores.at:
-            self._chores.step(now)
+            self._chores.step(now, now)
         elif now >= self._epochs.at:
-            self._epochs.step(now)
+            self._epochs.close(now)
+            self._epochs.begin(now)
             self._turn_ms = min(self._clock() - ticks_ms, link.schedule.band_ms)
         elif ledger.costs.sample_j and ledger.room_j(now) <= 0 and sampler.skip(now):
             ledger.throttled = True
@@ -67,6 +73,8 @@ class SlowWork:
             seq, time = sampler.seq, link.time
             blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed, ticks_ms)
             ledger.sensed(blocked_ms, sampler.seq - seq)
+            if sampler.seq > seq:
+                self._chores.after_reading(now)
             if blocked_ms and link.channel:
                 ledger.listened(blocked_ms)
             return blocked_ms

@@ -3,12 +3,19 @@
 from sunnode import flags
 from sunnode.allocation.negotiation import Negotiator
 from sunnode.energy.ledger import Ledger
+from sunnode.energy.thrift import Thrift
 from sunnode.epoch.recorder import Recorder
 from sunnode.link.base import Link
+from sunnode.overlays import overlay
 from sunnode.sensing.sampler import Sampler
-from sunnode.timing import NEVER
+from sunnode.timing import DEEP_SLEEP_MS, NEVER, resting_rate
 from sunnode.wire.items.record import NOBODY
 from sunnode.wire.route import HOP
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
 
 _SHORT_CHARGE = 0.2
 _SHORT_EPOCHS = 16  # children that left a weak relay must not come straight back
@@ -46,6 +53,17 @@ class Epochs:
         self._etx = 1.0
         self._awake_s = ledger.costs.awake_s
         self._short_until = 0
+        self._stretches = "stretches" in config
+        self._resting_rate = resting_rate(config)
+        self._thrift = Thrift(config, ledger.costs, ledger.supply)
+        self._saving = self._early = False
+
+    def keep(self, tape: "Tape") -> None:
+        self.at, self.number, self._safe_rate, self._flow, self._etx, self._awake_s = tape.swap(
+            self.at, self.number, self._safe_rate, self._flow, self._etx, self._awake_s
+        )
+        self._short_until, self._saving = tape.swap(self._short_until, self._saving)
+        self._thrift.keep(tape)
 
     def follow_time(self, now: int, error_ms: int) -> None:
         """Call when network time has been set or corrected."""
@@ -56,8 +74,15 @@ class Epochs:
         if self.number is None or self.at - now > self._epoch_ms + self._period_ms:
             self.at = now
 
+    def hasten(self, now: int) -> None:
+        """Turns now if that is nearly due, so that the node need not stay up for it."""
+        if now < self.at < now + self._period_ms // 2 and not self._link.burst:
+            self.at, self._early = now, True
+
     def may_move(self, now: int) -> bool:
         """A change of parent by choice waits until it spoils no negotiation: late in the epoch."""
+        if self._link.router.seldom:  # it visits only then, and always has one under way
+            return True
         periods_left = (self.at - now) // self._period_ms
         if not self._negotiator.negotiations:
             return periods_left >= _MOVE_PERIODS
@@ -65,29 +90,37 @@ class Epochs:
         free = not self._negotiator.busy() or len(self._link.router.route.path) > _VERY_DEEP
         return free and _MOVE_PERIODS <= periods_left <= _MOVE_PERIODS + 1
 
+    @overlay("record")
     def close(self, now: int) -> None:
         if self.number is not None:
             self._recorder.close(now, self.number, self._first <= self.number <= self._last)
 
-    def step(self, now: int) -> None:
+    @overlay("plan")
+    def begin(self, now: int) -> None:
+        """Close the one before first."""
         link, ledger = self._link, self._ledger
-        self.close(now)
         if not self._recorder.flags & flags.PARTIAL and self.number is not None:
             self._awake_s += (max(0, ledger.awake_ms) / 1000 - self._awake_s) / 2
         parent = link.router.parent
         self._etx = min(4, max(1, parent.etx / HOP)) if parent else 1
         trip_ms = link.schedule.trips.mean_ms
         ledger.costs.measured(trip_ms, self._awake_s, self._sampler.awake_ms, self._etx)
-        number, late_ms = divmod(now + link.time.offset_ms, self._epoch_ms)
+        early_ms = self._period_ms // 2 * self._early
+        number, late_ms = divmod(now + link.time.offset_ms + early_ms, self._epoch_ms)
+        late_ms -= early_ms
+        self._early = False
         on_time = self.number == number - 1 and late_ms < self._period_ms
         self.number = number
         self.at = now - late_ms + self._epoch_ms
         self._recorder.flags = 0 if on_time else flags.PARTIAL
 
         children, descendants = len(link.children.by_id), link.children.descendants
+        brisk_j = self._set_pace(now, number, children, descendants)
+        children, descendants = len(link.children.by_id), link.children.descendants
         upkeep_j = ledger.costs.upkeep_j(children, descendants, self._flow)
         self._plan(number, upkeep_j)
         ledger.begin(now, self.at, number, upkeep_j, ledger.costs.control_j(children, descendants))
+        ledger.allow(brisk_j)
         self._limit_by_time()
         self._adopt_rate(now, number)
 
@@ -97,18 +130,40 @@ class Epochs:
             self._plan(epoch, upkeep_j)
         budget = ledger.budgets[ahead]
         # A node that has only just come up does not know its children yet.
-        if on_time and self._first <= ahead <= self._last:
+        if on_time and not self._saving and self._first <= ahead <= self._last:
             self._negotiator.open(now, ahead, budget.capacity, budget.costs)
 
         nodes = 1 + link.children.descendants
         needed = min(self._min_rate, ledger.costs.forward_limit // nodes)
         if budget.share(nodes) < needed or ledger.supply.stored_j < _SHORT_CHARGE * self._storage_j:
             self._short_until = now + _SHORT_EPOCHS * self._epoch_ms
-        link.router.short = now < self._short_until
+        link.router.short = now < self._short_until or self._thrift.short
         self._recorder.save_if_due(now, number)
-        if link.burst:
+        if link.burst and not self._saving:
             self._negotiator.poll(now)
             link.burst.begin_epoch(now)
+
+    def _set_pace(self, now: int, number: int, children: int, descendants: int) -> float:
+        """Returns what the epoch needs on top, where the node cannot slow down yet."""
+        link, ledger, costs = self._link, self._ledger, self._ledger.costs
+        short = self._stretches and self._thrift.judge(number, children, descendants)
+        saving = link.set_pace(now, self.at, short)
+        if saving != self._saving:
+            self._saving = saving
+            ledger.budgets.clear()
+        if saving:
+            self._recorder.flags |= flags.SAVING if short else flags.SLOWED
+        costs.waiting_s = link.waiting_ms / 1000
+        interval_ms = link.schedule.interval_ms
+        ledger.supply.seldom = interval_ms > DEEP_SLEEP_MS
+        wanted_s = costs.saving_s if saving else costs.usual_s
+        brisk_j = 0.0
+        if interval_ms < 1000 * wanted_s:
+            costs.pace(interval_ms // 1000)
+            brisk_j = costs.upkeep_j(children, descendants)
+        if costs.interval_s != wanted_s:
+            costs.pace(wanted_s)
+        return brisk_j
 
     def _limit_by_time(self) -> None:
         """A slow sensor is a max_rate. It moves seldom, since a negotiation may be under way."""
@@ -129,7 +184,14 @@ class Epochs:
         link, recorder = self._link, self._recorder
         agreed = self._negotiator.begin_epoch(number)
         flows = agreed.flows if agreed else {}
-        if agreed and agreed.rate is not None:
+        if self._saving:
+            # It cannot negotiate from so far away. Its ancestors set this much aside for it.
+            share = self._ledger.budget.share(1 + link.children.descendants)
+            rate = min(self._resting_rate, share)
+            self._safe_rate = self._min_rate
+            recorder.parent = link.router.parent.id if link.router.parent else NOBODY
+            recorder.bottleneck = NOBODY
+        elif agreed and agreed.rate is not None:
             rate = agreed.rate
             self._safe_rate = min(self._min_rate, rate)
             recorder.parent = NOBODY if agreed.parent is None else agreed.parent

@@ -1,7 +1,8 @@
 """The gateway's messages for the broker, one at a time, out of its outbox."""
 
+from sunnode import flags
 from sunnode.gateway.duplicates import Duplicates
-from sunnode.gateway.presence import SENSOR, SETTINGS, Presence
+from sunnode.gateway.presence import RESTING, SAVING, SENSOR, SETTINGS, Presence
 from sunnode.gateway.publish import Messages
 from sunnode.gateway.refusals import Refusals
 from sunnode.store.outbox import Outbox
@@ -36,7 +37,7 @@ class Feed:
         self._own_status = own_status
         self._settings = settings_tag(config)
         self.messages = Messages(config)
-        self.presence = Presence()
+        self.presence = Presence(config)
         self.duplicates = Duplicates()
         self._refusals = Refusals(flash)
         self.events: list[tuple[int, str]] = []  # the gateway's own
@@ -83,13 +84,15 @@ class Feed:
 
     def _status(self, node: int, time_ms: int) -> tuple:
         fields: dict = {"online": self.presence.is_online(node), "time_ms": time_ms}
-        mismatches = self.presence.mismatches.get(node, 0)
+        marks = self.presence.marks.get(node, 0)
+        if marks & SAVING:
+            fields["saving"] = True
         if node == GATEWAY:
             fields.update(self._own_status())
         elif node not in self.messages.members.names:
             fields["mismatch"] = "unknown"
-        elif mismatches:
-            fields["mismatch"] = "settings" if mismatches & SETTINGS else "sensor"
+        elif marks & (SETTINGS | SENSOR):
+            fields["mismatch"] = "settings" if marks & SETTINGS else "sensor"
         return self.messages.status(node, fields)
 
     def _format_next(self, time_ms: int) -> None:
@@ -106,7 +109,7 @@ class Feed:
         first = self._outbox.item_at(0)
         batch = [first]
         size = len(first)
-        while first[items.KIND_AT] == readings.KIND:
+        while readings.count_in(first):
             item = self._outbox.item_at(size)
             size += len(item)
             if size > _BATCH_BYTES or not items.same_source(item, first):
@@ -126,6 +129,9 @@ class Feed:
             return True
         presence.heard(node)
         if head.kind == record.KIND:
+            found = record.flags_of(item)
+            presence.judge(node, RESTING, found & (flags.SAVING | flags.SLOWED) > 0)
+            presence.judge(node, SAVING, found & flags.SAVING > 0)
             settings = record.settings_of(item)
             presence.judge(node, SETTINGS, settings is not None and settings != self._settings)
         elif head.kind == readings.KIND:

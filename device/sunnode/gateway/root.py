@@ -131,6 +131,7 @@ class Gateway:
         self.children.new_epoch(agreed.flows if agreed else {})
         self._negotiator.open(now, epoch + self._lead, 0)
         self._feed.presence.begin_epoch(epoch)
+        self._feed.duplicates.forget_stored()
         time_s = (now + self._time.offset_ms) // 1000
         if abs(time_s - self._state.time_s) >= _SAVE_S:
             self._state.time_s = time_s

@@ -7,6 +7,7 @@ ways, so no other file asks which link it is on.
 from sunnode.energy.ledger import Ledger
 from sunnode.link.children import Children
 from sunnode.link.network_time import NetworkTime
+from sunnode.link.pace import Pace
 from sunnode.link.schedule import Schedule
 from sunnode.link.uplink import Uplink
 from sunnode.routing.neighbour import Neighbour
@@ -16,13 +17,14 @@ from sunnode.timing import NEVER
 from sunnode.wire import beacon, down, probe, up
 from sunnode.wire.control import true_time
 from sunnode.wire.envelope import GATEWAY, MALFORMED, REPLAYED, Endpoint, Frame
-from sunnode.wire.route import NO_ROUTE
+from sunnode.wire.route import NO_ROUTE, SAVING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
     from sunnode.link.burst import Burst
+    from sunnode.store.tape import Tape
 
 _STALE_BEACON_MS = 5000
 _ECHO_FRAMES = 32  # a beacon that echoes one of our last so many answers us
@@ -38,6 +40,8 @@ class Link:
     may_move: "Callable[[int], bool]"
 
     sleeps = False
+    serves = True  # it takes children
+    waiting_ms = 0  # at each visit, before the first frame can pass
     burst: "Burst | None" = None
 
     def __init__(
@@ -49,13 +53,17 @@ class Link:
         router_class: "type[Router]",
         uplink_class: "type[Uplink]",
         most_children: int,
+        starts_quick: bool,
     ) -> None:
         self.endpoint = endpoint
+        self.outbox = outbox
         self._ledger = ledger
         self._home = self.channel = config["channel"]
         self.time = time = NetworkTime(self.sleeps)
         self.schedule = schedule = Schedule(config)
         self.router = router = router_class(config, schedule.phase)
+        usual_ms = schedule.usual_ms if self.sleeps else schedule.period_ms
+        self._pace = Pace(schedule, router, usual_ms, starts_quick)
         self.children = children = Children(
             config, endpoint, time, schedule, outbox, most_children, ledger.has_spare
         )
@@ -65,7 +73,47 @@ class Link:
         self.uplink.on_adopted = self._adopted
         children.handlers[true_time.KIND] = self._on_true_time
 
+    def keep(self, tape: "Tape") -> None:
+        endpoint = self.endpoint
+        endpoint.session, endpoint.counter, self.waiting_ms = tape.swap(
+            endpoint.session, endpoint.counter, self.waiting_ms
+        )
+        endpoint.counts[:] = tape.one(endpoint.counts)
+        self.time.keep(tape)
+        self.schedule.trips.keep(tape)
+        self._pace.keep(tape)
+        self.router.keep(tape)
+        self.children.keep(tape)
+        self.uplink.keep(tape)
+
+    def set_pace(self, now: int, end: int, short: bool) -> bool:
+        """For the epoch that lasts until `end`. Says whether the node is to save energy in it."""
+        before_ms, settled = self.schedule.interval_ms, self.time.drift_samples > 0
+        saving = self._pace.turn(now, end, short, settled, self._must_warn())
+        if self.schedule.interval_ms != before_ms:
+            self._pace_changed(now)
+            self.uplink.replan(now)
+        if saving or self.router.route.flags & SAVING:
+            self._advertise(now)
+        return saving
+
+    def _advertise(self, now: int) -> None:
+        pace, schedule = self._pace, self.schedule
+        self.router.quick = now + 2 * schedule.period_ms < pace.quick_until
+        self.router.advertise(self.time.guessed)
+
     # What each link does in its own way
+
+    def meets_at(self) -> int:
+        """When it next switches the radio on by its schedule."""
+        raise NotImplementedError
+
+    def _must_warn(self) -> bool:
+        """Whether children depend on its pace."""
+        return False
+
+    def _pace_changed(self, now: int) -> None:
+        raise NotImplementedError
 
     def step(self, now: int) -> int:
         """Does what is due, sets `channel` (0 is off), and returns when the next thing is."""
@@ -76,6 +124,9 @@ class Link:
 
     def most_rate(self) -> int:
         """What the link itself can carry from this node."""
+        raise NotImplementedError
+
+    def joined(self, now: int, online: bool) -> None:
         raise NotImplementedError
 
     def free_ms(self, now: int) -> int:
@@ -115,6 +166,8 @@ class Link:
                 self._on_beacon(now, frame, address, rssi)
             elif kind != up.KIND and kind != probe.KIND:
                 raise ValueError("kind")
+            elif not self.serves:
+                pass
             elif self._ledger.exhausted():
                 self._ledger.throttled = True  # even answers cost energy
             elif kind == probe.KIND:
@@ -157,7 +210,7 @@ class Link:
 
     def _on_true_time(self, now: int, child: object, message: bytes) -> None:
         self.uplink.on_true_time(now, child, message)
-        self.router.advertise(self.time.guessed)
+        self._advertise(now)
         self._route_changed(now)
 
     # Around a visit
@@ -174,7 +227,7 @@ class Link:
 
     def _adopted(self, now: int, parent: Neighbour) -> None:
         self.router.adopt(parent)
-        self.router.advertise(self.time.guessed)
+        self._advertise(now)
         for ancestor in parent.route.path:
             self.children.forget(ancestor)
         self.on_new_parent(now, parent.id)
@@ -182,7 +235,7 @@ class Link:
     def _after_visit(self, now: int) -> None:
         router = self.router
         router.full = self.children.full()
-        router.advertise(self.time.guessed)
+        self._advertise(now)
         if router.route.cost == NO_ROUTE:
             self.on_no_route()
         self._route_changed(now)

@@ -3,6 +3,11 @@
 from sunnode.link.schedule import JOIN_MS
 from sunnode.wire.up import POSITION_MASK
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
+
 MOST_MESSAGES = 6
 _MOST_MARKS = 6
 
@@ -14,6 +19,7 @@ class Child:
     heard = 0
     size = 0  # nodes in its subtree
     leaving = False
+    resting = False  # it visits only as often as a node that saves energy
     slot_ms = JOIN_MS
     flow = 0  # the rate agreed for its subtree
     taken = 0  # readings and other items, in this epoch
@@ -25,6 +31,15 @@ class Child:
         self.id = node
         self.session = session
         self.received = self._safe = position  # in the child's stream
+
+    def keep(self, tape: "Tape") -> None:
+        self.address, self.session, self.counter, self.heard, self.size, self.leaving = tape.swap(
+            self.address, self.session, self.counter, self.heard, self.size, self.leaving
+        )
+        self.resting, self.flow, self.taken, self.messages, self.received, self._safe = tape.swap(
+            self.resting, self.flow, self.taken, self.messages, self.received, self._safe
+        )
+        self._marks = tape.one(self._marks)
 
     def tell(self, message: bytes) -> None:
         """The message rides on every DOWN until the child shows that it has had one."""

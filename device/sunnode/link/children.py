@@ -14,13 +14,15 @@ from sunnode.timing import NEVER
 from sunnode.wire import beacon, control, down, items, probe, up
 from sunnode.wire.envelope import EVERYONE, NEGOTIATES, REPLAYED, RETRIES, Endpoint, Frame
 from sunnode.wire.items import readings
-from sunnode.wire.route import NO_ROUTE, Route
+from sunnode.wire.route import NO_ROUTE, SAVING, Route
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-_FORGET_PERIODS = 5
+    from sunnode.store.tape import Tape
+
+_FORGET_VISITS = 5
 _MOST_PUSHES = 7
 _MOST_ROUTED = 2000
 
@@ -49,11 +51,20 @@ class Children:
         self.by_id: dict[int, Child] = {}
         self.descendants = 0
         self.slots_ms = 0
+        self._brisk_ms = 0  # the slots before those of resting children
+        self._expects_resting = True
         self.forwarded = 0
         self._via: dict[int, int] = {}  # which child each descendant's items came through
         self._forgot = 0  # our frame counter when a child was last forgotten
         self.handlers: dict = {}  # of their control messages, by kind
         self.on_message: Callable[[int], None] | None = None  # after each
+
+    def keep(self, tape: "Tape") -> None:
+        self.forwarded, self._forgot = tape.swap(self.forwarded, self._forgot)
+        for node in tape.one(list(self.by_id)):
+            self.by_id.setdefault(node, Child(node, 0, 0)).keep(tape)
+        self._via = tape.one({node: via for node, via in self._via.items() if node != via})
+        self._arrange()
 
     def full(self) -> bool:
         return len(self.by_id) >= self._most
@@ -93,7 +104,9 @@ class Children:
         child.heard = now
         child.address = address or child.address
         leaving = bool(got.flags & up.LEAVING)
-        if got.nodes != child.size or leaving != child.leaving:
+        resting = bool(got.flags & up.RESTING or route.flags & SAVING)
+        if got.nodes != child.size or leaving != child.leaving or resting != child.resting:
+            child.resting = resting
             child.size = got.nodes
             child.leaving = leaving
             self._arrange()
@@ -136,6 +149,9 @@ class Children:
         # Beyond the agreed flow: last epoch's tail, fallback rates, records and events
         agreed = child.flow + child.flow * 3 // 20 or child.size * self._min_rate
         quota = (agreed // 100 * self._epoch_s + 9999) // 10_000 + 6 * child.size
+        schedule = self._schedule
+        visits_s = (schedule.saving_ms if child.resting else schedule.usual_ms) // 1000
+        quota *= max(1, visits_s // self._epoch_s)
         before = outbox.size
         waiting = None  # readings in the outbox, counted at most once: that walks all of it
         for item in offered:
@@ -198,9 +214,16 @@ class Children:
         if child and len(child.messages) < MOST_MESSAGES - 2:
             child.tell(message)
 
+    def expect(self, time_ms: int) -> int:
+        """The time that the slots take, of a window that opens then."""
+        schedule = self._schedule
+        self._expects_resting = -time_ms % schedule.saving_ms < schedule.period_ms
+        return self.slots_ms if self._expects_resting else self._brisk_ms
+
     def all_heard(self, since: int) -> bool:
-        for child in self.by_id.values():  # noqa: SIM110 - a generator is garbage at every UP
-            if child.heard < since and not child.leaving:
+        for child in self.by_id.values():
+            due = self._expects_resting or not child.resting
+            if child.heard < since and due and not child.leaving:
                 return False
         return True
 
@@ -216,16 +239,20 @@ class Children:
             self._arrange()
 
     def forget_silent(self, now: int) -> None:
-        since = now - _FORGET_PERIODS * self._schedule.period_ms
-        for node in [child.id for child in self.by_id.values() if child.heard < since]:
-            self.forget(node)
+        schedule = self._schedule
+        for child in list(self.by_id.values()):
+            interval_ms = schedule.saving_ms if child.resting else schedule.usual_ms
+            if child.heard < now - _FORGET_VISITS * interval_ms:
+                self.forget(child.id)
 
     def _arrange(self) -> None:
-        self.descendants = self.slots_ms = 0
-        for node in sorted(self.by_id):
+        self.descendants = self.slots_ms = self._brisk_ms = 0
+        for _, node in sorted([(child.resting, child.id) for child in self.by_id.values()]):
             child = self.by_id[node]
             if not child.leaving:
                 child.slot_ms = JOIN_MS + self.slots_ms
                 self.slots_ms += self._schedule.slot_ms(child.flow, child.size)
                 self.slots_ms = min(self.slots_ms, 2 * self._schedule.band_ms)
                 self.descendants = min(self.descendants + child.size, 60000)
+                if not child.resting:
+                    self._brisk_ms = self.slots_ms

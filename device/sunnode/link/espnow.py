@@ -1,5 +1,6 @@
 """The `espnow` link: radios sleep, so everything happens in windows, on the right channel."""
 
+from sunnode.energy.costs import RADIO_W
 from sunnode.energy.ledger import Ledger
 from sunnode.link.base import Link
 from sunnode.link.uplink import Uplink
@@ -16,11 +17,17 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from sunnode.store.tape import Tape
+
 _MOST_CHILDREN = 18  # ESP-NOW has 20 peers; one is for the parent and one for broadcasts
 _BLIND_GUARD_MS = 30  # a smaller error is covered by retries; a larger one needs the beacon
 _MOST_GUARD_MS = 2000  # beyond this the parent is found by searching, like any other
 _PATIENT_MISSES = 8  # after so many, only every fourth visit is made
 _AGAIN_MS = 2000
+_MOST_GUARD_SHARE = 25  # of a long interval, which lets a clock that is not learned yet be 4 % out
+_USUAL_GUARD_MS = 400  # a larger one is listened through, and granted like a search
+_APART_MS = 1000  # on a slow schedule, how far the clocks of two branches may be
+_MOST_MARGIN_MS = 30_000
 _SAME_TIME_MS = 250
 _CHOOSY_SWEEPS = 4  # after so many searches, a poor link will do
 
@@ -34,7 +41,8 @@ class _Uplink(Uplink):
     def _prepare(self, now: int, window: int) -> None:
         assert self.target
         relay, missed = self.target.id != GATEWAY, self._router.missed
-        visit = self.visit
+        visit, schedule = self.visit, self._schedule
+        seldom = window - now > schedule.period_ms * 5 // 4 or self._router.seldom
         delivering, self._head_before = self._outbox.head != self._head_before, self._outbox.head
         # A gateway that left us with items, but goes on delivering, is only busy, and stays awake.
         if self.blocked and delivering and not (relay or self._ledger.throttled):
@@ -45,13 +53,22 @@ class _Uplink(Uplink):
         self.at -= START_MS
         guard_ms = self._time.guard_ms(window - now) if relay else 0
         if relay and self.on_trial():
-            guard_ms += _BLIND_GUARD_MS
-        if guard_ms > _MOST_GUARD_MS or (missed > _PATIENT_MISSES and missed % 4):
+            guard_ms += _APART_MS if seldom else _BLIND_GUARD_MS
+        most_ms = max(_MOST_GUARD_MS, self._router.interval_ms // _MOST_GUARD_SHARE)
+        # A silent parent may have begun to save energy, and then holds just that window.
+        rests = -(window + self._time.offset_ms) % schedule.saving_ms < schedule.period_ms
+        skips = missed > _PATIENT_MISSES and not rests and (seldom or missed % 4)
+        if guard_ms > most_ms or skips:
             if relay and not self.on_trial():
                 visit.first_send = NEVER  # count the visit as missed, and save the radio
+        elif seldom and guard_ms < _USUAL_GUARD_MS:  # it is cheaper that the parent waits
+            visit.first_send += guard_ms // 2
+            self.at += guard_ms // 2
         elif guard_ms >= _BLIND_GUARD_MS:
             self.at = window - guard_ms - START_MS
             visit.listen_until = window + guard_ms
+            if seldom:
+                self._ledger.allow(2 * guard_ms / 1000 * RADIO_W, window)
 
     def _overstays(self, now: int) -> bool:
         return now - max(self.visit.began, self.visit.first_send) > self._schedule.band_ms
@@ -65,12 +82,31 @@ class EspNowLink(Link):
         self, config: dict, now: int, endpoint: Endpoint, outbox: Outbox, ledger: Ledger
     ) -> None:
         self.sleeps = config["sleep"]
-        super().__init__(config, endpoint, outbox, ledger, Router, _Uplink, _MOST_CHILDREN)
+        super().__init__(
+            config, endpoint, outbox, ledger, Router, _Uplink, _MOST_CHILDREN, "stride" in config
+        )
         self.channel = 0
         self._window = Window(self.schedule)
         self._search = Search(
             config, now, self.router, endpoint, ledger, self._bands, self._choose_parent
         )
+
+    def keep(self, tape: "Tape") -> None:
+        super().keep(tape)
+        self._window.keep(tape)
+        self._search.keep(tape)
+        self._search.look_ms = self.schedule.interval_ms
+
+    def meets_at(self) -> int:
+        return min(self._window.at, self.uplink.at)
+
+    def _must_warn(self) -> bool:
+        return bool(self.children.by_id)
+
+    def _pace_changed(self, now: int) -> None:
+        interval_ms = self._search.look_ms = self.schedule.interval_ms
+        self.waiting_ms = _USUAL_GUARD_MS // 2 if interval_ms > self.schedule.period_ms else 0
+        self._place_window(now, False)
 
     def add_burst(self, busy: "Callable[[int], bool]") -> None:
         from sunnode.link.radio_burst import RadioBurst
@@ -122,15 +158,20 @@ class EspNowLink(Link):
         if window.open or not (inviting or children.by_id) or self._ledger.exhausted():
             window.end(now)
         else:
-            window.begin(now, children.slots_ms)
+            slots_ms = children.expect(now + self.time.offset_ms)
+            window.begin(now, slots_ms, self.schedule.interval_ms > self.schedule.period_ms)
             children.announce(now, route)
 
-    def _bands(self, now: int, deepest: int, shallowest: int) -> "tuple[int, int]":
+    def _bands(
+        self, now: int, deepest: int, shallowest: int, interval_ms: int
+    ) -> "tuple[int, int]":
         schedule, time = self.schedule, self.time
         deepest = min(deepest, MOST_DEPTH - 1)
         margin_ms = START_MS + min(time.guard_ms(schedule.period_ms), schedule.band_ms)
-        start = schedule.band(deepest) - margin_ms - time.offset_ms
-        start = now + (start - now) % schedule.period_ms
+        if interval_ms > schedule.period_ms:
+            margin_ms = _APART_MS + min(time.guard_ms(0), _MOST_MARGIN_MS)
+        start = schedule.band(deepest) - schedule.period_ms - margin_ms - time.offset_ms
+        start = now + (start - now) % interval_ms
         length_ms = (deepest - shallowest) * schedule.band_ms + schedule.band_ms // 2
         return start, start + length_ms + 2 * margin_ms
 
@@ -139,7 +180,8 @@ class EspNowLink(Link):
 
     def _heard_candidate(self, now: int, neighbour: Neighbour, off_ms: int) -> None:
         # Without a common clock its window could not be found again, so it is now or never.
-        urgent = off_ms > _SAME_TIME_MS or neighbour.id == GATEWAY
+        seldom = self.router.interval_ms > self.schedule.period_ms  # or it would be long in coming
+        urgent = off_ms > _SAME_TIME_MS or seldom or neighbour.id == GATEWAY
         if urgent and (neighbour.etx < 2 * HOP or self._search.sweeps > _CHOOSY_SWEEPS):
             self.uplink.attempt(now, neighbour, True)
 
@@ -149,7 +191,14 @@ class EspNowLink(Link):
             window.heard(now, self.children.all_heard(window.opened))
 
     def _route_changed(self, now: int) -> None:
-        if self.time.synced:
-            start = self.router.route.phase - self.time.offset_ms
-            self._window.place(now, start, bool(self.children.by_id))
+        self._place_window(now, bool(self.children.by_id))
         self._search.review(now)
+
+    def _place_window(self, now: int, has_children: bool) -> None:
+        schedule, time = self.schedule, self.time
+        if time.synced:
+            start = self.router.route.phase - schedule.period_ms - time.offset_ms
+            slack_ms = 0
+            if schedule.interval_ms > schedule.period_ms:
+                slack_ms = abs(time.lag_ms(schedule.interval_ms)) + _USUAL_GUARD_MS // 2
+            self._window.place(now, start, has_children, slack_ms)

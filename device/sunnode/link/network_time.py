@@ -6,10 +6,21 @@ There are three timelines, all in whole milliseconds, since a 32-bit float canno
 - steady time: ticks, with the learned error of every sleep taken out. It never jumps, so all
   timers run on it, and the rest of the firmware calls it `now`;
 - network time: steady time plus `offset_ms`, as the parent last told it. It is Unix time.
+
+Over long sleeps the rate moves with the temperature, and an average lags behind it. Averaging less
+would amplify each hop's noise down the tree. So the lag is measured instead, and used only to aim
+at the parent's window, where no child can inherit it.
 """
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
 
 _UNLEARNED_PPM = 15000
 _STEP_PPM = 2500  # a larger error in a learned clock is someone else's jump, not our drift
+_LONG_MS = 250_000
+_AVERAGED_MS = 3_600_000
 
 
 class NetworkTime:
@@ -24,6 +35,20 @@ class NetworkTime:
         self._slept_ms = 0  # since the last sync
         self._jitter_ms = 4
         self._surprises = 0
+        self._span_ms = 0  # slept before the last sync that was learned from, if that was long
+        self._lag_ppm = 0
+
+    def keep(self, tape: "Tape") -> None:
+        self._rest, self._slept_ms, self._jitter_ms, self._surprises, self._span_ms = tape.swap(
+            self._rest, self._slept_ms, self._jitter_ms, self._surprises, self._span_ms
+        )
+        self._lag_ppm = tape.one(self._lag_ppm)
+
+    def hand_over(self, tape: "Tape") -> None:
+        """What any later firmware must be able to take over, so never change this list."""
+        self.offset_ms, self.synced, self.guessed, self.ppm, self.drift_samples = tape.swap(
+            self.offset_ms, self.synced, self.guessed, self.ppm, self.drift_samples
+        )
 
     def slept(self, ticks_ms: int) -> None:
         self._slept_ms += ticks_ms
@@ -38,18 +63,37 @@ class NetworkTime:
         if learn and slept_ms > 5000:
             size_ms = abs(error_ms)
             if size_ms <= 30 + slept_ms // 1000 * self._doubt_ppm() // 1000:
-                if self.drift_samples:
+                error_ppm = error_ms * 1_000_000 // slept_ms
+                if slept_ms > _LONG_MS and self.drift_samples:
+                    self._learn_lag(error_ms, error_ppm)
+                elif self.drift_samples:
                     self._jitter_ms = (3 * self._jitter_ms + size_ms + 2) // 4
+                    self._span_ms = self._lag_ppm = 0
                 self.drift_samples = min(self.drift_samples + 1, 6)
-                self.ppm += error_ms * 1_000_000 // slept_ms // self.drift_samples
+                self.ppm += error_ppm // min(self.drift_samples, max(2, _AVERAGED_MS // slept_ms))
                 self._surprises = 0
             else:
                 self._surprises += 1
                 if self._surprises >= 3:
                     self.drift_samples = self.ppm = self._surprises = 0
+                    self._span_ms = self._lag_ppm = 0
         self.offset_ms += error_ms
         self._slept_ms = 0
         self.synced = True
+
+    def _learn_lag(self, error_ms: int, error_ppm: int) -> None:
+        missed_ms = abs(error_ms - self.lag_ms(0))
+        before_ms = self._jitter_ms if self._span_ms else self.guard_ms(0) // 3
+        self._jitter_ms = max(missed_ms, (7 * before_ms + missed_ms) // 8)
+        self._lag_ppm += (error_ppm - self._lag_ppm) // 2
+        self._span_ms = self._slept_ms
+
+    def lag_ms(self, ahead_ms: int) -> int:
+        """How far the parent's clock should be ahead of ours after sleeping `ahead_ms` more."""
+        return (self._slept_ms + ahead_ms) // 1000 * self._lag_ppm // 1000
+
+    def has_slept_long(self) -> bool:
+        return self._slept_ms > _LONG_MS
 
     def learn_from_child(self, now: int, time_ms: int) -> int:
         """A guess gives way to a child's true time. Returns the error that was taken out."""
@@ -68,6 +112,8 @@ class NetworkTime:
         slept_s = (self._slept_ms + ahead_ms) // 1000
         if not self.drift_samples:
             return 30 + slept_s * _UNLEARNED_PPM // 1000
+        if 1000 * slept_s < self._span_ms * 5 // 4:  # the last such sleeps have shown how far
+            return 30 + 3 * self._jitter_ms // 2
         # Temperature moves the rate, so the doubt grows with the time since it was learned.
         doubt_ppm = min(_STEP_PPM, 600 // self.drift_samples + slept_s // 8)
         return 2 * self._jitter_ms + slept_s * doubt_ppm // 1000

@@ -56,6 +56,8 @@ class RadioBurst(Burst):
             )
             self._began = self._active = now
             uplink.unanswered = False
+            if not (self.awake or self._busy(0)) and self._schedule.interval_ms > period_ms:
+                self._next = NEVER  # so that the node can deep-sleep
         end = self._began + self._schedule.burst_ms
         if not self.awake or now >= end or not self._able(now):
             self.awake = False
@@ -71,6 +73,8 @@ class RadioBurst(Burst):
         if not self._busy(0):
             end = self._active + _LINGER_TRIES * self._schedule.trips.answer_ms
             self.awake = now < end
+            if not self.awake and self._schedule.interval_ms > self._schedule.period_ms:
+                self._next = NEVER
             return end if self.awake else self._next
         if now < self._active + _QUIET_MS:
             return self._active + _QUIET_MS

@@ -2,22 +2,20 @@
 
 The period ends with one band for each depth, the deepest first. A node holds its window in its
 own band and visits its parent's in the next, so data climbs the whole tree in one period.
+
+A node that visits less often than that uses the last period of each of its intervals.
 """
 
 from sunnode.link.trips import Trips
 from sunnode.store.outbox import CHILDREN_BYTES
+from sunnode.timing import saving_interval_ms, usual_interval_ms
 from sunnode.wire.items import readings
 
 _LEAST_ANSWER_MS = 25
 _MOST_ANSWER_MS = 400
 JOIN_MS = 30  # after its beacon a parent leaves this long for newcomers, before the first slot
 FRAME_ITEM_BYTES = 190
-_SAVING_MS = 900_000
-_LEAST_STRETCH = 4
-
-
-def saving_interval_ms(usual_ms: int) -> int:
-    return usual_ms * max(_LEAST_STRETCH, -(-_SAVING_MS // usual_ms))
+_RECORD_BYTES = 97
 
 
 class Schedule:
@@ -25,7 +23,7 @@ class Schedule:
 
     def __init__(self, config: dict) -> None:
         self.period_ms = config["wake_s"] * 1000
-        self.usual_ms = usual_ms = self.period_ms * config.get("stride", 1)
+        self.usual_ms = usual_ms = usual_interval_ms(config)
         self.saving_ms = saving_interval_ms(usual_ms)
         self.interval_ms = self.period_ms  # between this node's windows, and its visits, for now
         self.band_ms = min(1500, self.period_ms // 42)
@@ -35,6 +33,10 @@ class Schedule:
         else:  # a broker or an access point can stall for far longer than its usual trip
             self.trips = Trips(min(2000, self.period_ms // 12), self.period_ms // 6)
         self._reading_bytes = config["reading_bytes"]
+        # A node's epoch records, in each visit. They count only where visits are few.
+        self._record_bytes = 0
+        if "stride" in config:
+            self._record_bytes = _RECORD_BYTES * -(-usual_ms // (1000 * config["epoch_s"]))
 
     def band(self, depth: int) -> int:
         """Where in the period that depth's band starts."""
@@ -46,8 +48,9 @@ class Schedule:
 
     def slot_ms(self, flow: int, nodes: int) -> int:
         """The time that a subtree's agreed flow needs in each window."""
-        count = flow // 1000 * (self.period_ms // 1000) // 1000
+        count = flow // 1000 * (self.usual_ms // 1000) // 1000
         size = count * self._reading_bytes + min(count, nodes) * readings.HEAD_BYTES
+        size += nodes * self._record_bytes
         # The next child may start while this one still waits for its tick.
         return self.trips.mean_ms * (1 + size // FRAME_ITEM_BYTES) - 2
 
@@ -60,5 +63,9 @@ class Schedule:
         """The rate that visits of that length can carry, and the outbox keep until it is safe."""
         trip_ms = (self.trips.mean_ms + 9) // 10 * 10  # in whole ticks, so that it seldom changes
         size = min(max(1, visit_ms // trip_ms) * FRAME_ITEM_BYTES, CHILDREN_BYTES // (depth + 2))
-        headers = min(size * 3 // 4, nodes * readings.HEAD_BYTES)
-        return (size - headers) // self._reading_bytes * 1_000_000 // (self.period_ms // 1000)
+        size = max(size // 8, size - nodes * self._record_bytes)
+        count = (size - min(size * 3 // 4, nodes * readings.HEAD_BYTES)) // self._reading_bytes
+        alone = size // (self._reading_bytes + readings.HEAD_BYTES)
+        if self._record_bytes and alone < nodes * self.usual_ms // readings.MOST_GAP_MS:
+            count = alone  # readings that far apart each need an item
+        return count * 1_000_000 // (self.usual_ms // 1000)

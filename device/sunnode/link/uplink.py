@@ -1,4 +1,4 @@
-"""The child's side of the link: one visit to the parent in each wake period.
+"""The child's side of the link: one visit to the parent in each interval.
 
 A visit is a run of exchanges, each an UP answered by a DOWN. The DOWN says how much of our
 stream the parent has, and we go on from there. That one rule gives retries, suppresses
@@ -29,17 +29,22 @@ from sunnode.timing import NEVER, START_MS
 from sunnode.wire import control, down, up
 from sunnode.wire.control import true_time
 from sunnode.wire.envelope import NEGOTIATES, REPLAYED, RETRIES, Endpoint, Frame
-from sunnode.wire.route import GUESSED, NO_ROUTE
+from sunnode.wire.route import GUESSED, NO_ROUTE, QUICK, SAVING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from sunnode.store.tape import Tape
+
 _LEAST_TRIES = 2
 _MOST_TRIES = 7
+_SELDOM_TRIES = 12  # where the next chance is far off; the later ones are spread, to outlast a fade
+_SPREAD_MS = 60
 _INSISTING_MISSES = 4  # a parent that has been silent for longer gets only the least tries
 _TRIAL_VISITS = 2
 _MOST_EXCHANGES = 64
+_QUICK_PERIODS = 4  # for so long, word that a neighbour is quick is believed
 
 
 class Uplink:
@@ -83,6 +88,28 @@ class Uplink:
         # While the parent only guesses the time and we know it: its time less ours
         self.skew_ms: int | None = None
         self._told_time = False
+        self._told_resting = False
+
+    def keep(self, tape: "Tape") -> None:
+        """After the router."""
+        self.at, self.unanswered, self.blocked, self.skew_ms, self._slot_ms = tape.swap(
+            self.at, self.unanswered, self.blocked, self.skew_ms, self._slot_ms
+        )
+        self._trial_visits, self._synced_to, self._told_resting = tape.swap(
+            self._trial_visits, self._synced_to, self._told_resting
+        )
+        self.messages[:] = tape.one(self.messages)
+        self.visit.keep(tape)
+        router = self._router
+        on_trial, node = tape.swap(self.on_trial(), self.target and self.target.id)
+        if on_trial:
+            known = self.target or router.neighbours.get(node)
+            self.target = known or Neighbour(node, None, router.route, 0)
+            self.target.keep(tape)
+        else:
+            self.target = router.parent
+        if self.target:
+            self.target.echo = tape.one(self.target.echo)
 
     # What each link does in its own way
 
@@ -113,14 +140,39 @@ class Uplink:
             return
         visit.move(ON_PLANNED)
         earliest = now + after_ms
-        wait_ms = target.route.phase - self._time.offset_ms - earliest
+        period_ms, interval_ms = self._schedule.period_ms, self._interval_ms(now, target)
+        wait_ms = target.route.phase - period_ms - self._time.offset_ms - earliest
         if self.skew_ms and not self.on_trial():
             wait_ms -= self.skew_ms
-        window = earliest + wait_ms % self._schedule.period_ms
+        window = earliest + wait_ms % interval_ms
+        if not self.on_trial():
+            window -= self._time.lag_ms(window - now)
+            self._router.seldom = interval_ms > period_ms
         visit.first_send = self.at = window + self._slot_ms
         visit.listen_until = 0
         visit.scheduled = True
         self._prepare(now, window)
+
+    def _interval_ms(self, now: int, target: Neighbour) -> int:
+        schedule, flags = self._schedule, target.route.flags
+        quick = flags & QUICK and now - target.heard < _QUICK_PERIODS * schedule.period_ms
+        theirs = schedule.saving_ms if flags & SAVING else schedule.usual_ms
+        if quick or not target.id or self.always_listens(target):
+            theirs = schedule.period_ms
+        if self.on_trial():
+            return theirs
+        if self._told_resting or self._router.missed:
+            return max(theirs, schedule.interval_ms)
+        return max(theirs, min(schedule.interval_ms, schedule.usual_ms))
+
+    def replan(self, now: int) -> None:
+        """Call when the node's pace has changed."""
+        if self.visit.state == PLANNED and not self.on_trial():
+            self._told_resting = self._told_resting and self._is_resting()
+            self._plan(now, 2 * START_MS)
+
+    def _is_resting(self) -> bool:
+        return self._schedule.interval_ms > self._schedule.usual_ms
 
     def hurry(self, now: int, delay_ms: int) -> None:
         """An extra visit, to a parent that is known to be awake."""
@@ -157,7 +209,7 @@ class Uplink:
                 return
         if now < visit.first_send:
             self.at = visit.first_send
-        elif visit.tries < _LEAST_TRIES or (visit.tries < _MOST_TRIES and self._worth_insisting()):
+        elif visit.tries < _LEAST_TRIES or self._worth_insisting():
             self._send(now)
         elif now < visit.listen_until:
             visit.move(ON_SILENCE)
@@ -167,11 +219,14 @@ class Uplink:
 
     def _worth_insisting(self) -> bool:
         hopeful = self._router.missed < _INSISTING_MISSES or self.on_trial()
-        return hopeful and not self._ledger.exhausted()
+        most = _SELDOM_TRIES if self._router.seldom and not self._router.missed else _MOST_TRIES
+        return hopeful and self.visit.tries < most and not self._ledger.exhausted()
 
     def _head(self, target: Neighbour, flags: int, name: bytes) -> bytes:
         if self.successor:
             flags |= up.LEAVING
+        if self._is_resting():
+            flags |= up.RESTING
         nodes, outbox = 1 + self._children.descendants, self._outbox
         return up.head(target.echo, flags, nodes, outbox.head, outbox.sent, name)
 
@@ -224,6 +279,8 @@ class Uplink:
         visit.tries += 1
         visit.sends += 1
         self.at = now + self._schedule.trips.answer_ms + endpoint.random(20)
+        if self._router.seldom and visit.tries > _LEAST_TRIES:
+            self.at += _SPREAD_MS
 
     def acknowledge(self, target: Neighbour) -> None:
         """Shows the parent that its control messages came, if no other UP is about to."""
@@ -282,6 +339,7 @@ class Uplink:
                 return None
             target.route = got.route
             self._slot_ms = got.slot_ms
+            self._told_resting = self._is_resting()
             del self.messages[: self._messages_sent]
             self._sync(now, got, target.id)
             if self.on_trial():
@@ -317,7 +375,8 @@ class Uplink:
             self._synced_to = -1
             return
         self.skew_ms = None
-        if quick or abs(error_ms) > trip_ms // 2 + 2 or not time.drift_samples:
+        needed = not time.drift_samples or time.has_slept_long()
+        if quick or needed or abs(error_ms) > trip_ms // 2 + 2:
             time.sync(error_ms, self._synced_to == sender)
             self._synced_to = sender
             self.on_time_set(now, error_ms)
@@ -336,6 +395,8 @@ class Uplink:
         received = (received - outbox.head) & up.POSITION_MASK
         safe = (safe - outbox.head) & up.POSITION_MASK
         declined = 0 <= received - outbox.sent < self._bytes_sent
+        if self._router.seldom:  # it may only have had these before, and one more try is cheap
+            declined = declined and received == outbox.sent
         outbox.acknowledge(received, safe)
         return declined
 
@@ -382,6 +443,8 @@ class Uplink:
                 visit.tries = 0
         elif visit.scheduled or visit.answers:
             router.visited(visit.answers > 0)
+            if router.missed > 1 or (router.missed and router.seldom):  # our slot may be gone
+                self._slot_ms = min(self._slot_ms, JOIN_MS)
         if self.successor:
             visit.tries = 0
             self.attempt(now, self.successor, self.always_listens(self.successor))

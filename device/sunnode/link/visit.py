@@ -20,6 +20,11 @@ A visit is under way, and wants the radio, in every state but IDLE and PLANNED.
 
 from sunnode.timing import NEVER
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
+
 IDLE = 1  # there is nobody to visit
 PLANNED = 2  # the next visit has its time
 OPENING = 4  # the radio is starting, or the child's slot has not come yet
@@ -54,6 +59,12 @@ class Visit:
         self.listen_until = 0
         self.tries = 0  # UPs since the last answer
         self.sends = self.answers = 0
+
+    def keep(self, tape: "Tape") -> None:
+        self.state, self.scheduled, self.first_send, self.listen_until, self.tries = tape.swap(
+            self.state, self.scheduled, self.first_send, self.listen_until, self.tries
+        )
+        self.under_way = self.state >= OPENING
 
     def move(self, event: int) -> None:
         states, following = _MOVES[event]

@@ -3,8 +3,14 @@
 from sunnode.link.schedule import JOIN_MS, Schedule
 from sunnode.timing import NEVER, START_MS
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
+
 _RETRY_MS = 16  # what a child adds to its time-out: a random part, and the wait for its tick
 _LINGER_TRIES = 2  # by a child that missed its answer
+_SELDOM_MS = 700  # more, where the child's next chance is far off
 _PATIENT_TRIES = 5  # by a child that has not been heard in its slot
 
 
@@ -12,7 +18,7 @@ class Window:
     """A node's own window.
 
     It moves when the node's depth or clock changes. Children only learn of that at the old
-    time, so for three periods the window is held at both.
+    time, so for three intervals the window is held at both.
     """
 
     def __init__(self, schedule: Schedule) -> None:
@@ -22,15 +28,19 @@ class Window:
         self.opened = 0
         self._next = NEVER
         self._old: list = []  # [time, openings left]
-        self._planned_end = 0
+        self._planned_end = self._linger_tries = 0
 
-    def place(self, now: int, start: int, has_children: bool) -> None:
-        """`start` is any one time at which the window begins."""
-        period_ms = self._schedule.period_ms
-        start = now + 1 + (start - START_MS - now - 1) % period_ms
+    def keep(self, tape: "Tape") -> None:
+        self.at, self._next, self._old = tape.swap(self.at, self._next, self._old)
+        self.at = min(self.at, self._next_opening())
+
+    def place(self, now: int, start: int, has_children: bool, slack_ms: int = 0) -> None:
+        """`start` is any one time at which the window begins. Children allow for `slack_ms`."""
+        interval_ms = self._schedule.interval_ms
+        start = now + 1 + (start - START_MS - now - 1) % interval_ms
         if has_children and self._next != NEVER:
-            moved_ms = (start - self._next) % period_ms
-            if 15 < moved_ms < period_ms - 15:
+            moved_ms = (start - self._next) % interval_ms
+            if 15 + slack_ms < moved_ms < interval_ms - 15 - slack_ms:
                 self._old = self._old[-2:] + [[self._next, 3]]
         self._next = start
         if not self.open:
@@ -39,17 +49,19 @@ class Window:
     def _next_opening(self) -> int:
         return min(self._next, min(old[0] for old in self._old)) if self._old else self._next
 
-    def begin(self, now: int, slots_ms: int) -> None:
+    def begin(self, now: int, slots_ms: int, patient: bool = False) -> None:
         self.open = True
         self.opened = now
         trips = self._schedule.trips
         if slots_ms:
             slots_ms += _PATIENT_TRIES * (trips.answer_ms + _RETRY_MS)
+            slots_ms += _SELDOM_MS * patient
         self._planned_end = now + START_MS + JOIN_MS + trips.mean_ms + slots_ms
         self.at = self._planned_end
+        self._linger_tries = _LINGER_TRIES * (1 + 2 * patient)
 
     def heard(self, now: int, all_done: bool) -> None:
-        end = now + _LINGER_TRIES * (self._schedule.trips.answer_ms + _RETRY_MS)
+        end = now + self._linger_tries * (self._schedule.trips.answer_ms + _RETRY_MS)
         if not all_done:
             end = max(end, self._planned_end)
         self.at = min(end, max(self._planned_end, self.opened + self._schedule.band_ms))
@@ -57,13 +69,13 @@ class Window:
     def end(self, now: int) -> None:
         """Also passes over an opening that the node chose not to hold."""
         self.open = False
-        period_ms = self._schedule.period_ms
+        interval_ms = self._schedule.interval_ms
         if self._next <= now:
-            self._next += ((now - self._next) // period_ms + 1) * period_ms
+            self._next += ((now - self._next) // interval_ms + 1) * interval_ms
         if self._old:
             for old in self._old:
                 if old[0] <= now:
-                    old[0] += period_ms
+                    old[0] += interval_ms
                     old[1] -= 1
             self._old = [old for old in self._old if old[1]]
         self.at = self._next_opening()

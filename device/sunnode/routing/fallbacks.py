@@ -10,6 +10,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from sunnode.store.tape import Tape
+
 
 class PlannedRouter(Router):
     """One link is as good as another, so the plan always wins, among those that just answered."""
@@ -37,12 +39,17 @@ class Fallbacks:
         self._choose_parent = choose_parent
         self._name = config["name"].encode()
         self._parents = config["parents"]
-        self._period_ms = period_ms = config["wake_s"] * 1000
+        period_ms = config["wake_s"] * 1000
         # Boards that are switched on together get time to come up in order.
         self._loyal_until = now + (3 + len(self._parents) // 4) * period_ms
         self._turn = 0
-        self._choosing = False
+        self.choosing = False
         self.at = now
+
+    def keep(self, tape: "Tape") -> None:
+        self.at, self._loyal_until, self._turn, self.choosing = tape.swap(
+            self.at, self._loyal_until, self._turn, self.choosing
+        )
 
     def review(self, now: int) -> None:
         router = self._router
@@ -56,10 +63,10 @@ class Fallbacks:
     def step(self, now: int) -> None:
         router = self._router
         loyal = now < self._loyal_until
-        if self._choosing:  # all who are there have answered
-            self._choosing = False
+        if self.choosing:  # all who are there have answered
+            self.choosing = False
             self._choose_parent(now)
-            self.at = now + (self._answer_ms if loyal else self._period_ms)
+            self.at = now + (self._answer_ms if loyal else router.interval_ms)
         elif self._at_home() and not router.seeking:
             self.at = NEVER
         else:
@@ -72,5 +79,5 @@ class Fallbacks:
             for parent, name in better:
                 for _ in range(1 if loyal else 2):
                     self._endpoint.send(name, parent, probe.KIND, self._name)
-            self._choosing = True
+            self.choosing = True
             self.at = now + self._answer_ms

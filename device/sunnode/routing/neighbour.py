@@ -8,7 +8,12 @@ judged by its signal again. Each pardon that proves wrong doubles the wait for t
 neighbour that sounds strong may simply not hear us.
 """
 
-from sunnode.wire.route import HOP, Route
+from sunnode.wire.route import HOP, Route, read_route
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
 
 _SURE_DBM = -80
 _STRONG_DBM = -87
@@ -36,6 +41,13 @@ class Neighbour:
         self.heard = 0
         self.etx = etx
         self.echo = (0, 0)  # the session and counter of its latest frame
+
+    def keep(self, tape: "Tape") -> None:
+        self.address, self.heard, self.etx, self.pardon_at, self.pardons, self._tries = tape.swap(
+            self.address, self.heard, self.etx, self.pardon_at, self.pardons, self._tries
+        )
+        self._answers = tape.one(self._answers)
+        self.route = read_route(tape.one(self.route.packed()), 0)
 
     def tried(self, now: int, tries: int, answers: int) -> None:
         if not self._tries:  # the guess counts for four answers

@@ -9,23 +9,42 @@ one period for each node on it, and the first to see its own id lets go.
 """
 
 from sunnode.routing.neighbour import Neighbour, guess_etx
-from sunnode.wire.route import FULL, GUESSED, HOP, MOST_DEPTH, NO_ROUTE, SHORT, Route
+from sunnode.timing import NEVER
+from sunnode.wire.route import (
+    FULL,
+    GUESSED,
+    HOP,
+    MOST_DEPTH,
+    NO_ROUTE,
+    QUICK,
+    SAVING,
+    SHORT,
+    Route,
+    read_route,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    from sunnode.store.tape import Tape
 
 _HYSTERESIS = HOP * 3 // 4
 # An untried link is guessed to be worse than a clean one. With all of the hysteresis on top, it
 # could not even beat a detour over two.
 _SHORTCUT = _HYSTERESIS // 2
 _SHORT_PENALTY = 4 * HOP
+_SAVING_PENALTY = 16 * HOP
 _POOR_LINK = 3 * HOP
 _MOST_NEIGHBOURS = 10
 _MOST_MEASURED = 16
 _STALE_PERIODS = 300
 _FRESH_PERIODS = 15
 _MOST_MISSES = 4
+_SELDOM_MISSES = 2  # where visits are further apart than a period
+_SELDOM_SUSPECT = 5
+_KEPT_NEIGHBOURS = 3  # through a deep sleep, besides the parent
+_KEPT_MEASURED = 4
 _GRACE_PERIODS = 3  # a parent that lost its route gets this long to find another
 
 
@@ -34,7 +53,7 @@ class Router:
 
     def __init__(self, config: dict, phase: "Callable[[int, int], int]") -> None:
         self._id = config["id"]
-        self._period_ms = config["wake_s"] * 1000
+        self.interval_ms = config["wake_s"] * 1000  # by which news grows old
         self._phase = phase
         self.preferred = [parent[0] for parent in config["parents"]]
         self.neighbours: dict[int, Neighbour] = {}
@@ -45,7 +64,29 @@ class Router:
         self.seeking = True
         self.short = False
         self.full = False
+        self.saving = self.quick = False
+        self.seldom = False  # the last visit came more than a period after the one before
         self._stranded = 0  # visits in a row at which the parent had no route
+
+    def keep(self, tape: "Tape") -> None:
+        self.missed, self.seeking, self.short, self.full, self.saving, self.quick = tape.swap(
+            self.missed, self.seeking, self.short, self.full, self.saving, self.quick
+        )
+        self.seldom, self._stranded = tape.swap(self.seldom, self._stranded)
+        self.route = read_route(tape.one(self.route.packed()), 0)
+        parent = tape.one(self.parent and self.parent.id)
+        # There is room for only the best few. The others are heard again at the next search.
+        ranked = [(self._score(other), node) for node, other in self.neighbours.items()]
+        best = [node for _, node in sorted(ranked) if node != parent][:_KEPT_NEIGHBOURS]
+        for node in tape.one(best + [parent] * (parent is not None)):
+            self.neighbours.setdefault(node, Neighbour(node, None, self.route, 0)).keep(tape)
+        self.parent = self.neighbours.get(parent)
+        measured = dict(self._measured)
+        for node, other in self.neighbours.items():
+            if node not in best and other is not self.parent and other.pardon_at:
+                measured[node] = other.etx, other.pardon_at, other.pardons
+        worst = sorted(measured, key=lambda node: measured[node])[-_KEPT_MEASURED:]
+        self._measured = tape.one({node: measured[node] for node in worst})
 
     def heard(
         self, now: int, node: int, address: object, route: Route, rssi: "int | None"
@@ -68,7 +109,7 @@ class Router:
     def _evict(self, now: int) -> None:
         """Keeps what was measured, or a link that only sounds good is tried again and again."""
         measured = self._measured
-        since = now - _STALE_PERIODS * self._period_ms
+        since = now - _STALE_PERIODS * self.interval_ms
         others = [other for other in self.neighbours.values() if other is not self.parent]
         worst = max(others, key=lambda other: (other.heard < since, self._score(other)))
         del self.neighbours[worst.id]
@@ -86,6 +127,8 @@ class Router:
     def _score(self, neighbour: Neighbour) -> int:
         if neighbour.route.cost == NO_ROUTE:
             return 2 * NO_ROUTE
+        if neighbour.route.flags & SAVING:
+            return neighbour.route.cost + 3 * neighbour.etx + _SAVING_PENALTY
         if neighbour.id in self.preferred and self._keeps_preference(neighbour):
             return (self.preferred.index(neighbour.id) - MOST_DEPTH) * 2 * HOP
         # A link that often fails a whole visit also delays data and spoils negotiations.
@@ -105,9 +148,11 @@ class Router:
         best_score = NO_ROUTE
         if parent and not self.seeking:
             best_score = self._score(parent) - _HYSTERESIS
-        fresh_since = now - self._fresh_periods() * self._period_ms
+        fresh_since = now - self._fresh_periods() * self.interval_ms
         # Routes through a lost parent are suspect, until they would have heard of its death.
-        suspect = self.seeking and self.missed < _FRESH_PERIODS
+        suspect = self.seeking and self.missed < (
+            _SELDOM_SUSPECT if self.seldom else _FRESH_PERIODS
+        )
         broken = parent.id if parent and suspect else None
         for neighbour in self.neighbours.values():
             score = self._score(neighbour)
@@ -125,7 +170,7 @@ class Router:
 
     def failed(self, neighbour: Neighbour) -> None:
         """It is not tried again until it has been heard again."""
-        neighbour.heard = -1 << 29
+        neighbour.heard = -NEVER
 
     def adopt(self, parent: "Neighbour | None") -> None:
         if self.parent and self.seeking:
@@ -141,6 +186,12 @@ class Router:
         routed = self.parent is not None and self.parent.route.cost != NO_ROUTE
         self._stranded = 0 if routed else self._stranded + 1
         self.seeking = self.missed >= _MOST_MISSES or self._stranded >= _GRACE_PERIODS
+        if self.seldom and max(self.missed, self._stranded) >= _SELDOM_MISSES:
+            self.seeking = True
+
+    def slowed(self) -> bool:
+        """Whether an ancestor is saving energy."""
+        return self.parent is not None and not self.seeking and self.parent.route.flags & SAVING > 0
 
     def advertise(self, guessed: bool = False) -> None:
         """Brings `route` up to date. `guessed` says that our time is."""
@@ -153,6 +204,7 @@ class Router:
             if old.cost != NO_ROUTE and abs(cost - old.cost) < HOP // 4:
                 cost = old.cost
         flags = GUESSED * guessed | SHORT * self.short | FULL * self.full
+        flags |= SAVING if self.saving or self.slowed() else QUICK * self.quick
         path = above.path + (self._id,) if parent else (self._id,)
         if (
             cost != old.cost

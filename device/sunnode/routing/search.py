@@ -4,6 +4,9 @@ Relays hold their windows on the network's own channel, so they are found by lis
 The gateway is always awake, on whatever channel its access point chose, so it is found by
 probing. Listening for a whole period costs about 20 J; a node that knows the time listens only
 to the bands where a parent could be.
+
+On a slow schedule only one period in each interval has windows. A node that does not know which
+listens to one period after another, and takes its pauses as whole intervals.
 """
 
 from sunnode.energy.costs import RADIO_W
@@ -18,14 +21,18 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from sunnode.store.tape import Tape
+
 _SPELL_PERIODS = 15  # an orphan's allowance is for this long, and halves from the third on
 _LISTENING_J = 300  # for a whole spell without a pause
 _ADRIFT_SPELLS = 4  # after so many, its clock may well have drifted off the bands
 _CHANNELS = 13
+_BEFORE_BANDS_MS = 1500  # for the probes
 
 
 class Search:
-    """`bands` gives the next span of time in which the windows of some depths are held."""
+    """`bands` gives the next span of time in which the windows of some depths are held, by
+    nodes that hold them at a given interval."""
 
     def __init__(
         self,
@@ -34,7 +41,7 @@ class Search:
         router: Router,
         endpoint: Endpoint,
         ledger: Ledger,
-        bands: "Callable[[int, int, int], tuple[int, int]]",
+        bands: "Callable[[int, int, int, int], tuple[int, int]]",
         choose_parent: "Callable[[int], None]",
     ) -> None:
         self._router = router
@@ -55,6 +62,19 @@ class Search:
         self._pause_periods = 1
         self._looks = self._probe_ms = 0
         self._cost = NO_ROUTE  # of the route, at the last look
+        self.look_ms = self._period_ms  # the node's own interval
+        self._owed_ms = 0  # of pauses that were put off
+
+    def keep(self, tape: "Tape") -> None:
+        self.at, self.sweeps, self._lost, self._probes, self._listen_from = tape.swap(
+            self.at, self.sweeps, self._lost, self._probes, self._listen_from
+        )
+        self._listen_until, self._next, self._pause_periods, self._looks = tape.swap(
+            self._listen_until, self._next, self._pause_periods, self._looks
+        )
+        self._probe_ms, self._cost, self._owed_ms = tape.swap(
+            self._probe_ms, self._cost, self._owed_ms
+        )
 
     def review(self, now: int) -> None:
         """Call when the state of the route may have changed."""
@@ -100,6 +120,13 @@ class Search:
                 self._plan_look(now)
             else:
                 self._plan_rescue(now, self._lost, knows_time)
+            interval_ms = self.look_ms if self._lost is None else self._router.interval_ms
+            if knows_time and interval_ms > self._period_ms:  # when the node is up anyway
+                after = max(
+                    now + self._period_ms, self._listen_until, self._next - interval_ms // 2
+                )
+                deepest = len(self._router.route.path) + 3
+                self._next = self._bands(after, deepest, 1, interval_ms)[0] - _BEFORE_BANDS_MS
         start, end = self._listen_from, self._listen_until
         if self._probes:
             self.at = now + self._probe_ms + (0 if self.channel else START_MS)
@@ -124,15 +151,16 @@ class Search:
         self._cost = router.route.cost
         young = self._looks <= 8
         if not young:
-            self._pause_periods = min(2 * self._pause_periods, 120)
-        self._next = now + self._pause_periods * self._period_ms
+            growth = 2 if self.look_ms == self._period_ms else 8
+            self._pause_periods = min(growth * self._pause_periods, 120)
+        self._next = now + self._pause_periods * self.look_ms
         assert router.parent
         deepest, shallowest = depth, max(1, depth - 2)
         if router.preferred and router.parent.id != router.preferred[0]:
             deepest, shallowest = max(depth, self._planned_depth) + (not young), 1
         elif router.preferred and router.parent.etx < 40 and not router.parent.route.flags:
             return
-        start, end = self._bands(now, deepest, shallowest)
+        start, end = self._bands(now, deepest, shallowest, self.look_ms)
         cost_j = (end - start) / 1000 * RADIO_W
         if cost_j < self._ledger.supply.spare_j * (0.02 if young else 0.005):
             self._ledger.allow(cost_j, end)
@@ -142,7 +170,7 @@ class Search:
 
     def _plan_rescue(self, now: int, lost: int, knows_time: bool) -> None:
         router = self._router
-        period_ms = self._period_ms
+        period_ms, interval_ms = self._period_ms, router.interval_ms
         spare_j = self._ledger.supply.spare_j
         spell = (now - lost) // (_SPELL_PERIODS * period_ms)
         # A node whose parent still answers will hear when the route is back: it need not strain.
@@ -162,9 +190,14 @@ class Search:
         probing_ms = len(self._probes) * self._probe_ms + START_MS
         if everywhere:
             listen_ms = min(period_ms + 1000, int(spare_j / 4 / RADIO_W * 1000))
-            start, end = now, now + probing_ms + listen_ms
+            start = now
+            if knows_time and interval_ms > period_ms:  # ever further from where the bands were
+                tried = self.sweeps // turns
+                off_ms = (tried // 2 if tried % 2 else -tried // 2) * period_ms - period_ms // 2
+                start += (self._bands(now, 1, 1, interval_ms)[1] + off_ms - now) % interval_ms
+            end = start + probing_ms + listen_ms
         else:
-            start, end = self._bands(now + probing_ms, len(router.route.path) + 3, 1)
+            start, end = self._bands(now + probing_ms, len(router.route.path) + 3, 1, interval_ms)
         cost_j = (end - start + probing_ms) / 1000 * RADIO_W
         if cost_j > spare_j / 2:  # the gateway, at least, can be sought for almost nothing
             start = end = 0
@@ -173,4 +206,9 @@ class Search:
         self._ledger.allow(cost_j, end)
         spells = min(cost_j / max(allowance_j, 0.05), 16)
         pause_ms = max(period_ms // 2, int(spells * _SPELL_PERIODS * period_ms))
+        if not knows_time and interval_ms > period_ms and end:
+            intervals, self._owed_ms = divmod(
+                self._owed_ms + max(0, pause_ms - period_ms), interval_ms
+            )
+            pause_ms = intervals * interval_ms + end - now - 2000
         self._next = min(NEVER, now + pause_ms + self._endpoint.random(2000))

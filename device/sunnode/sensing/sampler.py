@@ -3,19 +3,21 @@
 from struct import pack
 
 from sunnode.energy.costs import STEP_MS
-from sunnode.store.outbox import OUTBOX_BYTES, Outbox
 from sunnode.timing import NEVER
 from sunnode.wire import items
-from sunnode.wire.items import event, readings
+from sunnode.wire.items import readings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from sunnode.store.tape import Tape
+
 _READING = 1_000_000_000  # one reading, in millionths of a reading per second times milliseconds
 _NAN = float("nan")
 _MOST_FLOAT = 3.4e38
 _BUSIEST = 0.6  # the share of a node's time that its sensor may have
+_BEFORE_VISIT_MS = 60
 _CATCH_UP_MS = 15_000  # readings that had to wait for the link are made up for, up to this
 
 
@@ -33,22 +35,20 @@ class Sampler:
         boot: int,
         sensor: "Callable[[], dict | int]",
         clock: "Callable[[], int]",
-        outbox: Outbox,
+        put: "Callable[[bytes], object]",
     ) -> None:
         self._node = config["id"]
-        self._boot = boot
+        self.boot = boot
         self._clock = clock
         self._tag = config.get("sensor_tag", 0)
         self._names = config["values"]
         self._format = readings.layout(len(self._names))
         self._sensor = sensor
-        self._outbox = outbox
+        self._put = put  # takes each item
         most = (items.MOST_BYTES - readings.HEAD_BYTES) // readings.size_of(len(self._names))
-        # An item is sent whole, so a dear one could be more than a relay can ever afford.
-        self._most = max(1, min(most, int(0.25 / (config["packet_j"] or 0.001))))
+        self._most = min(most, readings.most_in_item(config))
         self.at = 0
         self.seq = 0
-        self.dropped = 0
         self.error = ""  # the sensor's latest, for the node to collect
         # What a reading takes, in ms: the longest of its calls lately, awake, and from end to end
         self.blocks_ms = 0
@@ -62,7 +62,20 @@ class Sampler:
         self._batch: list[bytes] = []
         self._guessed = False
         self._first_ms = self._last_ms = 0
-        self._lost = 0  # the readings just before the batch that did not fit, not yet reported
+        self._aligned_rate = 0
+
+    def keep(self, tape: "Tape") -> None:
+        """Flush it first. A reading that is under way is given up."""
+        self.boot, self.seq, self.error, self.blocks_ms, self.awake_ms = tape.swap(
+            self.boot, self.seq, self.error, self.blocks_ms, self.awake_ms
+        )
+        self._span_ms, self._rate, self._owed, self._since, self._next = tape.swap(
+            self._span_ms, self._rate, self._owed, self._since, self._next
+        )
+        self._aligned_rate = tape.one(self._aligned_rate)
+        if tape.loading:
+            self._dated = None
+            self.at = self._next
 
     def most_rate(self) -> int:
         return rate_for(self._span_ms)
@@ -75,6 +88,23 @@ class Sampler:
         self._next = now - (-self._owed // rate) if rate else NEVER
         if self._dated is None:
             self.at = self._next
+
+    def align(self, now: int, visit_at: int, interval_ms: int) -> None:
+        """Shifts the series so that a reading comes just before that visit, and shares its boot.
+
+        The series stays even. So this is only for a rate that keeps step with the visits, and
+        after the first time it moves by no more than clocks drift.
+        """
+        rate = self._rate
+        gap_ms = _READING // rate if rate else 0
+        if gap_ms and (gap_ms + gap_ms // 100) % (interval_ms // 6) <= gap_ms // 50:
+            step_ms = min(gap_ms, interval_ms)
+            wanted = visit_at - int(self._span_ms) - _BEFORE_VISIT_MS
+            shift_ms = (wanted - self._next + step_ms // 2) % step_ms - step_ms // 2
+            if rate != self._aligned_rate or abs(shift_ms) < step_ms // 32:
+                self._aligned_rate = rate
+                self._owed += rate * (shift_ms + step_ms * (self._next + shift_ms < now))
+                self.set_rate(now, rate)
 
     def skip(self, now: int) -> bool:
         """Passes over the reading that is due, unless it is already under way."""
@@ -144,21 +174,16 @@ class Sampler:
         if len(self._batch) >= self._most:
             self.flush()
 
+    def is_holding(self) -> bool:
+        """Whether a reading is in no item yet."""
+        return bool(self._batch or self._dated)
+
+    def is_reading(self) -> bool:
+        return self._dated is not None
+
     def flush(self) -> None:
-        """To the outbox. A batch that does not fit is dropped, and reported before later ones."""
-        count = len(self._batch)
-        first = self.seq - count
-        if self._lost:
-            body = event.write(
-                event.LOSS, self._last_ms, "queue full", first - self._lost, self._lost
-            )
-            loss = items.write(event.KIND, self._node, self._boot, items.UNJOURNALLED, body)
-            if self._outbox.add(loss, OUTBOX_BYTES - items.MOST_BYTES):
-                self._lost = 0
-        if count:
+        if self._batch:
+            first = self.seq - len(self._batch)
             body = readings.write(self._first_ms, self._tag, self._guessed, self._batch)
             self._batch.clear()
-            item = items.write(readings.KIND, self._node, self._boot, first, body)
-            if self._lost or not self._outbox.add(item):
-                self._lost += count
-                self.dropped += count
+            self._put(items.write(readings.KIND, self._node, self.boot, first, body))

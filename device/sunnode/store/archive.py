@@ -1,9 +1,15 @@
 """Gets records and events to flash first, and from there into the outbox as room allows."""
 
+from sunnode.overlays import overlay
 from sunnode.store.journal import Journal
 from sunnode.store.outbox import OUTBOX_BYTES, Outbox
 from sunnode.store.state import SavedState
 from sunnode.wire import items
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
 
 _SHARE_BYTES = OUTBOX_BYTES // 4  # a backlog leaves the rest to fresh readings
 
@@ -20,6 +26,12 @@ class Archive:
         self._resend = (0, 0)
         self.failed = False
 
+    def keep(self, tape: "Tape") -> None:
+        self._queued_seq, self._marks, self._resend, self.failed = tape.swap(
+            self._queued_seq, self._marks, self._resend, self.failed
+        )
+        self._journal.keep(tape)
+
     def add(self, kind: int, body: bytes) -> None:
         journal = self._journal
         seq = journal.next_seq
@@ -28,7 +40,8 @@ class Archive:
         self._state.next_seq = journal.next_seq
         if not stored:
             self.failed = True
-        if seq == self._queued_seq and self._outbox.add(item, OUTBOX_BYTES * 15 // 16):
+        is_next = seq == self._queued_seq and not self._outbox.closed
+        if is_next and self._outbox.add(item, OUTBOX_BYTES * 15 // 16):
             self._queued(seq + 1)
         elif not stored:
             self._outbox.add(item)
@@ -43,6 +56,7 @@ class Archive:
             self._state.delivered_seq = marks.pop(0)[1]
         return self._queued_seq < self._journal.next_seq or self._resend[0] < self._resend[1]
 
+    @overlay("store")
     def feed(self) -> None:
         if self._queued_seq < self._journal.next_seq:
             self._queued(self._copy(self._queued_seq, self._journal.next_seq))

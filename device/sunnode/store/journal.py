@@ -1,25 +1,22 @@
 """The bounded journal of epoch records and events on flash.
 
 It is a row of files `journal-N`, N being the sequence number of the first entry. A file is a
-magic number with the format's version, and then entries: an item and its CRC-32. A file fits
-one flash block, so an append rewrites no more than that. The oldest file goes when there are
-too many. Reading skips whatever fails its CRC, so a torn or rotten entry costs only itself.
+magic number with the format's version, and then entries. It fits one flash block, so an append
+rewrites no more than that. The oldest file goes when there are too many.
 """
 
-from binascii import crc32
-from struct import pack
-
-from sunnode.wire.items import LEAST_BYTES, MOST_SEQ, head
+from sunnode.store.entries import CHECK_BYTES, checksum, entries_of, piece_of
+from sunnode.wire.items import MOST_SEQ, head
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from sunnode.ports import Flash
+    from sunnode.store.tape import Tape
 
 MAGIC = b"SRJ\x01"
 FILE_BYTES = 4096
-_PIECE_BYTES = 768  # read at a time: a board's heap may have no larger gap
 _PREFIX = "journal-"
 
 
@@ -29,91 +26,80 @@ def files_for(epoch_s: int) -> int:
 
 
 class Journal:
-    def __init__(self, flash: "Flash", most_files: int = 256) -> None:
+    """A node that wakes from deep sleep knows where its journal ends, and need not `scan`."""
+
+    def __init__(self, flash: "Flash", most_files: int = 256, scan: bool = True) -> None:
         self._flash = flash
         self._most_files = most_files
-        self._firsts = []
-        self._room = 0  # in the newest file
+        self._newest = self._room = 0  # a file, and the bytes that it can still take
         self.next_seq = 0
-        try:
-            names = flash.names()
-        except OSError:
-            names = []
-        for name in names:
-            digits = name[len(_PREFIX) :]
-            if name.startswith(_PREFIX) and 0 < len(digits) < 10 and not digits.strip("0123456789"):
-                self._firsts.append(int(digits))
-        self._firsts.sort()
-        if self._firsts:
-            newest = self.next_seq = self._firsts[-1]
+        for newest in self._firsts()[-1:] if scan else ():
+            self._newest = self.next_seq = newest
             whole = len(MAGIC)
             for entry in self._parse(newest):
                 self.next_seq = head(entry).seq + 1
-                whole += len(entry) + 4
+                whole += len(entry) + CHECK_BYTES
             if self.next_seq == newest:
                 self.next_seq += 1  # leave a file that cannot be read as it is
-            elif len(self._read(newest, whole - 1)) == 1:  # nothing torn, so it can be added to
+            elif len(piece_of(flash, _PREFIX + str(newest), whole - 1)) == 1:  # nothing is torn
                 self._room = FILE_BYTES - whole
 
-    def _read(self, first: int, offset: int) -> bytes:
+    def keep(self, tape: "Tape") -> None:
+        self._newest, self._room, self.next_seq = tape.swap(self._newest, self._room, self.next_seq)
+
+    def _firsts(self) -> "list[int]":
+        found = []
         try:
-            return self._flash.read(_PREFIX + str(first), offset, _PIECE_BYTES)
+            for name in self._flash.names():
+                digits = name[len(_PREFIX) :]
+                is_number = 0 < len(digits) < 10 and not digits.strip("0123456789")
+                if name.startswith(_PREFIX) and is_number:
+                    found.append(int(digits))
         except OSError:
-            return b""
+            pass
+        return sorted(found)
 
     def _parse(self, first: int) -> "Iterator[bytes]":
-        offset = len(MAGIC)
-        while offset < FILE_BYTES:
-            data = self._read(first, offset)
-            last = len(data) < _PIECE_BYTES
-            at = 0
-            # An entry that starts near the end of a piece is read with the next one.
-            while at < (len(data) if last else _PIECE_BYTES - 260):
-                end = at + data[at]
-                entry = data[at:end]
-                whole = len(entry) >= LEAST_BYTES and data[end : end + 4] == check_bytes(entry)
-                if whole and head(entry).seq < MOST_SEQ:
-                    yield entry
-                    at = end + 4
-                else:
-                    at += 1
-            offset = FILE_BYTES if last else offset + at
+        for entry, _ in entries_of(self._flash, _PREFIX + str(first), MAGIC, len(MAGIC)):
+            if head(entry).seq < MOST_SEQ:
+                yield entry
 
     def append(self, item: bytes, delivered_seq: int = 0) -> bool:
         """Stores an item numbered `next_seq`. A full flash gives up entries already delivered."""
         stored = self._write(item)
-        if not stored and len(self._firsts) > 1 and self._firsts[1] <= delivered_seq:
-            self._forget_oldest()
-            stored = self._write(item)
+        if not stored:
+            firsts = self._firsts()
+            if len(firsts) > 1 and firsts[1] <= delivered_seq:
+                self._forget(firsts[:1])
+                stored = self._write(item)
         self.next_seq += 1
-        while len(self._firsts) > self._most_files:
-            self._forget_oldest()
         return stored
 
     def _write(self, item: bytes) -> bool:
         entry = item + check_bytes(item)
         try:
             if len(entry) <= self._room:
-                self._flash.append(_PREFIX + str(self._firsts[-1]), entry)
+                self._flash.append(_PREFIX + str(self._newest), entry)
             else:
                 self._flash.replace(_PREFIX + str(self.next_seq), MAGIC + entry)
-                if self.next_seq not in self._firsts[-1:]:
-                    self._firsts.append(self.next_seq)
+                self._newest = self.next_seq
                 self._room = FILE_BYTES - len(MAGIC)
+                self._forget(self._firsts()[: -self._most_files])
         except OSError:
             self._room = 0  # part of the entry may be there
             return False
         self._room -= len(entry)
         return True
 
-    def _forget_oldest(self) -> None:
+    def _forget(self, firsts: "list[int]") -> None:
         try:
-            self._flash.remove(_PREFIX + str(self._firsts.pop(0)))
+            for first in firsts:
+                self._flash.remove(_PREFIX + str(first))
         except OSError:
-            pass  # it is found and removed again after the next boot
+            pass  # it is found again when the next file is begun
 
     def entries(self, from_seq: int = 0) -> "Iterator[bytes]":
-        firsts = self._firsts
+        firsts = self._firsts()
         for index, first in enumerate(firsts):
             if index + 1 == len(firsts) or firsts[index + 1] > from_seq:
                 for entry in self._parse(first):
@@ -122,5 +108,4 @@ class Journal:
 
 
 def check_bytes(item: bytes) -> bytes:
-    """It covers the magic number too, so another version's entries are never misread."""
-    return pack("<I", crc32(MAGIC + item))
+    return checksum(MAGIC, item)

@@ -7,6 +7,11 @@ loses power, its children still hold everything that it lost, and send it again.
 
 from sunnode.wire.items.readings import count_in
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
+
 OUTBOX_BYTES = 14336
 CHILDREN_BYTES = 12288  # the rest is kept for the node's own items
 
@@ -17,6 +22,11 @@ class Outbox:
         self.head = 0  # position of the oldest byte kept; all before it is safe
         self.size = 0
         self.sent = 0  # how many of the bytes kept the parent has
+        self.closed = False  # to the node's own items, which wait on flash instead
+
+    def keep(self, tape: "Tape") -> None:
+        """Not the items themselves."""
+        self.head, self.sent, self.closed = tape.swap(self.head, self.sent, self.closed)
 
     def add(self, items: bytes, most_bytes: int = OUTBOX_BYTES) -> bool:
         end = self.size + len(items)
@@ -54,6 +64,9 @@ class Outbox:
         while at < offset:
             at += self._bytes[at]
         return at == offset
+
+    def held(self) -> memoryview:
+        return self._bytes[: self.size]
 
     def item_at(self, offset: int) -> bytes:
         if offset >= self.size:

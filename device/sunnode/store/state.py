@@ -8,6 +8,7 @@ from sunnode.wire.items import MOST_SEQ
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sunnode.ports import Ports
+    from sunnode.store.tape import Tape
 
 _NAME = "state"
 _MAGIC = b"SRS\x01"
@@ -36,6 +37,11 @@ class SavedState:
             self.boot, self.time_s, self.hibernating = boot, time_s, hibernating
             self.delivered_seq, self.next_seq = delivered_seq, next_seq
             self.supply = body[_FIELDS_END:] or None
+
+    def keep(self, tape: "Tape") -> None:
+        self.boot, self.delivered_seq, self.next_seq, self.time_s = tape.swap(
+            self.boot, self.delivered_seq, self.next_seq, self.time_s
+        )
 
     def _any_boot(self) -> int:
         return unpack_from("<H", self._ports.entropy(2))[0]

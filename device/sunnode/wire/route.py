@@ -9,6 +9,8 @@ MOST_DEPTH = 32
 SHORT = 1  # the node is short of energy
 FULL = 2  # it has no room for another child
 GUESSED = 4  # its time is a guess
+QUICK = 8  # it holds its window in every wake period, although the network's stride is longer
+SAVING = 16  # it holds it only as seldom as a node that saves energy, or is about to
 
 _HEAD = "<HBBIB"  # cost, flags, the gateway's channel, the window's phase, length of the path
 _HEAD_BYTES = 9

@@ -6,4 +6,5 @@ _SHARED = "epoch_s wake_s lead_epochs min_rate rate_floor budget allocator sleep
 
 
 def settings_tag(config: dict) -> int:
-    return crc32(" ".join([str(config[key]) for key in _SHARED.split()]).encode()) & 0xFFFF
+    keys = _SHARED.split() + ["stride"] * ("stride" in config)
+    return crc32(" ".join([str(config[key]) for key in keys]).encode()) & 0xFFFF

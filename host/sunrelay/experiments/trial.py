@@ -96,9 +96,9 @@ class Trial:
         """Of each running node, as its firmware has it now."""
         names = {board.spec.id: name for name, board in self.world.boards.items()}
         return {
-            name: names[node.core.link.router.parent.id] if node.core.link.router.parent else None
+            name: names[node.mind.link.router.parent.id] if node.mind.link.router.parent else None
             for name, node in self.world.nodes.items()
-            if node.core
+            if node.mind
         }
 
     def path(self, name: str, parents: dict[str, str | None]) -> list[str]:
@@ -113,7 +113,7 @@ class Trial:
         parents = self.parents()
         sound = {self.world.gateway.name} if self.world.gateway.core else set()
         for name in parents:
-            router = self.world.nodes[name].core.link.router
+            router = self.world.nodes[name].mind.link.router
             if router.route.cost != NO_ROUTE and not router.missed:
                 sound.add(name)
         paths = {name: self.path(name, parents) for name in parents}

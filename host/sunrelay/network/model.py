@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from sunnode.link.schedule import saving_interval_ms
+from sunnode.timing import saving_interval_ms
 
 LINKS = ("mqtt", "espnow")
 BUDGETS = ("sen", "mub", "horizon")

@@ -5,10 +5,14 @@ from sunnode.allocation.one_pass import OnePass, fill
 from sunnode.allocation.two_costs.purse import Purse
 from sunnode.wire.control import offer
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from sunnode.store.tape import Tape
+
 
 class _Negotiation(Negotiation):
     purse: Purse
-    silent: int  # the weight of the children that offered nothing
+    silent: list = []  # the entries of the children that offered nothing
 
 
 def _offered(negotiation: Negotiation) -> "list[tuple[int, int]]":
@@ -19,10 +23,19 @@ class TwoCostOnePass(OnePass):
     def _new_negotiation(self, epoch: int) -> Negotiation:
         return _Negotiation(epoch)
 
+    def _keep_open(self, tape: "Tape", one: Negotiation) -> None:
+        assert isinstance(one, _Negotiation)
+        super()._keep_open(tape, one)
+        if one.sent is not None:
+            one.costs, one.silent = tape.swap(one.costs, one.silent)
+            one.purse = Purse(one, self._weight, self._floor, self._min_rate)
+
     def _join(self, negotiation: Negotiation, entries: "list[tuple[int, int]]") -> int:
         assert isinstance(negotiation, _Negotiation)
         purse = negotiation.purse = Purse(negotiation, self._weight, self._floor, self._min_rate)
-        negotiation.silent = sum(e[1] for e in entries) - sum(e[1] for e in _offered(negotiation))
+        negotiation.silent = entries[:]
+        for entry in _offered(negotiation):
+            negotiation.silent.remove(entry)
         costs = [(level, weight * UNIT) for level, weight in entries]
         costs += [(level, weight * purse.dear) for level, weight in self._bends]
         full = fill(costs, purse.room * UNIT)[0]
@@ -47,6 +60,6 @@ class TwoCostOnePass(OnePass):
     def _settle(self, negotiation: Negotiation, level: int, bottleneck: int) -> None:
         assert isinstance(negotiation, _Negotiation)
         super()._settle(negotiation, level, bottleneck)
-        entries = _offered(negotiation) + [(self._min_rate, negotiation.silent)]
+        entries = _offered(negotiation) + negotiation.silent
         load = sum(min(most, level) * weight for most, weight in entries)
         negotiation.purse.give_way(negotiation, load, self._id)

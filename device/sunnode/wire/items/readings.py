@@ -20,6 +20,7 @@ _COUNT_AT = HEAD_BYTES - 1
 MOST_GAP_MS = 0xFFFF
 GAP_BYTES = 2
 VALUE_BYTES = 4
+_MOST_ITEM_J = 0.25
 
 Run = namedtuple("Run", ("seconds", "millis", "readings"))
 
@@ -44,9 +45,16 @@ def sensor_tag(pairs: list) -> int:
 
 def write(first_ms: int, tag: int, guessed: bool, packed: "list[bytes]") -> bytes:
     mark = tag << 1 | guessed
-    first_ms -= mark
-    head = pack(_BODY + "H", first_ms // 1000, first_ms % 1000, len(packed), mark)
-    return head + b"".join(packed)[GAP_BYTES:]
+    return head(first_ms - mark, len(packed)) + pack("<H", mark) + b"".join(packed)[GAP_BYTES:]
+
+
+def head(time_ms: int, count: int) -> bytes:
+    return pack(_BODY, time_ms // 1000, time_ms % 1000, count)
+
+
+def most_in_item(config: dict) -> int:
+    """An item is sent whole, so a dear one could be more than a relay can ever afford."""
+    return max(1, int(_MOST_ITEM_J / (config["packet_j"] or 0.001)))
 
 
 def tag_of(item: bytes) -> int:

@@ -9,6 +9,7 @@ KIND = 2
 NOBODY = 0xFFFF
 
 _BODY = "<IIHHBHffIIfffHHIIII"
+_FLAGS_AT = items.HEAD_BYTES + 13
 _COUNTS = "<7H"  # the endpoint's
 _COUNTS_AT = items.HEAD_BYTES + 63
 _BYTES = _COUNTS_AT + 14
@@ -51,6 +52,10 @@ def write(record: Record, counts: "list[int]", settings: int, costs: tuple = (0,
 
 def costs_of(item: bytes) -> "tuple | None":
     return unpack_from(_COSTS, item, _COSTS_AT) if len(item) >= _COSTS_AT + 8 else None
+
+
+def flags_of(item: bytes) -> int:
+    return unpack_from("<H", item, _FLAGS_AT)[0] if len(item) >= _BYTES else 0
 
 
 def settings_of(item: bytes) -> "int | None":

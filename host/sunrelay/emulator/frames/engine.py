@@ -98,7 +98,7 @@ class World(Stage):
     def _drained(self) -> bool:
         last = self.run.first_epoch + self.run.epochs - 1
         return self.gateway.is_idle and all(
-            node.core.has_delivered(last) for node in self.nodes.values() if node.core
+            node.mind.has_delivered(last) for node in self.nodes.values() if node.mind
         )
 
     def _close_gateway(self) -> None:

@@ -12,8 +12,9 @@ from sunrelay.emulator.frames.board import Board
 from sunrelay.emulator.frames.stage import Stage
 from sunrelay.emulator.run import Truth
 from sunrelay.emulator.world import aes, physics
+from sunrelay.emulator.world.memory import Memory
 from sunrelay.emulator.world.parts.wiring import Wiring
-from sunrelay.emulator.world.physics import LIGHT_SLEEP_W, RADIO_W, STEP, WAKE_MS
+from sunrelay.emulator.world.physics import STEP, WAKE_MS
 from sunrelay.emulator.world.power import Plant
 from sunrelay.emulator.world.radio import NODE_BUFFER_BYTES
 from sunrelay.emulator.world.sensors import counts_pulses, emulated_sensor, pulses_j
@@ -46,9 +47,8 @@ def readings_in(frame: bytes, key: str) -> int:
 
 
 class NodeBoard(Board):
-    """A given idle_w stands for sleeping, listening and computing, and a given packet_j for all
-    that a reading costs, taking it included unless sensing_j is given.
-    The time passes all the same."""
+    """A given packet_j stands for all that a reading costs, taking it included unless sensing_j is
+    given. A given idle_w is as physics.py says. The time passes all the same."""
 
     firmware: Any = Node
     rehearsals = 1  # readings that its firmware throws away after each boot
@@ -64,8 +64,18 @@ class NodeBoard(Board):
         self.sensor: Any = self._fitted
         self._clock_error = self.rng.uniform(-physics.CLOCK_ERROR, physics.CLOCK_ERROR)
         self._swing_phase = self.rng.uniform(0, 2 * math.pi)
-        self._sleeps = run.network.link == "espnow" and run.network.sleep
-        self._physical = self._sleeps and spec.idle_w is None
+        network = run.network
+        self._sleeps = network.sleep  # when its firmware switches the radio off
+        self._physical = self._sleeps and physics.is_itemised(spec.idle_w, network.latency_s)
+        self._light_w, self._radio_w = physics.light_and_radio_w(
+            spec.idle_w, network.link, self._physical
+        )
+        self.memory = Memory(self.cpu.do, self.clock)
+        self.dormant: Any = None  # the core that went into deep sleep, for those who look on
+        self.wakes = 0
+        self._joins = 0  # of Wi-Fi, by which one that was given up is known
+        self._online = False
+        self._tells_joined: object = False
         self._pays_for_pulses = self._physical and counts_pulses(spec) and not self.wakes_by_pin
         self._cost_factor = 1 + spec.cost_error
         self._sensing_j_per_ms = 0.0
@@ -122,7 +132,8 @@ class NodeBoard(Board):
         if self._flat:
             return
         self._spent_j += physics.BOOT_J
-        self.rehearsing = self.rehearsals
+        if cause != "deep_sleep":
+            self.memory.data = b""
         if self._fitted:
             self._fitted.restart()
         plant = self.plant
@@ -130,25 +141,62 @@ class NodeBoard(Board):
         ports = Ports(
             self.flash, self.rng.randbytes, i2c, plant.adc, self._take_reading, self.clock
         )
-        ports.aes = aes.aes
+        ports.aes, ports.memory = aes.aes, self.memory
         self.core = self.firmware(self.config, ports, self.clock(), cause)
-        if not self.core.hibernate_ms:
+        if getattr(self.core, "resumed", False):  # released firmware never is
+            self.wakes += 1
+        elif not self.core.hibernate_ms:
+            self.rehearsing = self.rehearsals
             self.boots.append([self.core.state.boot, 0])
             self.core.slept_ms = 0
-            if self._on_wifi:
-                self._spent_j += physics.WIFI_JOIN_EXTRA_J
-                self.cpu.busy_ms += physics.WIFI_JOIN_MS
         self._asleep = False
-        self._draw(now, self._watts(self._on_wifi))
+        self._draw(now, self._watts(False))
         self._after(now)
 
     def stop(self, now: float) -> None:
         self._draw(now, 0.0)
+        self.dormant = None
         super().stop(now)
 
+    @property
+    def mind(self) -> Any:
+        """Its core, also through a deep sleep from which it will resume. Else None."""
+        return self.core or self.dormant
+
+    def hear(self, now: float, frame: bytes, address: str | None, rssi: int | None) -> None:
+        if self._online or not self._on_wifi:
+            super().hear(now, frame, address, rssi)
+
+    def jump(self, now: float, by_ms: float) -> None:
+        if self.dormant:
+            self.memory.booted_ms += int(max(by_ms, -self.dormant.hibernate_ms))
+        else:
+            super().jump(now, by_ms)
+
+    def _tune(self, now: float, channel: int) -> None:
+        if self._on_wifi and bool(channel) != bool(self.channel):
+            self._online = False
+            self._joins += 1
+            if channel:
+                self._join(now)
+        super()._tune(now, channel)
+
+    def _join(self, now: float) -> None:
+        """A broker that is down answers nothing, so it is the firmware that gives up."""
+        self._spent_j += physics.WIFI_JOIN_EXTRA_J
+        wait_ms = physics.WIFI_JOIN_MS + physics.BROKER_CONNECT_MS
+        if self.world.outages["ap"]:
+            wait_ms = physics.NO_ACCESS_POINT_MS
+        self.world.at(now + wait_ms, self._joined, self._joins)
+
+    def _joined(self, now: float, join: int) -> None:
+        if join == self._joins:
+            self._online = True  # the medium sees to outages
+            self._tells_joined = self.world.outages["ap"] or not self.world.outages["broker"]
+            self.nudge(now)
+
     def _watts(self, radio_on: object) -> float:
-        given_w = self.spec.idle_w
-        return given_w if given_w is not None else RADIO_W if radio_on else LIGHT_SLEEP_W
+        return self._radio_w if radio_on else self._light_w
 
     def _draw(self, now: float, watts: float) -> None:
         passed_ms = now - self._drawn_at
@@ -163,7 +211,7 @@ class NodeBoard(Board):
         if now > self._drawn_at:
             self._draw(now, self._draw_w)
         origin_ms = self.world.origin_ms
-        if self._pays_for_pulses and self.core:
+        if self._pays_for_pulses and self.core and not (self._on_wifi and self.channel):
             span_s = (origin_ms + self._settled_at) / 1000, (origin_ms + now) / 1000
             self._spent_j += pulses_j(self.world.run.seed, *span_s)
         self.plant.advance((origin_ms + now) / 1000, self._spent_j)
@@ -199,7 +247,11 @@ class NodeBoard(Board):
             frame, address, rssi = self._buffer.popleft()
             self.core.receive(ticks, frame, address, rssi)
             self._charge_receiving(frame)
+        elif self._tells_joined and getattr(self.core.link, "joining_until", 0):
+            self._tells_joined = False
+            self.core.joined(ticks, not self.world.outages["ap"])
         else:
+            self._tells_joined = False
             self.core.step(ticks)
         self._after(now)
 
@@ -211,12 +263,16 @@ class NodeBoard(Board):
         if self._sensing_ms or not was_on:
             self._charge_work(was_on)
         if core.hibernate_ms:
-            self.start(free, "deep_sleep", core.hibernate_ms / (1 + self._clock_error))
+            self.memory.booted_ms += self.clock() + core.hibernate_ms
+            self.start(free, "deep_sleep", self._true_ms(free, core.hibernate_ms))
             self._draw(free, physics.deep_sleep_w(self.spec.idle_w))
+            self.dormant = core if self.memory.data else None
             return
         if channel and channel != was_on:
             self._draw(free, self._watts(True))
             self._tune(free, channel)
+        if self._on_wifi and not self._online:
+            core.outgoing.clear()
         sent = self._send(now) if core.outgoing else 0.0
         free = now + cpu.busy_ms
         if channel:
@@ -260,6 +316,9 @@ class NodeBoard(Board):
             self._spent_j += awake_ms * AWAKE_J_PER_MS
         due = self._wake_time()
         self._set_alarm(due if due > self._busy_until else self._busy_until)
+
+    def _true_ms(self, now: float, sleep_ms: float) -> float:
+        return sleep_ms / self._sleep_rate(now + sleep_ms / 2)
 
     def _sleep_rate(self, now: float) -> float:
         swing = physics.DAILY_SWING * math.sin(now * _RADIANS_PER_MS + self._swing_phase)

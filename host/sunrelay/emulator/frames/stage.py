@@ -11,6 +11,7 @@ from sunrelay.emulator.world.faults import Fault
 
 AP_CHANNEL = 6
 _MOST_DRAIN_PERIODS = 240
+_MOST_DRAIN_VISITS = 40
 
 
 class Stage:
@@ -29,7 +30,9 @@ class Stage:
         self.epoch_ms = run.network.epoch_s * 1000
         self.start_ms = warm_up_s * 1000
         self.end_ms = self.start_ms + run.epochs * self.epoch_ms
-        self.last_ms = self.end_ms + _MOST_DRAIN_PERIODS * self.period_ms
+        self.last_ms = self.end_ms + max(
+            _MOST_DRAIN_PERIODS * self.period_ms, _MOST_DRAIN_VISITS * run.network.interval_s * 1000
+        )
         self.origin_ms = run.first_epoch * self.epoch_ms - self.start_ms  # Unix time at 0
         self.now = 0.0
         self.outages: Counter[str] = Counter(ap=0, broker=0, ntp=0)

@@ -23,6 +23,7 @@ from sunrelay.errors import InputError
 WIFI = ("emulated", "emulated")  # the name and the password
 BROADCAST = b"\xff" * 6
 
+_LOADERS_DIGITS = 2  # of the RTC's memory in hex; with more there, the firmware resumes
 _HUNG_S = 60
 _TICKS_PERIOD = 2**30
 
@@ -56,6 +57,7 @@ class Remote(Board):
         "import sys, time; sys.modules['utime'] = time; execfile('main.py')",
     )
     _rtc_memory = ""
+    _calendar_ms = 0  # when its ticks began
     _scanning = False
     _waiting = ""  # how: awake, light or poll
     _told_ticks = 0
@@ -69,7 +71,7 @@ class Remote(Board):
         early_ms = self.world.start_ms + self.world.epoch_ms
         self._first_tick = _TICKS_PERIOD - self.rng.randrange(early_ms)
         if cause == "power_on":
-            self._rtc_memory = ""
+            self._rtc_memory, self._calendar_ms = "", 0
         with (self.folder / "console.txt").open("wb") as console:
             streams = {"stdin": subprocess.DEVNULL, "stdout": console, "stderr": console}
             self.core = BoardProcess(self.folder, self.world.library, self.words, **streams)
@@ -122,7 +124,7 @@ class Remote(Board):
             if request.name in ("wait", "start_radio"):
                 return self._wait(now, *request.args)
             if request.name == "restart":
-                return self._restart(now + self.cpu.busy_ms, *request.args)
+                return self._restart(now + self.cpu.busy_ms, *self._note_calendar(*request.args))
             try:
                 result = self._do(now, request.name, request.args)
             except OSError as error:
@@ -175,6 +177,11 @@ class Remote(Board):
     def _begin_wait(self, now: float, how: str) -> None:
         pass
 
+    def _note_calendar(self, cause: str, sleep_ms: int, rtc_memory: str, offset_ms: int) -> tuple:
+        """The calendar runs on through any restart but a power cut."""
+        self._calendar_ms = offset_ms + self._first_tick + self.clock() + sleep_ms
+        return cause, sleep_ms, rtc_memory
+
     def _restart(self, now: float, cause: str, sleep_ms: float, rtc_memory: str) -> None:
         if (crash := self.folder / "crash.txt").exists():  # a board would go on, and hide it
             raise self._failure(f"crashed ({crash.read_text(errors='replace')})")
@@ -188,11 +195,14 @@ class Remote(Board):
             charge_write(self.cpu.do, args[0])
         if name == "flash_read":
             self.cpu.do(physics.FLASH_READ)
+        if name == "keep":
+            self.cpu.do(physics.KEEPING)
         if name == "random":
             return self.rng.randbytes(args[0]).hex()
         if name == "boot":
             facts = {"cause": RESET_CAUSES[self._cause], "rtc": self._rtc_memory}
             facts["chip"] = self.spec.chip
+            facts["calendar_offset_ms"] = self._calendar_ms - self._first_tick
             return facts | {"mac": mac_of(self.spec.id).hex(), "wifi": WIFI, "wifi_rssi": -60}
         return None
 
@@ -229,10 +239,17 @@ class RemoteNode(Remote, NodeBoard):
                 climate = Climate(self.name, run.seed, run.weather.utc_offset_s)
                 self._chips = pins.Chips(self.spec, self.plant, climate)
             self._spent_j += physics.BOOT_J
-            self.rehearsing, self._sensing = self.rehearsals, False
+            self._sensing = False
             self._draw(now, self._watts(False))
-            self.boots.append([len(self.boots), 0])
+            if cause == "deep_sleep" and len(self._rtc_memory) > _LOADERS_DIGITS:
+                self.wakes += 1
+            else:
+                self.rehearsing = self.rehearsals
+                self.boots.append([len(self.boots), 0])
             super()._run_firmware(now, cause)
+
+    def _join(self, now: float) -> None:
+        """The process joins by itself."""
 
     def _retune(self, now: float, channel: int) -> None:
         if not self.channel:
@@ -272,7 +289,10 @@ class RemoteNode(Remote, NodeBoard):
             super().wake(now, alarm)
 
     def _restart(self, now: float, cause: str, sleep_ms: float, rtc_memory: str) -> None:
-        super()._restart(now, cause, sleep_ms / (1 + self._clock_error), rtc_memory)
+        self._charge_awake(0.0)
+        self._charged_ms = 0.0
+        super()._restart(now, cause, self._true_ms(now, sleep_ms), rtc_memory)
+        self.dormant = len(rtc_memory) > _LOADERS_DIGITS or None
         self._draw(now, physics.deep_sleep_w(self.spec.idle_w))
 
     def _do(self, now: float, name: str, args: list[Any]) -> Any:

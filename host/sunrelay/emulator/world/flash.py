@@ -6,10 +6,14 @@ from random import Random
 
 from sunrelay.emulator.world.physics import EPOCH, FLASH_READ, FLASH_WRITE, Work
 
+_BLOCK_BYTES = 4096
+_NAMES_IN_A_READ = 16
 
-def charge_write(charge: Callable[[Work], None], name: str) -> None:
+
+def charge_write(charge: Callable[[Work], None], name: str, size: int = 0) -> None:
     """The journal is written as an epoch closes, so that work is charged here too."""
-    charge(FLASH_WRITE)
+    for _ in range(1 + size // _BLOCK_BYTES):
+        charge(FLASH_WRITE)
     if "journal" in name:
         charge(EPOCH)
 
@@ -23,6 +27,8 @@ class Flash:
         self._last_write = ("", b"")
 
     def names(self) -> list[str]:
+        for _ in range(len(self.files) // _NAMES_IN_A_READ):
+            self._charge(FLASH_READ)
         return list(self.files)
 
     def read(self, name: str, offset: int = 0, size: int = -1) -> bytes:
@@ -35,12 +41,12 @@ class Flash:
         self._write(name, self.files.get(name, b""), data)
         self._last_write = (name, data)
 
-    def replace(self, name: str, data: bytes) -> None:
-        self._write(name, b"", data)
+    def replace(self, name: str, data: bytes | bytearray | memoryview) -> None:
+        self._write(name, b"", bytes(data))
 
     def _write(self, name: str, kept: bytes, data: bytes) -> None:
         self.on_write(name, bytes(data))
-        charge_write(self._charge, name)
+        charge_write(self._charge, name, len(data))
         if self.full:
             raise OSError(errno.ENOSPC, name)
         self.files[name] = kept + bytes(data)

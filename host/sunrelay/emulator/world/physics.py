@@ -24,6 +24,8 @@ BROKER_TRIP_MS = 5.0
 BOOT_MS = 635.0  # up to main.py
 BOOT_J = 0.139
 WIFI_JOIN_MS = 1600.0
+BROKER_CONNECT_MS = 150.0  # TCP, the login and a subscription
+NO_ACCESS_POINT_MS = 4000.0  # until a scan is given up
 WIFI_JOIN_J = 0.673
 WIFI_JOIN_EXTRA_J = WIFI_JOIN_J - RADIO_W * WIFI_JOIN_MS / 1000  # over the radio's steady draw
 
@@ -38,6 +40,22 @@ def airtime_ms(frame_bytes: int) -> float:
 
 def sending_j(frame_bytes: int) -> float:
     return TRANSMIT_W * airtime_ms(frame_bytes) / 1000
+
+
+def is_itemised(given_idle_w: float | None, latency_s: int | None) -> bool:
+    """Without latency_s, a given idle_w stands for sleeping, listening and computing."""
+    return given_idle_w is None or bool(latency_s)
+
+
+def light_and_radio_w(given_idle_w: float | None, link: str, itemised: bool) -> tuple[float, float]:
+    """With latency_s, a given idle_w is the draw in light sleep on espnow, and online on mqtt."""
+    if given_idle_w is None:
+        return LIGHT_SLEEP_W, RADIO_W
+    if not itemised:
+        return given_idle_w, given_idle_w
+    if link == "mqtt":
+        return min(given_idle_w, LIGHT_SLEEP_W), given_idle_w
+    return given_idle_w, given_idle_w + RADIO_W - LIGHT_SLEEP_W
 
 
 def deep_sleep_w(given_idle_w: float | None) -> float:
@@ -59,6 +77,7 @@ METERS = Work(1.0, 650)
 RECEIVING = {1: Work(1.2, 800), 2: Work(2.2, 1100), 3: Work(2.3, 1450), 4: Work(2.8, 1550)}
 SENDING = {1: Work(0.7, 600), 2: Work(0.8, 750), 3: Work(1.6, 1100), 4: Work(0.9, 800)}
 EPOCH = Work(8.5, 5600)  # closing one, with its share of the hourly plan
+KEEPING = Work(90.0, 9000)  # a node's state, into the RTC's memory or out of it
 LOADING = Work(460.0)  # importing and building the firmware
 _JSON = Work(2.0, 1200)
 _JSON_BYTE_MS, _JSON_BYTE_GARBAGE = 0.008, 3.7

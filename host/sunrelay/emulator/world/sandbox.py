@@ -23,7 +23,7 @@ class LocalWorld:
 
     def __init__(self, answer: Callable[[str, list[Any], float], Any], chip: str) -> None:
         self._answer = answer
-        self.now_ms = self._busy_calls = self.radio = 0
+        self.now_ms = self._busy_calls = self.radio = self.calendar_offset_ms = 0
         self.asleep = False
         self.listeners: list[Callable[[], None]] = []
         self.facts = {"cause": 1, "rtc": "", "mac": "020000000000", "chip": chip}

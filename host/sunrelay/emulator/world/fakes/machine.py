@@ -101,6 +101,8 @@ class RTC:
             return world.rtc_memory
         if len(data) > _RTC_MEMORY_BYTES:
             raise ValueError("buffer too long")
+        if len(data) > 1 or len(world.rtc_memory) > 1:  # the firmware's state, going in or out
+            world.call("keep")
         world.rtc_memory = bytes(data)
         return None
 
@@ -110,7 +112,7 @@ class RTC:
             return now[0], now[1], now[2], now[6], now[3], now[4], now[5], 0
         year, month, day, _, hour, minute, second, _ = when
         seconds = time.mktime((year, month, day, hour, minute, second, 0, 0, 0))
-        time.calendar_offset_ms = seconds * 1000 - world.now_ms  # type: ignore[attr-defined]
+        world.calendar_offset_ms = seconds * 1000 - world.now_ms
         return None
 
 

@@ -6,8 +6,6 @@ import world
 _PERIOD = 1 << 30
 _YEAR_2000_S = 946_684_800
 
-calendar_offset_ms = 0  # machine.RTC sets it
-
 
 def _now_ms() -> int:
     world.busy()
@@ -47,11 +45,11 @@ def sleep(duration_s: float) -> None:
 
 
 def time() -> int:
-    return (world.now_ms + calendar_offset_ms) // 1000
+    return (world.now_ms + world.calendar_offset_ms) // 1000
 
 
 def time_ns() -> int:
-    return (_now_ms() + calendar_offset_ms) * 1_000_000
+    return (_now_ms() + world.calendar_offset_ms) * 1_000_000
 
 
 def gmtime(seconds: "int | None" = None) -> tuple:

@@ -23,6 +23,7 @@ asleep = False
 access_point = 0  # its channel; 0 when it is down
 watchdog_ms: "int | None" = None  # when it bites
 rtc_memory = b""
+calendar_offset_ms = 0  # machine.RTC sets it
 frames: list = []  # (sender, frame, rssi), as they came off the air
 listeners: list = []  # called whenever time has passed
 
@@ -71,7 +72,7 @@ def busy() -> None:
 
 def restart(cause: str, sleep_ms: int = 0) -> None:
     """Never returns: the host ends this process and starts another."""
-    call("restart", cause, sleep_ms, rtc_memory.hex())
+    call("restart", cause, sleep_ms, rtc_memory.hex(), calendar_offset_ms)
 
 
 def forbid(what: str) -> None:
@@ -80,3 +81,4 @@ def forbid(what: str) -> None:
 
 facts = call("boot")
 rtc_memory = bytes.fromhex(facts["rtc"])
+calendar_offset_ms = facts.get("calendar_offset_ms", 0)

@@ -1,0 +1,50 @@
+"""Files of entries, each an item and a CRC-32. The checksum covers the format's magic number too,
+so another version's entries are never misread. Whatever fails it is skipped, so a torn or rotten
+entry costs only itself."""
+
+from binascii import crc32
+from struct import pack
+
+from sunnode.wire.items import LEAST_BYTES
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from sunnode.ports import Flash
+
+CHECK_BYTES = 4
+PIECE_BYTES = 768  # read or written at a time: a board's heap may have no larger gap
+_LONGEST_BYTES = 260
+
+
+def checksum(magic: bytes, item: bytes) -> bytes:
+    return pack("<I", crc32(item, crc32(magic)))
+
+
+def piece_of(flash: "Flash", name: str, offset: int) -> bytes:
+    try:
+        return flash.read(name, offset, PIECE_BYTES)
+    except OSError:
+        return b""
+
+
+def entries_of(
+    flash: "Flash", name: str, magic: bytes, offset: int
+) -> "Iterator[tuple[bytes, int]]":
+    """Each item from that offset on, and where its entry ends."""
+    last = False
+    while not last:
+        data = piece_of(flash, name, offset)
+        last = len(data) < PIECE_BYTES
+        at = 0
+        # An entry that starts near the end of a piece is read with the next one.
+        while at < (len(data) if last else PIECE_BYTES - _LONGEST_BYTES):
+            end = at + data[at]
+            item = data[at:end]
+            if len(item) >= LEAST_BYTES and data[end : end + CHECK_BYTES] == checksum(magic, item):
+                at = end + CHECK_BYTES
+                yield item, offset + at
+            else:
+                at += 1
+        offset += at
