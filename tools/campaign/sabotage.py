@@ -20,6 +20,7 @@ from sunnode.routing.neighbour import Neighbour
 from sunnode.routing.router import Router
 from sunnode.sensing.sampler import Sampler
 from sunnode.store.archive import Archive
+from sunnode.store.backlog import Backlog
 from sunnode.wire.items import event, readings, record
 from sunnode.wire.route import GUESSED, HOP, Route
 from sunrelay.log.dates import Dates
@@ -69,9 +70,9 @@ def _flush_again(real: Real, sampler: Sampler) -> None:
     real(sampler)
 
 
-def _keep_quiet(real: Real, sampler: Sampler) -> None:
-    real(sampler)
-    sampler._lost = 0
+def _keep_quiet(real: Real, backlog: Backlog, time_ms: int) -> None:
+    real(backlog, time_ms)
+    backlog._lost = ()
 
 
 def _stay_an_orphan(real: Real, router: Router, answered: bool) -> None:
@@ -207,7 +208,9 @@ BREAKS = {
         [(Archive, "_copy", lambda real, self, first, end: end)],
     ),
     "accounted": Break(
-        "accounted", "dropped readings are not reported", [(Sampler, "flush", _keep_quiet)]
+        "accounted",
+        "dropped readings are not reported",
+        [(Backlog, "_do_without_flash", _keep_quiet)],
     ),
     "custody": Break(
         "custody",

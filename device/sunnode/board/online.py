@@ -6,8 +6,6 @@ to wait it calls `_wait`, which runs the core meanwhile.
 
 import select
 
-import machine
-
 from sunnode.board import wifi
 from sunnode.board.backoff import Backoff
 from sunnode.board.broker import Broker
@@ -16,13 +14,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    import machine
     import network
 
     from sunnode.board.clock import Clock
     from sunnode.board.ntp import TimeServer
 
 _LONGEST_WAIT_MS = 5000  # how soon a lost or moved access point is noticed
-_LONGEST_SLEEP_MS = 60_000  # half the watchdog's patience
 _STABLE_MS = 60_000
 
 
@@ -32,7 +30,6 @@ class _CoreError(Exception):
 
 class Online:
     _will: "tuple[str, bytes] | None" = None
-    _joining = False
     _time_server: "TimeServer | None" = None
 
     def __init__(
@@ -42,9 +39,7 @@ class Online:
         station: "network.WLAN",
         clock: "Clock",
         watchdog: "machine.WDT",
-        lightsleep: "Any" = machine.lightsleep,
     ) -> None:
-        self._lightsleep = lightsleep
         self._core = core
         self._station = station
         self._clock = clock
@@ -66,46 +61,22 @@ class Online:
         """Returns when a node must hibernate, and for how long."""
         core = self._core
         if not core.hibernate_ms:
-            if core.channel:
-                self._start()
+            self._start()
             try:
                 while not core.hibernate_ms:
-                    if not core.channel:
-                        self._doze()
-                        continue
-                    self._stay_online()
-                    self._wait(self._exchange(), self._broker.stream.line)
+                    self._turn()
             except _CoreError as error:
                 raise error.args[0]
             self._send_frames()
             self._broker.disconnect()
         return core.hibernate_ms
 
+    def _turn(self) -> None:
+        self._stay_online()
+        self._wait(self._exchange(), self._broker.stream.line)
+
     def _start(self) -> None:
         self._station.active(True)
-
-    def _doze(self) -> None:
-        """Sleeps with Wi-Fi off until the core wants it again, and then joins for a visit."""
-        core, clock = self._core, self._clock
-        self._broker.disconnect()
-        self._station.active(False)
-        while not (core.channel or core.hibernate_ms):
-            self._watchdog.feed()
-            began_ms = clock.now_ms()
-            wait_ms = min(core.wake_ms - began_ms, _LONGEST_SLEEP_MS)
-            if wait_ms > 0:
-                self._lightsleep(wait_ms)
-                core.slept_ms += clock.now_ms() - began_ms
-            self._run_core()
-        if core.channel:
-            self._start()
-            self._wifi_retry.due_ms = self._broker_retry.due_ms = 0
-            self._connected_ms = None
-            self._joining = True
-            self._stay_online()
-            self._joining = False
-            if core.channel and core.link.joining_until:
-                core.joined(clock.now_ms(), bool(self._broker.stream.line))
 
     def _is_quiet(self) -> bool:
         return True  # the broker keeps what comes meanwhile
@@ -125,8 +96,6 @@ class Online:
             self._run_core()
         except Exception as error:
             raise _CoreError(error)
-        if self._joining and not core.channel:
-            raise OSError("the visit is given up")
 
     def _run_core(self) -> None:
         now_ms = self._clock.now_ms()

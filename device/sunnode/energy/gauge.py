@@ -42,6 +42,13 @@ class Gauge:
         self._covariance = [[_PRIOR[i] if i == j else 0.0 for j in range(4)] for i in range(4)]
         self._restart()
 
+    def _restart(self) -> None:
+        # Small steps are summed apart from the total, which a 32-bit float would round them off.
+        self._anchor_j = self.stored_j
+        self._in_j = self._idle_j = self._traffic_j = self._net_j = 0.0
+        self._seconds = self._blind_s = self._volts = self._net_sum_j = 0.0
+        self._readings = 0
+
     def keep(self, tape: "Tape") -> None:
         self.stored_j, self.idle_scale, self.packet_scale, self.gain, self._anchor_j = tape.swap(
             self.stored_j, self.idle_scale, self.packet_scale, self.gain, self._anchor_j
@@ -56,13 +63,6 @@ class Gauge:
         for i in range(4):
             for j in range(i + 1):
                 rows[i][j] = rows[j][i] = tape.one(rows[i][j])
-
-    def _restart(self) -> None:
-        # Small steps are summed apart from the total, which a 32-bit float would round them off.
-        self._anchor_j = self.stored_j
-        self._in_j = self._idle_j = self._traffic_j = self._net_j = 0.0
-        self._seconds = self._blind_s = self._volts = self._net_sum_j = 0.0
-        self._readings = 0
 
     def count(
         self,

@@ -1,6 +1,5 @@
 """How seldom a network's nodes may visit their parents, and still meet its `latency_s`."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -55,8 +54,10 @@ def crowded_relay(network: Network) -> str | None:
     for name, nodes in zip(parents, shape.subtree_sizes(), strict=True):
         if network.link == "espnow":
             most = schedule.forward_limit(depths[name], nodes, schedule.band_ms // 2)
+        elif nodes > 1:  # an mqtt relay stays online
+            continue
         else:
-            most = schedule.forward_limit(0, 1, schedule.period_ms // 2) if nodes == 1 else math.inf
+            most = schedule.forward_limit(0, 1, schedule.period_ms // 2)
         if most < millionths(min(flows[name], network.nodes[name].forward_limit)):
             return name
     return None

@@ -25,7 +25,7 @@ def whole_searches_of_an_orphan(hours):
     config = config_for(9, link="espnow", parents=[])
     router, endpoint = Router(config, Schedule(config).phase), Endpoint(config, b"abcd")
 
-    def bands(now, deepest, shallowest):
+    def bands(now, deepest, shallowest, interval_ms):
         return now, now + 9000
 
     search = Search(config, 0, router, endpoint, SmallBattery(), bands, lambda now: None)

@@ -2,7 +2,7 @@ import json
 
 from sunnode.gateway.publish import Messages
 from sunnode.sensing.sampler import Sampler
-from sunnode.store.outbox import OUTBOX_BYTES, Outbox
+from sunnode.store.outbox import Outbox
 from sunnode.wire import items
 from sunnode.wire.items import event
 from support.mesh import START_MS, config_for
@@ -26,7 +26,7 @@ def published(outbox):
 
 
 def test_a_rate_below_one_reading_an_epoch_is_still_met():
-    sampler = Sampler(config_for(1), 5, lambda: {"battery_v": 1}, lambda: 0, Outbox())
+    sampler = Sampler(config_for(1), 5, lambda: {"battery_v": 1}, lambda: 0, Outbox().add)
     for epoch in range(100):
         sampler.set_rate(epoch * 900_000, 333)
         sample(sampler, (epoch + 1) * 900_000)
@@ -35,7 +35,7 @@ def test_a_rate_below_one_reading_an_epoch_is_still_met():
 
 def test_times_and_values_come_out_as_they_went_in():
     outbox = Outbox()
-    sampler = Sampler(config_for(1), 5, lambda: {"battery_v": -21.5}, lambda: 0, outbox)
+    sampler = Sampler(config_for(1), 5, lambda: {"battery_v": -21.5}, lambda: 0, outbox.add)
     sampler.set_rate(0, 2_000_000)
     sample(sampler, 60_000)
     messages = published(outbox)
@@ -48,24 +48,11 @@ def test_times_and_values_come_out_as_they_went_in():
 def test_a_sensor_that_raises_or_talks_nonsense_gives_nulls():
     answers = [None, {}, {"battery_v": "warm"}, {"battery_v": 1e300}, {"battery_v": None}, {}]
     outbox = Outbox()
-    sampler = Sampler(config_for(1), 5, lambda: answers.pop(), lambda: 0, outbox)
+    sampler = Sampler(config_for(1), 5, lambda: answers.pop(), lambda: 0, outbox.add)
     sampler.set_rate(0, 1_000_000)
     sample(sampler, 6000)
     assert [row["values"]["battery_v"] for row in published(outbox)[0]["readings"]] == [None] * 6
     assert sampler.error.startswith("IndexError")
-
-
-def test_readings_that_do_not_fit_are_reported_before_later_ones():
-    outbox = Outbox()
-    sampler = Sampler(config_for(1), 5, lambda: {"battery_v": 1}, lambda: 0, outbox)
-    sampler.set_rate(0, 1_000_000)
-    sample(sampler, 4_000_000)
-    assert OUTBOX_BYTES - 200 < outbox.size <= OUTBOX_BYTES
-    kept = sum(len(message["readings"]) for message in published(outbox))
-    sample(sampler, 4_001_000)
-    loss, later = published(outbox)
-    assert (loss["kind"], loss["text"], loss["first"]) == ("loss", "queue full", kept)
-    assert loss["count"] == sampler.dropped and later["readings"][0]["seq"] == kept + loss["count"]
 
 
 def test_a_long_event_text_keeps_its_end_and_whole_characters():

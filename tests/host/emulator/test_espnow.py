@@ -57,7 +57,7 @@ def test_an_orphan_in_the_dark_does_not_search_itself_flat():
     with Trial(replace(network, nodes=far), 96) as trial:
         trial.world.run_until(trial.world.end_ms)
         node = trial.world.nodes["n1"]
-        assert node.core and node.radio_ms > 120_000 and node.plant.stored_j > 150
+        assert node.mind and node.radio_ms > 120_000 and node.plant.stored_j > 150
 
 
 def test_a_days_gateway_outage_loses_no_record():
