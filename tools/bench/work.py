@@ -3,8 +3,8 @@
 A gateway, a relay and a leaf run in one process. For each call into a core this counts the bytes
 that it allocates and, with --instructions and valgrind, the instructions that it takes. Those are
 scaled to an ESP32 at 160 MHz, and are the source of the times in emulator/world/physics.py.
-With --versions it compares encrypted frames with plain ones, for emulator/world/aes.py. AES counts
-as the build's own, in software, though an ESP32 has it in hardware.
+With --versions it compares encrypted frames with plain ones, for emulator/world/aes.py. AES and
+SHA-256 count as the build's own, in software: use one whose cryptolib is mbedTLS's.
 
 A board's figures need a 32-bit, single-precision build with symbols, named by SUNRELAY_MICROPYTHON.
 """

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
 VERSION = 2
+_BODY_AT = HEADER_BYTES + BLOCK_BYTES
 
 
 def frame_key(network_key: bytes) -> bytes:
@@ -20,15 +21,18 @@ def frame_key(network_key: bytes) -> bytes:
 
 class EncryptingEndpoint(Endpoint):
     _version = VERSION
-    body_bytes = MOST_BYTES - HEADER_BYTES - BLOCK_BYTES
+    body_bytes = MOST_BYTES - _BODY_AT
 
     def __init__(self, config: dict, entropy: bytes, aes: "Callable") -> None:
         super().__init__(config, entropy)
         self._siv = Siv(frame_key(unhexlify(config["key"])), aes)
 
     def _sealed(self, draft: memoryview, end: int) -> bytes:
-        header = bytes(draft[:HEADER_BYTES])
-        return header + self._siv.seal(header, draft[HEADER_BYTES:end])
+        body = draft[HEADER_BYTES:end]
+        tag = self._siv.tag(draft[:HEADER_BYTES], body)
+        draft[_BODY_AT : end + BLOCK_BYTES] = self._siv.masked(tag, body)
+        draft[HEADER_BYTES:_BODY_AT] = tag
+        return bytes(draft[: end + BLOCK_BYTES])
 
     def _body(self, data: bytes) -> "memoryview | None":
         view = memoryview(data)

@@ -3,19 +3,24 @@
 The tag is a CMAC of header and text, and is also the counter's first value. So two messages get
 the same keystream only if they are the same message, whatever becomes of a board's nonces.
 
-Blocks are XORed as big integers: a loop over their bytes would take many times as long.
+The radio is on while this runs, and garbage costs a board more time than AES does. So the work is
+done in one buffer, with one CBC object. Such an object cannot be given a new IV, but it can be led
+to any. It computes E(input ^ last output), so its own last output, fed back, gives E(0); and
+E(0) ^ D(iv) after that gives iv. Those two blocks, the *lead-in*, go before each message.
 """
-
-from struct import pack_into, unpack_from
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    Bytes = bytes | bytearray | memoryview
+
 BLOCK_BYTES = 16
 _ECB = 1
 _CBC = 2
-_LAST_TWO_BLOCKS_BYTES = 32
+_LEAD_BYTES = 32
+_BUFFER_BYTES = 256  # holds the lead-in and a frame's body
+_LAST_BYTE = 0xFF
 
 
 def _doubled(block: int) -> int:
@@ -27,63 +32,82 @@ def _doubled(block: int) -> int:
 class Siv:
     def __init__(self, key: bytes, aes: "Callable") -> None:
         """`key` has 32 bytes, and `aes` is like `cryptolib.aes`."""
-        self._aes = aes
-        self._mac_key = key[:BLOCK_BYTES]
-        self._zero = bytes(BLOCK_BYTES)
+        mac_key, zero = key[:BLOCK_BYTES], bytes(BLOCK_BYTES)
+        self._chain = aes(mac_key, _CBC, zero)
         self._stream = aes(key[BLOCK_BYTES:], _ECB)
-        blank = aes(self._mac_key, _ECB).encrypt(self._zero)
+        self._buffer = memoryview(bytearray(_BUFFER_BYTES))
+        self._counter = bytearray(BLOCK_BYTES)
+        self._last = bytearray(blank := self._chain.encrypt(zero))
+        self._zero = zero
         self._whole_mask = _doubled(int.from_bytes(blank, "big"))
         self._padded_mask = _doubled(self._whole_mask)
-        self._start = _doubled(int.from_bytes(self._cmac(self._zero, 0), "big"))
+        self._to_zero = aes(mac_key, _CBC, blank).decrypt(zero)
+        padded_mask = self._padded_mask.to_bytes(BLOCK_BYTES, "big")
+        self._to_padded_mask = aes(mac_key, _CBC, blank).decrypt(padded_mask)
+        self._start = _doubled(int.from_bytes(self._cmac(zero, 0), "big"))
 
-    def seal(self, header: "bytes | memoryview", plain: "bytes | memoryview") -> bytes:
+    def seal(self, header: "Bytes", plain: "Bytes") -> bytes:
         """The tag, then the ciphertext."""
-        tag = self._tag(header, plain)
-        return tag + self._masked(tag, plain)
+        tag = self.tag(header, plain)
+        return bytes(tag) + self.masked(tag, plain)
 
-    def open(self, header: "bytes | memoryview", sealed: "bytes | memoryview") -> "bytes | None":
+    def open(self, header: "Bytes", sealed: "Bytes") -> "bytes | None":
         """None unless this key sealed it, with this header."""
         if len(sealed) < BLOCK_BYTES:
             return None
-        view = memoryview(sealed)
-        tag = bytes(view[:BLOCK_BYTES])
-        plain = self._masked(tag, view[BLOCK_BYTES:])
-        return plain if self._tag(header, plain) == tag else None
+        tag = sealed[:BLOCK_BYTES]
+        plain = self.masked(tag, sealed[BLOCK_BYTES:])
+        return plain if self.tag(header, plain) == tag else None
 
-    def _tag(self, header: "bytes | memoryview", plain: "bytes | memoryview") -> bytes:
-        """The RFC's S2V."""
+    def tag(self, header: "Bytes", plain: "Bytes") -> bytearray:
+        """The RFC's S2V. The next call overwrites it."""
         mask = self._start ^ int.from_bytes(self._cmac(header, 0), "big")
-        if len(plain) < BLOCK_BYTES:
-            mask = _doubled(mask)
-            plain = bytes(plain) + b"\x80" + self._zero[len(plain) + 1 :]
+        size = len(plain)
+        if size < BLOCK_BYTES:
+            return self._cmac(bytes(plain) + b"\x80" + self._zero[size + 1 :], _doubled(mask))
         return self._cmac(plain, mask)
 
-    def _cmac(self, data: "bytes | memoryview", mask: int) -> bytes:
-        """Of the data with `mask` XORed into its end. Only the last two blocks are copied."""
-        chain = self._aes(self._mac_key, _CBC, self._zero)
-        size = len(data)
-        padding = -size % BLOCK_BYTES if size else BLOCK_BYTES
-        head = size + padding - _LAST_TWO_BLOCKS_BYTES
-        if head > 0:
-            data = memoryview(data)
-            chain.encrypt(data[:head])
-            data = data[head:]
-        end = int.from_bytes(data, "big") ^ mask
-        if padding:
-            end = (end << 1 | 1) << 8 * padding - 1 ^ self._padded_mask
-        else:
-            end ^= self._whole_mask
-        return chain.encrypt(end.to_bytes(len(data) + padding, "big"))[-BLOCK_BYTES:]
-
-    def _masked(self, tag: bytes, data: "bytes | memoryview") -> bytes:
-        """CTR mode. The counter is kept in halves, since an integer of 31 bits is garbage."""
-        size = len(data)
-        blocks = bytearray(tag * ((size + BLOCK_BYTES - 1) // BLOCK_BYTES))
-        high, low = unpack_from(">HH", tag, 12)
+    def masked(self, tag: "Bytes", data: "Bytes") -> bytes:
+        """CTR mode, which both encrypts and decrypts."""
+        size, counter = len(data), self._counter
+        counter[:] = tag
+        counter[8] &= 0x7F
+        counter[12] &= 0x7F
+        blocks = self._room(size + -size % BLOCK_BYTES)
         for at in range(0, size, BLOCK_BYTES):
-            blocks[at + 8] &= 0x7F
-            pack_into(">HH", blocks, at + 12, (high & 0x7FFF) + (low >> 16), low & 0xFFFF)
-            low += 1
+            blocks[at : at + BLOCK_BYTES] = counter
+            digit = BLOCK_BYTES - 1
+            while (value := counter[digit]) == _LAST_BYTE:
+                counter[digit] = 0
+                digit -= 1
+            counter[digit] = value + 1
         self._stream.encrypt(blocks, blocks)
-        stream = int.from_bytes(memoryview(blocks)[:size], "big")
+        stream = int.from_bytes(blocks[:size], "big")
         return (int.from_bytes(data, "big") ^ stream).to_bytes(size, "big")
+
+    def _cmac(self, data: "Bytes", mask: int) -> bytearray:
+        """Of the data with `mask` XORed into its last 16 bytes."""
+        size, last = len(data), self._last
+        padding = -size % BLOCK_BYTES if size else BLOCK_BYTES
+        end = _LEAD_BYTES + size
+        blocks = self._room(end + padding)
+        blocks[:BLOCK_BYTES] = last
+        if size < BLOCK_BYTES:  # as a header is; the chain then does the one XOR itself
+            blocks[BLOCK_BYTES:_LEAD_BYTES] = self._to_padded_mask
+            blocks[_LEAD_BYTES:] = self._zero
+            blocks[_LEAD_BYTES:end] = data
+            blocks[end] = 0x80
+        else:
+            blocks[BLOCK_BYTES:_LEAD_BYTES] = self._to_zero
+            blocks[_LEAD_BYTES:end] = data
+            tail = int.from_bytes(blocks[end - BLOCK_BYTES : end], "big") ^ mask
+            tail = tail << 8 * padding ^ (self._padded_mask if padding else self._whole_mask)
+            blocks[end - BLOCK_BYTES :] = tail.to_bytes(BLOCK_BYTES + padding, "big")
+            if padding:
+                blocks[end] ^= 0x80
+        self._chain.encrypt(blocks, blocks)
+        last[:] = blocks[-BLOCK_BYTES:]
+        return last
+
+    def _room(self, size: int) -> memoryview:
+        return self._buffer[:size] if size <= _BUFFER_BYTES else memoryview(bytearray(size))

@@ -14,8 +14,8 @@ _BLOCK_BYTES = 16
 _KEY_BYTES = (16, 32)
 
 # From `work.py --versions`: what sealing or opening takes beyond a version 1 frame
-_FRAME = Work(0.6, 1850)
-_BYTE_MS, _BYTE_GARBAGE = 0.0104, 8.0
+_FRAME = Work(0.41, 150)
+_BYTE_MS, _BYTE_GARBAGE = 0.0031, 3.8
 _NOTHING = Work(0.0)
 
 Buffer = bytes | bytearray | memoryview
