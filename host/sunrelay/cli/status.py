@@ -11,16 +11,25 @@ from sunrelay.log.snapshot import snapshot
 from sunrelay.log.status import NodeStatus, network_status
 from sunrelay.log.troubles import minute
 from sunrelay.log.wording import counted, duration, percent, printable
+from sunrelay.network.loader import load_network
 
 _MISSING = "-"
+_HEADINGS = ("node", "last contact", "charge", "rate", "parent", "limited by")
+_SETTINGS = {True: "current", False: "differ", None: "unknown"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("log", type=Path, metavar="LOG")
+    parser.add_argument(
+        "--network",
+        metavar="NETWORK",
+        help="judge settings by this network file (default: the one that the logger last read)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    with snapshot(args.log) as log:
+    network = load_network(args.network) if args.network else None
+    with snapshot(args.log, network) as log:
         now_ms = log.now_ms()
         statuses = network_status(log, now_ms)
         remarks = list(remarks_on(log, statuses))
@@ -39,9 +48,10 @@ def run(args: argparse.Namespace) -> None:
         )
         return
     current = [status for status in statuses if not status.removed]
+    versions = any(status.release for status in current)
     print_table(
-        ("node", "last contact", "charge", "rate", "parent", "limited by", "warnings"),
-        ([printable(cell) for cell in _cells(status, now_ms)] for status in current),
+        (*_HEADINGS, *(("firmware", "settings") if versions else ()), "warnings"),
+        ([printable(cell) for cell in _cells(status, now_ms, versions)] for status in current),
     )
     for remark in remarks:
         print(printable(remark))
@@ -53,7 +63,8 @@ def run(args: argparse.Namespace) -> None:
         say(f"The logger has skipped {counted(malformed, 'malformed message')}.")
 
 
-def _cells(status: NodeStatus, now_ms: int) -> list[str]:
+def _cells(status: NodeStatus, now_ms: int, versions: bool) -> list[str]:
+    firmware = f"{status.release} {status.firmware}" if status.release else "unknown"
     contact_ms = status.last_contact_ms
     return [
         status.node,
@@ -62,5 +73,6 @@ def _cells(status: NodeStatus, now_ms: int) -> list[str]:
         _MISSING if status.rate is None else shown_rate(status.rate),
         status.parent or _MISSING,
         status.bottleneck or _MISSING,
+        *((firmware, _SETTINGS[status.settings_current]) if versions else ()),
         "; ".join(status.warnings),
     ]

@@ -48,10 +48,18 @@ def note(
         db.execute("UPDATE nodes SET next_seq = ? WHERE node = ?", (seq + 1, node))
 
 
+def open_at(db: sqlite3.Connection) -> set[str]:
+    """The nodes from which records are still awaited."""
+    return {node for (node,) in db.execute("SELECT node FROM gaps WHERE asks < ?", (GIVE_UP_ASKS,))}
+
+
 def next_request(
     db: sqlite3.Connection, node: str, now_ms: int, epoch_s: int
 ) -> tuple[int, int] | None:
-    """The range to ask for now, if any. A node serves one at a time."""
+    """The range to ask for now, if any. A node serves one at a time.
+
+    For a node that visits less often than once an epoch, give its interval as `epoch_s`.
+    """
     due = []
     for first, last, asks, active_ms in db.execute(
         "SELECT first, last, asks, active_ms FROM gaps WHERE node = ? AND asks < ?",

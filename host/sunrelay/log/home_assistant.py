@@ -15,9 +15,11 @@ from importlib.metadata import version
 from typing import Any
 
 from sunrelay.errors import InputError
+from sunrelay.log.description import description_of
+from sunrelay.log.pace import Paces
 from sunrelay.log.status import last_record
 from sunrelay.log.store import Store
-from sunrelay.mqtt.messages import Epoch, Message, Readings, Status, Topic
+from sunrelay.mqtt.messages import UPDATE, Epoch, Message, Readings, Status, Topic
 from sunrelay.network.model import Network, NodeSpec
 
 _J_PER_WH = 3600
@@ -64,6 +66,7 @@ class HomeAssistant:
                 "as homeassistant."
             )
         self._network, self._prefix = network, prefix
+        self._description = description_of(network)
         self._root = f"sunrelay/{network.name}/_home"
         self._newest_reading_ms: dict[str, tuple[int, int]] = {}
         self._values: dict[str, bytes] = {}  # by topic
@@ -100,7 +103,10 @@ class HomeAssistant:
         gateway_was_online = self._online.get(gateway)
         states: list[tuple[str, bytes]] = []
         heard: set[str] = set()
+        paces = Paces(db, self._description, self._network.epoch_s)
         for topic, message in stored:
+            if topic.kind == UPDATE:  # retained, and so no sign of life
+                continue
             if isinstance(message, Status):
                 self._online[gateway if message.gateway else topic.node] = message.online
             else:  # better proof than any status
@@ -108,9 +114,14 @@ class HomeAssistant:
             if topic.node not in nodes:
                 continue
             heard.add(topic.node)
+            if not isinstance(message, Epoch | Readings):
+                continue
+            # What is older comes from a backlog, even if nothing newer has arrived yet.
+            recent_ms = message.sent_ms - paces.of(topic.node).patience_ms
             if isinstance(message, Epoch):
-                states.append(self._power_state(db, topic.node))
-            elif isinstance(message, Readings) and (values := self._newest(topic.node, message)):
+                if not _only_old_records(db, topic.node, recent_ms):
+                    states.append(self._power_state(db, topic.node))
+            elif values := self._newest(db, topic.node, message, recent_ms):
                 state_topic = self._state_topic(topic.node, "sensors")
                 self._values[state_topic] = json.dumps(values).encode()
                 states.append((state_topic, self._values[state_topic]))
@@ -128,11 +139,17 @@ class HomeAssistant:
         groups = ("available", "power", "sensors")
         return [self._config_topic(node), *(self._state_topic(node, group) for group in groups)]
 
-    def _newest(self, node: str, message: Readings) -> dict[str, float | None]:
+    def _newest(
+        self, db: sqlite3.Connection, node: str, message: Readings, recent_ms: int
+    ) -> dict[str, float | None]:
         if not message.readings:
             return {}
         time_ms, _, values = max(message.readings, key=lambda reading: reading[0])
         time_ms = min(time_ms, message.sent_ms)  # or one date ahead would stay
+        if time_ms < recent_ms:
+            return {}
+        if node not in self._newest_reading_ms and _has_later(db, node, time_ms, message.sent_ms):
+            return {}
         shown_ms, sent_ms = self._newest_reading_ms.get(node, (0, 0))
         clock_went_back = message.sent_ms < sent_ms and message.sent_ms < shown_ms - _CLOCK_STEP_MS
         if time_ms <= shown_ms and not clock_went_back:
@@ -183,6 +200,17 @@ class HomeAssistant:
             "components": components,
         }
         return self._config_topic(node.name), json.dumps(config).encode()
+
+
+def _only_old_records(db: sqlite3.Connection, node: str, recent_ms: int) -> bool:
+    record = last_record(db, node)
+    return record is not None and record["start_ms"] + record["epoch_s"] * 1000 < recent_ms
+
+
+def _has_later(db: sqlite3.Connection, node: str, time_ms: int, sent_ms: int) -> bool:
+    """Whether a newer reading was published by then, which an earlier logger will have shown."""
+    later = "SELECT 1 FROM readings WHERE time_ms > ?1 AND time_ms <= ?2 AND sent_ms <= ?2"
+    return bool(db.execute(f"{later} AND node = ?3", (time_ms, sent_ms, node)).fetchone())
 
 
 def _power(db: sqlite3.Connection, node: str) -> dict[str, float | None]:

@@ -28,6 +28,7 @@ from sunrelay.network.model import Network
 if TYPE_CHECKING:
     from sunrelay.network.secrets import Secrets
 
+_RETAINED = tuple(f"/{kind}" for kind in messages.RETAINED_KINDS)
 _BATCH_MESSAGES = 500
 _POLL_S = 0.1
 _FIRST_RETRY_S = 0.25
@@ -59,7 +60,7 @@ class Logger:
     ) -> None:
         self.path = Path(store_path)
         self.url = parse_url(url).url
-        self.handled = 0  # messages committed, without the statuses retained from before
+        self.handled = 0  # messages committed, without those retained from before
         self._network_name, self._secrets, self._persistent = network_name, secrets, persistent
         self._session_choice, self._qos = session, qos
         self._home, self._description, self._say = home_assistant, description, say
@@ -188,7 +189,7 @@ class Logger:
         if self.counts["malformed"] > malformed:
             self._complain()
         with self._changed:
-            self.handled += sum(not (m.retain and _topic(m).endswith("/status")) for m in batch)
+            self.handled += sum(not (m.retain and _topic(m).endswith(_RETAINED)) for m in batch)
             self._changed.notify_all()
 
     def _ingest(self, message: MQTTMessage) -> tuple[Topic, Message] | None:

@@ -4,7 +4,9 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from sunrelay.log import upgrade
+from sunrelay.log.backlog import NO_HOLD_UP, HoldUp, HoldUps, last_filled_ms
 from sunrelay.log.snapshot import Snapshot, Span
+from sunrelay.log.stretches import BOOT_NUMBERS, NEAR_BOOTS
 from sunrelay.mqtt.messages import topic_for
 
 QUEUE_FULL = "dropped by the broker while the logger was away"
@@ -15,14 +17,21 @@ UNKNOWN = "of unknown cause"
 
 # For the two clocks' difference, and for a full queue to drain once the logger is back.
 _MARGIN_MS = 60_000
+# A node sends what waited only with energy to spare, so its gaps may stand still for days.
+_DRAIN_PATIENCE_MS = 7 * 86_400_000
+_LOOK_BACK_EPOCHS = 2  # a gap that is partly filled no longer says when it began
+_THINNING_SLACK_MS = 86_400_000  # the reading that follows a thinned one may follow the event too
 
 # Readings from before the log's first are not missing. So a gap at the start of a boot counts only
-# if the boot came later, as its event or the readings of an earlier boot show.
-_SKIPPED = """
-SELECT node, last - first + 1, time_ms, after_ms, before_ms, cause, 0 FROM reading_gaps AS gap
+# if the boot came later, as its event or the readings of an earlier boot show. An earlier boot's
+# readings may be published last, from flash, but its number is a little lower.
+_SKIPPED = f"""
+SELECT node, boot, last, last - first + 1, time_ms, after_ms, before_ms, cause, 'skipped'
+FROM reading_gaps AS gap
 WHERE after_ms IS NOT NULL
     OR EXISTS (
-        SELECT 1 FROM boots WHERE node = gap.node AND boot != gap.boot AND sent_ms < gap.before_ms
+        SELECT 1 FROM boots WHERE node = gap.node AND sent_ms < gap.before_ms
+        AND (boot - gap.boot) & {BOOT_NUMBERS - 1} >= {NEAR_BOOTS}
     )
     OR EXISTS (
         SELECT 1 FROM events WHERE node = gap.node AND boot = gap.boot AND kind = 'boot'
@@ -32,12 +41,13 @@ WHERE after_ms IS NOT NULL
 # No later number shows what is missing from the end of a boot, but its epoch records do. While
 # the boot lasts, those readings may be on their way.
 _CUT_SHORT = """
-SELECT node, taken - next_seq, recorded_ms - 1, sent_ms, recorded_ms, NULL, 1 FROM boots AS ended
-WHERE taken > next_seq
-    AND boot != (
+SELECT node, boot, taken - 1, taken - next_seq, recorded_ms - 1, sent_ms, recorded_ms, NULL,
+    CASE boot WHEN (
         SELECT boot FROM nodes CROSS JOIN epochs ON epoch = last_epoch
         AND epochs.node = nodes.node AND seq = last_seq WHERE nodes.node = ended.node
-    )
+    ) THEN 'running' ELSE 'ended' END
+FROM boots AS ended
+WHERE taken > next_seq
     AND (next_seq OR EXISTS (
         SELECT 1 FROM boots WHERE node = ended.node AND sent_ms < ended.recorded_ms
     ))
@@ -46,33 +56,119 @@ WHERE taken > next_seq
 
 @dataclass
 class Missing:
+    """Readings that were thinned, or that wait on the node, are not among the missing."""
+
     gaps: int = 0
     by_cause: Counter[str] = field(default_factory=Counter)
     last_ms: int = 0  # when the latest gap ended
+    waiting: int = 0
+    thinned: int = 0
+    thinned_ms: int = 0  # when it last thinned them
+    thinned_to: str = ""  # such as "1 in 4 kept"
 
     @property
     def readings(self) -> int:
         return self.by_cause.total()
 
 
+@dataclass
+class _Gap:
+    node: str
+    boot: int
+    last: int
+    count: int
+    time_ms: int
+    after_ms: int | None
+    before_ms: int
+    reported: str | None
+    place: str  # skipped within its boot, or at the end of one that is running or has ended
+    hold_up: HoldUp = NO_HOLD_UP
+
+    @property
+    def published_ms(self) -> int:
+        """When the later of the readings around it was."""
+        return max(self.before_ms, self.after_ms or 0)
+
+
 def missing_readings(log: Snapshot, span: Span) -> dict[str, Missing]:
     """Of the gaps that ended in the span. A node that has none is left out."""
     upgrade.overlay_tables(log.db)
     found: defaultdict[str, Missing] = defaultdict(Missing)
-    rows = log.db.execute(f"{_SKIPPED} UNION ALL {_CUT_SHORT}").fetchall()
-    for node, count, time_ms, after_ms, before_ms, reported, at_restart in rows:
-        true_ms = log.dates.true_ms(time_ms) or time_ms
-        if span.since_ms <= true_ms < span.until_ms:
-            if reported is not None:
-                cause = f"dropped by the node ({reported})"
-            else:
-                at_broker = _at_broker(log, node, after_ms or before_ms, before_ms)
-                cause = at_broker or (RESTART if at_restart else UNKNOWN)
-            missing = found[node]
-            missing.gaps += 1
-            missing.by_cause[cause] += count
-            missing.last_ms = max(missing.last_ms, true_ms)
+    rows = log.db.execute(f"{_SKIPPED} UNION ALL {_CUT_SHORT} ORDER BY 5").fetchall()
+    gaps = [_Gap(*row) for row in rows]
+    unexplained = [gap for gap in gaps if gap.reported is None]
+    filled_ms = last_filled_ms(log.db)
+    _find_hold_ups(log, unexplained, filled_ms)
+    _take_out_thinned(log, span, unexplained, found)
+    for gap in gaps:
+        true_ms = log.dates.true_ms(gap.time_ms) or gap.time_ms
+        if not gap.count or not span.since_ms <= true_ms < span.until_ms:
+            continue
+        if gap.reported is not None:
+            cause = f"dropped by the node ({gap.reported})"
+        else:
+            at_broker = _at_broker(log, gap.node, gap.after_ms or gap.before_ms, gap.before_ms)
+            draining = filled_ms.get(gap.node, 0) >= gap.before_ms
+            if gap.hold_up.blocked or (gap.hold_up.delayed and (draining or not at_broker)):
+                found[gap.node].waiting += gap.count
+                continue
+            if gap.place == "running":
+                continue
+            cause = at_broker or (RESTART if gap.place == "ended" else UNKNOWN)
+        missing = found[gap.node]
+        missing.gaps += 1
+        missing.by_cause[cause] += gap.count
+        missing.last_ms = max(missing.last_ms, true_ms)
     return dict(found)
+
+
+def _find_hold_ups(log: Snapshot, gaps: list[_Gap], filled_ms: dict[str, int]) -> None:
+    """Only for the gaps that may yet be filled."""
+    oldest_ms = (log.last_heard_ms() or 0) - _DRAIN_PATIENCE_MS
+    saving = {node for node in {gap.node for gap in gaps} if log.paces.of(node).saving}
+    back_ms = _LOOK_BACK_EPOCHS * log.epoch_s * 1000
+    hopeful = [
+        (gap, min(gap.after_ms or gap.time_ms, gap.time_ms - back_ms))
+        for gap in gaps
+        if gap.node in saving or max(gap.published_ms, filled_ms.get(gap.node, 0)) > oldest_ms
+    ]
+    if hopeful:
+        span = min(since_ms for _, since_ms in hopeful), hopeful[-1][0].time_ms
+        hold_ups = HoldUps(log.db, log.epoch_s, {gap.node for gap, _ in hopeful}, span)
+        for gap, since_ms in hopeful:
+            gap.hold_up = hold_ups.during(gap.node, since_ms, gap.time_ms)
+
+
+def _take_out_thinned(
+    log: Snapshot, span: Span, gaps: list[_Gap], found: defaultdict[str, Missing]
+) -> None:
+    """An event says how many were dropped but not which, so it explains the oldest that it can."""
+    by_node = defaultdict(list)
+    for gap in gaps:
+        by_node[gap.node].append(gap)
+    for node, boot, first, count, time_ms, text in log.db.execute(
+        "SELECT node, boot, ifnull(first, 0), count, time_ms, text FROM events "
+        "WHERE kind = 'thinned' AND count > 0 ORDER BY time_ms"
+    ).fetchall():
+        dated = []
+        for gap in by_node[node]:
+            if not count:
+                break
+            began_ms = min(gap.time_ms - _THINNING_SLACK_MS, gap.after_ms or 0)
+            in_range = gap.boot == boot and gap.last >= first
+            stored = gap.published_ms >= time_ms or gap.hold_up.delayed
+            if began_ms <= time_ms and (in_range or stored):
+                dated.append((gap.time_ms, taken := min(count, gap.count)))
+                gap.count, count = gap.count - taken, count - taken
+        by_node[node] = [gap for gap in by_node[node] if gap.count]
+        if within := sum(
+            many
+            for at_ms, many in (*dated, (time_ms, count))
+            if span.since_ms <= (log.dates.true_ms(at_ms) or at_ms) < span.until_ms
+        ):
+            missing = found[node]
+            missing.thinned += within
+            missing.thinned_ms, missing.thinned_to = log.dates.true_ms(time_ms) or time_ms, text
 
 
 def causes_in_words(by_cause: Counter[str]) -> str:

@@ -5,6 +5,7 @@ A node counts its readings from 0 in each boot, the ones that it had to drop inc
 
 import sqlite3
 from dataclasses import astuple, dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 
@@ -35,12 +36,17 @@ class Numbering:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self._boots: dict[tuple[str, int], _Boot] = {}
+        self.filled_ms: dict[str, int] = {}  # when a reading that filled a gap was published
 
     def add_reading(self, node: str, boot: int, seq: int, time_ms: int, sent_ms: int) -> None:
         state = self._boots.get((node, boot)) or self._load(node, boot)
         if seq == state.next_seq:
             state.next_seq, state.sent_ms = seq + 1, sent_ms
-        elif not self._account_for(node, boot, seq, seq, time_ms, sent_ms) and seq == 0:
+        elif seq > state.next_seq:
+            self._account_for(node, boot, seq, seq, time_ms, sent_ms)
+        elif self._account_for(node, boot, seq, seq, time_ms, sent_ms):
+            self.filled_ms[node] = sent_ms
+        elif seq == 0:
             self._boots[node, boot] = _Boot(1, sent_ms)  # the 16-bit boot number has come round
 
     def add_loss(
@@ -81,11 +87,15 @@ class Numbering:
                 node, boot, _Gap(state.next_seq, last, time_ms, state.sent_ms, sent_ms, None)
             )
             state.next_seq, state.sent_ms = last + 1, sent_ms
-        where = "FROM reading_gaps WHERE node = ? AND boot = ? AND last >= ? AND first <= ?"
-        rows = self._db.execute(f"SELECT {_GAP_COLUMNS} {where}", (node, boot, first, last))
-        gaps = list(map(_Gap._make, rows))
-        self._db.execute(f"DELETE {where}", (node, boot, first, last))
+        # Thinning leaves a gap at every reading, so read no further than these numbers reach.
+        where = "FROM reading_gaps WHERE node = ? AND boot = ? AND last"
+        rows = self._db.execute(
+            f"SELECT {_GAP_COLUMNS} {where} >= ? ORDER BY last", (node, boot, first)
+        )
+        gaps = list(takewhile(lambda gap: gap.first <= last, map(_Gap._make, rows)))
+        rows.close()
         for gap in gaps:
+            self._db.execute(f"DELETE {where} = ?", (node, boot, gap.last))
             self._keep(node, boot, gap._replace(last=first - 1, time_ms=time_ms))
             self._keep(node, boot, gap._replace(first=last + 1, after_ms=gap.after_ms or sent_ms))
         return [(max(gap.first, first), min(gap.last, last)) for gap in gaps]

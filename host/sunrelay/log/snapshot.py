@@ -13,11 +13,14 @@ from sunrelay.errors import InputError
 from sunrelay.files.words import suggestion
 from sunrelay.log import database
 from sunrelay.log.dates import Dates
+from sunrelay.log.description import description_of
+from sunrelay.log.pace import SILENT_REPORTS, Paces
 from sunrelay.mqtt.messages import END_OF_TIME_MS
+from sunrelay.network.model import Network
 
 Moment = str | date | None
 
-SILENT_EPOCHS = 3
+SILENT_EPOCHS = SILENT_REPORTS  # for a node that visits at least once an epoch
 
 
 class Span(NamedTuple):
@@ -55,10 +58,19 @@ def _ms(moment: Moment, option: str, default: int) -> int:
 
 
 class Snapshot:
-    def __init__(self, path: Path, db: sqlite3.Connection) -> None:
+    """Given a `network`, it goes by that and not by the file that the logger last read."""
+
+    def __init__(self, path: Path, db: sqlite3.Connection, network: Network | None = None) -> None:
         self.path, self.db = path, db
         self.network: str | None = database.get_meta(db, "network")
         self.description: dict[str, Any] = database.get_meta(db, "description", {})
+        if network:
+            if self.network not in (None, network.name):
+                raise InputError(
+                    f"{path} is the log of the network {self.network!r}, not {network.name!r}. "
+                    "Give that network's file."
+                )
+            self.description = description_of(network)
         self.run: dict[str, Any] | None = database.get_meta(db, "run")
         self.epoch_lengths_s: list[int] = database.get_meta(db, "epoch_lengths_s", [])
         self.epoch_s: int = database.get_meta(db, "epoch_s", self.description.get("epoch_s", 900))
@@ -72,6 +84,7 @@ class Snapshot:
             if name != self.gateway and not heard.get(name)
         ]
         self.patience_ms = SILENT_EPOCHS * self.epoch_s * 1000
+        self.paces = Paces(db, self.description, self.epoch_s)
         self._host_ms = int(time.time() * 1000)
 
     @cached_property
@@ -124,7 +137,8 @@ class Snapshot:
         return [
             name
             for name in self.nodes
-            if name not in described and now_ms - self.contacts_ms.get(name, 0) > self.patience_ms
+            if name not in described
+            and now_ms - self.contacts_ms.get(name, 0) > self.paces.of(name).patience_ms
         ]
 
     def check_nodes(self, names: Iterable[str]) -> None:
@@ -136,8 +150,8 @@ class Snapshot:
 
 
 @contextmanager
-def snapshot(path: Path | str) -> Iterator[Snapshot]:
+def snapshot(path: Path | str, network: Network | None = None) -> Iterator[Snapshot]:
     path = Path(path)
     with database.explained(path), closing(database.open_to_read(path)) as db:
         db.execute("BEGIN")
-        yield Snapshot(path, db)
+        yield Snapshot(path, db, network)

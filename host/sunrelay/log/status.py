@@ -12,6 +12,7 @@ from sunrelay.log.missing import missing_readings
 from sunrelay.log.schema import EPOCH_COLUMNS
 from sunrelay.log.snapshot import ALL_TIME, Snapshot, Span
 from sunrelay.log.troubles import mismatch_of, refusals
+from sunrelay.log.updates import Board, boards
 from sunrelay.log.wording import ahead_or_behind, counted, duration
 
 _RECENT_MS = 86_400_000
@@ -46,6 +47,19 @@ class NodeStatus:
     missing_by_cause: dict[str, int] = field(default_factory=dict)
     mismatch: str | None = None
     removed: bool = False  # from the network file, and silent since
+    saving: bool = False
+    slowed: bool = False
+    slowed_by: str | None = None
+    silent_after_s: int = 0
+    waiting_readings: int = 0
+    thinned_readings: int = 0
+    thinned_to: str | None = None
+    # None for a board that does not report them
+    release: str | None = None
+    firmware: str | None = None
+    settings_current: bool | None = None
+    update: dict[str, Any] | None = None
+    failed_update: dict[str, Any] | None = None
 
 
 def last_record(db: sqlite3.Connection, node: str) -> dict[str, Any] | None:
@@ -69,7 +83,10 @@ def network_status(log: Snapshot, now_ms: int) -> list[NodeStatus]:
         )
     )
     missing, removed = missing_readings(log, ALL_TIME), set(log.removed(now_ms))
+    reported = boards(log)
     for status in statuses:
+        if board := reported.get(status.node):
+            _add_board(status, board, log.description.get("settings", {}).get(status.node))
         if status.node in crashes:
             times = counted(crashes[status.node], "crash", "crashes")
             status.warnings.append(f"{times} in the last day")
@@ -78,11 +95,30 @@ def network_status(log: Snapshot, now_ms: int) -> list[NodeStatus]:
             status.missing_by_cause = dict(lost.by_cause)
             if lost.last_ms >= recent.since_ms:
                 status.warnings.append(f"{counted(lost.readings, 'reading')} missing")
+            status.waiting_readings, status.thinned_readings = lost.waiting, lost.thinned
+            status.thinned_to = lost.thinned_to or None
+            if lost.waiting:
+                status.warnings.append(f"{counted(lost.waiting, 'reading')} still to come")
+            if lost.thinned_ms >= recent.since_ms:
+                status.warnings.append("flash store full, readings thinned")
         if status.gateway:
             status.warnings += _gateway_warnings(log, recent)
         if status.node in removed:
             status.removed, status.mismatch, status.warnings = True, None, []
     return statuses
+
+
+def _add_board(status: NodeStatus, board: Board, settings: str | None) -> None:
+    """`settings` is the stamp that the network file calls for."""
+    report = board.report
+    status.release, status.firmware = report.release, report.firmware
+    status.settings_current = None if settings is None else report.settings == settings
+    status.update = {"state": report.state, "serial": report.serial}
+    if board.activity:
+        status.warnings.append(board.activity)
+    if board.failure:
+        status.failed_update = board.failure._asdict()
+        status.warnings.append(board.failure.warning)
 
 
 def _gateway_warnings(log: Snapshot, recent: Span) -> Iterator[str]:
@@ -98,11 +134,19 @@ def _status(log: Snapshot, node: str, now_ms: int) -> NodeStatus:
     # Every message comes through the gateway.
     heard_ms = log.last_heard_ms() if node == log.gateway else log.contacts_ms.get(node)
     status = NodeStatus(node, node == log.gateway, heard_ms, mismatch=mismatch)
+    pace = log.paces.of(node)
+    status.saving, status.slowed, status.slowed_by = pace.saving, pace.slowed, pace.slowed_by
+    patience_ms = log.patience_ms if status.gateway else pace.patience_ms
+    status.silent_after_s = patience_ms // 1000
     warnings = status.warnings
     if heard_ms is None:
         warnings.append("never heard")
-    elif now_ms - heard_ms > log.patience_ms:
+    elif now_ms - heard_ms > patience_ms:
         warnings.append(f"silent for {duration(now_ms - heard_ms)}")
+    elif pace.saving:
+        warnings.append("saving energy")
+    elif pace.slowed:
+        warnings.append(f"slowed by {pace.slowed_by or 'a relay that saves energy'}")
     elif online == 0 and log.run is None:  # an emulated network always ends by going offline
         warnings.append("offline")
     if mismatch:

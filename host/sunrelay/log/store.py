@@ -10,8 +10,9 @@ from types import TracebackType
 from typing import Any, Self
 
 from sunrelay.errors import InputError
-from sunrelay.log import bulk, copies, database, gaps
+from sunrelay.log import backlog, bulk, copies, database, gaps, pace
 from sunrelay.log.arrivals import Arrival, Arrivals
+from sunrelay.log.description import description_of
 from sunrelay.log.hourly import HourlyTotals
 from sunrelay.log.numbering import Numbering
 from sunrelay.log.schema import EPOCH_COLUMNS
@@ -21,7 +22,6 @@ from sunrelay.network.model import Network
 
 _ADD_EPOCH = f"INSERT OR IGNORE INTO epochs VALUES ({', '.join('?' * len(EPOCH_COLUMNS))})"
 _ADD_READING = "INSERT OR IGNORE INTO readings VALUES (?,?,?,?,?,?,?,?)"
-_DESCRIBED = ("parent", "position", "weight", "max_rate", "forward_limit", "storage_j", "panel_w")
 _compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 
@@ -69,6 +69,7 @@ class Store:
         with self._writing():
             self._hourly.write(self.db)
             self._numbering.write()
+            backlog.note_filled(self.db, self._numbering.filled_ms)
             if self._arrivals:
                 self._arrivals.write()
             while self._contacts_ms:
@@ -96,8 +97,8 @@ class Store:
         with self._writing():
             try:
                 where = messages.parse_topic(topic)
-                if where is None or (where.kind == "status" and not payload):  # retained, cleared
-                    return None
+                if where is None or (where.kind in messages.RETAINED_KINDS and not payload):
+                    return None  # not for the log, or it clears what was retained
                 message = messages.parse(where, payload)
                 if not self._is_ours(where.network):
                     raise Malformed("it belongs to another network")
@@ -108,6 +109,10 @@ class Store:
             self._counts["messages"] += 1
             if isinstance(message, Status):
                 self._add_status(where.node, message, arrival)
+            elif isinstance(message, Event) and where.kind == messages.UPDATE:
+                # The broker repeats it to each subscriber, so it is no sign of life.
+                self._note_contact(where.node, None)
+                self._add_event(message)
             else:
                 self._add(where.node, message, arrival)
             return where, message
@@ -120,10 +125,12 @@ class Store:
         requests = []
         with self._writing():
             epoch_s = database.get_meta(self.db, "epoch_s")
-            for node, now_ms in heard.items():
-                wanted = epoch_s and gaps.next_request(self.db, node, now_ms, epoch_s)
-                if wanted and self._network:
-                    requests.append(messages.resend_request(self._network, node, *wanted))
+            if epoch_s and self._network and (lacking := gaps.open_at(self.db) & heard.keys()):
+                paces = pace.Paces(self.db, database.get_meta(self.db, "description", {}), epoch_s)
+                for node in sorted(lacking):
+                    report_s = max(epoch_s, paces.of(node).interval_ms // 1000)
+                    if wanted := gaps.next_request(self.db, node, heard[node], report_s):
+                        requests.append(messages.resend_request(self._network, node, *wanted))
         self.commit()
         return requests
 
@@ -162,21 +169,10 @@ class Store:
     def describe(self, network: Network, run: dict[str, Any] | None = None) -> None:
         """Keeps what a report needs of the network file, and an emulated run's settings."""
         self.claim(network.name)
-        description = {
-            "link": network.link,
-            "epoch_s": network.epoch_s,
-            "min_rate": network.min_rate,
-            "gateway": network.gateway.name,
-            "gateway_position": network.gateway.position,
-            "nodes": {
-                name: {key: getattr(node, key) for key in _DESCRIBED}
-                for name, node in network.nodes.items()
-            },
-        }
         # Home Assistant must be told even of a node that was announced and never heard.
         before = database.get_meta(self.db, "description", {}).get("nodes", {})
         self.set_meta("ever_described", sorted({*self.known_nodes(), *before, *network.nodes}))
-        self.set_meta("description", description)
+        self.set_meta("description", description_of(network))
         if run is not None:
             self.set_meta("run", run)
 
@@ -308,6 +304,7 @@ class Store:
             "mismatch = ? WHERE node = ?",
             (status.online, status.gateway, status.clock_set, status.mismatch, node),
         )
+        pace.note_status(self.db, node, status.saving, status.time_ms or 0)
         if status.gateway and status.copies is not None:
             retained = arrival is not None and arrival.retained
             self._counts[copies.AT_GATEWAY] += copies.newly_dropped(

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from sunnode import flags
 
 _EDGE_ROWS = 200
-_BOOT_NUMBERS = 1 << 16
-_NEAR_BOOTS = 256  # boots count up, but start anywhere once a board's flash is erased
+BOOT_NUMBERS = 1 << 16
+NEAR_BOOTS = 256  # boots count up, but start anywhere once a board's flash is erased
 _LEAST_RECORDS_AN_EPOCH = 0.5  # a running node writes one; the rest is margin
 
 
@@ -150,4 +150,4 @@ def _pairs(earlier: Ends, later: Ends) -> Iterator[tuple[Mark, Mark]]:
 def _vote(last: Mark, first: Mark, least_step: float) -> int:
     if first.boot == last.boot:
         return 1 if first.seq - last.seq >= least_step else -1
-    return -1 if (last.boot - first.boot) % _BOOT_NUMBERS < _NEAR_BOOTS else 0
+    return -1 if (last.boot - first.boot) % BOOT_NUMBERS < NEAR_BOOTS else 0

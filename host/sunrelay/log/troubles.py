@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from sunrelay.log.export import iso_time
+from sunrelay.log.pace import Paces
 from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.log.wording import ahead_or_behind, counted, duration
 
@@ -95,6 +96,27 @@ class WrongDates(NamedTuple):
 def wrong_dates(log: Snapshot) -> Iterator[WrongDates]:
     for spell in log.dates.spells:
         yield WrongDates(Span(spell.since_ms, spell.until_ms), log.dates.error_ms(spell))
+
+
+THINNING_CURE = "What is left still covers the whole time. A lower max_rate makes the store last."
+
+
+def thinning(readings: int, kept: str) -> str:
+    """Follows the node's name."""
+    share = f" ({kept[:_QUOTED_CHARACTERS]})" if kept else ""
+    return f"filled its flash store, and thinned it by {counted(readings, 'reading')}{share}."
+
+
+def backlog(waiting: int) -> str:
+    """Follows the node's name."""
+    return f"was held up, and has {counted(waiting, 'reading')} still to come."
+
+
+BACKLOG_ADVICE = "They wait on its flash, and follow as its energy allows."
+
+
+def saving_pace(paces: Paces) -> str:
+    return f"every {duration(paces.saving_ms)}" if paces.is_known else "seldom"
 
 
 def minute(time_ms: int) -> str:

@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from sunnode import flags
 
 VERSION = 1
-KINDS = ("reading", "epoch", "event", "status", "item")
+KINDS = ("reading", "epoch", "event", "status", "item", "update")
+RETAINED_KINDS = ("status", "update")
 ITEM = "item"  # also the kind of the event that keeps one
+UPDATE = "update"  # likewise
 
 # Of an epoch record.
 MEASURES = (
@@ -103,6 +105,20 @@ class Status(NamedTuple):
     clock_set: bool | None
     mismatch: str | None
     copies: int | None  # of readings, dropped by the gateway since its boot
+    saving: bool = False
+
+
+class UpdateReport(NamedTuple):
+    """What a board runs. The log keeps it as an event's text, in JSON."""
+
+    state: str
+    serial: int  # of the update that the state is about
+    release: str
+    firmware: str
+    settings: str
+    shared: str
+    secrets: str
+    cause: str
 
 
 Message = Readings | Epoch | Event | Status
@@ -143,7 +159,18 @@ def parse(topic: Topic, payload: bytes) -> Message:
         return _event(topic.node, body)
     if topic.kind == ITEM:
         return _item(topic.node, body)
+    if topic.kind == UPDATE:
+        return _update(topic.node, body)
     return _status(body)
+
+
+def report_in(text: str) -> UpdateReport | None:
+    """None for an event that only shares the kind's name."""
+    try:
+        body = json.loads(text)
+        return _report(body) if type(body) is dict else None
+    except (ValueError, RecursionError):
+        return None
 
 
 def _decode(payload: bytes) -> dict[str, Any]:
@@ -250,6 +277,24 @@ def _item(node: str, body: dict[str, Any]) -> Event:
     return Event(sent_ms, node, boot, seq, ITEM, data, _count(body, "kind"), None, sent_ms)
 
 
+def _update(node: str, body: dict[str, Any]) -> Event:
+    report = _report(body)
+    text = json.dumps(report._asdict(), ensure_ascii=False, separators=(",", ":"))
+    time_ms, sent_ms = _time(body, "time_ms"), _time(body, "sent_ms")
+    boot, seq = _count(body, "boot"), _optional_count(body, "seq")
+    return Event(time_ms, node, boot, seq, UPDATE, text, report.serial, None, sent_ms)
+
+
+def _report(body: dict[str, Any]) -> UpdateReport:
+    cause = body.get("cause")
+    names = ("state", "release", "firmware", "settings", "shared", "secrets")
+    return UpdateReport(
+        **{key: _text(body.get(key), key) for key in names},
+        serial=_count(body, "serial"),
+        cause="" if cause is None else _text(cause, "cause", MAX_TEXT_CHARACTERS),
+    )
+
+
 def _status(body: dict[str, Any]) -> Status:
     counters = {} if body.get("counters") is None else _of(body, "counters", dict)
     return Status(
@@ -259,6 +304,7 @@ def _status(body: dict[str, Any]) -> Status:
         _optional_truth(body, "clock_set"),
         _optional_name(body, "mismatch"),
         _optional_count(counters, "copies"),
+        bool(_optional_truth(body, "saving")),
     )
 
 

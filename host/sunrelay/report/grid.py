@@ -43,6 +43,8 @@ class Grid:
         self.flagged_s = {name: np.zeros(nodes) for name in flags.NAMES}
         self.too_slow_s = np.zeros(nodes)
         self.last_ms = np.zeros(nodes, np.int64)  # the end of each node's last record, or 0
+        self.last_flags = np.zeros(nodes, np.int64)  # of that record
+        self.last_parent = np.full(nodes, NOBODY)
         self._sums = {name: np.zeros(shape) for name in (*_PER_SECOND, "rate")}
         self._known_s = {name: np.zeros(shape) for name in self._sums}
 
@@ -70,6 +72,9 @@ class Grid:
             seconds += (block.flags >> bit & 1).sum(0) * block.epoch_s
         self.too_slow_s += (block.values["rate"] < self._slow_rate).sum(0) * block.epoch_s
         ends_ms = block.present * (block.start_ms[:, None] + block.epoch_s * 1000)
+        newer, row = ends_ms.max(0) > self.last_ms, ends_ms.argmax(0)[None]
+        for kept, new in ((self.last_flags, block.flags), (self.last_parent, block.parent)):
+            kept[newer] = np.take_along_axis(new, row, 0)[0, newer]
         self.last_ms = np.maximum(self.last_ms, ends_ms.max(0, initial=0))
         self._add_states(block, step)
 

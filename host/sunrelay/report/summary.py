@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sunrelay.log import troubles
+from sunnode import flags
+from sunrelay.log import troubles, updates
 from sunrelay.log.missing import Missing, missing_readings
 from sunrelay.log.schema import HOUR_MS
 from sunrelay.log.snapshot import Snapshot, Span
@@ -53,6 +54,8 @@ class Summary:
     span: Span  # of what the log holds
     now_ms: int  # the end of the span, or the present on a live page
     heard_ms: np.ndarray  # each node's last contact, or 0
+    patience_ms: np.ndarray  # how long after that each is silent
+    saving_pace: str  # how often a node that saves energy reports, in words
     grid: Grid
     sunlight: Sunlight
     bottlenecks: Bottlenecks
@@ -66,6 +69,7 @@ class Summary:
     removed: np.ndarray  # whether each node has left the network file, and fallen silent
     missing: dict[str, Missing]
     mismatches: dict[str, str]
+    failed_updates: dict[str, updates.Failure]
     refusals: list[troubles.RefusedMessage]
     wrong_dates: list[troubles.WrongDates]
     world: dict[str, int] | None  # an emulated world's own totals, which no finding may use
@@ -176,6 +180,8 @@ def summarise(
         span=held,
         now_ms=now_ms,
         heard_ms=np.maximum(grid.last_ms, _heard_ms(log, asked)),
+        patience_ms=_patience_ms(log, grid, asked),
+        saving_pace=troubles.saving_pace(log.paces),
         grid=grid,
         sunlight=sunlight,
         bottlenecks=bottlenecks,
@@ -193,6 +199,7 @@ def summarise(
         removed=np.array([name in removed for name in log.nodes]),
         missing=missing_readings(log, asked),
         mismatches=_mismatches(log, asked),
+        failed_updates=_failed_updates(log, asked),
         refusals=troubles.refusals(log, span),
         wrong_dates=wrong_dates,
         world=_world(log, span),
@@ -215,6 +222,22 @@ def _mismatches(log: Snapshot, span: Span) -> dict[str, str]:
         return {}
     rows = log.db.execute("SELECT node, mismatch FROM nodes WHERE mismatch IS NOT NULL")
     return {name: kind for name, kind in rows if name in log.nodes}
+
+
+def _failed_updates(log: Snapshot, span: Span) -> dict[str, updates.Failure]:
+    """Those that no later update has mended."""
+    failures = ((name, board.failure) for name, board in updates.boards(log).items())
+    return {name: one for name, one in failures if one and one.time_ms < span.until_ms}
+
+
+def _patience_ms(log: Snapshot, grid: Grid, span: Span) -> np.ndarray:
+    if span.until_ms > (log.last_heard_ms() or 0):
+        return np.array([log.paces.of(name).patience_ms for name in log.nodes])
+    # Two more places: the gateway, and the last for NOBODY.
+    stretched = np.append(grid.last_flags & (flags.SAVING | flags.SLOWED) > 0, [False, False])
+    while (behind := stretched[grid.last_parent] & ~stretched[:-2]).any():
+        stretched[:-2] |= behind
+    return np.where(stretched[:-2], log.paces.patience_ms(True), log.paces.patience_ms(False))
 
 
 def _held_span(log: Snapshot, span: Span) -> Span | None:

@@ -7,6 +7,8 @@ import numpy as np
 
 from sunnode import flags
 from sunrelay.log.snapshot import Snapshot, Span
+from sunrelay.log.updates import report_in_words
+from sunrelay.mqtt.messages import UPDATE
 from sunrelay.report.findings import find
 from sunrelay.report.grid import share
 from sunrelay.report.layout import positions
@@ -51,11 +53,15 @@ def view(
         "points": points,
         "to_scale": to_scale,
         "events": [
-            [time_ms, node, kind, text[-_EVENT_CHARACTERS:], count]
+            [time_ms, node, kind, _detail(kind, text), count]
             for time_ms, node, kind, text, count in summary.latest_events
         ],
         "event_count": sum(events.times for events in summary.event_kinds),
     }
+
+
+def _detail(kind: str, text: str) -> str:
+    return (report_in_words(text) if kind == UPDATE else text)[-_EVENT_CHARACTERS:]
 
 
 def _short(values: np.ndarray | float, digits: int = 3) -> Any:

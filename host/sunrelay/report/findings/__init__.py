@@ -14,6 +14,7 @@ from sunrelay.report.summary import Summary
 # Causes before their effects: a dark panel drains a battery, a flat node falls silent, its
 # children retry in vain, and readings are lost.
 _CHECKS = (
+    setup.failed_updates,
     setup.mismatches,
     setup.wrong_dates,
     harvest.weak_panels,
@@ -29,6 +30,8 @@ _CHECKS = (
     energy.slow_rates,
     setup.refusals,
     readings.lost_readings,
+    readings.stored_readings,
+    energy.savers,
     limits.bottlenecks,
     limits.dear_sensors,
     harvest.dim_panels,

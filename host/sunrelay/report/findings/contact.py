@@ -16,9 +16,9 @@ _CHECK_NETWORK = "Check the gateway, its Wi-Fi, the broker and the logger."
 
 
 def silent_nodes(summary: Summary) -> Iterator[Finding]:
-    heard_ms, patience_ms = summary.heard_ms, SILENT_EPOCHS * summary.epoch_s * 1000
+    heard_ms, patience_ms = summary.heard_ms, summary.patience_ms
     last_ms = min(int(heard_ms.max()), summary.now_ms)
-    if last_ms and summary.now_ms - last_ms > patience_ms:
+    if last_ms and (summary.now_ms - heard_ms > patience_ms).all():
         text = f"Nothing has arrived from any node since {summary.when(last_ms, exact=True)}."
         yield Finding("network silent", text, _CHECK_NETWORK, time_ms=last_ms, weight=np.inf)
     silent = last_ms - np.maximum(heard_ms, summary.span.since_ms) > patience_ms
@@ -26,7 +26,7 @@ def silent_nodes(summary: Summary) -> Iterator[Finding]:
     parents = _last_parents(summary)
 
     def cut_off(node: int, parent: int) -> bool:
-        return bool(silent[parent] and heard_ms[node] >= heard_ms[parent] - patience_ms)
+        return bool(silent[parent] and heard_ms[node] >= heard_ms[parent] - patience_ms[node])
 
     for node, behind in _by_cause(np.flatnonzero(silent), parents, cut_off).items():
         name, since_ms = summary.nodes[node], int(heard_ms[node])

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sunrelay.log import missing
+from sunrelay.log import missing, troubles
 from sunrelay.log.wording import counted, listed, percent
 from sunrelay.report.findings.finding import Finding
 from sunrelay.report.summary import Summary
@@ -27,7 +27,7 @@ def lost_readings(summary: Summary) -> Iterator[Finding]:
     """Counted in two ways: against those taken, and by the numbers that were skipped."""
     shortfall = list(_shortfall(summary))
     yield from shortfall
-    lost = {name: summary.missing[name] for name in summary.nodes if name in summary.missing}
+    lost = {name: one for name, one in _by_node(summary).items() if one.readings}
     if not lost:
         return
     counts = np.array([lost[name].readings if name in lost else 0 for name in summary.nodes])
@@ -45,12 +45,29 @@ def lost_readings(summary: Summary) -> Iterator[Finding]:
     yield Finding("gaps", text, advice, alarm, node, lost[node].last_ms)
 
 
+def stored_readings(summary: Summary) -> Iterator[Finding]:
+    for name, one in _by_node(summary).items():
+        if one.thinned:
+            text = f"{name} {troubles.thinning(one.thinned, one.thinned_to)}"
+            advice, time_ms = troubles.THINNING_CURE, one.thinned_ms
+            yield Finding("thinned", text, advice, node=name, time_ms=time_ms, weight=one.thinned)
+        if one.waiting:
+            text = f"{name} {troubles.backlog(one.waiting)}"
+            yield Finding("backlog", text, troubles.BACKLOG_ADVICE, False, name, weight=one.waiting)
+
+
+def _by_node(summary: Summary) -> dict[str, missing.Missing]:
+    return {name: summary.missing[name] for name in summary.nodes if name in summary.missing}
+
+
 def _shortfall(summary: Summary) -> Iterator[Finding]:
     logged, taken = summary.delivery
     settled_ms = summary.span.until_ms - _UNSETTLED_EPOCHS * 1000 * summary.epoch_s
     settled = max(int(summary.readings.timeline.index(np.array(settled_ms))), 0)
     taken_by_node = taken[:settled].sum(0)
     short = taken_by_node - logged[:settled].sum(0)
+    stored = {name: one.thinned + one.waiting for name, one in _by_node(summary).items()}
+    short -= [stored.get(name, 0) for name in summary.nodes]
     is_poor = _is_poor(summary, short, taken_by_node)
     poor = [node for node in np.argsort(-short) if is_poor[node]]
     if not poor:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from sunrelay.log.troubles import REFUSAL_CURE, mismatch_of
+from sunrelay.log.updates import FAILURE_CURE
 from sunrelay.report.findings.finding import Finding
 from sunrelay.report.summary import Summary
 
@@ -13,6 +14,12 @@ def mismatches(summary: Summary) -> Iterator[Finding]:
     for name, kind in summary.mismatches.items():
         mismatch = mismatch_of(kind)
         yield Finding(f"mismatch {kind}", f"{name} {mismatch.fault}.", mismatch.cure, node=name)
+
+
+def failed_updates(summary: Summary) -> Iterator[Finding]:
+    for name, failure in summary.failed_updates.items():
+        text, time_ms = f"{name} {failure.text}", failure.time_ms
+        yield Finding("update", text, FAILURE_CURE, node=name, time_ms=time_ms, weight=time_ms)
 
 
 def wrong_dates(summary: Summary) -> Iterator[Finding]:

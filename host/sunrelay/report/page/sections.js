@@ -93,6 +93,8 @@ function nodeFacts(log, index) {
       parent < 0 ? "No parent." : `Sends through ${name(parent)}.`,
       limiter >= 0 && (limiter === index ? own : `Limited by ${name(limiter)}.`),
       others > 0 && `Limits ${counted(others, "other node")}.`,
+      flags.includes("saving") && "Saves energy, so it reports seldom.",
+      flags.includes("slowed") && "Slowed by a relay that saves energy.",
       flags.length > 0 && `Flags: ${flags.join(", ")}.`,
     ];
     element.replaceChildren(facts.filter(Boolean).join(" "));
@@ -186,7 +188,7 @@ function eventsCard(log) {
     dates.moment(ms),
     node,
     kind,
-    kind === "loss" ? `${counted(count, "reading")}: ${text}` : text,
+    ["loss", "thinned"].includes(kind) ? `${counted(count, "reading")}: ${text}` : text,
   ]);
   const cut = log.event_count > rows.length;
   const note = cut ? `The latest ${rows.length} of ${whole(log.event_count)}.` : "The latest first.";

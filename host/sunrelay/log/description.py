@@ -1,0 +1,24 @@
+"""What a log keeps of the network file."""
+
+from typing import Any
+
+from sunrelay.network.model import Network
+
+_DESCRIBED = ("parent", "position", "weight", "max_rate", "forward_limit", "storage_j", "panel_w")
+
+
+def description_of(network: Network) -> dict[str, Any]:
+    return {
+        "link": network.link,
+        "epoch_s": network.epoch_s,
+        "min_rate": network.min_rate,
+        "latency_s": network.latency_s,
+        "interval_s": network.interval_s,
+        "saving_s": network.saving_s,
+        "gateway": network.gateway.name,
+        "gateway_position": network.gateway.position,
+        "nodes": {
+            name: {key: getattr(node, key) for key in _DESCRIBED}
+            for name, node in network.nodes.items()
+        },
+    }
