@@ -39,7 +39,11 @@ def enter(file: str, entry: int, given: tuple, named: dict) -> "Any":
 def drop(kept: int) -> None:
     """Leaves that many loaded, and nothing that points into the others."""
     while len(_loaded) > kept:
-        _swap_methods(_loaded.pop().overlay_slots)
+        module = _loaded.pop()
+        _swap_methods(module.overlay_slots)
+        # The collector takes any stale word on the stack for a pointer, and each function leads
+        # to its module's globals.
+        module.__dict__.clear()
 
 
 def _place_of(file: str) -> int:

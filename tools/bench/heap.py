@@ -29,6 +29,8 @@ from typing import Any, NamedTuple
 from sunrelay.cli.output import print_json, print_table, progress_bar
 from sunrelay.deploy.heap import USABLE_KIB, families, live_kib
 from sunrelay.deploy.linker.link import Linked, link
+from sunrelay.deploy.linker.merge import merged_name
+from sunrelay.deploy.linker.place import RUNTIME
 from sunrelay.deploy.linker.sources import facts_of
 from sunrelay.emulator.frames.node import NodeBoard
 from sunrelay.emulator.micropython import interpreter
@@ -46,7 +48,7 @@ WAKE_S = 20
 BRANCHES = 8
 LOOK_MS = WAKE_S * 970  # not quite a period, so that the looks fall on every part of one
 SLEEPER_LOOK_MS = 50  # a relay that deep-sleeps is never up for long
-LOOKS_A_WEIGHING = 10
+WEIGH_MS = 10 * LOOK_MS
 SCALE_64 = 1.4  # what a 64-bit build keeps, over what a 32-bit one does
 ROLES = {"gw": "gateway", "relay": "relay"}
 FIELD_SENSORS = """[
@@ -67,32 +69,36 @@ from umqtt import simple
 def live():
     gc.collect()
     return gc.mem_alloc()
-def loaded(firmware):  # the linker has renamed the list of them
-    for value in firmware.__dict__.values():
-        if type(value) is list and value and type(value[0]) is type(sys):
-            return " ".join(module.__name__ for module in value)
-    return ""
-def weigh(file):
-    before = live()
-    plain_import(file)
-    print("overlay", file, live() - before)
+def live_with(file):
+    module = plain_import(file)
+    size = live()
     del sys.modules[file]
+    module.__dict__.clear()
+    return size
+def weigh(files):  # against the least without any, since a stale pointer may keep a piece of one
+    sizes = [0] * len(files)
+    least = live()
+    for at in range(len(files)):
+        sizes[at] = live_with(files[at])
+        least = min(least, live())
+    for at in range(len(files)):
+        print("overlay", files[at], sizes[at] - least)
 def look():
-    global due_ms, looks
+    global due_ms, weigh_ms
     firmware = sys.modules.get("sunnode.board.roles")
     if firmware and not is_built():
         print("building", live())
     elif firmware and world.now_ms >= due_ms:
         due_ms = world.now_ms + {every_ms}
-        print("heap", live(), loaded(firmware))
+        print("heap", live(), *(one.__name__ for one in getattr(firmware, "{loaded}", ())))
         micropython.qstr_info()
-        if looks % {looks_a_weighing} == 0:
-            for file in {overlays}:
-                weigh(file)
-        looks += 1
+        if world.now_ms >= weigh_ms and not getattr(firmware, "{running}", True):
+            weigh_ms = world.now_ms + {weigh_every_ms}
+            firmware.{drop}(0)
+            weigh({overlays})
 def is_built():  # the boot collects often until then
     return gc.threshold() > 2048
-due_ms = looks = 0
+due_ms = weigh_ms = 0
 ballast = []
 gc.collect()
 ballast.append(bytearray(gc.mem_free() - {free_bytes}))
@@ -180,12 +186,16 @@ class MixedWorld(ProcessWorld):
         super().__init__(run, Discard(), scratch)
         self.records: set[tuple[str, bytes]] = set()
         for name in ROLES:
-            board = self._remotes[name]
+            board, linked = self._remotes[name], self._linked(name)
             sleeps = run.network.latency_s and board.config.get("deep_sleep")
             script = _SCRIPT.format(
                 every_ms=SLEEPER_LOOK_MS if sleeps else LOOK_MS,
-                looks_a_weighing=LOOKS_A_WEIGHING,
-                overlays=tuple(self._linked(name).overlays),
+                weigh_every_ms=WEIGH_MS,
+                overlays=tuple(linked.overlays),
+                **{
+                    one.lstrip("_"): linked.short_names.get(merged_name(RUNTIME, one), "absent")
+                    for one in ("_loaded", "_running", "drop")
+                },
                 free_bytes=int(free_kib * 1024),
             )
             board.words = ("-X", "heapsize=400k", "-c", script)

@@ -34,6 +34,7 @@ class Linked(NamedTuple):
     modules: frozenset[str]
     overlays: dict[str, str]  # sources by module; their lines are numbered on from the statements'
     nests: dict[str, set[str]]  # the other overlays that each may call
+    short_names: dict[str, str]  # of the globals, by their merged names
 
     def heaviest(self, sizes: Mapping[str, float], below: tuple[str, ...] = ()) -> tuple[str, ...]:
         """Of the overlays that can be loaded at once, one on another, those that weigh most."""
@@ -68,7 +69,7 @@ def link_modules(modules: dict[str, ast.Module], with_overlays: bool) -> Linked:
     placement = placer.place()
     split = Split(statements, calls, placement)
     statements += _build_and_forget(build, placement, len(modules))
-    shorten(statements, foreign, "build")
+    short_names = shorten(statements, foreign, "build")
     main = split.main(statements)
     texts, origins = _write([_commonest_names(main), *main])
     overlays = {}
@@ -81,7 +82,7 @@ def link_modules(modules: dict[str, ast.Module], with_overlays: bool) -> Linked:
     places = b"".join(struct.pack("<BH", *divmod(origin, LINES_APART)) for origin in origins)
     lines = " ".join(names).encode() + b"\n" + places
     nests = {file_of(name): {*map(file_of, on)} for name, on in placer.nests(placement).items()}
-    return Linked(texts, lines, frozenset(modules), overlays, nests)
+    return Linked(texts, lines, frozenset(modules), overlays, nests, short_names)
 
 
 def _foreign(modules: dict[str, ast.Module]) -> Iterator[str]:

@@ -35,8 +35,11 @@ tell getvalue popleft appendleft chdir getcwd ilistdir listdir mkdir rename rmdi
 _MOST_ARGUMENTS = 16  # that have names from ROM, in one function
 
 
-def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> None:
-    """`foreign` attributes keep their names, and so does the global that is `exported`."""
+def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> dict[str, str]:
+    """`foreign` attributes keep their names, and so does the global that is `exported`.
+
+    Gives the new name of each other global.
+    """
     nodes = [node for statement in statements for node in ast.walk(statement)]
     ours = {name for s in statements for name in defined_by(s) if "__" in name} - {exported}
     taken = {node.id for node in nodes if isinstance(node, ast.Name)} | foreign | set(dir(builtins))
@@ -76,6 +79,7 @@ def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> Non
             node.names = [short_globals.get(name, name) for name in node.names]
         elif isinstance(node, ast.Attribute):
             node.attr = attributes.get(node.attr, node.attr)
+    return short_globals
 
 
 def _free_in_rom(nodes: list[ast.AST]) -> list[str]:
