@@ -14,19 +14,26 @@ from typing import NamedTuple
 from sunnode import flags
 from sunrelay.log import database
 
-_FILLED = "filled_ms"
+_FILLS = "fills"
 _BLOCKED = flags.NO_ROUTE | flags.THROTTLED
 _STRETCHED = flags.SAVING | flags.SLOWED
 
 
-def note_filled(db: sqlite3.Connection, filled_ms: dict[str, int]) -> None:
-    """When a reading that fills a gap was last published, by node."""
-    if filled_ms:
-        database.set_meta(db, _FILLED, last_filled_ms(db) | filled_ms)
+class Fill(NamedTuple):
+    """A node's latest reading that went into a gap."""
+
+    time_ms: int = 0
+    sent_ms: int = 0
 
 
-def last_filled_ms(db: sqlite3.Connection) -> dict[str, int]:
-    return database.get_meta(db, _FILLED, {})
+def note_fills(db: sqlite3.Connection, fills: dict[str, tuple[int, int]]) -> None:
+    if fills:
+        database.set_meta(db, _FILLS, database.get_meta(db, _FILLS, {}) | fills)
+
+
+def latest_fills(db: sqlite3.Connection) -> defaultdict[str, Fill]:
+    kept = database.get_meta(db, _FILLS, {})
+    return defaultdict(Fill, {node: Fill(*fill) for node, fill in kept.items()})
 
 
 class HoldUp(NamedTuple):

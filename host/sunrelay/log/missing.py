@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from sunrelay.log import upgrade
-from sunrelay.log.backlog import NO_HOLD_UP, HoldUp, HoldUps, last_filled_ms
+from sunrelay.log.backlog import NO_HOLD_UP, Fill, HoldUp, HoldUps, latest_fills
 from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.log.stretches import BOOT_NUMBERS, NEAR_BOOTS
 from sunrelay.mqtt.messages import topic_for
@@ -97,8 +97,8 @@ def missing_readings(log: Snapshot, span: Span) -> dict[str, Missing]:
     rows = log.db.execute(f"{_SKIPPED} UNION ALL {_CUT_SHORT} ORDER BY 5").fetchall()
     gaps = [_Gap(*row) for row in rows]
     unexplained = [gap for gap in gaps if gap.reported is None]
-    filled_ms = last_filled_ms(log.db)
-    _find_hold_ups(log, unexplained, filled_ms)
+    fills = latest_fills(log.db)
+    _find_hold_ups(log, unexplained, fills)
     _take_out_thinned(log, span, unexplained, found)
     for gap in gaps:
         true_ms = log.dates.true_ms(gap.time_ms) or gap.time_ms
@@ -108,7 +108,7 @@ def missing_readings(log: Snapshot, span: Span) -> dict[str, Missing]:
             cause = f"dropped by the node ({gap.reported})"
         else:
             at_broker = _at_broker(log, gap.node, gap.after_ms or gap.before_ms, gap.before_ms)
-            draining = filled_ms.get(gap.node, 0) >= gap.before_ms
+            draining = fills[gap.node].sent_ms >= gap.before_ms
             if gap.hold_up.blocked or (gap.hold_up.delayed and (draining or not at_broker)):
                 found[gap.node].waiting += gap.count
                 continue
@@ -122,16 +122,22 @@ def missing_readings(log: Snapshot, span: Span) -> dict[str, Missing]:
     return dict(found)
 
 
-def _find_hold_ups(log: Snapshot, gaps: list[_Gap], filled_ms: dict[str, int]) -> None:
-    """Only for the gaps that may yet be filled."""
-    oldest_ms = (log.last_heard_ms() or 0) - _DRAIN_PATIENCE_MS
-    saving = {node for node in {gap.node for gap in gaps} if log.paces.of(node).saving}
-    back_ms = _LOOK_BACK_EPOCHS * log.epoch_s * 1000
-    hopeful = [
-        (gap, min(gap.after_ms or gap.time_ms, gap.time_ms - back_ms))
-        for gap in gaps
-        if gap.node in saving or max(gap.published_ms, filled_ms.get(gap.node, 0)) > oldest_ms
-    ]
+def _may_be_filled(log: Snapshot, gap: _Gap, fill: Fill, now_ms: int) -> bool:
+    pace = log.paces.of(gap.node)
+    if gap.time_ms <= fill.time_ms and now_ms - fill.sent_ms > pace.patience_ms:
+        return False  # a node sends the oldest first, and has gone past it
+    return pace.saving or now_ms - max(gap.published_ms, fill.sent_ms) < _DRAIN_PATIENCE_MS
+
+
+def _find_hold_ups(log: Snapshot, gaps: list[_Gap], fills: dict[str, Fill]) -> None:
+    now_ms, epoch_ms = log.last_heard_ms() or 0, log.epoch_s * 1000
+    # The records of a gap's time may be on their way too. The latest then speaks for them.
+    latest_ms = dict(log.db.execute("SELECT node, last_epoch * ? FROM nodes", (epoch_ms,)))
+    hopeful = []
+    for gap in gaps:
+        if latest_ms.get(gap.node) and _may_be_filled(log, gap, fills[gap.node], now_ms):
+            since_ms = min(gap.time_ms - _LOOK_BACK_EPOCHS * epoch_ms, latest_ms[gap.node])
+            hopeful.append((gap, min(since_ms, gap.after_ms or since_ms)))
     if hopeful:
         span = min(since_ms for _, since_ms in hopeful), hopeful[-1][0].time_ms
         hold_ups = HoldUps(log.db, log.epoch_s, {gap.node for gap, _ in hopeful}, span)

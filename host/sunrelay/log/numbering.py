@@ -36,7 +36,7 @@ class Numbering:
     def __init__(self, db: sqlite3.Connection) -> None:
         self._db = db
         self._boots: dict[tuple[str, int], _Boot] = {}
-        self.filled_ms: dict[str, int] = {}  # when a reading that filled a gap was published
+        self.fills: dict[str, tuple[int, int]] = {}  # by node, as backlog.Fill
 
     def add_reading(self, node: str, boot: int, seq: int, time_ms: int, sent_ms: int) -> None:
         state = self._boots.get((node, boot)) or self._load(node, boot)
@@ -45,7 +45,7 @@ class Numbering:
         elif seq > state.next_seq:
             self._account_for(node, boot, seq, seq, time_ms, sent_ms)
         elif self._account_for(node, boot, seq, seq, time_ms, sent_ms):
-            self.filled_ms[node] = sent_ms
+            self.fills[node] = time_ms, sent_ms
         elif seq == 0:
             self._boots[node, boot] = _Boot(1, sent_ms)  # the 16-bit boot number has come round
 

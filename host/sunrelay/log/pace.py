@@ -6,7 +6,7 @@ from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 from sunnode import flags
-from sunnode.link.schedule import saving_interval_ms
+from sunnode.timing import saving_interval_ms
 from sunrelay.log import database
 
 SILENT_REPORTS = 3  # a node reports once an epoch, unless it visits its parent less often
@@ -67,7 +67,12 @@ class Paces:
         return "saving_s" in self._description
 
     def patience_ms(self, stretched: bool) -> int:
-        return SILENT_REPORTS * max(self._epoch_ms, self.saving_ms if stretched else self.usual_ms)
+        if stretched:
+            return SILENT_REPORTS * max(self._epoch_ms, self.saving_ms)
+        # A node that starts to save energy says so only at its next visit.
+        trusted = self.is_known or self.usual_ms > self._epoch_ms
+        unannounced_ms = saving_interval_ms(self.usual_ms) + self.usual_ms if trusted else 0
+        return max(SILENT_REPORTS * max(self._epoch_ms, self.usual_ms), unannounced_ms)
 
     def of(self, node: str) -> Pace:
         own, saver = self._latest(node).flags, self._saving_ancestor(node)

@@ -69,7 +69,7 @@ class Store:
         with self._writing():
             self._hourly.write(self.db)
             self._numbering.write()
-            backlog.note_filled(self.db, self._numbering.filled_ms)
+            backlog.note_fills(self.db, self._numbering.fills)
             if self._arrivals:
                 self._arrivals.write()
             while self._contacts_ms:

@@ -112,7 +112,7 @@ def backlog(waiting: int) -> str:
     return f"was held up, and has {counted(waiting, 'reading')} still to come."
 
 
-BACKLOG_ADVICE = "They wait on its flash, and follow as its energy allows."
+BACKLOG_ADVICE = "Unless a power cut took them, they wait on its flash for energy to spare."
 
 
 def saving_pace(paces: Paces) -> str:

@@ -117,6 +117,19 @@ def test_thinning_explains_its_own_gaps_and_no_later_one(views, boot):
     assert views(*sent)[0]["missing_by_cause"] == {missing.UNKNOWN: EACH}
 
 
+def test_a_gap_is_awaited_before_the_records_of_its_time_have_come(views):
+    first_records = list(outage())[: 2 * OUTAGE.start + 10]
+    fresh = made.readings("pear", STORED.stop)
+    pear = views(*first_records, *drained(STORED[:200], OUTAGE.stop), fresh)[0]
+    assert (pear["waiting_readings"], pear["missing_readings"]) == (len(STORED) - 200, 0)
+
+
+def test_what_the_drain_has_passed_over_is_missing_soon(views):
+    sent = drained([*STORED[:50], *STORED[53:100]])
+    pear = views(*outage(), *live(range(100, 104)), *sent, *live(range(104, 110)))[0]
+    assert (pear["missing_readings"], pear["waiting_readings"]) == (3, len(STORED) - 100)
+
+
 def test_what_never_comes_is_missing_in_the_end(views):
     assert views(*outage(), *live(range(100, 700)))[0]["waiting_readings"] == len(STORED)
     pear, _, findings = views(*live(range(700, 800)))

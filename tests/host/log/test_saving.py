@@ -83,13 +83,13 @@ def test_a_report_of_the_past_goes_by_the_flags_of_that_time(views):
 
 
 @pytest.mark.parametrize("network", [SLOW, None], ids=["described", "inferred"])
-def test_a_slow_schedule_is_allowed_for(views, network):
+def test_a_slow_schedule_is_allowed_for_and_so_is_an_unannounced_stretch(views, network):
     assert USUAL == 4
     sent = [one for node in ("pear", "plum", "fig") for one in records(node, range(7), USUAL)]
-    status, findings = views(8 + 3 * USUAL - 1, sent, network)
+    status, findings = views(8 + SAVING + USUAL - 1, sent, network)
     assert status["nodes"]["fig"]["warnings"] == [] and "silent" not in findings
-    status, findings = views(8 + 3 * USUAL + 2, sent, network)
-    assert status["nodes"]["fig"]["warnings"] == ["silent for 4 h"] and "silent" in findings
+    status, findings = views(8 + SAVING + USUAL + 2, sent, network)
+    assert status["nodes"]["fig"]["warnings"] == ["silent for 6 h"] and "silent" in findings
 
 
 def test_the_gateways_word_counts_until_a_later_record(views):
