@@ -64,7 +64,7 @@ class Missing:
     waiting: int = 0
     thinned: int = 0
     thinned_ms: int = 0  # when it last thinned them
-    thinned_to: str = ""  # such as "1 in 4 kept"
+    thinned_to: str = ""  # at the sparsest, such as "1 in 4 kept"
 
     @property
     def readings(self) -> int:
@@ -174,7 +174,8 @@ def _take_out_thinned(
         ):
             missing = found[node]
             missing.thinned += within
-            missing.thinned_ms, missing.thinned_to = log.dates.true_ms(time_ms) or time_ms, text
+            missing.thinned_ms = log.dates.true_ms(time_ms) or time_ms
+            missing.thinned_to = max(missing.thinned_to, text, key=lambda one: (len(one), one))
 
 
 def causes_in_words(by_cause: Counter[str]) -> str:

@@ -103,7 +103,7 @@ THINNING_CURE = "What is left still covers the whole time. A lower max_rate make
 
 def thinning(readings: int, kept: str) -> str:
     """Follows the node's name."""
-    share = f" ({kept[:_QUOTED_CHARACTERS]})" if kept else ""
+    share = f" (at worst {kept[:_QUOTED_CHARACTERS]})" if kept else ""
     return f"filled its flash store, and thinned it by {counted(readings, 'reading')}{share}."
 
 

@@ -101,15 +101,16 @@ def test_a_backlog_is_awaited_and_then_logged_once(views, tmp_path, flags, resta
 @pytest.mark.parametrize("boot", [1, 2], ids=["by that boot", "by the next"])
 def test_thinning_explains_its_own_gaps_and_no_later_one(views, boot):
     events = [
-        thinned(STORED.start, 432, "1 in 2 kept", boot=boot),
+        thinned(STORED.start + 1, 400, "1 in 2 kept", boot=boot),
         thinned(STORED.start + 2, 216, "1 in 4 kept", boot=boot),
+        thinned(STORED.start + 801, 32, "1 in 2 kept", boot=boot),
     ]
     later = {"boot": 2, "since": 100} if boot == 2 else {}
     sent = [*outage(), *events, *live(range(100, 104), **later), *drained(STORED[::4])]
     pear, remarks, findings = views(*sent)
     assert (pear["thinned_readings"], pear["waiting_readings"]) == (648, 0)
     assert pear["warnings"] == ["flash store full, readings thinned"]
-    assert "thinned it by 648 readings (1 in 4 kept)" in remarks
+    assert "thinned it by 648 readings (at worst 1 in 4 kept)" in remarks
     assert "648" in findings["thinned"]["text"] and not findings.keys() & {"gaps", "delivery"}
 
     sent = list(live(range(104, 120), **later))
