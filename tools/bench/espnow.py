@@ -63,22 +63,21 @@ def long_run(network: Network, days: float, seed: int, scale: float) -> dict[str
     }
 
 
-def within_reach(trial: Trial, dead: str) -> set[str]:
+def within_reach(trial: Trial, dead: str, hops: int = 32) -> set[str]:
     """The nodes that still have a path whose links work well in both directions."""
     assert isinstance(trial.world.medium, EspNow)
     paths = trial.world.medium.air.paths
-    reached = [trial.world.gateway.name]
-    for one in reached:
-        for other, out in paths[one].items():
-            back = paths[other].get(one)
-            if (
-                other not in reached
-                and other != dead
-                and back
-                and out.delivery * back.delivery > 0.5
-            ):
-                reached.append(other)
-    return set(reached[1:])
+    reached = {trial.world.gateway.name}
+    for _ in range(hops):
+        reached |= {
+            other
+            for one in reached
+            for other, out in paths[one].items()
+            if other != dead
+            and one in paths[other]
+            and out.delivery * paths[other][one].delivery > 0.5
+        }
+    return reached - {trial.world.gateway.name}
 
 
 def healing(network: Network, seed: int, scale: float) -> dict[str, Any]:
@@ -139,7 +138,9 @@ def main() -> None:
     parser.add_argument("--jobs", type=int, default=1)
     args = parser.parse_args()
     network = layout_network(read_layout(args.layout, args.gateway), range_m=args.range_m)
-    network = with_nodes(network, max_rate=RATE, panel_w=0.5, storage_j=10_000)
+    network = with_nodes(
+        replace(network, encrypt=False), max_rate=RATE, panel_w=0.5, storage_j=10_000
+    )
     with ProcessPoolExecutor(args.jobs) as pool:
         one = partial(one_seed, network, args.days, scale=args.cpu_scale)
         runs = [pool.submit(one, seed) for seed in range(args.seeds)]

@@ -11,7 +11,7 @@ from typing import Any, Self
 from sunnode.wire.route import NO_ROUTE
 from sunrelay.emulator.frames.engine import World
 from sunrelay.emulator.frames.injection import inject
-from sunrelay.emulator.run import Run
+from sunrelay.emulator.run import Run, Sink
 from sunrelay.emulator.sink import DirectSink
 from sunrelay.emulator.summary import summarise
 from sunrelay.emulator.world.faults import Fault
@@ -35,12 +35,14 @@ class Trial:
         seed: int = 0,
         loss: float = 0.0,
         faults: Sequence[Fault] = (),
-        start: str = "03-21",
+        start: str | None = "03-21",
         hour: int = 0,
         cpu_scale: float = 1.0,
+        world: Callable[[Run, Sink], World] = World,
     ) -> None:
         weather = _weather(network.weather)
-        first_epoch = (weather.start_s(start) + 3600 * hour) // network.epoch_s
+        start_s = weather.start_s(start) if start else weather.default_start_s
+        first_epoch = (start_s + 3600 * hour) // network.epoch_s
         self.network = network
         self.run = Run(
             network,
@@ -54,7 +56,7 @@ class Trial:
         )
         self._folder = tempfile.TemporaryDirectory()
         self.store = Store(Path(self._folder.name, "log.sqlite"), create_new=True)
-        self.world = World(self.run, DirectSink(self.store))
+        self.world = world(self.run, DirectSink(self.store))
 
     def __enter__(self) -> Self:
         return self

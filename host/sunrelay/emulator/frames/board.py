@@ -25,6 +25,7 @@ _KIND = ~NEGOTIATES
 
 class Board:
     buffer_bytes: int  # of its radio
+    loading = physics.LOADING
 
     def __init__(self, world: Stage, spec: NodeSpec, config: dict[str, Any]) -> None:
         self.world = world
@@ -70,7 +71,7 @@ class Board:
             self.called_at = self._ticks_at = self._busy_until = now
             self._rate = 1.0
             self.cpu.busy_ms = 0.0
-            self.cpu.do(physics.LOADING)
+            self.cpu.do(self.loading)
             self._run_firmware(now, order[1])
 
     def _run_firmware(self, now: float, cause: str) -> None:
