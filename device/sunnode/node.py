@@ -10,7 +10,6 @@ its steady time runs on, and its neighbours cannot tell that it has booted.
 This file only wires the parts together, and steps each when it is due.
 """
 
-from sunnode import flags
 from sunnode.allocation.forms import negotiator_for
 from sunnode.energy.costs import WAKE_MS, frame_j
 from sunnode.energy.ledger import Ledger
@@ -112,11 +111,10 @@ class Node:
         self._meter_at = now_ms + link.schedule.period_ms
         self._boot_ms = _FIRST_BOOT_MS
         self._deep_from = 0 if kept and "deep_sleep" in config else NEVER
-        backlog.on_event = recorder.event
         if not self.resumed:
             backlog.open()
         if kept and kept.state:
-            self._resume(kept)
+            self._resume_accounts(*self._resume(kept))
         if crash:
             self.recorder.event(now_ms, event.CRASH, crash)
 
@@ -210,10 +208,8 @@ class Node:
         return self.link.step(now)
 
     def _hibernate(self, now: int) -> None:
-        self.recorder.flags |= flags.PARTIAL
         self.chores.secure_all(now)
-        self.epochs.close(now)
-        self.recorder.event(now, event.HIBERNATE)
+        self.epochs.stop(now)
         self.state.hibernating = 1
         self.recorder.save(now)
         self.hibernate_ms = HIBERNATE_MS
@@ -249,8 +245,12 @@ class Node:
         self.channel = 0
         self.outgoing.clear()
 
-    @overlay("keep")
     def _sleep(self, until: int) -> None:
+        """The state is kept in two halves, so that only one's code is on the heap at a time."""
+        self._put(until, *self._save(until))
+
+    @overlay("keep")
+    def _save(self, until: int) -> "tuple[Writer, int]":
         kept, time = self._kept, self.link.time
         assert kept
         self.sampler.flush()
@@ -261,47 +261,61 @@ class Node:
         tape.swap(kept.memory.calendar_ms(), sleep_ms, now)
         time.hand_over(tape)
         self.keep(tape)
-        if kept.put(tape.data, self.outbox):
+        return tape, sleep_ms
+
+    @overlay("accounts")
+    def _put(self, until: int, tape: Writer, sleep_ms: int) -> None:
+        assert self._kept
+        self._carry(tape)
+        if self._kept.put(tape.data, self.outbox):
             self.hibernate_ms = sleep_ms
         else:
             self._deep_from = until
 
     @overlay("keep")
-    def _resume(self, kept: Kept) -> None:
+    def _resume(self, kept: Kept) -> "tuple[Reader, int, int]":
         tape, time = Reader(kept.state), self.link.time
         kept.state = b""
         calendar_ms, sleep_ms, then = tape.swap(0, 0, 0)
         time.hand_over(tape)
-        if self.resumed:
-            self.keep(tape)
         away_ms = kept.memory.calendar_ms() - calendar_ms
         self.wake_ms = self._ticks_ms = ticks_ms = self._clock()
         if self.resumed:
+            self.keep(tape)
             time.gained_ms = then + away_ms - ticks_ms
             time.slept(sleep_ms)
-            boot_ms = away_ms - sleep_ms
-            self.ledger.woke(sleep_ms, boot_ms)
-            self._boot_ms = max(boot_ms + boot_ms // 4, (self._boot_ms + boot_ms) // 2)
-            self._meter_at = 0
         elif time.synced:
             time.offset_ms += then + away_ms - ticks_ms
             self.epochs.follow_time(ticks_ms, 0)
+        return tape, sleep_ms, away_ms - sleep_ms
+
+    @overlay("accounts")
+    def _resume_accounts(self, tape: Reader, sleep_ms: int, boot_ms: int) -> None:
+        if self.resumed:
+            self._carry(tape)
+            self.ledger.woke(sleep_ms, boot_ms)
+            boot_ms += self._clock() - self._ticks_ms
+            self._boot_ms = max(boot_ms + boot_ms // 4, (self._boot_ms + boot_ms) // 2)
+            self._meter_at = 0
 
     def keep(self, tape: Tape) -> None:
-        """Saves, or restores, all that a node must know after a deep sleep."""
-        self._boot_ms = tape.one(self._boot_ms)
-        self.state.keep(tape)
-        self.outbox.keep(tape)
-        self.archive.keep(tape)
-        self.backlog.keep(tape)
-        self.ledger.keep(tape)
-        self.sampler.keep(tape)
+        """Saves, or restores, what a node must know of its neighbours after a deep sleep."""
         self.link.keep(tape)
         self.negotiator.keep(tape)
-        self.recorder.keep(tape)
-        self.epochs.keep(tape)
-        self.chores.keep(tape)
-        self._slow_work.keep(tape)
+
+    def _carry(self, tape: Tape) -> None:
+        """And what it must know of its energy, its readings and its flash."""
+        self._boot_ms = tape.one(self._boot_ms)
+        self.state.carry(tape)
+        self.outbox.carry(tape)
+        self.archive.carry(tape)
+        self.backlog.carry(tape)
+        self.ledger.carry(tape)
+        self.sampler.carry(tape)
+        self.recorder.carry(tape)
+        self.epochs.carry(tape)
+        self.chores.carry(tape)
+        self._slow_work.carry(tape)
 
     # The link's events
 

@@ -188,7 +188,7 @@ class Bench:
         finally:
             self._board.stop()
             self._board = None
-        cause, sleep_ms, self._rtc = request.args
+        cause, sleep_ms, self._rtc, _ = request.args
         if sleep_ms:
             self.state = "deep_sleep"
             self._pass(sleep_ms, physics.DEEP_SLEEP_W)

@@ -1,8 +1,8 @@
 """The processor's time in a wake from deep sleep, beside what the emulated world charges for it.
 
-A leaf runs main.py and its deployed files under valgrind, which counts instructions; they are scaled
-as in work.py. Calls to the fake hardware are left out. It needs a 32-bit, single-precision build
-with symbols, named by SUNRELAY_MICROPYTHON.
+A leaf runs main.py and its deployed files under valgrind, which counts instructions; they are
+scaled as in work.py. Calls to the fake hardware are left out. It needs a 32-bit, single-precision
+build with symbols, named by SUNRELAY_MICROPYTHON.
 """
 
 import os
@@ -44,8 +44,8 @@ exec valgrind -q --tool=callgrind --callgrind-out-file=dumps --dump-before=mp_bu
 """
 # Each part ends with the first such call after the part before.
 _PARTS = {
-    "up to the saved state": ("keep", physics.LOADING.ms - physics.IMPORT_READS_MS),
-    "building, and restoring the state": ("start_radio", physics.KEEPING.ms),
+    "up to the saved state": ("keep", physics.LOADING.ms),
+    "building, and restoring the state": ("start_radio", physics.RESTORING.ms),
     "a window and a visit": ("journal", None),
     "the epoch's plan, and saving the state": ("restart", physics.KEEPING.ms + physics.EPOCH.ms),
 }
@@ -94,7 +94,7 @@ def main() -> None:
             if end in call:
                 break
         rows.append([part, round(total_ms), charged_ms or "by the frame"])
-    print_table(["part of a wake", "ms", "charged, without flash"], rows)
+    print_table(["part of a wake", "ms", "charged, with reading flash"], rows)
 
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ def look():
             firmware.{drop}(0)
             weigh({overlays})
 def is_built():  # the boot collects often until then
-    return gc.threshold() > 2048
+    return gc.threshold() not in (2048, 16384)
 due_ms = weigh_ms = 0
 ballast = []
 gc.collect()

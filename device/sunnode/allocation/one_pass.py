@@ -113,6 +113,7 @@ class OnePass(Negotiator):
                 self._children[node].tell(grant.write(Grant(epoch, level, bottleneck)))
         negotiation.finished = True
         negotiation.heard = {}
+        negotiation.sent.clear()
 
     def new_parent(self, parent: int) -> None:
         """An offer holds for any parent, if that one has not yet made its own."""

@@ -28,7 +28,7 @@ _PREAMBLE_J = TRANSMIT_W * 0.6 / 1000
 _BYTE_J = TRANSMIT_W * 0.0076 / 1000
 _FRAME_J = _PREAMBLE_J + 80 * _BYTE_J
 _RECORD_J = 70 * _BYTE_J
-_WAKING_J = BOOT_J + 1.4 * AWAKE_W  # from deep sleep, and back
+_WAKING_J = BOOT_J + 1.7 * AWAKE_W  # from deep sleep, and back
 _LINGER_S = 20  # in light sleep, around a visit
 
 
@@ -60,11 +60,11 @@ class Costs:
         self._timed = not self.send_j and "sensing_j" not in config
         self._apart = "two_costs" in config
         self._frame_share = (config["reading_bytes"] + 2) / 190
-        self._measures: tuple = (25, 0.06 * self.epoch_s / self.usual_s + 0.15, STEP_MS, 1)
+        self._measures: tuple = (25, 0.06 * self.epoch_s / self.usual_s + 0.3, STEP_MS, 1)
         self.waiting_s = 0.0  # at each visit, for a clock's error or to join Wi-Fi
         self.pace(self.usual_s)
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self._measures, self.waiting_s = tape.swap(self._measures, self.waiting_s)
         self.pace(tape.one(self.interval_s))
 

@@ -37,7 +37,7 @@ class Forecast:
         self._sum_w = 0.0
         self._curtailed = False
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self.usual_w, self._free_w, self._seen_w, self._expected_w, self._latest_w = tape.swap(
             self.usual_w, self._free_w, self._seen_w, self._expected_w, self._latest_w
         )

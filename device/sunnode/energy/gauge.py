@@ -8,6 +8,7 @@ falling faster than counted raises whichever cost was being paid at the time.
 """
 
 from sunnode.energy.curves import charge, curve_for, voltage
+from sunnode.overlays import overlay
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class Gauge:
         self._seconds = self._blind_s = self._volts = self._net_sum_j = 0.0
         self._readings = 0
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self.stored_j, self.idle_scale, self.packet_scale, self.gain, self._anchor_j = tape.swap(
             self.stored_j, self.idle_scale, self.packet_scale, self.gain, self._anchor_j
         )
@@ -98,6 +99,7 @@ class Gauge:
         if self._seconds > due_s or abs(net_j) > _CORRECT_SHARE * storage_j:
             self.correct()
 
+    @overlay("gauge")
     def correct(self) -> None:
         """Weighs the voltages since the last correction against the count."""
         self._widen()

@@ -23,7 +23,7 @@ class Harvest:
         self._most_room_j = _MOST_ROOM * storage_j
         self._working_v = self._room_j = _UNKNOWN
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self._working_v, self._room_j = tape.swap(self._working_v, self._room_j)
 
     def between(self, in_j: float, out_j: float, panel: tuple, at_top: bool) -> float:

@@ -2,6 +2,7 @@
 
 from sunnode.energy.costs import BOOT_J, CONTROL_MARGIN, MICRO, STEP_MS, Costs, frame_j
 from sunnode.energy.supply import Supply
+from sunnode.overlays import overlay
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ class Ledger:
         self._began = self._end = self._metered_at = now
         self._listen_j = self._traffic_j = 0.0  # since the last metering, unscaled
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self.radio_ms, self.awake_ms, self.throttled, self._idle_scale = tape.swap(
             self.radio_ms, self.awake_ms, self.throttled, self._idle_scale
         )
@@ -76,8 +77,8 @@ class Ledger:
         self.budget = budget = self.budget.kept(tape)
         for epoch in tape.epochs(self.budgets):
             self.budgets[epoch] = self.budgets.get(epoch, budget).kept(tape)
-        self.costs.keep(tape)
-        self.supply.keep(tape)
+        self.costs.carry(tape)
+        self.supply.carry(tape)
 
     def plan(self, epoch: int, upkeep_j: float, etx: float, most_rate: int, nodes: int) -> None:
         costs = self.costs
@@ -198,6 +199,7 @@ class Ledger:
         work_j = self._work_j + readings * self.costs.packet_j * self._packet_scale
         return work_j < self._allowed_j * (1 - left) + self._granted_j
 
+    @overlay("routine")
     def meter(self, now: int) -> None:
         idle_j = self.costs.idle_w * (now - self._metered_at) / 1000 + self._listen_j
         self.supply.sample(now, idle_j + self._traffic_j, idle_j)

@@ -39,7 +39,7 @@ class Meter:
         self._address = address
         self._shunt_ohm = shunt_ohm
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self._last, self._repeats, self._stuck = tape.swap(self._last, self._repeats, self._stuck)
 
     def measure(self) -> "tuple[float, float] | None":

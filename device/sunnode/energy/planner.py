@@ -48,7 +48,7 @@ class Planner:
         self._epoch = -forecast.per_day
         self._level_w = self._planned_w = 0.0
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self._upkeep_w, self.spent_j, self.idle_j, self.curtailed, self._promised_j = tape.swap(
             self._upkeep_w, self.spent_j, self.idle_j, self.curtailed, self._promised_j
         )

@@ -54,8 +54,8 @@ class Sen(Planner):
 class Mub(Sen):
     _uniform_epoch = -86400
 
-    def keep(self, tape: "Tape") -> None:
-        super().keep(tape)
+    def carry(self, tape: "Tape") -> None:
+        super().carry(tape)
         self._uniform_epoch = tape.one(self._uniform_epoch)
 
     def _replan(self, epoch: int, stock_j: float, room_j: float, least_w: float) -> None:

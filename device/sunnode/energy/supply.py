@@ -92,7 +92,7 @@ class Supply:
         self._leak_per_s = config["leak_per_day"] / 86400
         self.last_harvest_j: float | None = None  # in the last epoch, if that was all the sun gave
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self.stored_j, self.battery_v, self._sampled_ms, self._harvested_j = tape.swap(
             self.stored_j, self.battery_v, self._sampled_ms, self._harvested_j
         )
@@ -100,11 +100,11 @@ class Supply:
             self._spent_j, self._idle_j, self._seconds, self._flags
         )
         self.seldom = tape.one(self.seldom)
-        self._meter.keep(tape)
-        self._harvest.keep(tape)
-        self._gauge.keep(tape)
-        self._forecast.keep(tape)
-        self._planner.keep(tape)
+        self._meter.carry(tape)
+        self._harvest.carry(tape)
+        self._gauge.carry(tape)
+        self._forecast.carry(tape)
+        self._planner.carry(tape)
 
     @property
     def idle_scale(self) -> float:
@@ -152,7 +152,8 @@ class Supply:
         if reading and solar_w > self._backward_w:  # more than a trickle back: swapped leads
             in_j = self.solar_w * self._efficiency * seconds
             if self.seldom:
-                out_j = spent_j + self.stored_j * self._leak_per_s * seconds
+                out_j = idle_j * gauge.idle_scale + (spent_j - idle_j) * gauge.packet_scale
+                out_j += self.stored_j * self._leak_per_s * seconds
                 at_top = self.stored_j > self._full_j or volts > self._full_v * gauge.gain
                 in_j = self._harvest.between(in_j, out_j, reading, at_top)
             self._harvested_j += in_j

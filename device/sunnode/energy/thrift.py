@@ -36,7 +36,7 @@ class Thrift:
         self._family = (-1, 0)
         self._needs_w = (0.0, 0.0)  # on the usual schedule, and on the stretched one
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self.short, self._parts_j, self._part_j, self._part_s = tape.swap(
             self.short, self._parts_j, self._part_j, self._part_s
         )

@@ -3,6 +3,7 @@
 from sunnode.energy.ledger import Ledger
 from sunnode.epoch.recorder import Recorder
 from sunnode.link.base import Link
+from sunnode.overlays import overlay
 from sunnode.sensing.sampler import Sampler
 from sunnode.store.archive import Archive
 from sunnode.store.backlog import Backlog
@@ -38,7 +39,7 @@ class Chores:
         self.at = NEVER
         self._asked = False
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self._cause, self.at, self._asked = tape.swap(self._cause, self.at, self._asked)
 
     def before_visit(self, now: int) -> None:
@@ -57,6 +58,7 @@ class Chores:
         self._backlog.took(now)
         self.at = min(self.at, self._backlog.at)
 
+    @overlay("store")
     def step(self, now: int, until: int) -> None:
         """Does all that falls due by `until`."""
         link, backlog = self._link, self._backlog
@@ -68,7 +70,8 @@ class Chores:
             self._sampler.flush()
             visits = len(router.route.path) + _SPARE_VISITS
             stuck = link.uplink.blocked or router.seeking
-            backlog.secure(now, time_ms, until, stuck, visits * router.interval_ms)
+            for told in backlog.secure(now, time_ms, until, stuck, visits * router.interval_ms):
+                self._recorder.event(now, *told)
         self.at = backlog.at
 
     def secure_all(self, now: int) -> None:

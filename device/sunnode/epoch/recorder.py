@@ -3,6 +3,7 @@
 from sunnode import flags
 from sunnode.energy.ledger import Ledger
 from sunnode.link.base import Link
+from sunnode.overlays import overlay
 from sunnode.sensing.sampler import Sampler
 from sunnode.store.archive import Archive
 from sunnode.store.backlog import Backlog
@@ -46,7 +47,7 @@ class Recorder:
         self.flags = self.rate = 0
         self.parent = self.bottleneck = NOBODY
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self._first_reading, self._sensor_error, self.flags, self.rate, self.parent = tape.swap(
             self._first_reading, self._sensor_error, self.flags, self.rate, self.parent
         )
@@ -64,7 +65,6 @@ class Recorder:
         """Ends the epoch's accounts, and records them if they are `wanted`."""
         link, ledger, sampler, archive = self._link, self._ledger, self._sampler, self._archive
         supply, counts = ledger.supply, link.endpoint.counts
-        ledger.meter(now)
         harvested_j, stored_j, found = supply.close(epoch, not self.flags & flags.PARTIAL)
         if sampler.error and sampler.error != self._sensor_error:
             self.event(now, event.SENSOR, sampler.error)
@@ -107,10 +107,11 @@ class Recorder:
         link.children.forwarded = self._backlog.dropped = 0
         counts[:] = [0] * len(counts)
 
-    def save_if_due(self, now: int, epoch: int) -> None:
-        if abs(epoch * self._epoch_s - self._state.time_s) >= _SAVE_S:
+    def save_if_due(self, now: int) -> None:
+        if abs((now + self._link.time.offset_ms) // 1000 - self._state.time_s) >= _SAVE_S:
             self.save(now)
 
+    @overlay("record")
     def save(self, now: int) -> None:
         time, state = self._link.time, self._state
         if time.synced:

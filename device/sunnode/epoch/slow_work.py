@@ -8,6 +8,7 @@ from sunnode.energy.ledger import Ledger
 from sunnode.epoch.chores import Chores
 from sunnode.epoch.turn import Epochs
 from sunnode.link.base import Link
+from sunnode.overlays import overlay
 from sunnode.sensing.sampler import Sampler
 from sunnode.timing import NEVER
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
     from sunnode.store.tape import Tape
 
-_FIRST_TURN_MS = 200
+_FIRST_TURN_MS = 400
 _BRIEF_MS = 8  # a sensor that blocks no longer than this keeps nobody waiting
 
 
@@ -39,7 +40,7 @@ class SlowWork:
         self._clock = clock
         self._turn_ms = _FIRST_TURN_MS
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self._turn_ms = tape.one(self._turn_ms)
 
     def next_at(self, now: int) -> int:
@@ -60,22 +61,26 @@ class SlowWork:
 
     def step(self, now: int, ticks_ms: int) -> "int | None":
         """Does one piece. If that was a call to the sensor, returns its time, which is paid for."""
-        ledger, sampler, link = self._ledger, self._sampler, self._link
         if now >= self._chores.at:
             self._chores.step(now, now)
         elif now >= self._epochs.at:
-            self._epochs.close(now)
-            self._epochs.begin(now)
-            self._turn_ms = min(self._clock() - ticks_ms, link.schedule.band_ms)
-        elif ledger.costs.sample_j and ledger.room_j(now) <= 0 and sampler.skip(now):
-            ledger.throttled = True
+            self._epochs.step(now)
+            self._turn_ms = min(self._clock() - ticks_ms, self._link.schedule.band_ms)
         else:
-            seq, time = sampler.seq, link.time
-            blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed, ticks_ms)
-            ledger.sensed(blocked_ms, sampler.seq - seq)
-            if sampler.seq > seq:
-                self._chores.after_reading(now)
-            if blocked_ms and link.channel:
-                ledger.listened(blocked_ms)
-            return blocked_ms
+            return self._sample(now, ticks_ms)
         return None
+
+    @overlay("routine")
+    def _sample(self, now: int, ticks_ms: int) -> "int | None":
+        ledger, sampler, link = self._ledger, self._sampler, self._link
+        if ledger.costs.sample_j and ledger.room_j(now) <= 0 and sampler.skip(now):
+            ledger.throttled = True
+            return None
+        seq, time = sampler.seq, link.time
+        blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed, ticks_ms)
+        ledger.sensed(blocked_ms, sampler.seq - seq)
+        if sampler.seq > seq:
+            self._chores.after_reading(now)
+        if blocked_ms and link.channel:
+            ledger.listened(blocked_ms)
+        return blocked_ms

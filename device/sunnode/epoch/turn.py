@@ -9,6 +9,7 @@ from sunnode.link.base import Link
 from sunnode.overlays import overlay
 from sunnode.sensing.sampler import Sampler
 from sunnode.timing import DEEP_SLEEP_MS, NEVER, resting_rate
+from sunnode.wire.items import event
 from sunnode.wire.items.record import NOBODY
 from sunnode.wire.route import HOP
 
@@ -58,12 +59,12 @@ class Epochs:
         self._thrift = Thrift(config, ledger.costs, ledger.supply)
         self._saving = self._early = False
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self.at, self.number, self._safe_rate, self._flow, self._etx, self._awake_s = tape.swap(
             self.at, self.number, self._safe_rate, self._flow, self._etx, self._awake_s
         )
         self._short_until, self._saving = tape.swap(self._short_until, self._saving)
-        self._thrift.keep(tape)
+        self._thrift.carry(tape)
 
     def follow_time(self, now: int, error_ms: int) -> None:
         """Call when network time has been set or corrected."""
@@ -91,13 +92,26 @@ class Epochs:
         return free and _MOVE_PERIODS <= periods_left <= _MOVE_PERIODS + 1
 
     @overlay("record")
-    def close(self, now: int) -> None:
+    def stop(self, now: int) -> None:
+        """For a node that must hibernate."""
+        self._recorder.flags |= flags.PARTIAL
+        self._close(now)
+        self._recorder.event(now, event.HIBERNATE)
+
+    @overlay("record")
+    def _close(self, now: int) -> None:
         if self.number is not None:
             self._recorder.close(now, self.number, self._first <= self.number <= self._last)
+        self._recorder.save_if_due(now)
 
-    @overlay("plan")
-    def begin(self, now: int) -> None:
-        """Close the one before first."""
+    def step(self, now: int) -> None:
+        """In three parts, so that only one is on the heap at a time."""
+        self._ledger.meter(now)
+        self._close(now)
+        self._begin(now, *self._turn(now))
+
+    @overlay("pace")
+    def _turn(self, now: int) -> "tuple[int, bool, float]":
         link, ledger = self._link, self._ledger
         if not self._recorder.flags & flags.PARTIAL and self.number is not None:
             self._awake_s += (max(0, ledger.awake_ms) / 1000 - self._awake_s) / 2
@@ -105,6 +119,7 @@ class Epochs:
         self._etx = min(4, max(1, parent.etx / HOP)) if parent else 1
         trip_ms = link.schedule.trips.mean_ms
         ledger.costs.measured(trip_ms, self._awake_s, self._sampler.awake_ms, self._etx)
+
         early_ms = self._period_ms // 2 * self._early
         number, late_ms = divmod(now + link.time.offset_ms + early_ms, self._epoch_ms)
         late_ms -= early_ms
@@ -113,9 +128,11 @@ class Epochs:
         self.number = number
         self.at = now - late_ms + self._epoch_ms
         self._recorder.flags = 0 if on_time else flags.PARTIAL
+        return number, on_time, self._set_pace(now, number)
 
-        children, descendants = len(link.children.by_id), link.children.descendants
-        brisk_j = self._set_pace(now, number, children, descendants)
+    @overlay("plan")
+    def _begin(self, now: int, number: int, on_time: bool, brisk_j: float) -> None:
+        link, ledger = self._link, self._ledger
         children, descendants = len(link.children.by_id), link.children.descendants
         upkeep_j = ledger.costs.upkeep_j(children, descendants, self._flow)
         self._plan(number, upkeep_j)
@@ -138,14 +155,14 @@ class Epochs:
         if budget.share(nodes) < needed or ledger.supply.stored_j < _SHORT_CHARGE * self._storage_j:
             self._short_until = now + _SHORT_EPOCHS * self._epoch_ms
         link.router.short = now < self._short_until or self._thrift.short
-        self._recorder.save_if_due(now, number)
         if link.burst and not self._saving:
             self._negotiator.poll(now)
             link.burst.begin_epoch(now)
 
-    def _set_pace(self, now: int, number: int, children: int, descendants: int) -> float:
+    def _set_pace(self, now: int, number: int) -> float:
         """Returns what the epoch needs on top, where the node cannot slow down yet."""
         link, ledger, costs = self._link, self._ledger, self._ledger.costs
+        children, descendants = len(link.children.by_id), link.children.descendants
         short = self._stretches and self._thrift.judge(number, children, descendants)
         saving = link.set_pace(now, self.at, short)
         if saving != self._saving:

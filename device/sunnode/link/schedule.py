@@ -62,7 +62,10 @@ class Schedule:
     def forward_limit(self, depth: int, nodes: int, visit_ms: int) -> int:
         """The rate that visits of that length can carry, and the outbox keep until it is safe."""
         trip_ms = (self.trips.mean_ms + 9) // 10 * 10  # in whole ticks, so that it seldom changes
-        size = min(max(1, visit_ms // trip_ms) * FRAME_ITEM_BYTES, CHILDREN_BYTES // (depth + 2))
+        # Word that an item is safe comes down one hop a visit. A quarter more is for catching up.
+        size = min(
+            max(1, visit_ms // trip_ms) * FRAME_ITEM_BYTES, 4 * CHILDREN_BYTES // (4 * depth + 5)
+        )
         size = max(size // 8, size - nodes * self._record_bytes)
         count = (size - min(size * 3 // 4, nodes * readings.HEAD_BYTES)) // self._reading_bytes
         alone = size // (self._reading_bytes + readings.HEAD_BYTES)

@@ -1,5 +1,6 @@
 """Finding a parent over MQTT, where all hear all: ask the planned ancestors, nearest first."""
 
+from sunnode.overlays import overlay
 from sunnode.routing.neighbour import Neighbour
 from sunnode.routing.router import Router
 from sunnode.timing import NEVER
@@ -60,6 +61,7 @@ class Fallbacks:
         parent = self._router.parent
         return parent is not None and parent.id == self._router.preferred[0]
 
+    @overlay("routine")
     def step(self, now: int) -> None:
         router = self._router
         loyal = now < self._loyal_until

@@ -11,6 +11,7 @@ listens to one period after another, and takes its pauses as whole intervals.
 
 from sunnode.energy.costs import RADIO_W
 from sunnode.energy.ledger import Ledger
+from sunnode.overlays import overlay
 from sunnode.routing.router import Router
 from sunnode.timing import NEVER, START_MS
 from sunnode.wire import probe
@@ -107,6 +108,7 @@ class Search:
     def found_gateway(self) -> None:
         self._probes = []
 
+    @overlay("routine")
     def step(self, now: int, visiting: bool, knows_time: bool, answer_ms: int) -> None:
         self._probe_ms = answer_ms
         if visiting and (self._probes or now >= self._next):

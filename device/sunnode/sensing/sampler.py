@@ -3,6 +3,7 @@
 from struct import pack
 
 from sunnode.energy.costs import STEP_MS
+from sunnode.overlays import overlay
 from sunnode.timing import NEVER
 from sunnode.wire import items
 from sunnode.wire.items import readings
@@ -64,7 +65,7 @@ class Sampler:
         self._first_ms = self._last_ms = 0
         self._aligned_rate = 0
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         """Flush it first. A reading that is under way is given up."""
         self.boot, self.seq, self.error, self.blocks_ms, self.awake_ms = tape.swap(
             self.boot, self.seq, self.error, self.blocks_ms, self.awake_ms
@@ -89,6 +90,7 @@ class Sampler:
         if self._dated is None:
             self.at = self._next
 
+    @overlay("routine")
     def align(self, now: int, visit_at: int, interval_ms: int) -> None:
         """Shifts the series so that a reading comes just before that visit, and shares its boot.
 

@@ -1,6 +1,5 @@
 """Gets records and events to flash first, and from there into the outbox as room allows."""
 
-from sunnode.overlays import overlay
 from sunnode.store.journal import Journal
 from sunnode.store.outbox import OUTBOX_BYTES, Outbox
 from sunnode.store.state import SavedState
@@ -26,11 +25,11 @@ class Archive:
         self._resend = (0, 0)
         self.failed = False
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self._queued_seq, self._marks, self._resend, self.failed = tape.swap(
             self._queued_seq, self._marks, self._resend, self.failed
         )
-        self._journal.keep(tape)
+        self._journal.carry(tape)
 
     def add(self, kind: int, body: bytes) -> None:
         journal = self._journal
@@ -56,7 +55,6 @@ class Archive:
             self._state.delivered_seq = marks.pop(0)[1]
         return self._queued_seq < self._journal.next_seq or self._resend[0] < self._resend[1]
 
-    @overlay("store")
     def feed(self) -> None:
         if self._queued_seq < self._journal.next_seq:
             self._queued(self._copy(self._queued_seq, self._journal.next_seq))

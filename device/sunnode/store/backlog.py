@@ -21,7 +21,7 @@ from sunnode.wire.items import event, readings
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable, Iterator
+    from collections.abc import Iterable, Iterator
 
     from sunnode.store.runs import Row
     from sunnode.store.tape import Tape
@@ -33,8 +33,6 @@ _MOST_FEED_BYTES = 1600  # the most that a fresh reading finds ahead of it
 
 class Backlog:
     """`at` is when `secure` is due: 0 if it cannot wait."""
-
-    on_event: "Callable[[int, int, str, int, int], None]"  # time, what, text, first, count
 
     def __init__(self, config: dict, shelf: Shelf, outbox: Outbox) -> None:
         self._node = config["id"]
@@ -51,14 +49,14 @@ class Backlog:
         self._feed_bytes = _LEAST_FEED_BYTES
         self._lost: tuple = ()  # not yet reported: boot, first number and count
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self.at, self.dropped, self._waiting, self._copied, self._head = tape.swap(
             self.at, self.dropped, self._waiting, self._copied, self._head
         )
         self._moved_at, self._mark, self._feed_bytes, self._lost = tape.swap(
             self._moved_at, self._mark, self._feed_bytes, self._lost
         )
-        self._shelf.keep(tape)
+        self._shelf.carry(tape)
 
     @overlay("store")
     def open(self) -> None:
@@ -99,12 +97,12 @@ class Backlog:
     def is_empty(self) -> bool:
         return not (self._waiting or self._shelf.unread or self._lost)
 
-    @overlay("store")
-    def secure(self, now: int, time_ms: int, until: int, stuck: bool, patience_ms: int) -> None:
+    def secure(self, now: int, time_ms: int, until: int, stuck: bool, patience_ms: int) -> list:
         """Stores what would by `until` have been at risk for an epoch.
 
         That is what the parent lacks; and what it has, if the broker has taken nothing for
-        `patience_ms`. `stuck` says that the parent is not taking items.
+        `patience_ms`. `stuck` says that the parent is not taking items. Returns the events to
+        record, each as what, text, first number and count.
         """
         outbox = self._outbox
         unsafe = self._oldest(0)
@@ -112,10 +110,10 @@ class Backlog:
         due = now + self._keep_ms + (oldest - time_ms if oldest else 0)
         if self.at and (not oldest or until < due <= now + self._keep_ms):
             self.at = max(due, until + 1) if unsafe else NEVER
-            return
+            return []
         self.at = NEVER
         outbox.closed = stuck
-        shelf = self._shelf
+        shelf, events = self._shelf, []
         try:
             all_read = not shelf.unread
             shelf.append(_rows(self._own(0)))
@@ -126,7 +124,7 @@ class Backlog:
                 self._note_queued(True)
             shelf.append(_rows(self._waiting))
             if self._lost and self._waiting:
-                self.on_event(now, event.LOSS, "queue full", self._lost[1], self._lost[2])
+                events.append((event.LOSS, "queue full", self._lost[1], self._lost[2]))
                 self._lost = ()
             self._waiting.clear()
         except OSError:
@@ -135,7 +133,8 @@ class Backlog:
         if count:
             shelf.thinned = 0, 0, 0
             self.dropped += count
-            self.on_event(now, event.THINNED, "1 in %d kept" % (1 << level), first, count)
+            events.append((event.THINNED, "1 in %d kept" % (1 << level), first, count))
+        return events
 
     def _own(self, offset: int) -> "Iterator[bytes]":
         """Our readings in the outbox from there on, less those that the shelf has."""
@@ -175,7 +174,6 @@ class Backlog:
             if self._outbox.add(loss, OUTBOX_BYTES - items.MOST_BYTES):
                 self._lost = ()
 
-    @overlay("store")
     def feed(self, time_ms: int, more: bool) -> None:
         """Lets go of what the broker has. With `more`, also queues some of what it has not."""
         shelf, outbox = self._shelf, self._outbox

@@ -44,7 +44,7 @@ class Journal:
             elif len(piece_of(flash, _PREFIX + str(newest), whole - 1)) == 1:  # nothing is torn
                 self._room = FILE_BYTES - whole
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self._newest, self._room, self.next_seq = tape.swap(self._newest, self._room, self.next_seq)
 
     def _firsts(self) -> "list[int]":

@@ -15,7 +15,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sunnode.ports import Flash, Memory
 
-# Raise this whenever a `keep` method changes. Firmware of another layout takes over only the time.
+# Raise this whenever a `keep` or a `carry` method changes. Firmware of another layout takes over
+# only the time.
 LAYOUT = 1
 _SHAPING = (
     "id link allocator budget epoch_s wake_s stride lead_epochs sleep dozes two_costs "

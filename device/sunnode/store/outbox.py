@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from sunnode.store.tape import Tape
 
 
-OUTBOX_BYTES = 14336
-CHILDREN_BYTES = 12288  # the rest is kept for the node's own items
+OUTBOX_BYTES = 10240
+CHILDREN_BYTES = 9216  # the rest is kept for the node's own items
 
 
 class Outbox:
@@ -24,7 +24,7 @@ class Outbox:
         self.sent = 0  # how many of the bytes kept the parent has
         self.closed = False  # to the node's own items, which wait on flash instead
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         """Not the items themselves."""
         self.head, self.sent, self.closed = tape.swap(self.head, self.sent, self.closed)
 

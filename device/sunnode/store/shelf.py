@@ -46,7 +46,7 @@ class Shelf:
         self.unread = False
         self.thinned = (0, 0, 0)  # for its owner to collect: first number, how many, and level
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self._last, self._size, self.cursor, self.unread = tape.swap(
             self._last, self._size, self.cursor, self.unread
         )

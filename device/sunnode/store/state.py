@@ -38,7 +38,7 @@ class SavedState:
             self.delivered_seq, self.next_seq = delivered_seq, next_seq
             self.supply = body[_FIELDS_END:] or None
 
-    def keep(self, tape: "Tape") -> None:
+    def carry(self, tape: "Tape") -> None:
         self.boot, self.delivered_seq, self.next_seq, self.time_s = tape.swap(
             self.boot, self.delivered_seq, self.next_seq, self.time_s
         )

@@ -1,7 +1,9 @@
 """Values as few bytes, for the two kilobytes that outlast a deep sleep.
 
 A part's `keep` method lists its state once, as `self.a, self.b = tape.swap(self.a, self.b)`. A
-Writer records the values and gives them back; a Reader gives the recorded ones in their place.
+Writer records the values and gives them back; a Reader gives the recorded ones in their place. The
+parts in energy/, store/, sensing/ and epoch/ call that method `carry`, so that the linker can put
+the two halves of the state into separate overlays.
 
 Each value starts with a byte that is either a small number itself, or says what follows. Floats
 have 32 bits, as on a board.

@@ -171,6 +171,7 @@ def test_the_flash_port_replaces_appends_and_hides_unfinished_files(rig):
         flash.append("b", b"x")
         flash.remove("b")
         open("d/~", "w").close()
-        result = [list(Folder("d").names()), flash.read("a").decode(), flash.read("a", 1, 3).decode()]
+        names = list(Folder("d").names())
+        result = [names, flash.read("a").decode(), flash.read("a", 1, 3).decode()]
     """
     assert rig.run(code) == [["a"], "newer", "ewe"]

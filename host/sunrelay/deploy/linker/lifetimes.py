@@ -151,9 +151,10 @@ class Lifetimes:
         for part in callees:
             parameter = self._parameter(part, call, given)
             found = self._named(part, parameter) if parameter else None
-            if found is None or self._calls.functions[part] in self.generators:
+            if found is None:
                 return None
-            onward += found
+            # A generator holds its arguments for as long as it lives itself.
+            onward += found + [call] * (self._calls.functions[part] in self.generators)
         return onward if callees else None
 
     def _parameter(self, callee: Part, call: ast.Call, given: ast.AST) -> str | None:

@@ -196,7 +196,7 @@ class Remote(Board):
         if name == "flash_read":
             self.cpu.do(physics.FLASH_READ)
         if name == "keep":
-            self.cpu.do(physics.KEEPING)
+            self.cpu.do(physics.KEEPING if args[0] else physics.RESTORING)
         if name == "random":
             return self.rng.randbytes(args[0]).hex()
         if name == "boot":

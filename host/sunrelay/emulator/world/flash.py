@@ -4,7 +4,7 @@ import errno
 from collections.abc import Callable
 from random import Random
 
-from sunrelay.emulator.world.physics import EPOCH, FLASH_READ, FLASH_WRITE, Work
+from sunrelay.emulator.world.physics import EPOCH, FLASH_READ, FLASH_WRITE, STORE, Work
 
 _BLOCK_BYTES = 4096
 _NAMES_IN_A_READ = 16
@@ -16,6 +16,8 @@ def charge_write(charge: Callable[[Work], None], name: str, size: int = 0) -> No
         charge(FLASH_WRITE)
     if "journal" in name:
         charge(EPOCH)
+    elif "readings" in name:
+        charge(STORE)
 
 
 class Flash:
@@ -35,6 +37,8 @@ class Flash:
         if name not in self.files:
             raise OSError(errno.ENOENT, name)
         self._charge(FLASH_READ)
+        if name.startswith("readings"):  # half, since a feed reads twice or more
+            self._charge(Work(STORE.ms / 2))
         return self.files[name][offset : None if size < 0 else offset + size]
 
     def append(self, name: str, data: bytes) -> None:

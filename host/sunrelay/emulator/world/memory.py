@@ -17,7 +17,7 @@ class Memory:
     def take(self) -> bytes:
         data, self.data = self.data, b""
         if data:
-            self._charge(physics.KEEPING)
+            self._charge(physics.RESTORING)
         return data
 
     def put(self, data: bytes) -> None:

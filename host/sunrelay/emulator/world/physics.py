@@ -76,13 +76,17 @@ READING = Work(0.8, 700)  # without the sensor
 METERS = Work(1.0, 650)
 RECEIVING = {1: Work(1.2, 800), 2: Work(2.2, 1100), 3: Work(2.3, 1450), 4: Work(2.8, 1550)}
 SENDING = {1: Work(0.7, 600), 2: Work(0.8, 750), 3: Work(1.6, 1100), 4: Work(0.9, 800)}
-EPOCH = Work(8.5, 5600)  # closing one, with its share of the hourly plan
-KEEPING = Work(90.0, 9000)  # a node's state, into the RTC's memory or out of it
-IMPORT_READS_MS = 120.0
-LOADING = Work(460.0 + IMPORT_READS_MS)  # importing and building the firmware
 _JSON = Work(2.0, 1200)
 _JSON_BYTE_MS, _JSON_BYTE_GARBAGE = 0.008, 3.7
 _RECORD_JSON = Work(16.4, 5300)
+
+# From tools/bench/boot.py, collections included, and an estimate for reading the code from flash
+READ_MS_A_KB = 2.0
+LOADING = Work(400.0 + 45 * READ_MS_A_KB)  # compiling main.py; importing and building the firmware
+RESTORING = Work(240.0 + 15 * READ_MS_A_KB)  # a node's state after a deep sleep, with its overlays
+KEEPING = Work(150.0 + 10 * READ_MS_A_KB)  # and saving it
+EPOCH = Work(170.0 + 16 * READ_MS_A_KB, 5600)  # turning one, which is mostly loading its overlays
+STORE = Work(45.0 + 10 * READ_MS_A_KB)  # loading the flash store's overlay, and the usual one again
 
 # Estimates
 FLASH_WRITE = Work(75.0, 300)

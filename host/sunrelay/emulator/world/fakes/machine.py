@@ -102,7 +102,7 @@ class RTC:
         if len(data) > _RTC_MEMORY_BYTES:
             raise ValueError("buffer too long")
         if len(data) > 1 or len(world.rtc_memory) > 1:  # the firmware's state, going in or out
-            world.call("keep")
+            world.call("keep", len(data) > 1)
         world.rtc_memory = bytes(data)
         return None
 
