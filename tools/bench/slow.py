@@ -66,7 +66,9 @@ def sketch_j(days: float) -> float:
 
 
 def steady(name: str, network: Network, days: float, seeds: int, peer_j: float) -> list[object]:
-    leaves, relays, counts = [], [], Counter[str]()
+    leaves: list[float] = []
+    relays: list[float] = []
+    counts: Counter[str] = Counter()
     for seed in range(seeds):
         with Trial(network, round(days * A_DAY), seed, LOSS) as trial:
             summary = trial.finish()

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from campaign.checks import delivery, energy, rates, tree, truth, views
+from campaign.checks import delivery, energy, rates, schedule, tree, truth, views
 from campaign.history import History
 from campaign.recovery import recover
 from campaign.scenario import Scenario
@@ -20,6 +20,9 @@ _OF_EACH_RUN = (
     tree.loop,
     rates.optimal,
     rates.afforded,
+    schedule.saving,
+    schedule.prompt,
+    schedule.wear,
     views.status,
 )
 _AGAINST_THE_TWIN = (rates.taken, rates.delivered, energy.spent)

@@ -13,7 +13,7 @@ from campaign.scenario import Scenario
 from campaign.witness import Witness
 from sunrelay.experiments.trial import Trial
 
-_MOST_S = 12 * 86400  # a run stops as soon as it has shown enough, long before this
+_MOST_S = 16 * 86400  # a run stops as soon as it has shown enough, long before this
 
 Paths = dict[str, list[str]]  # of each running node, from itself towards the gateway
 
@@ -60,6 +60,7 @@ class History(Trial):
         )
         world = self.world
         self.scenario = scenario
+        self.visit_ms = 1000 * network.interval_s
         self.calm_ms = world.start_ms + scenario.calm_s * 1000
         world.sink = self.logbook = Logbook(self.store, world)
         self.deployment = deployment = Deployment(world)
@@ -102,16 +103,25 @@ class History(Trial):
     def has_logged_since(self, since_ms: float) -> bool:
         """Whether each node has had a record logged that it wrote since then.
 
-        A node's items arrive in order, so all that it held before has come too.
+        A node's items arrive in order, so all that it held before has come too, but for the
+        readings that are still on its flash.
         """
         return all(
-            any(
+            not witness.has_stored_readings()
+            and any(
                 (name, one.boot, one.seq) in self.logbook.records
                 for one in witness.records
                 if one.at_ms >= since_ms
             )
             for name, witness in self.witnesses.items()
         )
+
+    def has_saved(self) -> bool:
+        """Whether a node has stretched its schedule. The check `saving` asks if it had cause."""
+        return any(one.saving for witness in self.witnesses.values() for one in witness.records)
+
+    def longest_visit_ms(self) -> int:
+        return 1000 * self.network.saving_s if self.has_saved() else self.visit_ms
 
     def epoch_at(self, at_ms: float) -> int:
         return int(at_ms - self.world.start_ms) // self.world.epoch_ms

@@ -9,7 +9,7 @@ from sunrelay.log.arrivals import Arrival
 from sunrelay.log.snapshot import snapshot
 from sunrelay.log.status import NodeStatus, network_status
 from sunrelay.log.store import Store
-from sunrelay.mqtt.messages import Epoch, Status
+from sunrelay.mqtt.messages import Epoch, Readings, Status
 
 
 class View(NamedTuple):
@@ -27,6 +27,7 @@ class Logbook(DirectSink):
         self._world = world
         self._arrived_ms: dict[str, float] = {}
         self.records: set[tuple[str, int, int]] = set()  # node, boot and number
+        self.arrivals_ms: dict[tuple[str, int, int], float] = {}  # of readings, likewise
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
         world = self._world
@@ -37,6 +38,9 @@ class Logbook(DirectSink):
                 self._arrived_ms[where.node] = now
             if isinstance(message, Epoch):
                 self.records.add((where.node, message.boot, message.seq))
+            elif isinstance(message, Readings):
+                for row in message.rows:
+                    self.arrivals_ms.setdefault((where.node, message.boot, row[0]), now)
 
     def view(self) -> View:
         world = self._world

@@ -8,6 +8,7 @@ from collections import Counter
 from campaign.history import History, Paths
 from sunrelay.emulator.world import physics
 from sunrelay.emulator.world.physics import AWAKE_W, LIGHT_SLEEP_W, RADIO_W
+from sunrelay.network.board_config import lead_epochs
 
 _DAY_S = 86400
 _FULL_FRAME_BYTES = 250
@@ -22,8 +23,12 @@ _RESERVE = 0.15  # of the battery; with what a gauge can be out by
 _DARK_DAYS = 2  # a battery that covers so many can afford min_rate
 _SPREAD_DAYS = 40  # and no rule spreads what it holds over longer than this
 _SUN_SHARE = 1 / 3  # of the recent harvest, which a forecast may be out by
-_MOST_A_PERIOD = 100  # readings; a few frames, which the slowest link has time for
+_MOST_A_VISIT = 100  # readings; a few frames, which the slowest link has time for
 _SENSING_SHARE = 0.5  # of a node's time
+_ANSWER_MS = 2000  # that an mqtt node waits before it repeats a frame
+_USUAL_CHILDREN = 3
+_MONTH_DAYS = 30
+_WARM_EPOCHS = 20
 _PLANNING_EPOCHS = 3  # a rate rests on what was measured up to so long before
 
 
@@ -33,6 +38,7 @@ class Means:
         self._network = history.network
         self._scale = history.scenario.cpu_scale
         self._batteries = history.batteries()
+        self._lead = lead_epochs(history.network)
         work_ms = max(work.ms for work in physics.RECEIVING.values()) + physics.STEP.ms
         work_ms += max(work.ms for work in physics.SENDING.values())
         work_ms += _GARBAGE_A_FRAME / physics.COLLECTION_BYTES * physics.COLLECTION_MS[1]
@@ -46,14 +52,37 @@ class Means:
         frames = periods * (2 + children) + 1 + descendants
         frames += rounds * _ROUNDS_FRAMES * (1 + children)
         work_j = frames * physics.sending_j(_BARE_FRAME_BYTES)
-        if idle_w is None:
+        if network.latency_s and network.link == "mqtt":
+            joining_ms = physics.WIFI_JOIN_MS + physics.BROKER_CONNECT_MS + _ANSWER_MS
+            visits = max(1, network.epoch_s / network.interval_s)
+            work_j += visits * (physics.WIFI_JOIN_EXTRA_J + joining_ms / 1000 * (idle_w or RADIO_W))
+            work_j += (visits + 1) * self._boot_j()
+        elif physics.is_itemised(idle_w, network.latency_s):
             trips = 2 + children + 2 * bool(children)
             period_s = (2 * physics.RADIO_START_MS + _GUARD_MS) / 1000 + trips * self._trip_s
             work_j += (periods * period_s + rounds * _ROUNDS_LISTENING_S) * RADIO_W
             work_j += 2 * self._history.scenario.loss * frames * physics.UNANSWERED_J
             awake_ms = periods * 3 * physics.COLLECTION_MS[1] + 2 * physics.FLASH_WRITE.ms
+            awake_ms += physics.EPOCH.ms
             work_j += awake_ms * max(1, self._scale) / 1000 * AWAKE_W
         return (LIGHT_SLEEP_W if idle_w is None else idle_w) * network.epoch_s + _REPEATS * work_j
+
+    def _boot_j(self) -> float:
+        work_ms = physics.LOADING.ms + physics.RESTORING.ms + physics.KEEPING.ms + physics.EPOCH.ms
+        return physics.BOOT_J + work_ms * self._scale / 1000 * AWAKE_W
+
+    def may_save(self, name: str, epoch: int) -> bool:
+        """Whether, lately, the battery would not have lasted two dark days as usual, or a month at
+        the least that a node can spend."""
+        network, a_day = self._network, _DAY_S // self._network.epoch_s
+        others = len(network.nodes) - 1
+        day_j = a_day * self.upkeep_j(name, min(others, _USUAL_CHILDREN), others)
+        day_j += (1 + others) * network.min_rate * _DAY_S * self.reading_j(name)
+        stock_j = min(self._stock_j(name, epoch - back) for back in range(_PLANNING_EPOCHS))
+        dark = (
+            epoch >= a_day - _WARM_EPOCHS and sum(self._harvests_j(name, epoch, a_day)) < 2 * day_j
+        )
+        return stock_j < day_j * (_MONTH_DAYS if dark else _DARK_DAYS)
 
     def _sensing_s(self, name: str) -> float:
         work_ms = (physics.STEP.ms + physics.READING.ms) * self._scale + physics.WAKE_MS
@@ -98,9 +127,12 @@ class Means:
             return 0.0
         budget_j = max(least_j, stock_j / (_SPREAD_DAYS * a_day))
         if network.budget == "sen":  # it spends the present sun, not the battery
-            sun_j = min(self._harvests_j(name, epoch, _PLANNING_EPOCHS + 1))
+            sun_j = min(self._harvests_j(name, epoch, _PLANNING_EPOCHS + self._lead))
             # A node that was off, or whose meter was, has yet to measure that sun.
-            measured = self._history.start_of(epoch - _PLANNING_EPOCHS) >= self._history.calm_ms
+            measured = (
+                self._history.start_of(epoch + 1 - _PLANNING_EPOCHS - self._lead)
+                >= self._history.calm_ms
+            )
             budget_j = min(budget_j, _SUN_SHARE * sun_j * measured)
         elif network.budget == "mub" and epoch >= a_day // 2:  # a day's sun, once it has seen one
             sun_j = sum(self._harvests_j(name, epoch, a_day)) / a_day
@@ -117,7 +149,7 @@ class Means:
             size = max(1, sizes[name])
             affordable = self.capacity(name, epoch, children[name], size - 1)
             shares[name] = (
-                min(affordable, node.forward_limit, _MOST_A_PERIOD / network.wake_s) / size
+                min(affordable, node.forward_limit, _MOST_A_VISIT / network.interval_s) / size
             )
         return {
             name: min(
@@ -132,7 +164,9 @@ class Means:
         """The rates in an epoch, on the worst of the trees since it was planned."""
         history = self._history
         trees: list[Paths] = []
-        for moment in history.between(history.start_of(epoch - 2), history.start_of(epoch + 1)):
+        for moment in history.between(
+            history.start_of(epoch - 1 - self._lead), history.start_of(epoch + 1)
+        ):
             if moment.paths not in trees:
                 trees.append(moment.paths)
         rates = [self.rates(epoch, paths) for paths in trees]

@@ -8,11 +8,14 @@ from campaign.detours import detours
 from campaign.history import History
 from campaign.means import Means
 from campaign.verdict import Verdict
+from sunrelay.network.board_config import lead_epochs
 
 _HEALING_PERIODS = 60
+_HEALING_VISITS = 12  # on a slow schedule; and two more for each hop, to learn a clock and invite
 _BACKOFF = 12  # periods more, for each beyond those that the tree was already broken
 _MOST_BACKOFF_PERIODS = 1000  # three whole searches at the slowest pace; a beacon can be lost
-_FORGETTING_PERIODS = 6  # a parent sets min_rate aside for a child that left without a word
+_MOST_SLOWING = 4  # of that, where a whole search takes many periods
+_FORGETTING_VISITS = 6  # a parent sets min_rate aside for a child that left without a word
 _JUDGED_EPOCHS = 3
 _HOUR_MS = 3_600_000
 _DETOUR_MS = 6 * _HOUR_MS
@@ -34,32 +37,46 @@ def _wait(history: History, done: Callable[[], bool], until_ms: float) -> bool:
 
 def _has_charge(history: History) -> bool:
     means, last = Means(history), history.epoch_at(history.world.now)
-    return all(means.has_charge(name, at) for name in history.witnesses for at in range(last + 1))
+    return not history.has_saved() and all(
+        means.has_charge(name, at) for name in history.witnesses for at in range(last + 1)
+    )
 
 
 def _is_steady(history: History) -> bool:
     """Whole since the faults, for long enough that the whole tree has heard of the last change."""
     depth = max(map(len, history.moments[-1].paths.values()), default=0)
-    moments = history.moments[-max(depth, _FORGETTING_PERIODS) - 1 :]
+    moments = history.moments[-max(depth, _FORGETTING_VISITS) * history.network.stride - 1 :]
     return moments[0].at_ms > history.calm_ms and all(map(history.is_whole, moments))
+
+
+def _least_healing_periods(history: History) -> int:
+    stride = history.network.stride
+    visits = _HEALING_VISITS + _FORGETTING_VISITS + 2 * len(history.witnesses)
+    return max(_HEALING_PERIODS, visits * stride * (stride > 1))
 
 
 def _healing_periods(history: History) -> int:
     """A sleeping relay can only be found again by listening for a whole period. That costs 20 J,
     so an orphan that has long found nobody can afford it only every few hours."""
+    periods, stride = _least_healing_periods(history), history.network.stride
     if history.network.link == "mqtt":
-        return _HEALING_PERIODS
+        return periods
     broken = len(list(takewhile(lambda one: not history.is_whole(one), history.moments[::-1])))
     backoff = _BACKOFF * max(0, broken - _HEALING_PERIODS)
-    return _HEALING_PERIODS + min(backoff, _MOST_BACKOFF_PERIODS)
+    return periods + min(backoff, _MOST_BACKOFF_PERIODS * min(stride, _MOST_SLOWING))
 
 
 def _first_calm_epoch(history: History) -> int:
-    """Rates are agreed in the nodes' next epoch for the one after. Their epochs go by NTP, which
+    """Rates are agreed in the nodes' next epoch for a later one. Their epochs go by NTP, which
     a fault may have put out for good."""
     world = history.world
     planning = history.epoch_at(world.now + world.ntp_error_ms) + 1
-    return history.epoch_at(history.start_of(planning + 1) - world.ntp_error_ms - 1) + 1
+    return (
+        history.epoch_at(
+            history.start_of(planning + lead_epochs(history.network)) - world.ntp_error_ms - 1
+        )
+        + 1
+    )
 
 
 def _settle(history: History) -> int:
@@ -69,16 +86,20 @@ def _settle(history: History) -> int:
     since_ms, first = world.now, _first_calm_epoch(history)
     history.run_to(history.start_of(first))
     broken = [not history.is_whole(moment) for moment in history.between(since_ms, world.now)]
-    if not any(map(all, pairwise(broken))):
+    if not any(map(all, pairwise(broken[:: history.network.stride]))):
         return first
-    _wait(history, lambda: _is_steady(history), world.now + _HEALING_PERIODS * world.period_ms)
+    _wait(
+        history,
+        lambda: _is_steady(history),
+        world.now + _least_healing_periods(history) * world.period_ms,
+    )
     return _first_calm_epoch(history)
 
 
 def heal(history: History, verdict: Verdict) -> bool:
     world = history.world
     history.run_to(history.calm_ms + world.period_ms)
-    periods = _healing_periods(history) if _has_charge(history) else _HEALING_PERIODS
+    periods = _healing_periods(history) if _has_charge(history) else _least_healing_periods(history)
     most_ms = periods * world.period_ms
     whole = _wait(history, lambda: _is_steady(history), history.calm_ms + most_ms)
     waited_ms = world.now - history.calm_ms + (not whole)
@@ -92,7 +113,8 @@ def heal(history: History, verdict: Verdict) -> bool:
 def _straighten(run: History, twin: History, since_ms: float, verdict: Verdict) -> None:
     """A link that was bad for a time is distrusted for up to twice as long again."""
     spoiled_s = sum(fault.for_s for fault in run.scenario.faults if fault.kind.endswith("_link"))
-    most_ms = _DETOUR_MS + 2000 * spoiled_s
+    # A node looks for a better parent every 120 visits at the least.
+    most_ms = _DETOUR_MS * run.network.stride + 2000 * spoiled_s
     while True:
         twin.run_to(run.world.now)
         if not (found := list(detours(run, twin))):
@@ -113,10 +135,10 @@ def drain(history: History, calm: range, verdict: Verdict) -> Recovery:
     drained = _wait(history, lambda: history.has_logged_since(since_ms), end_ms + most_ms)
     history.views.append(history.logbook.view())
     if not _has_charge(history):
-        return Recovery(range(0), since_ms - 2 * world.period_ms if drained else 0)
+        return Recovery(range(0), since_ms - 2 * history.longest_visit_ms() if drained else 0)
     if not drained:
         verdict.fail("records", "a day after healing, some node's records still do not arrive")
-    return Recovery(calm, since_ms - 2 * world.period_ms)
+    return Recovery(calm, since_ms - 2 * history.longest_visit_ms())
 
 
 def recover(run: History, twin: History, verdict: Verdict) -> tuple[Recovery, Recovery]:

@@ -24,6 +24,9 @@ _SLOW_SENSORS = 0.3
 _CLOSE_TOGETHER = 0.3  # so that each node has several good parents to choose from
 _GIVEN_COSTS = 0.3
 _GIVEN_PARENT = 0.3
+_WITH_LATENCY = 0.3
+_ENCRYPTED = 0.2
+_POOR = 0.3  # of those with long faults: one node has cause to save energy
 _NEARLY_EMPTY = 0.15  # of those with long faults: one node starts with a small battery, almost flat
 
 
@@ -69,6 +72,8 @@ def draw(seed: int) -> Scenario:
     link = rng.choice(["mqtt", "espnow", "espnow"])
     places, parents = _places(rng, nodes)
     lines = _settings(rng, link, wake_s, flooded)
+    if not flooded:
+        _slow_down(Random(f"{seed} schedule"), lines, wake_s)
     lines += ["[nodes.gw]", "gateway = true", "position = [0, 0]"]
     for name, parent in parents.items():
         lines += [f"[nodes.{name}]", f"position = {list(places[name])}"]
@@ -80,6 +85,9 @@ def draw(seed: int) -> Scenario:
     if spans_s[0] >= HOUR_S and own.random() < _NEARLY_EMPTY:
         at = lines.index(f"[nodes.{own.choice(list(parents))}]") + 1
         lines[at:at] = ["storage_j = 2000", f"initial_charge = {own.uniform(0.05, 0.1):.3f}"]
+    elif spans_s[0] >= HOUR_S and own.random() < _POOR:
+        at = lines.index(f"[nodes.{own.choice(list(parents))}]") + 1
+        lines[at:at] = ["storage_j = 1000", f"initial_charge = {own.uniform(0.25, 0.5):.3f}"]
     slow = []
     if not flooded and rng.random() < _SLOW_SENSORS:
         slow = rng.sample(list(parents), rng.randint(1, nodes))
@@ -111,6 +119,18 @@ def _settings(rng: Random, link: str, wake_s: int, flooded: bool) -> list[str]:
         packet_j = 0.001 if flooded else rng.choice([0.005, 0.02])
         lines += ["idle_w = 0.004", f"packet_j = {packet_j}"]
     return lines
+
+
+def _slow_down(rng: Random, lines: list[str], wake_s: int) -> None:
+    """Changes the lines of some seeds to a slow schedule, most of them with slow readings."""
+    if rng.random() < _ENCRYPTED:
+        lines.insert(1, "encrypt = true")
+    if rng.random() < _WITH_LATENCY:
+        lines.insert(1, f"latency_s = {wake_s * rng.choice([2, 6, 10, 30, 30, 30, 120])}")
+        if every_s := rng.choice([0, 5, 15, 15, 15]) * wake_s:
+            lines[:] = [line for line in lines if not line.startswith("max_rate")]
+            lines.insert(1, f'min_rate = "every {every_s * rng.choice([1, 1, 2])}s"')
+            lines.append(f'max_rate = "every {every_s}s"')
 
 
 def _places(rng: Random, nodes: int) -> tuple[dict[str, tuple[int, int]], dict[str, str]]:

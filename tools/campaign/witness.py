@@ -5,7 +5,9 @@ from random import Random
 from struct import pack, unpack
 from typing import NamedTuple
 
+from sunnode.flags import SAVING
 from sunnode.store.journal import MAGIC
+from sunnode.store.shelf import PREFIX
 from sunnode.wire import items
 from sunnode.wire.items import event, record
 from sunrelay.emulator.frames.node import NodeBoard
@@ -30,6 +32,7 @@ class Written(NamedTuple):
     capacity: float
     used_j: float
     seconds: float
+    saving: bool
 
 
 def as_float32(value: float) -> float:
@@ -48,7 +51,7 @@ class Witness:
         self._rng = Random(f"{board.world.run.seed} {board.name} values")
         self.readings: dict[tuple[int, int], Taken] = {}  # by boot and number, oldest first
         self.records: list[Written] = []
-        self.fullest_bytes = 0  # of its outbox
+        self.stored_ms: list[float] = []  # when it put readings on flash
         self._mark = (0.0, 0.0)
         board.sensor = self
         board.flash.on_write = self._wrote
@@ -60,10 +63,11 @@ class Witness:
             at_ms = board.called_at + board.cpu.busy_ms
             boot, seq = board.boots[-1]
             self.readings[boot, seq] = Taken(at_ms, len(board.boots) - 1, units, values)
-            self.fullest_bytes = max(self.fullest_bytes, board.core.outbox.size)
         return dict(zip(units, values, strict=True))
 
     def _wrote(self, name: str, data: bytes) -> None:
+        if name.startswith(PREFIX):
+            self.stored_ms.append(self.board.called_at)
         entry = data.removeprefix(MAGIC)
         if not name.startswith("journal") or (self.records and self.records[-1].entry == entry):
             return
@@ -73,11 +77,17 @@ class Witness:
             got = record.read(entry)[0]
             planned_j = min(got.budget_j, self.board.core.ledger.budget.budget_j)
             promised = planned_j, got.budget_j - planned_j, got.capacity / 1e6
+            saving = bool(got.flags & SAVING)
             spent = mark[0] - self._mark[0], mark[1] - self._mark[1]
-            self.records.append(Written(entry, at_ms, head.boot, head.seq, *promised, *spent))
+            self.records.append(
+                Written(entry, at_ms, head.boot, head.seq, *promised, *spent, saving)
+            )
             self._mark = mark
-        elif event.read(entry).what == event.BOOT:
+        elif head.kind == event.KIND and event.read(entry).what == event.BOOT:
             self._mark = mark  # it has the time now, and its first budget begins
+
+    def has_stored_readings(self) -> bool:
+        return any(name.startswith(PREFIX) for name in self.board.flash.files)
 
     def on_flash(self) -> list[Written]:
         """The records that reached flash and have not been spoiled since."""

@@ -37,7 +37,7 @@ def budget(run: History, recovery: Recovery, verdict: Verdict) -> None:
         flow = 0.0
         for record in witness.records:
             # The last period's readings are sent in the next epoch, and a reading is taken whole.
-            late_j = flow * network.wake_s * means.reading_j(name)
+            late_j = flow * run.longest_visit_ms() / 1000 * means.reading_j(name)
             # A search listens outside the schedule, so it is no part of the upkeep.
             limit_j = max(record.budget_j, upkeep_j + late_j) + record.search_j
             limit_j *= max(1, record.seconds / network.epoch_s) * _MARGIN

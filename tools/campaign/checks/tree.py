@@ -6,7 +6,7 @@ from campaign.history import History, Moment
 from campaign.recovery import Recovery
 from campaign.verdict import Verdict
 
-_LOOP_PERIODS = 10
+_LOOP_VISITS = 10
 
 
 def _has_loop(moment: Moment) -> bool:
@@ -16,5 +16,5 @@ def _has_loop(moment: Moment) -> bool:
 def loop(run: History, recovery: Recovery, verdict: Verdict) -> None:
     spells = (len(list(group)) for looping, group in groupby(run.moments, _has_loop) if looping)
     longest = max(spells, default=0)
-    if verdict.exceeds("loop", longest, _LOOP_PERIODS):
+    if verdict.exceeds("loop", longest, _LOOP_VISITS * run.network.stride):
         verdict.fail("loop", f"a loop lasted {longest} wake periods")

@@ -14,7 +14,7 @@ _UNNAMED = {"value_1": "", "value_2": ""}
 _SYNC_ERROR_MS = 500
 # A clock that took a small jump for drift can be corrected by its whole error the wrong way.
 _DRIFT = 2 * CLOCK_ERROR + DAILY_SWING
-_SPARE_PERIODS = 2  # time comes down one hop a period, and a visit can be lost
+_SPARE_VISITS = 2  # time comes down one hop a visit, and a visit can be lost
 
 
 def values(run: History, recovery: Recovery, verdict: Verdict) -> None:
@@ -38,13 +38,14 @@ def _last_set_ms(run: History) -> list[dict[str, float]]:
     """For each moment: when each node last surely had NTP's time, by way of its whole path."""
     last = dict.fromkeys(run.witnesses, 0.0)
     found = []
+    visit_periods = run.longest_visit_ms() // run.world.period_ms
     steady: dict[str, int] = defaultdict(int)  # periods for which it has been attached
     for moment in run.moments:
         if not moment.gateway_has_ntp:  # it may have the time from any node, and hand that on
             last = dict.fromkeys(last, min(last.values()))
         for name in last:
             steady[name] = (steady[name] + 1) * (moment.gateway_has_ntp and name in moment.attached)
-            lag = len(moment.paths.get(name, ())) + _SPARE_PERIODS
+            lag = (len(moment.paths.get(name, ())) + _SPARE_VISITS) * visit_periods
             if steady[name] > lag:
                 last[name] = moment.at_ms - lag * run.world.period_ms
         found.append(dict(last))

@@ -11,13 +11,16 @@ _SPAN_DOUBT_MS = 4 * 86_400_000  # a gateway's guess is within days, and is draw
 
 def status(run: History, recovery: Recovery, verdict: Verdict) -> None:
     world = run.world
-    patience_ms = SILENT_EPOCHS * world.epoch_ms
+    patience_ms = SILENT_EPOCHS * max(world.epoch_ms, run.visit_ms)
+    # A node that saves energy, or may just have begun to, is given longer.
+    longest_ms = SILENT_EPOCHS * max(world.epoch_ms, 1000 * run.network.saving_s)
     for view in run.views:
         for name in view.arrived_ms.keys() & run.witnesses.keys():
             quiet_ms = view.at_ms - view.arrived_ms[name]
             warnings = view.statuses[name].warnings
             silent = any(warning.startswith("silent") for warning in warnings)
-            if abs(quiet_ms - patience_ms) > _DOUBT_MS and silent != (quiet_ms > patience_ms):
+            must_ms = longest_ms if run.has_saved() else patience_ms
+            if quiet_ms < patience_ms - _DOUBT_MS if silent else quiet_ms > must_ms + _DOUBT_MS:
                 text = f"{name} was heard {quiet_ms / 60_000:.0f} min before, and has {warnings}"
                 verdict.fail("status", text)
     if not recovery.calm:
