@@ -14,6 +14,7 @@ def clairvoyant(run: Run, start_j: dict[str, float], end_j: dict[str, float]) ->
 
     It pays the true costs, keeps no reserve and may go below min_rate. The sun is constant within
     a step of the weather and utility is concave, so one rate a step loses nothing.
+    Nodes keep the usual schedule, so it bounds only a run in which none saves energy.
     """
     network = run.network
     routes = Routes(network, board_configs(network, run.key))

@@ -13,8 +13,10 @@ from typing import Any
 
 from sunrelay.emulator.api import emulate
 from sunrelay.experiments.grids import PACKET_J, grid_network
+from sunrelay.experiments.trial import with_nodes
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import Network
+from sunrelay.network.pacing import paced
 
 
 def measure(network: Network, detail: str, days: float) -> tuple[float, dict[str, float], float]:
@@ -28,16 +30,34 @@ def measure(network: Network, detail: str, days: float) -> tuple[float, dict[str
     return result.summary["utility"], consumed_j, cpu_s
 
 
+def slow(network: Network, **keys: Any) -> Network:
+    """A reading every 15 minutes, which may take 30 to arrive."""
+    network = with_nodes(network, max_rate=1 / 900, **keys)
+    return paced(replace(network, min_rate=1 / 900, latency_s=1800))
+
+
+def covered(network: Network, name: str) -> Network:
+    """With that node's panel in the dark, and its battery small."""
+    dark = replace(network.nodes[name], shade=1, storage_j=4000)
+    return replace(network, nodes=network.nodes | {name: dark})
+
+
 def networks() -> dict[str, Network]:
     orchard = load_network("orchard")
     bare: dict[str, Any] = {"sensors": (), "panel_w": 0.04, "storage_j": 2000, "max_rate": 0.15}
     grid = grid_network(5, PACKET_J["stated"])
+    star = replace(with_nodes(orchard, parent="barn"), link="mqtt")
     return {
         "orchard": orchard,
-        "orchard, no sensors, 0.04 W": replace(
-            orchard, nodes={name: replace(node, **bare) for name, node in orchard.nodes.items()}
-        ),
+        "orchard, no sensors, 0.04 W": with_nodes(orchard, **bare),
         "25-node grid, mqtt, rounds": replace(grid, budget="horizon"),
+        "orchard, slow": slow(orchard),
+        "orchard, slow, encrypted, a reading every 7 minutes": paced(
+            with_nodes(replace(slow(orchard), encrypt=True), max_rate=1 / 420)
+        ),
+        "orchard as mqtt leaves, slow": slow(star),
+        "orchard, the relay walnut covered": covered(orchard, "walnut"),
+        "orchard, the relay peach covered": covered(orchard, "peach"),
     }
 
 

@@ -78,3 +78,14 @@ def _calibrate(args: argparse.Namespace) -> None:
     else:
         print(f"packet_j = {result.packet_j:.3g}")
     print(f"idle_w = {result.idle_w:.3g}")
+    if result.idle_is == "light sleep":
+        print(
+            "# With latency_s, idle_w is the draw in light sleep. Measure again if you drop that."
+        )
+    if result.stops_stretching:
+        print(
+            "# Without latency_s, a given idle_w also keeps the node from stretching its schedule"
+        )
+        print(
+            "# when it is short of energy. To keep that, set latency_s, deploy and measure again."
+        )

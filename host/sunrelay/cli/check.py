@@ -1,6 +1,7 @@
 """sunrelay check"""
 
 from argparse import ArgumentParser, Namespace
+from typing import Any
 
 from sunrelay.cli import weather_options
 from sunrelay.cli.output import print_json, print_table, say
@@ -12,6 +13,7 @@ from sunrelay.network.loader import load_wired_network
 from sunrelay.network.model import Network
 from sunrelay.network.tree import planned_parents
 from sunrelay.sizing.affordable import Verdict, affordability
+from sunrelay.sizing.schedule import LIGHT_SLEEP, Schedule, schedule_of
 
 _MOST_PROBLEMS_SHOWN = 20
 
@@ -39,6 +41,7 @@ def run(args: Namespace) -> None:
     ]
     weather = weather_options.load(args, network.weather)
     verdicts = affordability(network, weather)
+    schedule = schedule_of(network)
     if args.json:
         print_json(
             {
@@ -51,11 +54,13 @@ def run(args: Namespace) -> None:
                 "weather_read": weather.as_read(),
                 "affordable": not any(verdict.problem for verdict in verdicts.values()),
                 "nodes": {name: verdict._asdict() for name, verdict in verdicts.items()},
+                "schedule": _fields(schedule),
                 "warnings": warnings,
             }
         )
     else:
         _print(network, weather.name, verdicts)
+        _print_schedule(schedule)
     for warning in warnings:
         say(f"warning: {warning}")
 
@@ -78,6 +83,35 @@ def _print(network: Network, weather_name: str, verdicts: dict[str, Verdict]) ->
         print(f"  {problem}")
     if problems:
         print('"sunrelay plan" finds the smallest panels and batteries that will do.')
+
+
+def _fields(schedule: Schedule) -> dict[str, Any]:
+    return schedule._asdict() | {
+        "limit": schedule.limit and schedule.limit._asdict(),
+        "spending": {role: spent._asdict() for role, spent in schedule.spending.items()},
+    }
+
+
+def _print_schedule(schedule: Schedule) -> None:
+    every = f"every {schedule.interval_s} s"
+    if not schedule.latency_s:
+        print(f"\nWith no latency_s, readings go up to the gateway {every}.")
+        return
+    if schedule.problem:
+        print(f"\nlatency_s = {schedule.latency_s} cannot be met: {schedule.problem}")
+    else:
+        print(f"\nlatency_s = {schedule.latency_s} is met: readings go up to the gateway {every}.")
+    if schedule.limit:
+        print(f"  The interval is no longer, since {schedule.limit.text}")
+    for role, (nodes, with_j, without_j) in schedule.spending.items():
+        print(
+            f"  {role.capitalize()} ({nodes:,}) spend {with_j:,.0f} J a day each at min_rate, and "
+            f"would spend {without_j:,.0f} without it."
+        )
+    for cause, names in schedule.light_sleep.items():
+        print(f"  In light sleep, {LIGHT_SLEEP[cause]}: {check.some(names)}.")
+    if schedule.awake and not (schedule.limit and schedule.limit.cause in ("sleep", "allocator")):
+        print(f"  Always online, for their children: {check.some(schedule.awake)}.")
 
 
 def _cells(verdict: Verdict | None) -> tuple[object, ...]:

@@ -57,6 +57,7 @@ def _fields(sizing: Sizing) -> dict[str, Any]:
     panel_w, storage_j = sizing.hardware or (None, None)
     return {"panel_w": panel_w, "storage_j": storage_j} | {
         "rehearsed": sizing.rehearsed,
+        "may_save": sizing.may_save,
         "present_holds": sizing.present_holds,
         "need_j_per_day": sizing.need_j,
         "sensing_j_per_day": sizing.sensing_j,

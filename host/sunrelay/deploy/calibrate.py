@@ -32,6 +32,8 @@ class Calibration:
     measured: dict[str, float]
     forward_j: float
     sensing_j: float
+    idle_is: str  # "light sleep", "online", or "schedule": sleeping and listening together
+    stops_stretching: bool  # given idle_w, the node would no longer save energy when short
 
 
 class _Steady(NamedTuple):
@@ -110,9 +112,15 @@ def calibrate(
         forward_j, idle_w = _on_mqtt(board, measured)
         sensing_j = measured["sensor_j"]
     board.call("stop_meter")
-    return Calibration(
-        config["name"], forward_j + sensing_j, idle_w, measured, forward_j, sensing_j
-    )
+    costs = forward_j + sensing_j, idle_w, measured, forward_j, sensing_j
+    stops_stretching = config["sleep"] and "latency_s" not in config
+    return Calibration(config["name"], *costs, _idle_is(config), stops_stretching)
+
+
+def _idle_is(config: dict[str, Any]) -> str:
+    if config["link"] == "mqtt" or not config["sleep"]:
+        return "online"
+    return "light sleep" if "latency_s" in config else "schedule"
 
 
 def _open_node(board: Session) -> dict[str, Any]:
@@ -184,11 +192,14 @@ def _on_espnow(
     frame_j = _energy_j(board.call("broadcasting", _FRAME_BYTES))
     duty = _radio_duty(config, children) if config["sleep"] else 1.0
     measured |= {"listen_w": listen_w, "frame_j": frame_j, "radio_duty": duty}
+    if _idle_is(config) == "light sleep":  # the radio is charged on top
+        return frame_j, sleep_w
     return frame_j, sleep_w + duty * (listen_w - sleep_w)
 
 
 def _radio_duty(config: dict[str, Any], children: int) -> float:
     """By the firmware's own cost model, which counts listening only when idle_w is not given."""
+    config = {key: value for key, value in config.items() if key != "latency_s"}
     modelled, given = Costs(config | {"idle_w": None}), Costs(config | {"idle_w": 0.0})
     listen_j = modelled.control_j(children, 0) - given.control_j(children, 0)
     return listen_j / modelled.listen_w / config["epoch_s"]

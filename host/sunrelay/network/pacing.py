@@ -1,11 +1,16 @@
-"""How seldom a network's nodes may visit their parents, and still meet its `latency_s`."""
+"""How seldom a network's nodes may visit their parents, and still meet its `latency_s`.
 
-from collections.abc import Iterator
+The stride follows from the link, the rates, the allocator and the nodes. So whoever replaces any
+of those in a Network calls `paced` on the result.
+"""
+
 from dataclasses import replace
+from typing import NamedTuple
 
 from sunnode.link.schedule import Schedule
 from sunrelay import limits
-from sunrelay.network.board_config import lead_epochs, millionths, reading_bytes
+from sunrelay.files.words import shown
+from sunrelay.network.board_config import dozers, lead_epochs, millionths, reading_bytes
 from sunrelay.network.keys import DAY_S
 from sunrelay.network.model import Network
 from sunrelay.network.tree import planned_parents
@@ -14,50 +19,159 @@ from sunrelay.solver.shape import Shape
 CHANCES = 2  # visits that a reading gets within its time, so that one may fail
 # A newcomer must listen for a whole interval to find a parent, which is 300 J at this length.
 LONGEST_RADIO_INTERVAL_S = 900
+_SHORTEST_RADIO_WAKE_S = 20
+_LEAST_PERIODS = 10  # in an epoch
 _MOST_EPOCHS = 4  # on mqtt; a parent holds only so many grants for a child
+
+
+class Limit(NamedTuple):
+    """What keeps the interval shorter than `latency_s` alone would."""
+
+    cause: str  # sleep, allocator, link, epoch_s, lead_epochs, depth or traffic
+    text: str
+
+
+class _Traffic:
+    """What each node that visits must carry: its subtree's max_rate, or else min_rate."""
+
+    def __init__(self, network: Network, only_min_rate: bool = False) -> None:
+        parents = planned_parents(network)
+        shape = Shape(parents)
+        depths = dict(zip(parents, shape.depths(), strict=True))
+        flows = {
+            name: network.min_rate if only_min_rate else node.max_rate or network.min_rate
+            for name, node in network.nodes.items()
+        }
+        for name in sorted(parents, key=depths.__getitem__, reverse=True):
+            if parents[name] in flows:
+                flows[parents[name]] += flows[name]
+        self._on_radio = network.link == "espnow"
+        visitors = parents if self._on_radio else dozers(network)  # the others stay online
+        self._needs: dict[tuple[int, int, float], str] = {}  # one node for all that are alike
+        for name, nodes in zip(parents, shape.subtree_sizes(), strict=True):
+            if name in visitors:
+                flow = min(flows[name], network.nodes[name].forward_limit)
+                self._needs.setdefault((depths[name] * self._on_radio, nodes, flow), name)
+        self._config = {key: getattr(network, key) for key in ("wake_s", "epoch_s", "link")}
+        self._config["reading_bytes"] = reading_bytes(network)
+
+    def crowded(self, stride: int) -> str | None:
+        """A node whose visits could not carry that."""
+        schedule = Schedule(self._config | ({"stride": stride} if stride > 1 else {}))
+        visit_ms = (schedule.band_ms if self._on_radio else schedule.period_ms) // 2
+        for (depth, nodes, flow), name in self._needs.items():
+            if schedule.forward_limit(depth, nodes, visit_ms) < millionths(flow):
+                return name
+        return None
 
 
 def paced(network: Network) -> Network:
     """With the longest stride that its latency, its negotiation and its relays allow."""
-    for stride in _strides(network):
-        slow = replace(network, stride=stride)
-        if lead_epochs(slow) <= limits.LEAD_EPOCHS and not crowded_relay(slow):
-            return slow
+    if network.latency_s and not _veto(network):
+        traffic = _Traffic(network)
+        for stride in reversed(_strides(network, network.latency_s // CHANCES)):
+            if not _obstacle(network, stride, traffic):
+                return replace(network, stride=stride)
     return replace(network, stride=1)
 
 
-def _strides(network: Network) -> Iterator[int]:
-    """Longest first. Each interval ends with an epoch, or divides one, so they share a wake."""
-    if not network.latency_s or not network.sleep:
-        return
+def limit(network: Network) -> Limit | None:
+    """For a paced network. None where it is the latency itself."""
+    allowed_s = (network.latency_s or 0) // CHANCES
+    if network.latency_s and (veto := _veto(network)):
+        return veto
+    if allowed_s < network.interval_s + network.wake_s:
+        return None
+    stride = min(s for s in _strides(network, _MOST_EPOCHS * DAY_S) if s > network.stride)
+    if obstacle := _obstacle(network, stride, _Traffic(network)):
+        return obstacle
+    next_s = stride * network.wake_s
+    return Limit(
+        "epoch_s",
+        f"an interval must fit evenly with epoch_s, and the next that does, {next_s} s, needs "
+        f"latency_s = {CHANCES * next_s}.",
+    )
+
+
+def problem(network: Network) -> str | None:
+    """Why its latency_s cannot be met, with the cure."""
+    latency_s, wake_s = network.latency_s, network.wake_s
+    if not latency_s:
+        return None
+    if CHANCES * wake_s > latency_s:
+        choices = wake_periods_s(network)
+        cure = f"Raise latency_s to {CHANCES * wake_s}"
+        if fitting := [s for s in choices if CHANCES * s <= latency_s]:
+            cure = f"Set wake_s to {fitting[-1]}, or raise latency_s to {CHANCES * wake_s}"
+        elif choices[0] < wake_s:
+            cure = f"Set wake_s to {choices[0]}, its least, and latency_s to {CHANCES * choices[0]}"
+        return f"a reading needs time for {CHANCES} visits, which are {wake_s} s apart. {cure}."
+    if name := _Traffic(network, only_min_rate=True).crowded(network.stride):
+        return (
+            f"the visits of {shown(name)} cannot carry min_rate for it and its subtree. "
+            "Lower min_rate, shorten wake_s, or move some of its subtree."
+        )
+    return None
+
+
+def wake_periods_s(network: Network) -> list[int]:
+    """Each wake_s that its link and its epoch allow, shortest first."""
+    shortest_s = _SHORTEST_RADIO_WAKE_S if network.link == "espnow" else 1
+    longest_s = network.epoch_s // _LEAST_PERIODS
+    return [s for s in range(shortest_s, longest_s + 1) if network.epoch_s % s == 0]
+
+
+def _veto(network: Network) -> Limit | None:
+    if not network.sleep:
+        return Limit("sleep", "sleep = false keeps every radio on.")
+    if network.link == "mqtt" and network.allocator != "one-pass":
+        return Limit("allocator", 'on mqtt, allocator = "rounds" keeps every node online.')
+    return None
+
+
+def _strides(network: Network, longest_s: int) -> list[int]:
+    """Above 1. Each interval ends with an epoch, or divides one, so they share a wake."""
     epoch_s, wake_s = network.epoch_s, network.wake_s
-    longest_s = min(epoch_s, LONGEST_RADIO_INTERVAL_S)
-    if network.link == "mqtt":
-        longest_s = _MOST_EPOCHS * epoch_s if network.allocator == "one-pass" else 0
-    for stride in range(min(longest_s, network.latency_s // CHANCES) // wake_s, 1, -1):
-        interval_s = stride * wake_s
-        if not DAY_S % interval_s and not (epoch_s % interval_s and interval_s % epoch_s):
-            yield stride
+    return [
+        interval_s // wake_s
+        for interval_s in range(2 * wake_s, longest_s + 1, wake_s)
+        if not (DAY_S % interval_s and interval_s % DAY_S)
+        and not (epoch_s % interval_s and interval_s % epoch_s)
+    ]
 
 
-def crowded_relay(network: Network) -> str | None:
-    """A node whose visits could not carry its subtree's max_rate, or min_rate where it has none."""
-    parents = planned_parents(network)
-    shape = Shape(parents)
-    flows = {name: network.nodes[name].max_rate or network.min_rate for name in parents}
-    depths = dict(zip(parents, shape.depths(), strict=True))
-    for name in sorted(parents, key=depths.__getitem__, reverse=True):
-        if parents[name] in flows:
-            flows[parents[name]] += flows[name]
-    config = {key: getattr(network, key) for key in ("wake_s", "epoch_s", "stride", "link")}
-    schedule = Schedule(config | {"reading_bytes": reading_bytes(network)})
-    for name, nodes in zip(parents, shape.subtree_sizes(), strict=True):
-        if network.link == "espnow":
-            most = schedule.forward_limit(depths[name], nodes, schedule.band_ms // 2)
-        elif nodes > 1:  # an mqtt relay stays online
-            continue
-        else:
-            most = schedule.forward_limit(0, 1, schedule.period_ms // 2)
-        if most < millionths(min(flows[name], network.nodes[name].forward_limit)):
-            return name
+def _obstacle(network: Network, stride: int, traffic: _Traffic) -> Limit | None:
+    interval_s, epoch_s = stride * network.wake_s, network.epoch_s
+    if network.link == "espnow" and interval_s > min(epoch_s, LONGEST_RADIO_INTERVAL_S):
+        if epoch_s < LONGEST_RADIO_INTERVAL_S:
+            return Limit(
+                "epoch_s", "on espnow a node visits at least once an epoch. Raise epoch_s."
+            )
+        return Limit(
+            "link",
+            f"on espnow it is at most {LONGEST_RADIO_INTERVAL_S} s, because a newcomer listens "
+            "through a whole one to find a parent.",
+        )
+    if interval_s > DAY_S:
+        return Limit("link", "a node visits at least once a day.")
+    if interval_s > _MOST_EPOCHS * epoch_s:
+        return Limit(
+            "epoch_s", f"a node visits at least every {_MOST_EPOCHS} epochs. Raise epoch_s."
+        )
+    if name := traffic.crowded(stride):
+        return Limit(
+            "traffic",
+            f"visits {interval_s} s apart could not carry all the readings through {shown(name)}. "
+            "Lower the rates there, or move some of its subtree.",
+        )
+    lead = lead_epochs(replace(network, stride=stride, lead_epochs=None))
+    needs = f"with visits {interval_s} s apart, rates must be agreed {lead} epochs ahead"
+    if lead > limits.LEAD_EPOCHS:
+        return Limit(
+            "depth",
+            f"{needs}, past the limit of {limits.LEAD_EPOCHS}. Raise epoch_s, or make the tree "
+            "shallower.",
+        )
+    if network.lead_epochs is not None and lead > network.lead_epochs:
+        return Limit("lead_epochs", f"{needs}. Raise lead_epochs to that, or leave it out.")
     return None

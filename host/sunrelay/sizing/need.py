@@ -1,4 +1,7 @@
-"""The power that steady traffic needs, by the firmware's own cautious figures."""
+"""The power that steady traffic needs, by the firmware's own cautious figures.
+
+It is for the usual schedule: a node that has to save energy no longer meets its latency.
+"""
 
 from typing import NamedTuple
 
@@ -16,6 +19,7 @@ class Need(NamedTuple):
 def need(load: Load, rate: float, flow: float, cost_error: float) -> Need:
     costs = load.beliefs
     upkeep_j = costs.upkeep_j(load.children, load.descendants, int(flow * MICRO))
+    upkeep_j += costs.waking_j(rate)
     forwarding_w = flow * costs.packet_j * (1 + cost_error)
     sensing_w = rate * costs.own_j * (1 + cost_error)
     return Need(upkeep_j / costs.epoch_s + forwarding_w + sensing_w, sensing_w)

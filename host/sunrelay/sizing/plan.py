@@ -10,6 +10,7 @@ from sunrelay.errors import InputError
 from sunrelay.files.words import shown
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network
+from sunrelay.network.pacing import paced
 from sunrelay.sizing.post import Post
 from sunrelay.sizing.sizes import Sizing, size
 from sunrelay.sizing.upgrades import Upgrade, rank_upgrades
@@ -35,7 +36,7 @@ class Plan:
         for name, sizing in self.sizings.items():
             if sizing.hardware:
                 nodes[name] = replace(nodes[name], **sizing.hardware._asdict())
-        return replace(self.network, nodes=nodes, min_rate=self.rate)
+        return paced(replace(self.network, nodes=nodes, min_rate=self.rate))
 
 
 def plan(
@@ -54,7 +55,7 @@ def plan(
         raise InputError(f"--rate cannot be {rate}. Give 0 to 100 readings a second.")
     if not 0 < wh_per_w < math.inf:
         raise InputError(f"--wh-per-w cannot be {wh_per_w}. Give a number above 0.")
-    _, posts = _posts(replace(network, min_rate=rate), weather)
+    _, posts = _posts(paced(replace(network, min_rate=rate)), weather)
     for post in posts:
         _refuse_too_much_traffic(post)
 
@@ -120,4 +121,9 @@ def _warnings(
             warnings.append(f"no panel and battery are enough for {shown(name)}. Check its shade.")
         elif not quick and not sizing.rehearsed:
             warnings.append(f"{shown(name)} fell below the rate in every rehearsal.")
+        elif sizing.may_save:
+            warnings.append(
+                f"{shown(name)} holds the rate, but may save energy in the darkest days, and its "
+                "readings then come late. A larger battery helps."
+            )
     return warnings

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sunnode.energy.costs import MICRO
+from sunnode.timing import resting_rate
 from sunrelay.emulator.epochs.board import EpochBoard, work
 from sunrelay.emulator.epochs.load import Load
 from sunrelay.emulator.epochs.offer import Offer, offer_of
@@ -18,6 +19,13 @@ from sunrelay.sizing.need import Need, need
 from sunrelay.weather.series import Weather
 
 HOUR_S = 3600
+
+
+class Turn(NamedTuple):
+    """One epoch of a rehearsal."""
+
+    offer: Offer = Offer()
+    saving: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +65,11 @@ class Post:
         sensing = load.beliefs.own_j, load.own_j, load.pays_for_pulses
         return alike, load.children, load.descendants, load.measures, sensing, traffic
 
-    def rehearse(self, start_s: int, days: int, **changes: Any) -> Iterator[Offer]:
+    def never_saving(self) -> "Post":
+        """With a firmware that keeps the usual schedule whatever happens."""
+        return replace(self, config={k: v for k, v in self.config.items() if k != "stretches"})
+
+    def rehearse(self, start_s: int, days: int, **changes: Any) -> Iterator[Turn]:
         """What its firmware offers in each epoch, when all of it is taken.
 
         That drains the battery most. `changes` replaces keys of the node.
@@ -66,15 +78,20 @@ class Post:
         config = self.config | {"panel_w": node.panel_w, "storage_j": node.storage_j}
         first = start_s // epoch_s
         plant = Plant(node, self.weather, first * epoch_s, start_s + days * DAY_S, seed=0)
-        board = EpochBoard(node, config, plant, first * epoch_s)
-        board.load = self.load
+        board = EpochBoard(node, config, self.load, plant, first * epoch_s)
+        saving = Load(node, config, self.load.place._replace(saving=True))
+        nodes = 1 + self.load.descendants
+        resting_flow = nodes * resting_rate(config) / MICRO
         for epoch in range(first, first + days * DAY_S // epoch_s):
             if board.running:
-                budget, nodes = board.plan(epoch), 1 + self.load.descendants
+                board.place(saving if board.short else self.load)
+                budget = board.plan(epoch)
                 offer = offer_of(budget)
-                rate = min(budget.share(nodes) / MICRO, self.most_flow / nodes)
+                if board.short:
+                    offer = offer._replace(capacity=min(offer.capacity, resting_flow))
+                rate = min(budget.share(nodes) / MICRO, min(self.most_flow, offer.capacity) / nodes)
                 work([board], epoch, [rate], [min(offer.most_flow(rate), self.most_flow)])
-                yield offer if board.running else Offer()
+                yield Turn(offer, board.load.saving) if board.running else Turn()
             else:
                 board.rest(epoch * epoch_s, (epoch + 1) * epoch_s)
-                yield Offer()
+                yield Turn()

@@ -32,6 +32,7 @@ class Sizing(NamedTuple):
     worst_week: Week
     pairs: list[Hardware]  # the trade between panel and battery, by the balance
     sensing_j: float = 0.0  # the part of a day's need that is for taking its own readings
+    may_save: bool = False  # it held the rate, but none that was tried kept the usual schedule too
 
 
 def size(post: Post, wh_per_w: float, rehearse: bool) -> Sizing:
@@ -45,13 +46,21 @@ def size(post: Post, wh_per_w: float, rehearse: bool) -> Sizing:
     def cheapest(choices: list[Hardware]) -> Hardware | None:
         return min(choices, key=lambda h: h.panel_w * wh_per_w + h.storage_j / HOUR_S, default=None)
 
-    hardware, rehearsed = cheapest(pairs), False
-    # The balance knows the weather to come and spends evenly. The firmware does neither.
-    for tried in range(1, _MOST_REHEARSALS + 1 if rehearse else 0):
-        if hardware is None or (rehearsed := _holds(post, hardware, balance, cost_error)):
-            break
-        dearer = Balance(node, post.sun * SUN_MARGIN, need_w / _MORE_MARGIN**tried)
-        hardware = cheapest(dearer.pairs())
+    def enlarged(post: Post) -> tuple[Hardware | None, bool]:
+        """The balance knows the weather to come and spends evenly. The firmware does neither."""
+        hardware = cheapest(pairs)
+        for tried in range(1, _MOST_REHEARSALS + 1):
+            if hardware is None or _holds(post, hardware, balance, cost_error):
+                return hardware, hardware is not None
+            dearer = Balance(node, post.sun * SUN_MARGIN, need_w / _MORE_MARGIN**tried)
+            hardware = cheapest(dearer.pairs())
+        return hardware, False
+
+    hardware, rehearsed = enlarged(post) if rehearse else (cheapest(pairs), False)
+    may_save = False
+    if rehearse and not rehearsed and "stretches" in post.config:
+        hardware, rehearsed = enlarged(post.never_saving())
+        may_save = rehearsed
     present_holds = balance.holds(Hardware(node.panel_w, node.storage_j))
     return Sizing(
         hardware,
@@ -61,6 +70,7 @@ def size(post: Post, wh_per_w: float, rehearse: bool) -> Sizing:
         _worst_week(post),
         pairs,
         sensing_w * DAY_S,
+        may_save,
     )
 
 
@@ -68,7 +78,7 @@ def _holds(post: Post, hardware: Hardware, balance: Balance, cost_error: float) 
     # Starting shortly before the worst spell ends a failing rehearsal soon.
     worst_day = deepest_fall(balance.surplus_w(hardware))[1] // 24
     start_s = post.start_s + (worst_day - min(45, post.weather.days // 2)) * DAY_S
-    offers = post.rehearse(
+    turns = post.rehearse(
         start_s,
         post.weather.days + _LEARNING_DAYS,
         **hardware._asdict(),
@@ -77,8 +87,10 @@ def _holds(post: Post, hardware: Hardware, balance: Balance, cost_error: float) 
         shade=1 - (1 - post.node.shade) * _REHEARSAL_SUN,
     )
     learning = _LEARNING_DAYS * DAY_S // post.config["epoch_s"]
-    flows = (offer.most_flow(post.rate) for offer in islice(offers, learning, None))
-    return all(flow >= post.flow - 1e-6 for flow in flows)
+    return all(
+        not saving and offer.most_flow(post.rate) >= post.flow - 1e-6
+        for offer, saving in islice(turns, learning, None)
+    )
 
 
 def _worst_week(post: Post) -> Week:

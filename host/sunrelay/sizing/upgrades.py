@@ -80,6 +80,6 @@ def _survey(post: Post, **changes: Any) -> np.ndarray:
     for stretch in range(stretches):
         start_s = post.start_s + (days * stretch // stretches - _SETTLING_DAYS) * DAY_S
         span = _SETTLING_DAYS + min(days, _STRETCH_DAYS)
-        offers = post.rehearse(start_s, span, initial_charge=charge, **changes)
-        kept += islice(offers, _SETTLING_DAYS * per_day, None)
+        turns = post.rehearse(start_s, span, initial_charge=charge, **changes)
+        kept += [turn.offer for turn in islice(turns, _SETTLING_DAYS * per_day, None)]
     return np.array(kept)[np.linspace(0, len(kept) - 1, _SOLVES).astype(int)]

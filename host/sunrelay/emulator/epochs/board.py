@@ -7,8 +7,10 @@ from sunnode import flags
 from sunnode.energy.costs import MICRO
 from sunnode.energy.ledger import Budget, Ledger
 from sunnode.energy.supply import Supply
+from sunnode.energy.thrift import Thrift
 from sunnode.node import HIBERNATE_MS
 from sunnode.ports import Ports
+from sunnode.timing import DEEP_SLEEP_MS
 from sunrelay.emulator.epochs.load import Load
 from sunrelay.emulator.world.physics import BOOT_J, deep_sleep_w
 from sunrelay.emulator.world.power import Plant
@@ -29,7 +31,13 @@ class EpochBoard:
     """Times are Unix seconds."""
 
     def __init__(
-        self, spec: NodeSpec, config: dict[str, Any], plant: Plant, now_s: float, seed: int = 0
+        self,
+        spec: NodeSpec,
+        config: dict[str, Any],
+        load: Load,
+        plant: Plant,
+        now_s: float,
+        seed: int = 0,
     ) -> None:
         self._seed = seed
         self.spec, self.config, self.plant = spec, config, plant
@@ -38,16 +46,16 @@ class EpochBoard:
         self._lead: int = config["lead_epochs"]
         self._cost_factor = 1 + spec.cost_error
         self._deep_sleep_w = deep_sleep_w(spec.idle_w)
-        self._coarse_steps = -(-self._epoch_s // _LONGEST_STEP_S)
-        self._fine_steps = self._epoch_s // config["wake_s"]
+        self._stretches = "stretches" in config
         self._near_empty_j = 0.07 * spec.storage_j
         self._saved: bytes | None = None
         self._hibernating = False
         self._wake_s = now_s
         self._flow = 0
         self._planned, self._plan = -1, Budget(0, 0, 0)
-        self.load = Load(spec, config, 1, 0, 0)
+        self.load = load
         self.running = False
+        self.short = False  # of energy for the coming epoch, by the firmware's own rule
         self.whole = False  # it worked all through the last epoch
         self.boot = self.brownouts = self.hibernations = 0
         self.up_share = 0.0  # of the last epoch
@@ -60,12 +68,36 @@ class EpochBoard:
         self._spend(now_s, BOOT_J)
         self.supply = supply = Supply(self.config, self._ports, self._saved)
         self.ledger = Ledger(self.config, supply, 0)
+        self._thrift = Thrift(self.config, self.ledger.costs, supply)
         supply.sample(0, 0.0)
+        self._set_pace()
         self._hibernating = not supply.recovered if self._hibernating else supply.low
         self._wake_s = now_s + HIBERNATE_MS / 1000
         self.running = not self._hibernating and not self.plant.flat
         self.boot += self.running
         self._flow = 0
+
+    def place(self, load: Load) -> None:
+        """Budgets that were made for the other schedule are made again."""
+        if load is self.load:
+            return
+        if load.saving != self.load.saving and self.running:
+            self.ledger.budgets.clear()
+            self._planned = -1
+        self.load = load
+        if self.running:
+            self._set_pace()
+
+    def _set_pace(self) -> None:
+        load = self.load
+        load.teach(self.ledger.costs)
+        self.supply.seldom = 1000 * load.interval_s > DEEP_SLEEP_MS
+        self._coarse_steps = -(-self._epoch_s // max(_LONGEST_STEP_S, load.meter_s))
+        self._fine_steps = -(-self._epoch_s // load.meter_s)
+
+    def _judge(self, epoch: int) -> None:
+        if self._stretches:
+            self.short = self._thrift.judge(epoch, self.load.children, self.load.descendants)
 
     def _spend(self, until_s: float, spent_j: float) -> None:
         was_flat = self.plant.flat
@@ -77,13 +109,12 @@ class EpochBoard:
     def _stop(self) -> None:
         if self.running:
             self._saved = self.supply.save()
-        self.running = False
+        self.running = self.short = False
 
     def plan(self, epoch: int) -> Budget:
         """At an epoch's start: plans the one `lead_epochs` ahead, and gives this one's plan."""
         if self._planned != epoch:
             ledger, load = self.ledger, self.load
-            ledger.costs.measured(*load.measures)
             upkeep_j = load.upkeep_j + load.late_j * self._flow
             ahead = epoch + self._lead
             first = ahead if epoch in ledger.budgets else epoch
@@ -97,11 +128,13 @@ class EpochBoard:
         load = self.load
         self._epoch, self._flow = epoch, int(flow * MICRO)
         idle_j, traffic_j = load.idle_j, load.traffic_j(rate, flow)
+        if load.rests:
+            idle_j += load.waking_j(rate)
         true_j = idle_j + traffic_j * self._cost_factor
         self._consumed_j = idle_j * self.supply.idle_scale + traffic_j * self.supply.packet_scale
         if load.pays_for_pulses:
             true_j += pulses_j(self._seed, epoch * self._epoch_s, (epoch + 1) * self._epoch_s)
-        # Near empty it matters in which wake period the node sees that, so each is emulated.
+        # Near empty it matters at which look the node sees that, so each is emulated.
         ample = self.plant.stored_j - true_j > self._near_empty_j
         steps = self._steps = self._coarse_steps if ample else self._fine_steps
         self._step = 0
@@ -128,7 +161,11 @@ class EpochBoard:
         whole = self.whole = self.running and not supply.low
         if self.running:
             harvested_j, stored_j, found = supply.close(self._epoch, whole)
-            if not whole:
+            if self.load.saving:
+                found |= flags.SAVING if self.short else flags.SLOWED
+            if whole:
+                self._judge(self._epoch + 1)
+            else:
                 found |= flags.PARTIAL
                 self._hibernate(self._now_s)
             consumed_j = self._consumed_j * share
@@ -149,7 +186,7 @@ class EpochBoard:
         self.up_share = 0.0
         while now_s < end_s:
             if self.running:
-                until_s = min(end_s, now_s + self.config["wake_s"])
+                until_s = min(end_s, now_s + self.load.meter_s)
                 idle_j = self.load.idle_j * (until_s - now_s) / self._epoch_s
                 self._spend(until_s, idle_j)
                 if self.running:
@@ -168,6 +205,7 @@ class EpochBoard:
             now_s = until_s
         if self.running:
             self.supply.close(0, False)
+            self._judge(int(end_s // self._epoch_s))
 
 
 def work(
@@ -189,6 +227,6 @@ def work(
         busy = [board for board in busy if board.measure()]
     records = [board.close() for board in boards]
     for board in boards:
-        if board.whole:
+        if board.whole and (board.load.saving or not board.short):
             board.plan(epoch + 1)
     return records

@@ -13,6 +13,7 @@ from sunnode import flags
 from sunnode.energy.costs import MICRO
 from sunnode.energy.ledger import Budget
 from sunrelay.emulator.epochs.board import EpochBoard, Record, work
+from sunrelay.emulator.epochs.load import Load, Place
 from sunrelay.emulator.epochs.offer import for_solver
 from sunrelay.emulator.epochs.routes import Routes
 from sunrelay.emulator.frames.engine import warm_up_s
@@ -22,6 +23,7 @@ from sunrelay.network.board_config import board_configs
 from sunrelay.solver.rra import Rra
 
 _BATCH_ROWS = 10_000
+_PLACES_KEPT = 4  # for each node, on average
 
 
 class _Engine:
@@ -29,8 +31,14 @@ class _Engine:
         self._run = run
         network = self._network = run.network
         configs = board_configs(network, run.key)
-        self._routes_without = lru_cache(maxsize=8)(
-            lambda down: Routes(network, configs, down, run.cpu_scale)
+        if run.allocator == "fixed":  # the baseline that pays no heed to energy
+            for config in configs.values():
+                config.pop("stretches", None)
+        self._load_at = load_at = lru_cache(maxsize=_PLACES_KEPT * len(configs))(
+            lambda name, place: Load(network.nodes[name], configs[name], place, run.cpu_scale)
+        )
+        self._routes_for = lru_cache(maxsize=8)(
+            lambda down, short: Routes(network, configs, down, short, load_at)
         )
         self._rra = lru_cache(maxsize=1)(
             lambda routes: Rra(routes.parents, network.min_rate, max_rates=routes.max_rates)
@@ -42,31 +50,34 @@ class _Engine:
         start_s = run.first_epoch * network.epoch_s
         on_s, end_s = start_s - warm_up_s(network), start_s + run.epochs * network.epoch_s
         self.boards: dict[str, EpochBoard] = {}
-        routes = self._routes_without(frozenset())
+        routes = self._routes_for(frozenset(), frozenset())
         for name, load in zip(routes.parents, routes.loads, strict=True):
             spec = network.nodes[name]
             plant = Plant(spec, run.weather, on_s, end_s, run.seed)
-            board = self.boards[name] = EpochBoard(spec, configs[name], plant, on_s, run.seed)
-            board.load = load
+            board = self.boards[name] = EpochBoard(spec, configs[name], load, plant, on_s, run.seed)
             board.rest(on_s, start_s)
             plant.take_ledger()
         self._owed = dict.fromkeys(self.boards, 0.0)  # the part of a reading not yet taken
         self._written = dict.fromkeys(self.boards, 0)
-        self._place(frozenset())
+        self._place(frozenset(), frozenset())
 
-    def _place(self, down: frozenset[str]) -> None:
+    def _place(self, down: frozenset[str], short: frozenset[str]) -> None:
         """Lists the running boards: those in the tree, in its order, and then those cut off."""
-        self._down = down
-        routes = self._routes = self._routes_without(down)
+        self._down, self._short = down, short
+        routes = self._routes = self._routes_for(down, short)
         for name, load in zip(routes.parents, routes.loads, strict=True):
-            self.boards[name].load = load
+            self.boards[name].place(load)
         cut_off = [name for name in self.boards if name not in down and name not in routes.parents]
+        for name in cut_off:
+            board = self.boards[name]
+            board.place(self._load_at(name, Place(board.load.depth, saving=board.short)))
         self._running = [self.boards[name] for name in (*routes.parents, *cut_off)]
 
     def step(self, epoch: int) -> None:
         down = frozenset([name for name, board in self.boards.items() if not board.running])
-        if down != self._down:
-            self._place(down)
+        short = frozenset([name for name, board in self.boards.items() if board.short])
+        if down != self._down or short != self._short:
+            self._place(down, short)
         routes, running, epoch_s = self._routes, self._running, self._network.epoch_s
         plans = [board.plan(epoch) for board in running]
         routed = len(routes.parents)
@@ -119,12 +130,13 @@ class _Engine:
                 found |= flags.BELOW_MIN
             if parent is None:
                 found |= flags.NO_ROUTE
+            limit = None if board.load.saving else limits.get(name)
             seq = written[name]
             written[name] = seq + 1
             affordable, sensing = plan.costs
             # fmt: off
             self.records.append((
-                name, epoch, boot, seq, start_ms, epoch_s, parent, limits.get(name),
+                name, epoch, boot, seq, start_ms, epoch_s, parent, limit,
                 board.load.depth, plan.forecast_j, plan.budget_j, plan.capacity / MICRO, rate,
                 harvested_j, consumed_j, stored_j, stored_j / board.spec.storage_j, battery_v,
                 harvested_j / epoch_s, radio_s, found, taken,

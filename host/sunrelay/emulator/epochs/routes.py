@@ -1,14 +1,18 @@
 """The tree that the running nodes form, for the engine that emulates no radio."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from sunrelay.emulator.epochs.load import Load
+from sunnode.energy.costs import MICRO
+from sunnode.timing import resting_rate
+from sunrelay.emulator.epochs.load import Load, Place
 from sunrelay.network.board_config import ancestors
 from sunrelay.network.model import Network
 from sunrelay.network.tree import planned_parents, reached_parents
 from sunrelay.solver.optimum import Tree
+from sunrelay.solver.shape import Shape
 
 
 def parents_without(network: Network, down: frozenset[str]) -> dict[str, str]:
@@ -27,28 +31,51 @@ def parents_without(network: Network, down: frozenset[str]) -> dict[str, str]:
     return reached_parents(replace(network, nodes=nodes | freed))
 
 
+def parents_around(network: Network, down: frozenset[str], short: frozenset[str]) -> dict[str, str]:
+    """As parents_without, and children leave a parent that is `short` of energy if they can."""
+    parents = parents_without(network, down)
+    if short.isdisjoint(parents.values()):
+        return parents
+    if network.link == "mqtt":
+        gone = down | short
+        return {
+            name: next(
+                up.name for up in ancestors(network, network.nodes[name]) if up.name not in gone
+            )
+            for name in parents
+        }
+    # These lead only through each other, so the rest can keep their parents and close no loop.
+    return parents | parents_without(network, down | short)
+
+
 class Routes:
-    """`tree` is ready to solve, and the lists follow the order of its names."""
+    """`tree` is ready to solve, and the lists follow the order of its names.
+
+    Those `short` of energy, and all below them, keep the saving schedule. `load_at` lets a caller
+    that builds many trees keep their loads.
+    """
 
     def __init__(
         self,
         network: Network,
         configs: dict[str, dict[str, Any]],
         down: frozenset[str] = frozenset(),
-        cpu_scale: float = 1.0,
+        short: frozenset[str] = frozenset(),
+        load_at: Callable[[str, Place], Load] | None = None,
     ) -> None:
-        self.parents = parents_without(network, down)
+        self.parents = parents_around(network, down, short)
         nodes = [network.nodes[name] for name in self.parents]
-        shape = Tree(self.parents)
-        children = Counter(self.parents.values())
         self.loads = [
-            Load(node, configs[node.name], depth, children[node.name], size - 1, cpu_scale)
-            for node, depth, size in zip(nodes, shape.depths(), shape.subtree_sizes(), strict=True)
+            load_at(node.name, place) if load_at else Load(node, configs[node.name], place)
+            for node, place in zip(nodes, _places(network, self.parents, short), strict=True)
         ]
         self.max_rates = {node.name: node.max_rate for node in nodes if node.max_rate is not None}
         for node, load in zip(nodes, self.loads, strict=True):
-            if load.own_rate < self.max_rates.get(node.name, node.forward_limit):
-                self.max_rates[node.name] = load.own_rate
+            most = load.own_rate
+            if load.saving:
+                most = min(most, resting_rate(configs[node.name]) / MICRO)
+            if most < self.max_rates.get(node.name, node.forward_limit):
+                self.max_rates[node.name] = most
         weights = {node.name: node.weight for node in nodes if node.weight != 1}
         self.tree = Tree(self.parents, max_rates=self.max_rates, weights=weights)
 
@@ -58,3 +85,23 @@ class Routes:
         for node in self.tree.order:
             flows[up[node]] += flows[node]
         return flows[:-1]
+
+
+def _places(network: Network, parents: dict[str, str], short: frozenset[str]) -> list[Place]:
+    shape = Shape(parents)
+    depths = dict(zip(parents, shape.depths(), strict=True))
+    saving: set[str] = set()
+    for name in sorted(parents, key=depths.__getitem__) if short else ():
+        if name in short or parents[name] in saving:
+            saving.add(name)
+    children = Counter(parents.values())
+    resting = Counter(parents[name] for name in saving if parents[name] not in saving)
+    astray = {
+        name
+        for name in (parents if network.link == "mqtt" else ())
+        if network.nodes[name].parent not in (None, parents[name])
+    }
+    return [
+        Place(depths[name], children[name], size - 1, name in saving, resting[name], name in astray)
+        for name, size in zip(parents, shape.subtree_sizes(), strict=True)
+    ]

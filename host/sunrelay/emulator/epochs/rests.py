@@ -1,0 +1,71 @@
+"""What the time between a node's visits, epoch turns and readings costs, where it may deep-sleep.
+
+A rest is spent in deep sleep, and ends with a boot, only if it is long enough for that to pay.
+"""
+
+import math
+from collections import Counter
+from functools import lru_cache
+from itertools import pairwise
+
+from sunnode.timing import DEEP_SLEEP_MS
+
+LONGEST_REST_S = 1800  # then a node wakes to look at its meters
+SHORTEST_DEEP_S = DEEP_SLEEP_MS / 1000 + 3  # a window and a visit take the rest
+
+# The sampler keeps readings in step with the visits if they are whole sixths of an interval apart.
+_SIXTHS = 6
+_IN_STEP = 0.01
+_MOST_SIXTHS = 48  # beyond this it matters little where the few readings fall
+
+
+@lru_cache(maxsize=256)
+def _rests(epoch_s: int, interval_s: int, reading_sixths: int) -> list[tuple[float, float]]:
+    """Each length of rest, and how many of those an epoch has on average."""
+    steps = _SIXTHS * epoch_s, _SIXTHS * interval_s, reading_sixths * interval_s
+    cycle = math.lcm(*steps)
+    wakes = sorted({at for step in steps for at in range(0, cycle + 1, step)})
+    lengths = Counter(later - at for at, later in pairwise(wakes))
+    return [(length / _SIXTHS, many * steps[0] / cycle) for length, many in lengths.items()]
+
+
+class Rests:
+    """Joules an epoch beyond deep sleep. `light_w` is what light sleep adds to that."""
+
+    def __init__(
+        self, epoch_s: int, interval_s: int, aligns: bool, boot_j: float, light_w: float
+    ) -> None:
+        self._epoch_s, self._interval_s, self._aligns = epoch_s, interval_s, aligns
+        self._boot_j, self._light_w = boot_j, light_w
+        self._between = _rests(epoch_s, interval_s, _SIXTHS)
+        self.unbroken_j = self._in_step_j(_SIXTHS)
+
+    def broken_j(self, rate: float) -> float:
+        """With that many readings a second."""
+        if not rate:
+            return self.unbroken_j
+        gap_s = 1 / rate
+        exact = _SIXTHS * gap_s / self._interval_s
+        sixths = round(exact)
+        if self._aligns and abs(exact - sixths) <= _IN_STEP * exact:
+            if not sixths % _SIXTHS:
+                return self.unbroken_j
+            if sixths <= _MOST_SIXTHS:
+                return self._in_step_j(sixths)
+        return sum([many * self._drifting_j(rest_s, gap_s) for rest_s, many in self._between])
+
+    def _in_step_j(self, sixths: int) -> float:
+        rests = _rests(self._epoch_s, self._interval_s, sixths)
+        return sum([many * self._rest_j(rest_s) for rest_s, many in rests])
+
+    def _rest_j(self, rest_s: float) -> float:
+        if rest_s <= SHORTEST_DEEP_S:
+            return self._light_w * rest_s
+        return self._boot_j * math.ceil(rest_s / LONGEST_REST_S)
+
+    def _drifting_j(self, rest_s: float, gap_s: float) -> float:
+        """The mean over all phases: two ends of any length, and the whole pieces between them."""
+        piece_s, readings = min(rest_s, gap_s), rest_s / gap_s
+        light_s = min(piece_s, SHORTEST_DEEP_S)
+        end_j = (self._light_w * light_s**2 / 2 + self._boot_j * (piece_s - light_s)) / gap_s
+        return 2 * end_j + abs(readings - 1) * self._rest_j(piece_s)
