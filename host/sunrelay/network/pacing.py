@@ -83,10 +83,10 @@ def limit(network: Network) -> Limit | None:
     if allowed_s < network.interval_s + network.wake_s:
         return None
     stride = min(s for s in _strides(network, _MOST_EPOCHS * DAY_S) if s > network.stride)
-    if obstacle := _obstacle(network, stride, _Traffic(network)):
-        return obstacle
     next_s = stride * network.wake_s
-    return Limit(
+    if next_s <= allowed_s:
+        return _obstacle(network, stride, _Traffic(network))
+    return _ceiling(network, next_s) or Limit(
         "epoch_s",
         f"an interval must fit evenly with epoch_s, and the next that does, {next_s} s, needs "
         f"latency_s = {CHANCES * next_s}.",
@@ -140,8 +140,8 @@ def _strides(network: Network, longest_s: int) -> list[int]:
     ]
 
 
-def _obstacle(network: Network, stride: int, traffic: _Traffic) -> Limit | None:
-    interval_s, epoch_s = stride * network.wake_s, network.epoch_s
+def _ceiling(network: Network, interval_s: int) -> Limit | None:
+    epoch_s = network.epoch_s
     if network.link == "espnow" and interval_s > min(epoch_s, LONGEST_RADIO_INTERVAL_S):
         if epoch_s < LONGEST_RADIO_INTERVAL_S:
             return Limit(
@@ -158,6 +158,13 @@ def _obstacle(network: Network, stride: int, traffic: _Traffic) -> Limit | None:
         return Limit(
             "epoch_s", f"a node visits at least every {_MOST_EPOCHS} epochs. Raise epoch_s."
         )
+    return None
+
+
+def _obstacle(network: Network, stride: int, traffic: _Traffic) -> Limit | None:
+    interval_s = stride * network.wake_s
+    if ceiling := _ceiling(network, interval_s):
+        return ceiling
     if name := traffic.crowded(stride):
         return Limit(
             "traffic",

@@ -79,12 +79,11 @@ class Post:
         first = start_s // epoch_s
         plant = Plant(node, self.weather, first * epoch_s, start_s + days * DAY_S, seed=0)
         board = EpochBoard(node, config, self.load, plant, first * epoch_s)
-        saving = Load(node, config, self.load.place._replace(saving=True))
         nodes = 1 + self.load.descendants
         resting_flow = nodes * resting_rate(config) / MICRO
         for epoch in range(first, first + days * DAY_S // epoch_s):
             if board.running:
-                board.place(saving if board.short else self.load)
+                board.place(self.load.stretched if board.short else self.load)
                 budget = board.plan(epoch)
                 offer = offer_of(budget)
                 if board.short:

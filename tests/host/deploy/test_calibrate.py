@@ -39,12 +39,24 @@ def test_it_finds_a_hungry_boards_true_draw(capsys, tmp_path):
     assert 0.05 < result["idle_w"] < 0.055
 
     lines = capsys.readouterr().out
+    assert "keeps the node from stretching" in lines
     assert set(tomllib.loads(lines)) == {"packet_j", "sensing_j", "idle_w"}
     assert tomllib.loads(lines)["packet_j"] == pytest.approx(frame_j, rel=0.05)
     assert tomllib.loads(lines)["sensing_j"] == pytest.approx(
         result["packet_j"] - frame_j, rel=0.03
     )
     assert write_site(tmp_path, "espnow", pear=lines).nodes["pear"].idle_w > result["idle_w"]
+
+
+def test_with_a_latency_idling_is_light_sleep_alone(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow", latency_s=120)
+    with Bench(tmp_path, network.nodes["pear"], speed=500) as board:
+        board.watts = {"light": 0.05, "awake": 0.14, "radio": 0.4}
+        board.add_load_meter()
+        deploy(capsys, board, network)
+        result = calibrate(capsys, board, "--children", "10")[1]
+    assert result["idle_w"] == result["measured"]["sleep_w"] == pytest.approx(0.05, rel=0.03)
+    assert (result["idle_is"], result["stops_stretching"]) == ("light sleep", False)
 
 
 def test_on_mqtt_idling_is_being_connected(capsys, tmp_path):

@@ -8,34 +8,16 @@ from bench.clairvoyant import clairvoyant
 from bench.detail import measure
 from sunnode import flags
 from sunrelay import allocate, emulate, load_network
-from sunrelay.emulator.epochs.engine import run_epochs
 from sunrelay.emulator.epochs.routes import parents_without
 from sunrelay.emulator.outcome import Outcome
 from sunrelay.emulator.run import Run
-from sunrelay.log.schema import EPOCH_COLUMNS
 from sunrelay.network.model import BATTERIES, BUDGETS
+from support.epoch_rows import FIRST_DAY, Rows
 from support.sun import Sun, network, spec
 
 DAY = 96
-FIRST_DAY = 20_160  # on which a Sun of 5 or 12 days begins
 FIRST = FIRST_DAY * DAY
 CHANGEABLE = Sun(0.3, 0.1, 0.35, 0.05, 0.2)
-
-
-class Rows:
-    def __init__(self, net, sun, days, **options):
-        self.records, self.truths = [], []
-        per_day = 86_400 // net.epoch_s
-        self.tally = run_epochs(Run(net, sun, FIRST_DAY * per_day, days * per_day, **options), self)
-
-    def add_epochs(self, rows):
-        self.records += [dict(zip(EPOCH_COLUMNS, row, strict=True)) for row in rows]
-
-    def add_truth(self, rows):
-        self.truths += rows
-
-    def rates(self, node):
-        return [record["rate"] for record in self.records if record["node"] == node]
 
 
 def branch(relay=(), **changes):

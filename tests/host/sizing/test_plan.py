@@ -5,14 +5,17 @@ from datetime import date
 import numpy as np
 import pytest
 
+from sunnode import flags
 from sunrelay.cli import main
 from sunrelay.emulator.outcome import Outcome
 from sunrelay.emulator.run import Run
 from sunrelay.errors import InputError
+from sunrelay.network.pacing import paced
 from sunrelay.sizing import sizes
 from sunrelay.sizing.affordable import affordability
 from sunrelay.sizing.plan import plan
 from sunrelay.weather.series import Weather
+from support.epoch_rows import Rows
 from support.sun import Sun, network, spec
 
 PEAKS = [0.5] * 10 + [0.1, 0.05, 0.1, 0.08, 0.1, 0.12, 0.1] + [0.45] * 7
@@ -152,3 +155,44 @@ def test_a_relay_pays_for_its_sensor_only_on_its_own_readings():
     )
     assert result.upgrades
     assert min(live(result.sized(), cost_error=0.2).held.values()) == 24 * 96
+
+
+def bare(latency_s=None, rate=1 / 900):
+    node = spec(packet_j=None, idle_w=None, max_rate=rate)
+    return paced(network(node, link="espnow", min_rate=rate, latency_s=latency_s))
+
+
+def test_a_slow_schedule_needs_less_and_readings_between_its_visits_need_boots():
+    prompt, slow, busy = (
+        plan(net, WEATHER, quick=True).sizings["a"].need_j
+        for net in (bare(), bare(1800), bare(1800, 1 / 180))
+    )
+    assert slow < prompt / 3
+    assert busy - slow > 4 * 96 * 0.139
+    assert affordability(bare(1800, 1 / 180), WEATHER)["a"].need_w > 0.95 * busy / 86_400
+
+
+def test_another_rate_is_planned_on_the_schedule_that_it_would_get():
+    net = replace(bare(1800), nodes={"a": spec(packet_j=None, idle_w=None)})
+    assert plan(net, WEATHER, 1.0, quick=True).sized().stride < net.stride
+
+
+def saving_epochs(net, weather):
+    rows = Rows(net, weather, 24, JUNE_1_S // 86_400, seed=1)
+    return sum(bool(row["flags"] & flags.SAVING) for row in rows.records[2 * 96 :])
+
+
+def test_the_planned_hardware_never_has_to_save_energy():
+    dull = Sun(*PEAKS[:13], 0.01, *PEAKS[14:]).panel(0, 0, 0, 24 * 86_400)[1]
+    weather = Weather("a dull day", JUNE_1_S, 3600, 1000 * dull)
+    guessed, tried = (plan(bare(), weather, quick=quick) for quick in (True, False))
+    assert tried.sizings["a"].rehearsed and not tried.sizings["a"].may_save
+    assert saving_epochs(tried.sized(), weather) == 0 < saving_epochs(guessed.sized(), weather)
+
+
+def test_it_warns_where_it_found_nothing_that_never_saves(monkeypatch):
+    monkeypatch.setattr(sizes, "_MOST_REHEARSALS", 2)
+    dark = Sun(*[0.5] * 5, 0, 0, *[0.5] * 3).panel(0, 0, 0, 10 * 86_400)[1]
+    result = plan(bare(), Weather("snow", JUNE_1_S, 3600, 1000 * dark))
+    assert result.sizings["a"].rehearsed and result.sizings["a"].may_save
+    assert "may save energy" in " ".join(result.warnings)

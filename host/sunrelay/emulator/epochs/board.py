@@ -76,6 +76,8 @@ class EpochBoard:
         self.running = not self._hibernating and not self.plant.flat
         self.boot += self.running
         self._flow = 0
+        if self.running:
+            self._judge(int(now_s // self._epoch_s))
 
     def place(self, load: Load) -> None:
         """Budgets that were made for the other schedule are made again."""
@@ -186,8 +188,9 @@ class EpochBoard:
         self.up_share = 0.0
         while now_s < end_s:
             if self.running:
-                until_s = min(end_s, now_s + self.load.meter_s)
-                idle_j = self.load.idle_j * (until_s - now_s) / self._epoch_s
+                load = self.load.stretched if self.short else self.load
+                until_s = min(end_s, now_s + load.meter_s)
+                idle_j = load.idle_j * (until_s - now_s) / self._epoch_s
                 self._spend(until_s, idle_j)
                 if self.running:
                     self.supply.sample(int((until_s - self._booted_s) * 1000), idle_j, idle_j)

@@ -5,6 +5,7 @@ spends listening are fitted to the frames engine on good links, and tools/bench/
 the two.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from sunnode.energy.costs import MICRO, STEP_MS, Costs
@@ -101,6 +102,12 @@ class Load:
         # And on top, for each unit of its own rate
         self.own_j = self._sensing_j(blocked_ms, calls) * config["epoch_s"]
         self.pays_for_pulses = self._itemised and counts_pulses(node)
+
+    @cached_property
+    def stretched(self) -> "Load":
+        """At the same place, saving energy."""
+        place = self.place._replace(saving=True, resting=0)
+        return Load(self._node, self._config, place, self._cpu_scale)
 
     def teach(self, costs: Costs) -> None:
         """Gives a firmware's cost model the pace, and the times that it would have measured."""

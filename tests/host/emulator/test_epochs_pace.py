@@ -1,0 +1,105 @@
+"""The epochs engine on slow schedules, and with nodes that save energy."""
+
+from dataclasses import replace
+from random import Random
+
+import pytest
+
+from bench.detail import measure
+from sunnode import flags
+from sunrelay import load_network
+from sunrelay.emulator.epochs.rests import SHORTEST_DEEP_S, Rests
+from sunrelay.emulator.epochs.routes import parents_around
+from sunrelay.network.pacing import paced
+from support.epoch_rows import Rows
+from support.sun import Sun, network, spec
+
+PACE = flags.SAVING | flags.SLOWED
+BARE = {"packet_j": None, "idle_w": None, "storage_j": 10_000, "max_rate": 1 / 900}
+
+
+def pair(link="espnow", latency_s=1800, relay=(), both=(), **changes):
+    figures = BARE | dict(both)
+    mains = {"panel_w": 50, "storage_j": 500_000} if link == "mqtt" else {}
+    nodes = (
+        spec("relay", 1, **figures | mains | dict(relay), position=(40, 0)),
+        spec("leaf", 2, **figures, parent="relay", position=(80, 0)),
+    )
+    net = network(*nodes, link=link, latency_s=latency_s, min_rate=1 / 900, **changes)
+    return paced(replace(net, gateway=replace(net.gateway, position=(0, 0))))
+
+
+@pytest.mark.parametrize(
+    "net",
+    [
+        pair(encrypt=True),
+        pair(both={"max_rate": 1 / 420}),
+        pair(latency_s=600, both={"deep_sleep": False, "idle_w": 0.005}),
+        pair("mqtt"),
+    ],
+    ids=["in step", "between visits", "light sleep", "dozing"],
+)
+def test_each_node_spends_what_it_does_frame_by_frame(net):
+    assert measure(net, "epochs", 0.5)[1] == pytest.approx(measure(net, "frames", 0.5)[1], rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("interval_s", "gap_s", "boots"),
+    [(900, 900, 1), (900, 3600, 1), (900, 300, 3), (900, 600, 2), (300, 900, 3), (3600, 3600, 1)],
+)
+def test_readings_in_step_share_the_boots_of_visits(interval_s, gap_s, boots):
+    assert Rests(900, interval_s, True, 1.0, 0.01).broken_j(1 / gap_s) == pytest.approx(boots)
+
+
+@pytest.mark.parametrize("gap_s", [20, 100, 130, 420, 1000, 5000])
+def test_drifting_readings_cost_what_counting_each_rest_gives(gap_s):
+    rng, epochs = Random(gap_s), 4000
+    total_j = 0.0
+    for _ in range(epochs):
+        first_s = rng.uniform(0, gap_s)
+        wakes = [0, *(first_s + gap_s * n for n in range(46) if first_s + gap_s * n < 900), 900]
+        rests = [later - at for at, later in zip(wakes, wakes[1:], strict=False)]
+        total_j += sum(0.2 if rest > SHORTEST_DEEP_S else 0.002 * rest for rest in rests)
+    expected_j = Rests(900, 900, False, 0.2, 0.002).broken_j(1 / gap_s)
+    assert expected_j == pytest.approx(total_j / epochs, rel=0.02)
+
+
+def test_a_short_relay_slows_a_child_that_cannot_leave_and_both_recover():
+    net = pair(latency_s=None, relay={"storage_j": 3000}, both={"max_rate": 0.1}, range_m=50)
+    sun = Sun(0.3, *[0] * 4, *[0.3] * 7)
+    dark = Rows(net, sun, 5)
+    relay, leaf = dark.last("relay"), dark.last("leaf")
+    assert (relay["flags"] & PACE, leaf["flags"] & PACE) == (flags.SAVING, flags.SLOWED)
+    assert relay["rate"] == leaf["rate"] == pytest.approx(1 / 900, rel=0.001)
+    assert dark.last_day_j("relay") < 100
+    after = Rows(net, sun, 8)
+    assert not (after.last("relay")["flags"] | after.last("leaf")["flags"]) & PACE
+    assert after.last("leaf")["rate"] > 0.01
+    assert after.tally.more["hibernations"] == 0
+
+
+@pytest.mark.parametrize("link", ["espnow", "mqtt"])
+def test_a_child_with_another_way_leaves_a_short_relay_and_keeps_its_pace(link):
+    rows = Rows(pair(link, relay={"shade": 1, "storage_j": 1500}), Sun(0.3), 3)
+    assert rows.last("relay")["flags"] & PACE == flags.SAVING
+    assert (rows.last("leaf")["parent"], rows.last("leaf")["flags"] & PACE) == ("gw", 0)
+
+
+def test_moving_round_short_relays_closes_no_loop_and_loses_nobody():
+    orchard, rng = load_network("orchard"), Random(1)
+    for _ in range(50):
+        parents = parents_around(orchard, frozenset(), frozenset(rng.sample([*orchard.nodes], 3)))
+        for name in orchard.nodes:
+            for _ in orchard.nodes:
+                name = parents.get(name, name)
+            assert name == "barn"
+
+
+def test_without_latency_a_given_idle_w_never_stretches_nor_does_a_fixed_rate():
+    dark = {"shade": 1, "storage_j": 2000}
+    for rows in (
+        Rows(pair(latency_s=None, both=dark | {"idle_w": 0.004}), Sun(0.3), 2),
+        Rows(pair(latency_s=None, both=dark), Sun(0.3), 2, allocator="fixed"),
+    ):
+        assert not any(record["flags"] & PACE for record in rows.records)
+    assert Rows(pair(latency_s=None, both=dark), Sun(0.3), 2).last("leaf")["flags"] & flags.SAVING
