@@ -80,7 +80,8 @@ def test_a_short_relay_slows_a_child_that_cannot_leave_and_both_recover():
 
 @pytest.mark.parametrize("link", ["espnow", "mqtt"])
 def test_a_child_with_another_way_leaves_a_short_relay_and_keeps_its_pace(link):
-    rows = Rows(pair(link, relay={"shade": 1, "storage_j": 1500}), Sun(0.3), 3)
+    ample = {"panel_w": 50, "storage_j": 500_000}
+    rows = Rows(pair(link, None, relay={"shade": 1, "storage_j": 1500}, both=ample), Sun(0.3), 3)
     assert rows.last("relay")["flags"] & PACE == flags.SAVING
     assert (rows.last("leaf")["parent"], rows.last("leaf")["flags"] & PACE) == ("gw", 0)
 

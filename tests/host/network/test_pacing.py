@@ -30,7 +30,7 @@ def schedule(capsys, path):
         ("latency_s = 1800\nepoch_s = 600", {}, 600, "epoch_s", "Raise epoch_s"),
         ("latency_s = 86400", {"link": "mqtt"}, 3600, "epoch_s", "4 epochs"),
         ("latency_s = 604800\nepoch_s = 86400", {"link": "mqtt"}, 86400, "link", "once a day"),
-        ("latency_s = 1800", {"defaults": "max_rate = 0.3"}, 300, "traffic", "'n1'"),
+        ("latency_s = 1800", {"defaults": "max_rate = 0.6"}, 300, "traffic", "'n1'"),
         ("latency_s = 600\nepoch_s = 300", {"depth": 15}, 100, "depth", "17 epochs"),
         ("latency_s = 1800\nlead_epochs = 2", {}, 300, "lead_epochs", "4 epochs"),
         ("latency_s = 1800\nsleep = false", {}, 60, "sleep", "sleep = false"),
@@ -106,7 +106,9 @@ def test_without_a_latency_one_line_says_how_prompt_it_is(tmp_path, capsys):
 def test_a_sweep_paces_each_of_its_networks(tmp_path):
     grid = {"latency_s": [120, 1800], "max_rate": [0.002, 100]}
     fixed = {"detail": "epochs", "epochs": 4}
-    rows = run_sweep(site(tmp_path, "", "forward_limit = 100"), grid, tmp_path / "out", fixed=fixed, jobs=1).rows
+    rows = run_sweep(
+        site(tmp_path, "", "forward_limit = 100"), grid, tmp_path / "out", fixed=fixed, jobs=1
+    ).rows
     prompt, prompt_busy, slow, slow_busy = (row["radio_duty_mean"] for row in rows)
     assert slow < prompt / 5
     assert slow_busy == prompt_busy
