@@ -1,6 +1,7 @@
 """The epochs engine on slow schedules, and with nodes that save energy."""
 
 from dataclasses import replace
+from itertools import pairwise
 from random import Random
 
 import pytest
@@ -58,7 +59,7 @@ def test_drifting_readings_cost_what_counting_each_rest_gives(gap_s):
     for _ in range(epochs):
         first_s = rng.uniform(0, gap_s)
         wakes = [0, *(first_s + gap_s * n for n in range(46) if first_s + gap_s * n < 900), 900]
-        rests = [later - at for at, later in zip(wakes, wakes[1:], strict=False)]
+        rests = [later - at for at, later in pairwise(wakes)]
         total_j += sum(0.2 if rest > SHORTEST_DEEP_S else 0.002 * rest for rest in rests)
     expected_j = Rests(900, 900, False, 0.2, 0.002).broken_j(1 / gap_s)
     assert expected_j == pytest.approx(total_j / epochs, rel=0.02)
