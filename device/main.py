@@ -1,6 +1,7 @@
 """Sunrelay's loader: opens a maintenance window, starts the firmware, and outlives its crashes.
 
 It needs nothing from the firmware but `boot.run`, so any deploy's loader starts any other's.
+No update replaces it, so it is also what judges an update's trial.
 """
 
 import gc
@@ -15,6 +16,10 @@ WINDOW_MS = 3000
 WATCHDOG_MS = 120_000
 CRASH_FILE = "crash.txt"
 LINKED = "roles"
+TRIAL = "trial"  # the folder of an update that has yet to prove itself
+PROVEN = "proven"
+FAILED = "failed"
+MOST_TRIAL_BOOTS = 4
 HEALTHY_MS = 600_000  # a crash after this long is no boot loop
 LONGEST_REST_S = 900
 
@@ -24,19 +29,81 @@ def firmware_folder() -> str:
     return "firmware" if "firmware" in os.listdir() else "firmware.old"
 
 
-def last_crash() -> str:
+def text_of(path: str) -> str:
     try:
-        with open(CRASH_FILE, "rb") as file:
+        with open(path, "rb") as file:
             return file.read().decode()
     except (OSError, UnicodeError):
         return ""
+
+
+def write(path: str, text: str, mode: str = "wb") -> None:
+    with open(path, mode) as file:
+        file.write(text.encode())
+
+
+def promote() -> None:
+    if "firmware" in os.listdir():
+        os.rename("firmware", "firmware.old")
+    os.rename(PROVEN, "firmware")
+
+
+def choose_folder(was_watchdog: bool) -> str:
+    """First finishes whatever a restart, or a power cut, left half done."""
+    try:
+        if PROVEN in os.listdir():
+            promote()
+        if TRIAL in os.listdir():
+            try:
+                boots = len(text_of(TRIAL + "/boots"))
+                if not text_of(TRIAL + "/cause"):
+                    if not (boots and was_watchdog) and boots < MOST_TRIAL_BOOTS:
+                        write(TRIAL + "/boots", ".", "ab")
+                        return TRIAL
+                    write(TRIAL + "/cause", "it hung" if was_watchdog else "it kept restarting")
+            except OSError:
+                pass  # a trial whose boots cannot be counted might never end
+            os.rename(TRIAL, FAILED)
+    except OSError:
+        pass
+    return firmware_folder()
+
+
+class Trial:
+    """Stands in for the watchdog, so that firmware which feeds it and never joins is caught."""
+
+    def __init__(self, watchdog: machine.WDT) -> None:
+        self.watchdog = watchdog
+        self.left_ms = 1000 * int(text_of(TRIAL + "/limit").split()[0])
+        self.fed_ms = time.ticks_ms()
+
+    def feed(self) -> None:
+        self.watchdog.feed()
+        if sys.path[0] == TRIAL:
+            now_ms = time.ticks_ms()
+            self.left_ms -= time.ticks_diff(now_ms, self.fed_ms)
+            self.fed_ms = now_ms
+            if self.left_ms < 0:
+                try:
+                    self.end_trial("it never said that it had reached the gateway")
+                finally:
+                    machine.reset()
+
+    def end_trial(self, cause: str) -> None:
+        """With a cause, the next boot goes back. Without, this firmware is kept."""
+        if cause:
+            write(TRIAL + "/cause", cause)
+        else:
+            os.rename(TRIAL, PROVEN)
+            promote()
+            sys.path[0] = "firmware"
 
 
 def source_of(file: str, line: int) -> str:
     """A deploy links many source files into one, and leaves an index of where each line was."""
     if file.startswith(LINKED):
         try:
-            with open(firmware_folder() + "/lines", "rb") as index:
+            with open(sys.path[0] + "/lines", "rb") as index:
                 names = index.readline()
                 index.seek(len(names) + 3 * (line - 1))
                 source, low, high = index.read(3)
@@ -60,8 +127,7 @@ def record(error: BaseException) -> None:
             if number > 1 or not file.startswith(LINKED):  # or it was built without line numbers
                 text += " < " + source_of(file, number)
     print(text)
-    with open(CRASH_FILE, "wb") as file:
-        file.write(text.encode())
+    write(TRIAL + "/cause" if sys.path[0] == TRIAL else CRASH_FILE, text)
 
 
 def restart(ran_ms: int) -> None:
@@ -77,18 +143,24 @@ def restart(ran_ms: int) -> None:
 
 
 def main() -> None:
-    crash = last_crash()  # a boot loop may be awake too briefly for a deploy to break in
+    global Trial, choose_folder, promote
+    crash = text_of(CRASH_FILE)  # a boot loop may be awake too briefly for a deploy to break in
     if crash or machine.reset_cause() not in (machine.DEEPSLEEP_RESET, machine.WDT_RESET):
         print("Sunrelay: press Ctrl-C now for the REPL")
         time.sleep_ms(WINDOW_MS)
     started_ms = time.ticks_ms()
     watchdog = machine.WDT(timeout=WATCHDOG_MS)
     try:
-        folder = firmware_folder()
+        folder = choose_folder(machine.reset_cause() == machine.WDT_RESET)
         sys.path.insert(0, folder)
+        guard: object = watchdog
+        if folder == TRIAL:
+            guard = Trial(watchdog)
+        else:
+            del Trial, choose_folder, promote  # for the heap that they take
         from sunnode.board import boot
 
-        boot.run(folder, watchdog, crash, lambda: os.remove(CRASH_FILE))
+        boot.run(folder, guard, crash, lambda: os.remove(CRASH_FILE))
     except (Exception, SystemExit) as error:  # Ctrl-C goes on to the REPL
         try:
             try:

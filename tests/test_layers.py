@@ -22,6 +22,7 @@ LAYERS = {
         epoch
         gateway
         node
+        update
         board""",
     "sunrelay": """
         bundled errors limits
@@ -29,6 +30,7 @@ LAYERS = {
         network solver weather
         log mqtt
         deploy report
+        update
         emulator
         experiments sizing
         cli

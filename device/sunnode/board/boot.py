@@ -22,6 +22,7 @@ def read_config(folder: str) -> dict:
     delattr(sys.modules["sunnode"], "config")
     with open(folder + "/built") as file:  # kept apart, so that an unchanged config stays so
         config["built_s"] = int(file.read())
+    config["folder"] = folder
     return config
 
 
@@ -32,14 +33,15 @@ def load(
     # This leaves the radio off, but takes Wi-Fi's memory before Python's heap grows into it.
     network.WLAN(network.WLAN.IF_STA).active(False)  # a soft reset leaves it as it was
     # Collecting often while the code loads packs it tightly, and leaves room for the outbox.
-    gc.threshold(2048)
+    # After a deep sleep that would be two thirds of the time awake, and the heap is soon given up.
+    gc.threshold(16384 if machine.reset_cause() == machine.DEEPSLEEP_RESET else 2048)
     config = read_config(folder)
     from sunnode.board.roles import build
 
     return build(config, watchdog, crash, flash)
 
 
-def run(folder: str, watchdog: machine.WDT, crash: str, forget_crash: "Callable[[], None]") -> None:
+def run(folder: str, watchdog: "Any", crash: str, forget_crash: "Callable[[], None]") -> None:
     """Ends in deep sleep or in an exception."""
     loop = load(folder, watchdog, crash)
     if crash:

@@ -32,7 +32,7 @@ class OnlineGateway(Online):
     ) -> None:
         super().__init__(core, config, station, clock, watchdog)
         self._will = core.will
-        self._commands = "sunrelay/%s/_resend" % config["network"]
+        commands = "sunrelay/%s/_resend" % config["network"]
         self._first_channel = config["channel"]
         self._channel = 0
         if config["link"] == "espnow":
@@ -40,7 +40,12 @@ class OnlineGateway(Online):
 
             self._radio = Radio(core, clock, _BUFFERED_FRAMES)
             self._topics.clear()
-        self._topics.append(self._commands)
+        self._topics.append(commands)
+        self._takers = {commands.encode(): core.command}  # of messages, by topic
+        if "owner" in config:
+            updates = "sunrelay/%s/_update/down" % config["network"]
+            self._topics.append(updates)
+            self._takers[updates.encode()] = lambda frame: core.from_host(clock.now_ms(), frame)
 
     def _start(self) -> None:
         super()._start()
@@ -89,8 +94,8 @@ class OnlineGateway(Online):
             super()._send_frames()
 
     def _deliver(self, topic: bytes, payload: bytes) -> None:
-        if topic == self._commands.encode():
-            self._core.command(payload)
+        if topic in self._takers:
+            self._takers[topic](payload)
         else:
             super()._deliver(topic, payload)
 

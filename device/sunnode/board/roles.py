@@ -28,6 +28,27 @@ def _cause(crash: str) -> str:
     return "crash" if crash else causes.get(machine.reset_cause(), "reset")
 
 
+def _core(config: dict, given: tuple, watchdog: "Any") -> "Any":
+    if "owner" in config:
+        from sunnode.board.system import system_for
+
+        given = (system_for(config, watchdog),) + given
+        if config["id"]:
+            from sunnode.update.node import UpdatingNode
+
+            return UpdatingNode(*given)
+        from sunnode.update.gateway import UpdatingGateway
+
+        return UpdatingGateway(*given)
+    if config["id"]:
+        from sunnode.node import Node
+
+        return Node(*given)
+    from sunnode.gateway.root import Gateway
+
+    return Gateway(*given)
+
+
 def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[[], int]":
     """Gives the loop, which returns how long to hibernate for."""
     station = network.WLAN(network.WLAN.IF_STA)
@@ -39,12 +60,10 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[
         ports.aes = cryptolib.aes
     if not config["id"]:
         from sunnode.board.online_gateway import OnlineGateway
-        from sunnode.gateway.root import Gateway
 
-        gateway = Gateway(config, ports, clock.now_ms(), _cause(crash), crash)
+        gateway = _core(config, (config, ports, clock.now_ms(), _cause(crash), crash), watchdog)
         return OnlineGateway(gateway, config, station, clock, watchdog).run
     from sunnode.board import wiring
-    from sunnode.node import Node
 
     ports.i2c, ports.adc = wiring.i2c(config), wiring.adc(config)
     if "deep_sleep" in config or "owner" in config:
@@ -59,11 +78,17 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[
         ports.sensor, lightsleep = suite.read, suite.lightsleep
     else:
         ports.sensor = wiring.sensor(config)
-    node = Node(config, ports, clock.now_ms(), _cause(crash), crash)
+    node = _core(config, (config, ports, clock.now_ms(), _cause(crash), crash), watchdog)
     if config["link"] == "espnow":
         from sunnode.board.sleeper import Sleeper
 
         return Sleeper(node, station, clock, watchdog, lightsleep).run
+    if "stretches" in config:
+        from sunnode.board.dozer import Dozer
+
+        dozer = Dozer(node, config, station, clock, watchdog)
+        dozer.lightsleep = lightsleep
+        return dozer.run
     from sunnode.board.online import Online
 
     return Online(node, config, station, clock, watchdog).run

@@ -5,10 +5,11 @@ import json
 from sunnode.gateway.formats import event as event_format
 from sunnode.gateway.formats import readings as readings_format
 from sunnode.gateway.formats import record as record_format
+from sunnode.gateway.formats import release as release_format
 from sunnode.gateway.formats import unknown as unknown_format
 from sunnode.gateway.members import Members
 from sunnode.wire import items
-from sunnode.wire.items import event, readings, record
+from sunnode.wire.items import event, readings, record, release
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ _FORMATS = {
     readings.STORED_KIND: (readings_format.TOPIC, readings_format.add_fields),
     record.KIND: (record_format.TOPIC, record_format.add_fields),
     event.KIND: (event_format.TOPIC, event_format.add_fields),
+    release.KIND: (release_format.TOPIC, release_format.add_fields),
 }
 
 
@@ -47,7 +49,8 @@ class Messages:
         pieces, given = [b'{"v":1,"sent_ms":%d,"boot":%d,'], [now_unix_ms, head.boot]
         add_fields(self.members, batch, pieces, given)
         pieces.append(b"}")
-        return self._topic(head.node, topic), b"".join(pieces) % tuple(given), False
+        retain = topic == release_format.TOPIC
+        return self._topic(head.node, topic), b"".join(pieces) % tuple(given), retain
 
     def status(self, node: int, fields: dict) -> "tuple[str, bytes, bool]":
         fields["v"] = 1

@@ -21,6 +21,7 @@ COMMANDS = {
     "check": "validate a network file and draw its tree",
     "flash": "write a MicroPython image to a board",
     "deploy": "install a node's firmware on a board",
+    "update": "bring running boards in line with the network file, over the air",
     "doctor": "check a connected board",
     "calibrate": "measure a board's packet_j and idle_w",
     "pull": "read a board's journal into a log over USB",

@@ -10,6 +10,7 @@ from sunrelay.cli import port_options
 from sunrelay.cli.output import print_json, progress_bar, say
 from sunrelay.deploy import bundle, heap
 from sunrelay.deploy.install import deploy
+from sunrelay.deploy.listing import build_listed
 from sunrelay.deploy.settings import deployed_config, find_node
 from sunrelay.errors import InputError
 from sunrelay.network.chips import CHIPS
@@ -35,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
     network = load_network(args.network)
     node = find_node(network, args.node)
     config = deployed_config(network, node, load_secrets(network))
-    made = bundle.build(config, node, time.time())  # a bad sensor file stops no board
+    made = build_listed(config, node, time.time())  # a bad sensor file stops no board
     if args.out and (misfit := misfit_on_paper(node)):  # a board speaks for itself
         raise InputError(f"{network.path}: {node.name} cannot use its pins: {misfit.problem}.")
     result, lines = _to_folder(made, args.out) if args.out else _to_board(config, node, args)

@@ -7,6 +7,7 @@ from typing import Any
 from sunrelay.cli import weather_options
 from sunrelay.cli.output import print_json, print_table, progress_bar, say
 from sunrelay.cli.rate_options import rate
+from sunrelay.cli.update_options import print_boards, span_s
 from sunrelay.emulator.options import ALLOCATORS, DETAILS, RUNTIMES
 from sunrelay.files.rates import shown_rate
 from sunrelay.network.loader import load_network
@@ -15,7 +16,7 @@ from sunrelay.solver.utility import UTILITIES
 
 _PASSED_ON = (
     "days epochs start seed out budget allocator fixed_rate utility loss faults runtime detail "
-    "cpu_scale broker live speed absent report"
+    "cpu_scale broker live speed absent update update_at_s report"
 )
 
 
@@ -49,6 +50,8 @@ def configure(parser: ArgumentParser) -> None:
         metavar="NODE",
         help="with --live: leave this node to a real board",
     )
+    add("--update", metavar="FILE", help="rehearse an update over the air to this network file")
+    add("--update-at", dest="update_at_s", type=span_s, metavar="SPAN", help="such as 2h")
     add("--no-report", dest="report", action="store_false", help="write only the log")
 
 
@@ -112,6 +115,31 @@ def _print(summary: dict[str, Any]) -> None:
             f"Utility of what was delivered: {summary['utility_delivered']:.2f}. Copies dropped: "
             f"{copies['gateway']:,} by the gateway, {copies['logger']:,} by the logger"
         )
+    if update := summary.get("update"):
+        _print_update(update)
     print(f"Log:    {summary['log']}")
     if summary["report"]:
         print(f"Report: {summary['report']}")
+
+
+def _print_update(update: dict[str, Any]) -> None:
+    if update["error"]:
+        print(f"\nThe update would stop: {update['error']}\n")
+        return
+    boards = update["boards"]
+    print()
+    print_boards(
+        boards,
+        ("runs it after", lambda one: _minutes(one["reached_s"])),
+        ("cost", lambda one: "-" if one["cost_j"] is None else f"{one['cost_j']:.1f} J"),
+    )
+    current = sum(one["state"] == "current" for one in boards.values())
+    end = "The run ended first" if update["took_s"] is None else "The update took "
+    print(
+        f"\n{end}{_minutes(update['took_s']).strip('-')}, with {current} of {len(boards)} boards "
+        f"current. It cost a node at most {update['most_j']:.1f} J more than no update.\n"
+    )
+
+
+def _minutes(seconds: float | None) -> str:
+    return "-" if seconds is None else f"{seconds / 60:.0f} min"

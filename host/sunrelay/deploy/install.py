@@ -5,14 +5,16 @@ and checked by SHA-256. Only then is it renamed into place. The journal, in `dat
 """
 
 import base64
+import dataclasses
 import hashlib
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from sunrelay.deploy.bundle import BUILT, Bundle, build, mpy_version
+from sunrelay.deploy.bundle import BUILT, Bundle, mpy_version
 from sunrelay.deploy.fit import require_pins
+from sunrelay.deploy.listing import build_listed
 from sunrelay.deploy.session import BoardError, Session
 from sunrelay.errors import InputError
 from sunrelay.network.chips import chip_name
@@ -21,6 +23,7 @@ from sunrelay.network.model import NodeSpec
 OLDEST_MICROPYTHON = (1, 23, 0)
 _STAGE = "firmware.new"
 _PIECE_BYTES = 3072
+_TRIAL_NOTES = ("limit", "boots")  # left in a firmware that came over the air
 
 
 @dataclass
@@ -60,7 +63,8 @@ def deploy(
             f"it {node.name}, save its journal with `sunrelay pull`, then add --replace."
         )
     outcome = Installed(version, compiled=facts["mpy"] == mpy_version(), chip=chip)
-    bundle = build(config, node, time.time(), outcome.compiled)
+    fitted = dataclasses.replace(node, chip=chip or node.chip)
+    bundle = build_listed(config, fitted, time.time(), outcome.compiled)
     try:
         _install(board, bundle, is_another, outcome, progress)
     except BoardError as error:
@@ -81,6 +85,8 @@ def _install(
     board.call("settle")
     wanted = {path: _digest(data) for path, data in bundle.firmware.items()}
     running = board.call("digests", "firmware")
+    for note in _TRIAL_NOTES:
+        running.pop(note, None)
     main_is_current = board.call("digest", "main.py") == _digest(bundle.main)
     if main_is_current and BUILT in running and running | {BUILT: wanted[BUILT]} == wanted:
         board.call("remove", _STAGE, "main.py.new")

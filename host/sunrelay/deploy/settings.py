@@ -1,18 +1,23 @@
-"""Adds to a board's config what only a real board needs: its way to the broker."""
+"""Adds to a board's config what only a real board needs: its way to the broker, and the keys
+and stamps by which its owner can update it."""
 
 import base64
 import re
 import ssl
 import unicodedata
+from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from sunnode.wire.items.release import STAMP_BYTES
 from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
 from sunrelay.files.words import shown, suggestion
 from sunrelay.mqtt.connection import parse_url
 from sunrelay.mqtt.tls import load_identity
+from sunrelay.network import stamps
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network, NodeSpec
 from sunrelay.network.secrets import Secrets
@@ -34,13 +39,39 @@ def find_node(network: Network, name: str) -> NodeSpec:
 
 
 def deployed_config(network: Network, node: NodeSpec, secrets: Secrets) -> dict[str, Any]:
-    return add_access(board_configs(network, secrets.key)[node.name], network, node, secrets)
+    config = board_configs(network, secrets.key)[node.name]
+    access = add_access(config, network, node, secrets)
+    return access | owner_fields(config, network, node, secrets)
+
+
+@cache
+def _release() -> str:
+    return version("sunrelay")
+
+
+def owner_fields(
+    config: dict[str, Any], network: Network, node: NodeSpec, secrets: Secrets
+) -> dict[str, Any]:
+    """For a config from `board_configs`. The firmware's stamp is blank until it is `listed`."""
+    owner = secrets.owner
+    if owner is None:
+        return {}
+    return {
+        "owner": base64.b64encode(owner.modulus).decode(),
+        "own_key": owner.board_key(network.name, node.name, node.id).hex(),
+        "courier_key": owner.courier_key().hex(),
+        "release": _release(),
+        "stamps": bytes(STAMP_BYTES).hex()
+        + stamps.settings_stamp(config, network, node)
+        + stamps.shared_stamp(config, owner)
+        + stamps.secrets_stamp(network, node, secrets, owner),
+    }
 
 
 def add_access(
     config: dict[str, Any], network: Network, node: NodeSpec, secrets: Secrets
 ) -> dict[str, Any]:
-    """An `espnow` node gets no password: a stolen one gives away only the network's key."""
+    """An `espnow` node gets no password: a stolen one gives away no way into the Wi-Fi."""
     is_gateway = node is network.gateway
     if not is_gateway:
         config = config | {"sensor": bool(node.fitted)}

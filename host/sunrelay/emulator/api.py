@@ -18,6 +18,7 @@ from sunrelay.emulator.options import ALLOCATORS, CPU_SCALES, DETAILS, RUNTIMES
 from sunrelay.emulator.run import Run, Sink, Tally
 from sunrelay.emulator.sink import DirectSink, through_broker
 from sunrelay.emulator.summary import summarise
+from sunrelay.emulator.updates.options import with_update
 from sunrelay.emulator.world.faults import Fault, load_faults
 from sunrelay.errors import InputError
 from sunrelay.log.replay import load_weather_or_log
@@ -25,6 +26,7 @@ from sunrelay.log.store import Store
 from sunrelay.mqtt.client import Publisher
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import BUDGETS, NEGOTIATIONS, Network
+from sunrelay.network.pacing import paced
 from sunrelay.network.secrets import has_secrets, load_secrets
 from sunrelay.solver.utility import UTILITIES
 from sunrelay.weather.series import Weather
@@ -36,6 +38,10 @@ _ENGINES = {
     "epochs": ("sunrelay.emulator.epochs.engine", "run_epochs"),
     "micropython": ("sunrelay.emulator.micropython.engine", "run_processes"),
     "live": ("sunrelay.emulator.live", "run_live"),
+}
+_UPDATE_ENGINES = {
+    "frames": ("sunrelay.emulator.updates.engine", "run_frames"),
+    "micropython": ("sunrelay.emulator.updates.engine", "run_processes"),
 }
 
 PathLike = str | os.PathLike[str]
@@ -70,6 +76,8 @@ def emulate(
     live: bool = False,
     speed: float | None = None,
     absent: Iterable[str] = (),
+    update: Network | PathLike | None = None,
+    update_at_s: float | None = None,
     report: bool = False,
     progress: Callable[[float], None] = lambda share: None,
     on_weather: Callable[[Weather], None] = lambda weather: None,
@@ -78,11 +86,12 @@ def emulate(
     """Runs a network under real sun and logs it. The arguments are the command's options."""
     if not isinstance(network, Network):
         network = load_network(network)
+    network_file = network
     budget = _one_of("budget", budget or network.budget, BUDGETS)
     allocator = _one_of("allocator", allocator or network.allocator, ALLOCATORS)
     _one_of("utility", utility, tuple(UTILITIES))
     negotiation = allocator if allocator in NEGOTIATIONS else network.allocator
-    network = replace(network, budget=budget, allocator=negotiation)
+    network = paced(replace(network, budget=budget, allocator=negotiation))
     _within("loss", loss, 0, 0.99)
     _within("cpu-scale", cpu_scale, *CPU_SCALES)
     if fixed_rate is not None:
@@ -113,6 +122,10 @@ def emulate(
         absent=frozenset(absent),
         progress=progress,
     )
+    if update is not None:
+        run = with_update(run, network_file, update, update_at_s)
+    elif update_at_s is not None:
+        raise InputError("--update-at needs --update")
     engine = _engine(run, _one_of("runtime", runtime, RUNTIMES), detail, live, broker)
 
     brokered = broker != "none" and engine != "epochs"
@@ -135,7 +148,7 @@ def emulate(
                 )
                 run = replace(run, broker=route.url, secrets=secrets)
                 on_broker(route.url)
-            module, function = _ENGINES[engine]
+            module, function = (_UPDATE_ENGINES if run.update else _ENGINES)[engine]
             tally: Tally = getattr(import_module(module), function)(run, sink)
         store.commit()
         summary = {"log": str(log), **summarise(store.db, run, tally, utility), "run": settings}
@@ -185,6 +198,8 @@ def _engine(run: Run, runtime: str, detail: str | None, live: bool, broker: str 
     engine = "live" if live else "micropython" if runtime == "micropython" else detail
     if run.faults and engine != "frames":
         raise InputError("--faults needs --detail frames and --runtime cpython, without --live")
+    if run.update and engine not in _UPDATE_ENGINES:
+        raise InputError("--update needs --detail frames, without --live")
     if broker == "none" and engine in ("live", "micropython"):
         raise InputError("--live and --runtime micropython need a broker; leave out --broker none")
     if run.absent and not live:

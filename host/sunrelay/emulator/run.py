@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
-from sunrelay.network.model import Network
+from sunrelay.network.model import Network, NodeSpec
 
 if TYPE_CHECKING:
     from sunrelay.emulator.world.faults import Fault
@@ -30,6 +30,14 @@ class Run:
     speed: float | None = None  # network seconds per real second, where a real clock drives
     absent: frozenset[str] = frozenset()  # nodes left to real boards
     progress: Callable[[float], None] = lambda share: None
+    update: Network | None = None  # what the boards are updated to over the air,
+    update_at_s: float = 0.0  # so long after the start
+    update_key: bytes | None = None
+
+    def span(self, board: NodeSpec) -> dict[str, int]:
+        """What only an emulated node's config has."""
+        last = self.first_epoch + self.epochs - 1
+        return {} if board.is_gateway else {"first_epoch": self.first_epoch, "last_epoch": last}
 
 
 class Truth(NamedTuple):

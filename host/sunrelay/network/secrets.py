@@ -9,10 +9,12 @@ from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
 from sunrelay.files.toml import Document
 from sunrelay.network.model import Network
+from sunrelay.network.owner import DIGITS, Owner
 
 KEY_BYTES = 32
 _FILE_KEYS = ("ca_file", "client_cert_file", "client_key_file")
-SECRET_KEYS = ("key", "wifi_ssid", "wifi_password", "broker_user", "broker_password", *_FILE_KEYS)
+_LOGIN_KEYS = ("wifi_ssid", "wifi_password", "broker_user", "broker_password")
+SECRET_KEYS = ("key", "owner_key", *_LOGIN_KEYS, *_FILE_KEYS)
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Secrets:
     ca_file: Path | None = None
     client_cert_file: Path | None = None
     client_key_file: Path | None = None
+    owner: Owner | None = None
 
 
 def secrets_path(network_path: Path) -> Path:
@@ -45,6 +48,15 @@ def load_secrets(network: Network) -> Secrets:
     return read_secrets(secrets_path(network.path))
 
 
+def require_owner(network: Network, secrets: Secrets) -> Owner:
+    if secrets.owner is None:
+        raise InputError(
+            f"The secrets file beside {network.path} has no owner_key. Add one with `sunrelay "
+            "init FILE`, then deploy each board once more over USB."
+        )
+    return secrets.owner
+
+
 def read_secrets(path: str | os.PathLike[str]) -> Secrets:
     document = Document(read_text(path, exact=True), str(path), secret=True)
     table = document.table([], document.data, SECRET_KEYS)
@@ -59,6 +71,16 @@ def read_secrets(path: str | os.PathLike[str]) -> Secrets:
             f"must be {2 * KEY_BYTES} hexadecimal digits. "
             f'For a new network, make one with "openssl rand -hex {KEY_BYTES}".',
         )
+    if "owner_key" in given:
+        digits = given.pop("owner_key").strip()
+        is_hex = re.fullmatch(f"[0-9a-fA-F]{{{DIGITS}}}", digits)
+        given["owner"] = Owner(bytes.fromhex(digits)) if is_hex else None
+        if not (given["owner"] and given["owner"].is_whole()):
+            raise document.error(
+                ["owner_key"],
+                "is damaged. Restore it from your copy. Or remove the line, run `sunrelay init "
+                "FILE` for a new one, and deploy every board over USB.",
+            )
     if len(given.get("wifi_ssid", "").encode()) > 32:
         raise document.error(["wifi_ssid"], "Wi-Fi allows at most 32 bytes. Check the name.")
     if "broker_password" in given and "broker_user" not in given:

@@ -13,9 +13,9 @@ from sunrelay.deploy.linker.sources import facts_of
 from support.site import KEY, LOGIN, sunrelay, write_site
 
 # What the stock ESP32 image has, of what firmware might want.
-STOCK = """array binascii collections cryptolib dht ds18x20 errno esp32 espnow gc hashlib heapq
-io json machine math micropython network onewire os random re select socket ssl struct sys time
-umqtt sunnode""".split()  # noqa: SIM905
+STOCK = """array binascii collections cryptolib deflate dht ds18x20 errno esp32 espnow gc hashlib
+heapq io json machine math micropython network onewire os random re select socket ssl struct
+sys time umqtt sunnode""".split()  # noqa: SIM905
 
 
 @pytest.fixture

@@ -1,8 +1,8 @@
 import pytest
 
 from sunrelay import InputError, load_network
+from sunrelay.network.create import create_network
 from sunrelay.network.secrets import SECRET_KEYS, load_secrets, read_secrets
-from sunrelay.network.template import secrets_text
 from support.spellings import saved
 
 KEY = f'key = "{"ab" * 32}"\n'
@@ -40,6 +40,6 @@ def test_missing_secrets_name_the_cure():
         load_secrets(load_network("orchard"))
 
 
-def test_the_template_mentions_every_key():
-    text = secrets_text(bytes(32))
+def test_a_new_secrets_file_mentions_every_key(tmp_path):
+    text = create_network(tmp_path).secrets_file.read_text()
     assert [key for key in SECRET_KEYS if f"{key} = " not in text] == []

@@ -128,10 +128,17 @@ def reuse(*paths: str) -> None:
 
 
 def settle() -> None:
-    """Tidies up after a swap that was cut short."""
+    """Tidies up after a swap that was cut short, and gives up any update that is under way."""
+    if _has("proven") and not _has("firmware"):
+        os.rename("proven", "firmware")
+    # These go by a rename first, since main.py would start what a cut had left of them.
+    for name in ("trial", "proven"):
+        if _has(name):
+            remove("failed")
+            os.rename(name, "failed")
     if _has("firmware.old") and not _has("firmware"):
         os.rename("firmware.old", "firmware")
-    remove("firmware.old", "data.old")
+    remove("firmware.old", "data.old", "failed", "staged", "update")
 
 
 def keep_strangers_main() -> "str | None":

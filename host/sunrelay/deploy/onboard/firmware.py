@@ -26,7 +26,8 @@ def open_firmware() -> "dict | None":
 
     config.update(read_config(folders[0]))
     secret = ("key", "wifi_ssid", "wifi_password", "broker_user", "broker_password", "broker_key")
-    bulky = ("members", "broker_ca", "broker_cert")
+    secret += ("own_key", "courier_key")  # type: ignore[assignment]
+    bulky = ("members", "broker_ca", "broker_cert", "owner")
     told = {name: config[name] for name in config if name not in secret + bulky}
     told["tls"] = bool(config.get("broker_ca"))
     told["client_cert"] = "broker_cert" in config

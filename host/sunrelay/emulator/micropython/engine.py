@@ -1,13 +1,16 @@
 """`emulate --runtime micropython`: the deployed firmware, one MicroPython process a board."""
 
 import json
+import subprocess
 import tempfile
 import time
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from sunrelay.deploy import bundle
+from sunrelay.deploy.bundle import Bundle
 from sunrelay.deploy.settings import add_access
 from sunrelay.emulator.frames.engine import World
 from sunrelay.emulator.micropython import interpreter, umqtt
@@ -19,7 +22,7 @@ from sunrelay.emulator.run import Run, Sink, Tally
 from sunrelay.emulator.world.stand_ins import replacements
 from sunrelay.errors import InputError
 from sunrelay.mqtt.connection import parse_url
-from sunrelay.network.model import FILE, NodeSpec
+from sunrelay.network.model import FILE, Network, NodeSpec
 from sunrelay.network.secrets import Secrets
 
 MOST_BOARDS = 200  # each takes about 12 MB and five file descriptors
@@ -28,7 +31,12 @@ _END = [FILE, 0, None, 0, ["marker", [], "read", False]]
 
 
 class ProcessWorld(World, ProcessStage):
-    compiled = False  # source runs on whichever MicroPython is installed
+    @cached_property
+    def compiled(self) -> bool:
+        """Source runs on whichever MicroPython is installed, but has no overlays."""
+        code = "import sys; print(getattr(sys.implementation, '_mpy', 0) & 255)"
+        said = subprocess.check_output([*interpreter.command(), "-c", code])
+        return int(said) == bundle.mpy_version()
 
     def __init__(self, run: Run, sink: Sink, scratch: Path) -> None:
         self.library = scratch / "library"
@@ -50,22 +58,37 @@ class ProcessWorld(World, ProcessStage):
         return self._deploy(RemoteNode(self, spec, config))
 
     def _deploy(self, board: Remote) -> Remote:
-        run, network, spec = self.run, self.run.network, board.spec
+        run, spec = self.run, board.spec
         secrets = replace(run.secrets or Secrets(run.key), wifi_ssid=WIFI[0], wifi_password=WIFI[1])
-        if spec is network.gateway or network.link == "mqtt":
-            board.wifi = wifi = AccessPoint(parse_url(run.broker or ""), secrets)
+        if spec is run.network.gateway or run.network.link == "mqtt":
+            board.wifi = AccessPoint(parse_url(run.broker or ""), secrets)
+        self._remotes[spec.name] = board
+        board.folder = self._scratch / str(spec.id)
+        bundle.write(self._first_bundle(board, secrets), board.folder)
+        return board
+
+    def _first_bundle(self, board: Remote, secrets: Secrets) -> Bundle:
+        return self._bundle(board.config, self.run.network, board.spec, secrets, self.compiled)
+
+    def _bundle(
+        self,
+        config: dict[str, Any],
+        network: Network,
+        spec: NodeSpec,
+        secrets: Secrets,
+        compiled: bool,
+    ) -> Bundle:
+        # A board that is no process opens no socket, so any address will do for it.
+        if wifi := self._remotes.get(spec.name, self._remotes[network.gateway.name]).wifi:
             broker, ntp = f"127.0.0.1:{wifi.broker_port}", f"127.0.0.1:{wifi.ntp_port}"
             network = replace(network, broker=broker, ntp=ntp)
-        config = add_access(board.config, network, spec, secrets) | {"sensor": True}
+        config = add_access(config, network, spec, secrets) | {"sensor": True}
         if "sensors" in config:
             config["sensors"] = [_BEGIN, *config["sensors"], _END]
-        made = bundle.build(config, spec, self.origin_ms // 1000, self.compiled)
+        made = bundle.build(config, spec, self.origin_ms // 1000, compiled)
         for name, source in replacements(spec).items():
             made.firmware[f"{name}.py"] = source.encode()  # found before any .mpy
-        board.folder = self._scratch / str(spec.id)
-        bundle.write(made, board.folder)
-        self._remotes[spec.name] = board
-        return board
+        return made
 
     def _each_period(self, now: float, _: None) -> None:
         super()._each_period(now, None)
@@ -85,7 +108,7 @@ class ProcessWorld(World, ProcessStage):
         for packet in wifi.from_board():
             if packet.kind == PUBLISH:
                 self._published(board, now, *packet.message())
-            elif packet.kind == SUBSCRIBE and self._inbox.encode() in packet.data:
+            elif packet.kind == SUBSCRIBE and self._subscribes(packet.data):
                 self._subscribed.add(board.name)
             while packet.is_answered and (answer := wifi.from_broker(owed=True)):
                 wifi.to_board(answer.data)
@@ -96,6 +119,9 @@ class ProcessWorld(World, ProcessStage):
             wifi.to_board(unasked.data)
             answered = True
         return answered
+
+    def _subscribes(self, packet: bytes) -> bool:
+        return self._inbox.encode() in packet
 
     def _published(self, sender: Remote, now: float, topic: str, payload: bytes) -> None:
         ready = sender.published(now, topic, payload, topic.startswith(self._inbox))
@@ -142,12 +168,16 @@ class ProcessWorld(World, ProcessStage):
                 board.core.stop()
 
 
-def run_processes(run: Run, sink: Sink) -> Tally:
+def require_runnable(run: Run) -> None:
     if len(run.network.nodes) >= MOST_BOARDS:
         raise InputError(
             f"--runtime micropython runs at most {MOST_BOARDS} boards. Use --runtime cpython."
         )
     interpreter.command()  # say that it is missing before anything is downloaded
+
+
+def run_processes(run: Run, sink: Sink) -> Tally:
+    require_runnable(run)
     with tempfile.TemporaryDirectory(prefix="sunrelay-") as scratch:
         world = ProcessWorld(run, sink, Path(scratch))
         try:

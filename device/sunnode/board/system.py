@@ -1,0 +1,24 @@
+"""The board's side of what updates need."""
+
+import os
+
+import deflate
+
+from sunnode.update.state import System
+from sunnode.wire.order import WINDOW_BITS
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+
+def system_for(config: dict, watchdog: "Any") -> System:
+    """On trial, `watchdog` is the loader's stand-in for it."""
+    return System(
+        config["folder"],
+        os,
+        open,
+        lambda file: deflate.DeflateIO(file, deflate.RAW, WINDOW_BITS),
+        pow,
+        lambda cause: watchdog.end_trial(cause),
+    )

@@ -1,0 +1,60 @@
+"""Giving blobs to whoever asks.
+
+A board's flash is a cache. What it is asked for and lacks, it wants from its own source, so a
+blob crosses each link once.
+"""
+
+from struct import pack
+
+from sunnode.update import files
+from sunnode.update.state import Update
+from sunnode.wire import order, parcel
+from sunnode.wire.control.call import MOST_NAMES
+from sunnode.wire.siv import Siv
+
+_CLIENT_MS = 400  # of silence, after which another child may have its turn
+
+
+def state(update: Update, nonce: int, time_s: int, slot_ms: int) -> bytes:
+    newest = max(update.floor, update.failed, update.serial)
+    serials = (nonce, update.news, update.serial, newest)
+    body = pack(parcel.STATE_HEAD, *(serials + (time_s, slot_ms, update.stamps, update.aim)))
+    return parcel.seal(Siv(update.courier_key, update.aes), parcel.STATE, body)
+
+
+def want(update: Update, name: bytes) -> None:
+    """On behalf of another board."""
+    if (
+        order.serial_in(name) in (0, update.serial)
+        and name not in update.wants
+        and len(update.wants) < 2 * MOST_NAMES
+        and not files.size_of(update.system, files.blob_path(name))
+    ):
+        update.wants.append(name)
+
+
+def give(
+    update: Update, now: int, frame: bytes, address: object, slot_ms: int, outgoing: list
+) -> None:
+    """Answers an ASK."""
+    system, siv = update.system, Siv(update.courier_key, update.aes)
+    name, offset, tag, count, asker = parcel.unseal(siv, frame, parcel.ASK_HEAD)
+    path, serial = files.blob_path(name), order.serial_in(name)
+    size, data = files.size_of(system, path), b""
+    if not size:
+        if update.id:
+            want(update, name)
+        elif serial == update.news != 0:  # the gateway has all the orders that there are
+            size, data = len(order.NONE), order.NONE
+    elif address and not serial and address != update.client and now < update.client_until:
+        size = parcel.BUSY  # children that took turns frame by frame would all listen throughout
+    else:
+        if not serial:
+            update.client, update.client_until = address, now + _CLIENT_MS
+        most_bytes = min(count, parcel.MOST_PIECES) * parcel.PIECE_BYTES
+        data = files.read_piece(system, path, offset, most_bytes) if offset < size else b""
+    for at in range(0, len(data) or 1, parcel.PIECE_BYTES):
+        more = max(0, len(data) - at - 1) // parcel.PIECE_BYTES
+        head = pack(parcel.GIVE_HEAD, name, offset + at, tag, more, size, slot_ms)
+        answer = parcel.seal(siv, parcel.GIVE, head + data[at : at + parcel.PIECE_BYTES])
+        outgoing.append((address or asker.decode(), answer))

@@ -1,0 +1,113 @@
+"""All that a board keeps in memory of an update. What must outlive a power cut is on flash."""
+
+from binascii import a2b_base64, unhexlify
+
+from sunnode.timing import NEVER
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from sunnode.ports import Ports
+
+# A board's own way through an update. It can return to BOOTED from any of them, and lose nothing.
+BOOTED = 0  # it has yet to look at its flash
+ORDERING = 1  # it needs its order
+STOCKING = 2  # the gateway needs every board's blobs
+CLEARING = 3  # it makes room
+STAGING = 4
+WAITING = 5  # for the time to switch
+TRYING = 6  # this firmware is on trial
+DONE = 7
+LEAVING = 8  # it is about to restart
+
+# A wake period has so many slots. Those of the depths follow `rounds`' burst, shallowest first.
+SLOTS = 21
+_FIRST_SLOT = 3
+_DEPTHS = 10  # later slots could meet the bands
+
+
+def until_slot_ms(time_ms: int, period_ms: int, depth: int) -> int:
+    """How long it is until boards of that depth next serve blobs."""
+    return (period_ms // SLOTS * (_FIRST_SLOT + depth % _DEPTHS) - time_ms) % period_ms
+
+
+class System:
+    """What a driver lends for updates: the whole file system, and two costly calculations."""
+
+    def __init__(
+        self,
+        folder: str,
+        os: "Any",
+        opener: "Callable",
+        inflater: "Callable",
+        power: "Callable[[int, int, int], int]",
+        end_trial: "Callable[[str], None]",
+    ) -> None:
+        self.folder = folder  # of the running firmware
+        self.os = os
+        self.opener = opener  # like open
+        self.inflater = inflater  # turns a deflated file into a stream
+        self.power = power  # like pow
+        self.end_trial = end_trial  # the loader's: given no cause, it keeps the firmware
+
+
+class Update:
+    phase = BOOTED
+    at = 0  # when its next piece of work is due
+    news = 0  # the serial that it tells its children
+    serial = 0  # the one that its cache is for
+    failed = 0  # the one whose trial failed
+    may_retry = False  # for want of the gateway
+    cursor = 0  # in the list of files
+    lacking = False  # a blob, for a file before the cursor
+    report: "tuple[int, int, str] | None" = None  # to be sent: state, serial and cause
+    trial_ends = proof = 0
+    needs_child = False
+    aim = b""
+
+    # Fetching
+    ask_at = NEVER
+    ask_until = 0  # while a meeting is under way
+    next_meeting = NEVER  # as the source gave it
+    source: object = None
+    turn = tries = 0  # in `wants`, and of the latest ASK
+    offset = -1  # how much of that blob is on flash
+    unwritten = b""
+    fruitless = 0  # meetings in a row
+    rejected = 0  # blobs
+    tag = 0  # of the latest ASK
+
+    # Serving
+    client: object = None  # who is being given files
+    client_until = 0
+
+    def __init__(self, config: dict, ports: "Ports", system: System) -> None:
+        self.system = system
+        self.aes = ports.aes
+        self.id = config["id"]
+        self.network = config["network"]
+        self.owner = a2b_base64(config["owner"])
+        self.own_key = unhexlify(config["own_key"])
+        self.courier_key = unhexlify(config["courier_key"])
+        self.stamps = unhexlify(config["stamps"])
+        self.version = config["release"]
+        self.floor = config["built_s"]  # only a higher serial is taken
+        self.compiled = config.get("compiled", 1)
+        self.channel = config["channel"]
+        self.hint = config.get("hint", 0)  # the old channel, on which it calls stragglers
+        self.wants: list[bytes] = []  # names of blobs
+        self.told: list[int] = []  # the sessions of the children that have the news
+
+    def rest(self, until: int) -> None:
+        """Children will call again for what they want, and its own work will want its own."""
+        self.wants = []
+        self.ask_at = NEVER
+        self.at = min(self.at, until)
+
+    def spread(self, children: dict, message: bytes) -> None:
+        for child in children.values():
+            if child.session not in self.told:
+                child.tell(message)
+        self.told = [child.session for child in children.values()]

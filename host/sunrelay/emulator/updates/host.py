@@ -1,0 +1,155 @@
+"""The owner's computer in an emulated world: it runs `sunrelay update` in virtual time."""
+
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from hashlib import shake_256
+from typing import Any
+
+from sunrelay.deploy.bundle import Bundle
+from sunrelay.emulator.frames.stage import Stage
+from sunrelay.emulator.run import Sink, Truth
+from sunrelay.errors import InputError
+from sunrelay.network.model import Network, NodeSpec
+from sunrelay.network.owner import BITS, Owner
+from sunrelay.network.secrets import Secrets
+from sunrelay.update.rollout import Phase, Rollout
+
+_STEP_MS = 1000
+_WATCHING_STEP_MS = 30_000
+
+
+def _prime(label: bytes, offset: int) -> int:
+    """The offset leads to the first prime from a number with both of its top bits set."""
+    return (int.from_bytes(shake_256(label).digest(BITS // 16)) | 3 << BITS // 2 - 2 | 1) + offset
+
+
+# The same in every run, so that a seed repeats. It is no secret, and no real board has it.
+OWNER = Owner.of_primes(_prime(b"p", 816), _prime(b"q", 114))
+
+# Changes the files of a bundle, as another release would
+Edit = Callable[[NodeSpec, dict[str, bytes]], None]
+
+
+@dataclass
+class Change:
+    """What boards are to run. With an `edit`, their firmware is not this checkout's."""
+
+    network: Network
+    secrets: Secrets
+    edit: Edit | None = None
+    only: Collection[str] = ()
+    switch_in_s: float | None = None
+
+
+@dataclass
+class Rehearsal:
+    """One run of the command. Times are the world's."""
+
+    rollout: Rollout
+    began_ms: float
+    ended_ms: float | None = None
+    error: str | None = None  # that the command would have ended with
+    reached_ms: dict[str, float] = field(default_factory=dict)  # when each first said it ran it
+
+
+class Host:
+    """`send` takes a message for the gateway to the broker."""
+
+    def __init__(
+        self,
+        world: Stage,
+        build: Callable[[Change, NodeSpec, dict[str, Any], bool], Bundle],
+        send: Callable[[float, bytes], None],
+    ) -> None:
+        self._world = world
+        self._build = build
+        self._send = send
+        self._retained: dict[str, bytes] = {}
+        self.rehearsals: list[Rehearsal] = []
+
+    def update_at(self, at_ms: float, change: Change) -> Rehearsal:
+        """It stops any earlier one that is still running then."""
+        assert change.secrets.owner
+        rollout = Rollout(
+            change.network,
+            change.secrets.owner,
+            lambda *given: self._build(change, *given),
+            len(self.rehearsals) + 1,
+            change.only,
+            change.switch_in_s,
+        )
+        self.rehearsals.append(Rehearsal(rollout, at_ms))
+        self._world.at(at_ms, self._begin, self.rehearsals[-1])
+        return self.rehearsals[-1]
+
+    def _begin(self, now: float, rehearsal: Rehearsal) -> None:
+        for other in self._running(now):
+            if other is not rehearsal:
+                other.ended_ms = now
+        for topic, payload in self._retained.items():
+            rehearsal.rollout.receive(self._unix_s(now), topic, payload)
+        self._step(now, rehearsal)
+
+    def _running(self, now: float) -> list[Rehearsal]:
+        return [one for one in self.rehearsals if one.began_ms <= now and one.ended_ms is None]
+
+    def _unix_s(self, now: float) -> float:
+        return (self._world.origin_ms + now) / 1000
+
+    def _step(self, now: float, rehearsal: Rehearsal) -> None:
+        if rehearsal.ended_ms is None:
+            self._call(now, rehearsal, rehearsal.rollout.step)
+            watching = rehearsal.rollout.phase is Phase.WATCHING
+            self._world.at(
+                now + (_WATCHING_STEP_MS if watching else _STEP_MS), self._step, rehearsal
+            )
+
+    def hear(self, now: float, topic: str, payload: bytes) -> None:
+        """Call for each message that the gateway publishes."""
+        if topic.endswith("/update"):
+            self._retained[topic] = payload
+        elif "/_update/" not in topic:
+            return
+        for rehearsal in self._running(now):
+            self._call(now, rehearsal, rehearsal.rollout.receive, topic, payload)
+            rollout, name = rehearsal.rollout, topic.split("/")[2]
+            is_target = rollout.plan and name in rollout.plan.changing
+            if is_target and rollout.state_of(name) in ("trial", "current"):
+                rehearsal.reached_ms.setdefault(name, now)
+
+    def _call(self, now: float, rehearsal: Rehearsal, action: Callable, *given: object) -> None:
+        rollout = rehearsal.rollout
+        try:
+            action(self._unix_s(now), *given)
+        except InputError as error:
+            rehearsal.error = str(error)
+        if rehearsal.error or rollout.phase is Phase.FINISHED:
+            rehearsal.ended_ms = now
+        while rollout.outgoing:
+            self._send(now, rollout.outgoing.pop(0))
+
+
+class TappedSink:
+    """Shows the host what a gateway publishes, and keeps their own exchange from the logger."""
+
+    def __init__(self, sink: Sink, hear: Callable[[str, bytes], None]) -> None:
+        self._sink = sink
+        self._hear = hear
+
+    def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        self._hear(topic, payload)
+        if "/_update/" not in topic:
+            self._sink.publish(topic, payload, retain)
+
+    def expect(self, messages: int) -> None:
+        self._sink.expect(messages)
+
+    def add_epochs(self, rows: Iterable[Sequence[Any]]) -> None:
+        self._sink.add_epochs(rows)
+
+    def add_truth(self, rows: Iterable[Truth]) -> None:
+        self._sink.add_truth(rows)
+
+
+def emulated_secrets(key: bytes) -> Secrets:
+    return Secrets(key, "emulated", "emulated", owner=OWNER)

@@ -1,0 +1,109 @@
+"""The frame-by-frame world, with boards that can be updated and a host that does it."""
+
+import json
+from collections import defaultdict
+from dataclasses import replace
+from hashlib import shake_256
+from typing import Any
+
+from sunrelay.deploy import bundle
+from sunrelay.deploy.bundle import BUILT, Bundle
+from sunrelay.deploy.listing import CONFIG, listed
+from sunrelay.deploy.settings import add_access, owner_fields
+from sunrelay.emulator.frames.engine import World
+from sunrelay.emulator.run import Run, Sink
+from sunrelay.emulator.updates.boards import HOST, OwnedBoard, OwnedGateway, OwnedNode
+from sunrelay.emulator.updates.host import (
+    Change,
+    Edit,
+    Host,
+    Rehearsal,
+    TappedSink,
+    emulated_secrets,
+)
+from sunrelay.emulator.world import physics
+from sunrelay.network.board_config import board_configs
+from sunrelay.network.model import NodeSpec
+from sunrelay.update.reports import split_stamps
+
+_NO_SERVER = "127.0.0.1:9"  # in-process boards open no socket
+_DEPLOYED_S = 86400  # before the run
+
+
+def synthetic(label: str, size_bytes: int = 3000) -> Edit:
+    """A firmware that costs no linking: one file that differs by label, and one that does not."""
+
+    def edit(node: NodeSpec, files: dict[str, bytes]) -> None:
+        files["sunnode/code.mpy"] = shake_256(label.encode()).digest(size_bytes)
+        files["lines"] = b"the same in every release\n" * 20
+
+    return edit
+
+
+def every_file(node: NodeSpec, files: dict[str, bytes]) -> None:
+    """Changes each file, and still leaves it working, so that a whole firmware must travel."""
+    for path in files.keys() - {CONFIG, BUILT}:
+        files[path] += b"\n"
+
+
+class UpdateWorld(World):
+    """Given an `edit`, such as `synthetic`, every firmware consists of what an edit puts in it."""
+
+    gateway: OwnedGateway
+    nodes: dict[str, OwnedNode]  # type: ignore[assignment]
+    boards: dict[str, OwnedBoard]  # type: ignore[assignment]
+
+    def __init__(
+        self, run: Run, sink: Sink, warm_up: int | None = None, edit: Edit | None = None
+    ) -> None:
+        self.deployed = Change(run.network, emulated_secrets(run.key), edit)
+        self._links = edit is None
+        self._fittings: dict[str, dict[str, NodeSpec]] = defaultdict(dict)
+        self._configs: tuple[Change | None, dict[str, Any]] = (None, {})
+        self.host = Host(self, self.build, self._send)
+        super().__init__(run, TappedSink(sink, self._hear), warm_up)
+
+    def make_gateway(self, spec: NodeSpec, config: dict[str, Any]) -> Any:
+        return self._deploy(OwnedGateway(self, spec, config))
+
+    def make_node(self, spec: NodeSpec, config: dict[str, Any]) -> Any:
+        board = OwnedNode(self, spec, config)
+        board.fittings = self._fittings[spec.name]
+        return self._deploy(board)
+
+    def _deploy(self, board: OwnedBoard) -> OwnedBoard:
+        made = self.build(self.deployed, board.spec, {}, True)
+        made.firmware[BUILT] = b"%d" % (self.origin_ms // 1000 - _DEPLOYED_S)
+        board.deploy(made)
+        return board
+
+    def build(self, change: Change, node: NodeSpec, more: dict[str, Any], compiled: bool) -> Bundle:
+        network, secrets, run = change.network, change.secrets, self.run
+        if self._configs[0] is not change:
+            self._configs = change, board_configs(network, secrets.key)
+        config = self._configs[1][node.name]
+        more = more | owner_fields(config, network, node, secrets)
+        self._fittings[node.name][split_stamps(more["stamps"])["settings"]] = node
+        offline = replace(network, broker=_NO_SERVER, ntp=_NO_SERVER)
+        config = add_access(config, offline, node, secrets) | more | run.span(node)
+        if self._links:
+            made = bundle.build(config, node, 0, compiled)
+        else:
+            made = Bundle(b"", {CONFIG: json.dumps(config).encode()})
+        if edit := change.edit or self.deployed.edit:
+            edit(node, made.firmware)
+        return listed(made, compiled)
+
+    def update_at(self, at_s: float, **changes: Any) -> Rehearsal:
+        """So long after the run's start, to what was deployed but for those fields of a Change."""
+        return self.host.update_at(self.start_ms + 1000 * at_s, replace(self.deployed, **changes))
+
+    def _hear(self, topic: str, payload: bytes) -> None:
+        self.host.hear(self.gateway.called_at + self.gateway.cpu.busy_ms, topic, payload)
+
+    def _send(self, now: float, frame: bytes) -> None:
+        self.at(now + 2 * physics.BROKER_TRIP_MS, self._deliver, frame)
+
+    def _deliver(self, now: float, frame: bytes) -> None:
+        if self.gateway.core and not (self.outages["ap"] or self.outages["broker"]):
+            self.gateway.hear(now, frame, HOST, None)

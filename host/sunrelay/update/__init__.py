@@ -1,0 +1,1 @@
+"""The host's side of an update over the air."""

@@ -1,0 +1,161 @@
+"""What must change on which boards, and how long that may take."""
+
+import json
+import math
+from collections import Counter
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+from hashlib import sha256
+from typing import Any
+
+from sunrelay.deploy.bundle import Bundle
+from sunrelay.deploy.listing import CONFIG, build_listed, code_of, deflated
+from sunrelay.deploy.settings import deployed_config
+from sunrelay.errors import InputError
+from sunrelay.network.board_config import ancestors
+from sunrelay.network.model import Network, NodeSpec
+from sunrelay.network.secrets import Secrets
+from sunrelay.update.parcels import Courier, State
+from sunrelay.update.reports import Report, split_stamps
+
+# Makes a board's bundle, given more for its config and whether it takes compiled files
+Builder = Callable[[NodeSpec, dict[str, Any], bool], Bundle]
+
+_AIM_BYTES = 8
+_FREE_TREE_DEPTH = 9
+_PERIOD_BYTES = 6000  # what one hop surely carries in a wake period
+_ORDERS_A_PERIOD = 3
+_SPARE_PERIODS = 10
+_LEAST_TRIAL_S = 600
+_MOST_TRIAL_S = 5 * 86400
+
+
+def builder_for(network: Network, secrets: Secrets) -> Builder:
+    def build(node: NodeSpec, more: dict[str, Any], compiled: bool) -> Bundle:
+        return build_listed(deployed_config(network, node, secrets) | more, node, 0, compiled)
+
+    return build
+
+
+@dataclass(frozen=True)
+class Target:
+    """What one board is to run."""
+
+    node: NodeSpec
+    bundle: Bundle
+    running: dict[str, str] | None  # its stamps now, if it has reported any
+    hinting: int  # the channel on which it calls stragglers now
+
+    @cached_property
+    def config(self) -> dict[str, Any]:
+        return json.loads(self.bundle.firmware[CONFIG])
+
+    @property
+    def stamps(self) -> dict[str, str]:
+        return split_stamps(self.config["stamps"])
+
+    @property
+    def changes(self) -> list[str]:
+        """The stamps that differ. A board that has not reported may differ in all."""
+        if self.running is None:
+            return ["unknown"]
+        found = [name for name, stamp in self.stamps.items() if self.running[name] != stamp]
+        return found or ["hint"] * bool(self.hinting and "hint" not in self.config)
+
+
+@dataclass(frozen=True)
+class Plan:
+    network: Network
+    targets: dict[str, Target]  # of the boards that were chosen
+    switches: bool  # all at one time
+    interval_s: int  # between visits, by the old settings or the new, whichever is longer
+
+    @property
+    def changing(self) -> dict[str, Target]:
+        return {name: target for name, target in self.targets.items() if target.changes}
+
+    @property
+    def aim(self) -> bytes:
+        """The same each time that the command is run for the same ends."""
+        stamps = {name: target.stamps for name, target in self.targets.items()}
+        hints = any("hint" in target.config for target in self.targets.values())
+        return sha256(json.dumps([stamps, hints], sort_keys=True).encode()).digest()[:_AIM_BYTES]
+
+    @cached_property
+    def _depth(self) -> int:
+        network = self.network
+        depth = max((len(ancestors(network, node)) for node in network.nodes.values()), default=1)
+        if network.link == "espnow" and any(node.parent is None for node in network.nodes.values()):
+            depth = max(depth, min(len(network.nodes), _FREE_TREE_DEPTH))
+        return depth
+
+    def delivery_s(self) -> int:
+        """A generous guess at how long the last node takes to have all that it needs."""
+        sizes = [
+            sum(len(deflated(data)) for data in code_of(target.bundle).values())
+            for target in self.changing.values()
+            if {"firmware", "unknown"} & set(target.changes)
+        ]
+        visits = (self._depth + 3) * (2 if sizes else 1)
+        periods = _SPARE_PERIODS + len(self.changing) / _ORDERS_A_PERIOD
+        periods += self._depth * max(sizes, default=0) / _PERIOD_BYTES
+        return visits * self.interval_s + math.ceil(periods) * self.network.wake_s
+
+    def switch_s(self, now_s: int, within_s: float | None) -> int:
+        """Early in a wake period, when nobody is visiting. 0 if there is no need to agree."""
+        if not self.switches:
+            return 0
+        wake_s = self.network.wake_s
+        soonest_s = now_s + (self.delivery_s() if within_s is None else within_s)
+        return math.ceil(soonest_s / wake_s) * wake_s + wake_s // 4
+
+    def trial_s(self, node: NodeSpec) -> int:
+        """Time to rejoin, and for word that a report is safe to come down one hop a visit."""
+        interval_s = self.network.interval_s
+        needed_s = _LEAST_TRIAL_S + 4 * interval_s
+        if not node.is_gateway:
+            needed_s += 3 * self._depth * interval_s + self.network.saving_s
+        return min(needed_s, _MOST_TRIAL_S)
+
+
+def make_plan(
+    network: Network,
+    build: Builder,
+    courier: Courier,
+    gateway: State,
+    reports: dict[str, Report],
+    only: Collection[str] = (),
+) -> Plan:
+    boards = {network.gateway.name: network.gateway} | network.nodes
+    reports = {name: report for name, report in reports.items() if name in boards}
+    running = {name: report.stamps for name, report in reports.items()}
+    running[network.gateway.name] = split_stamps(gateway.stamps.hex())
+    hint = _hint(network, reports, courier)
+
+    def target(node: NodeSpec) -> Target:
+        report = reports.get(node.name)
+        bundle = build(node, {} if node.is_gateway else hint, not report or report.compiled)
+        return Target(node, bundle, running.get(node.name), report.hint if report else 0)
+
+    own = target(network.gateway)
+    switches = "shared" in own.changes
+    if switches and only and set(only) != set(boards):
+        raise InputError(
+            "The key, or a setting that all boards must share, has changed, so all must switch "
+            "together. Name no nodes."
+        )
+    targets = {name: target(node) for name, node in boards.items() if not only or name in only}
+    return Plan(network, targets, switches, max(network.interval_s, gateway.interval_ms // 1000))
+
+
+def _hint(network: Network, reports: dict[str, Report], courier: Courier) -> dict[str, Any]:
+    """While some node is on an old channel, those that move go on calling it there."""
+    channels = Counter(report.channel for name, report in reports.items() if name in network.nodes)
+    del channels[network.channel]
+    if network.link != "espnow" or not channels:
+        return {}
+    return {
+        "hint": channels.most_common(1)[0][0],
+        "hint_frame": courier.hint(network.channel).hex(),
+    }

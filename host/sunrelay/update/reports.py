@@ -1,0 +1,63 @@
+"""What boards say that they are running. Anyone with the broker's login can write these."""
+
+import json
+import re
+from typing import NamedTuple
+
+from sunnode.wire.items import release
+
+_MOST_BYTES = 4096
+_MOST_SERIAL = 2**32 - 1
+_CHANNELS = range(14)
+FAILURES = ("refused", "rolled_back")
+
+
+class Report(NamedTuple):
+    state: str
+    serial: int
+    release: str
+    stamps: dict[str, str]
+    cause: str
+    compiled: bool
+    channel: int
+    hint: int
+
+
+def read_report(payload: bytes) -> Report | None:
+    """None unless it is one."""
+    try:
+        fields = json.loads(payload) if len(payload) <= _MOST_BYTES else None
+    except (ValueError, RecursionError):
+        return None
+    match fields:
+        case {
+            "v": 1,
+            "state": str(state),
+            "serial": int(serial),
+            "release": str(version),
+            "cause": str(cause),
+            "compiled": bool(compiled),
+            "channel": int(channel),
+            "hint": int(hint),
+            **others,
+        }:
+            stamps = {name: str(others.get(name)) for name in release.STAMPS}
+            if (
+                state in release.STATES
+                and 0 <= serial <= _MOST_SERIAL
+                and channel in _CHANNELS
+                and hint in _CHANNELS
+                and all(re.fullmatch("[0-9a-f]{8}", stamp) for stamp in stamps.values())
+            ):
+                version, cause = _printable(version), _printable(cause)
+                return Report(state, serial, version, stamps, cause, compiled, channel, hint)
+    return None
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)
+
+
+def split_stamps(digits: str) -> dict[str, str]:
+    size = 2 * release.STAMP_BYTES
+    return {name: digits[at * size : (at + 1) * size] for at, name in enumerate(release.STAMPS)}

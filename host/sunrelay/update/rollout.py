@@ -1,0 +1,189 @@
+"""One run of `sunrelay update`, as a state machine that does no I/O.
+
+    GREETING --the gateway's state--> OFFERING --it holds every blob--> WATCHING --> FINISHED
+
+A driver subscribes to `topics`, calls `receive` for each message and `step` about once a second,
+and after either publishes `outgoing` on `down_topic`. Times are the driver's Unix seconds.
+"""
+
+from collections.abc import Collection
+from enum import Enum, auto
+from typing import Any
+
+from sunrelay.errors import InputError
+from sunrelay.network.model import Network
+from sunrelay.network.owner import Owner
+from sunrelay.update.package import make_blobs
+from sunrelay.update.parcels import Ask, Courier, State
+from sunrelay.update.plan import Builder, Plan, make_plan
+from sunrelay.update.reports import FAILURES, Report, read_report
+
+_HELLO_S = 3
+_GREETING_S = 60
+_OFFERING_S = 900  # with no word from the gateway
+CURRENT = "current"
+WAITING = "waiting"
+
+
+class Phase(Enum):
+    GREETING = auto()
+    OFFERING = auto()
+    WATCHING = auto()
+    FINISHED = auto()
+
+
+class Rollout:
+    def __init__(
+        self,
+        network: Network,
+        owner: Owner,
+        build: Builder,
+        nonce: int,
+        only: Collection[str] = (),
+        switch_in_s: float | None = None,
+        wait_s: float | None = None,
+        dry_run: bool = False,
+    ) -> None:
+        self.network = network
+        self._owner = owner
+        self._build = build
+        self._nonce = nonce
+        self._only = only
+        self._switch_in_s = switch_in_s
+        self._wait_s = wait_s
+        self._dry_run = dry_run
+        self._courier = Courier(owner.courier_key())
+        self._prefix = f"sunrelay/{network.name}/"
+        self.down_topic = self._prefix + "_update/down"
+        self.topics = [self._prefix + "+/update", self._prefix + "_update/up"]
+        self.outgoing: list[bytes] = []
+        self.phase = Phase.GREETING
+        self.reports: dict[str, Report] = {}
+        self.plan: Plan | None = None
+        self.blobs: dict[bytes, bytes] = {}
+        self.serial = self.switch_s = 0
+        self.sent_bytes = 0
+        self.resumed = False  # the gateway already held this update
+        self._hello_at_s = 0.0
+        self._until_s: float | None = None
+
+    def step(self, now_s: float) -> None:
+        if self._until_s is None:
+            self._until_s = now_s + _GREETING_S
+        if self.phase in (Phase.GREETING, Phase.OFFERING):
+            if now_s >= self._until_s:
+                raise self._silence()
+            if now_s >= self._hello_at_s:
+                self._hello_at_s = now_s + _HELLO_S
+                self.outgoing.append(self._courier.hello(self._nonce, self.serial))
+        elif now_s >= self._until_s:
+            self.phase = Phase.FINISHED
+
+    def _silence(self) -> InputError:
+        gateway = self.network.gateway.name
+        if self.phase is Phase.OFFERING:
+            return InputError(
+                f"{gateway} stopped fetching the update. Check that it is online with `sunrelay "
+                "status`, and run this again."
+            )
+        return InputError(
+            f"{gateway} does not answer. Check that it is online with `sunrelay status`. It takes "
+            "updates only if it was deployed over USB with this secrets file's owner_key, under "
+            "this network's name."
+        )
+
+    def receive(self, now_s: float, topic: str, payload: bytes) -> None:
+        name, _, kind = topic.removeprefix(self._prefix).partition("/")
+        if kind == "update" and (report := read_report(payload)):
+            if name in self.network.nodes or name == self.network.gateway.name:
+                self.reports[name] = report
+        elif (name, kind) == ("_update", "up"):
+            match self._courier.read(payload):
+                case State() as state if state.nonce == self._nonce and state.time_s:
+                    self._on_state(now_s, state)
+                case Ask() as ask if self.phase is Phase.OFFERING and ask.name in self.blobs:
+                    frames = self._courier.give(ask, self.blobs[ask.name])
+                    self.outgoing += frames
+                    self.sent_bytes += sum(map(len, frames))
+                    self._until_s = now_s + _OFFERING_S
+        self._finish_if_settled()
+
+    def _on_state(self, now_s: float, state: State) -> None:
+        if self.phase is Phase.GREETING:
+            self._begin(now_s, state)
+        elif self.phase is Phase.OFFERING and state.held == self.serial and any(state.aim):
+            self._watch(now_s, state)
+
+    def _begin(self, now_s: float, state: State) -> None:
+        self.plan = plan = make_plan(
+            self.network, self._build, self._courier, state, self.reports, self._only
+        )
+        self.resumed = state.aim == plan.aim and not any(
+            report.serial > state.held or (report.serial == state.held and report.state in FAILURES)
+            for name, report in self.reports.items()
+            if name in plan.changing or name == self.network.gateway.name
+        )
+        if self._dry_run:
+            self.phase = Phase.FINISHED
+        elif self.resumed or not plan.changing:
+            self.serial = state.held if self.resumed else 0
+            self._watch(now_s, state)
+        else:
+            # A deploy's time is its board's lowest serial, so the host's clock must count.
+            self.serial = max(int(now_s), state.newest + 1)
+            self.switch_s = plan.switch_s(state.time_s, self._switch_in_s)
+            self.blobs = make_blobs(plan, self._owner, self.serial, self.switch_s)
+            self.phase = Phase.OFFERING
+            self._hello_at_s, self._until_s = now_s, now_s + _OFFERING_S
+
+    def _watch(self, now_s: float, state: State) -> None:
+        assert self.plan
+        self.phase = Phase.WATCHING
+        trial_s = max(self.plan.trial_s(target.node) for target in self.plan.targets.values())
+        enough_s = max(self.plan.delivery_s(), self.switch_s - state.time_s) + 2 * trial_s
+        self._until_s = now_s + (enough_s if self._wait_s is None else self._wait_s)
+
+    def _finish_if_settled(self) -> None:
+        if self.plan and self._failure_of(self.network.gateway.name):
+            self.phase = Phase.FINISHED  # it passes on nothing that has failed with itself
+        elif self.phase is Phase.WATCHING:
+            assert self.plan
+            if all(self.state_of(name) in (CURRENT, *FAILURES) for name in self.plan.targets):
+                self.phase = Phase.FINISHED
+
+    def _failure_of(self, name: str) -> Report | None:
+        report = self.reports.get(name)
+        is_ours = report and report.serial == self.serial and report.state in FAILURES
+        return report if is_ours else None
+
+    def state_of(self, name: str) -> str:
+        """A state that boards report, or `current` or `waiting`."""
+        assert self.plan
+        target, report = self.plan.targets.get(name), self.reports.get(name)
+        if failure := self._failure_of(name):
+            return failure.state
+        if target is None or report is None:
+            return WAITING if target and target.changes else CURRENT
+        stale_hint = report.hint and "hint" not in target.config
+        if report.stamps == target.stamps and not stale_hint:
+            return "trial" if report.state == "trial" else CURRENT
+        under_way = report.serial == self.serial and report.state != "running"
+        return report.state if under_way else WAITING
+
+    def outcome(self) -> dict[str, dict[str, Any]]:
+        """Who has what, by name."""
+        assert self.plan
+        gateway = self.network.gateway.name
+        names = dict.fromkeys([gateway] * bool(self._failure_of(gateway)) + [*self.plan.targets])
+        found = {}
+        for name in names:
+            report, failure = self.reports.get(name), self._failure_of(name)
+            target = self.plan.targets.get(name)
+            found[name] = {
+                "changes": target.changes if target else [],
+                "state": self.state_of(name),
+                "release": report and report.release,
+                "firmware": report and report.stamps["firmware"],
+                "cause": failure and failure.cause,
+            }
+        return found
