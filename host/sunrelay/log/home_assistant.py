@@ -15,7 +15,7 @@ from importlib.metadata import version
 from typing import Any
 
 from sunrelay.errors import InputError
-from sunrelay.log.description import description_of
+from sunrelay.log.description import schedule_of
 from sunrelay.log.pace import Paces
 from sunrelay.log.status import last_record
 from sunrelay.log.store import Store
@@ -66,7 +66,6 @@ class HomeAssistant:
                 "as homeassistant."
             )
         self._network, self._prefix = network, prefix
-        self._description = description_of(network)
         self._root = f"sunrelay/{network.name}/_home"
         self._newest_reading_ms: dict[str, tuple[int, int]] = {}
         self._values: dict[str, bytes] = {}  # by topic
@@ -103,7 +102,7 @@ class HomeAssistant:
         gateway_was_online = self._online.get(gateway)
         states: list[tuple[str, bytes]] = []
         heard: set[str] = set()
-        paces = Paces(db, self._description, self._network.epoch_s)
+        paces = Paces(db, schedule_of(self._network), self._network.epoch_s)
         for topic, message in stored:
             if topic.kind == UPDATE:  # retained, and so no sign of life
                 continue

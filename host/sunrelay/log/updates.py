@@ -49,7 +49,7 @@ def boards(log: Snapshot) -> dict[str, Board]:
         if report.state in _FAILURES:
             failure = Failure(report.state, report.serial, report.cause, time_ms)
         # Saying again what it has gone back to does not end the matter.
-        elif failure and (report.state != _RUNNING or report.serial >= failure.serial):
+        elif failure and (report.state != _RUNNING or report.serial > failure.serial):
             failure = None
         found[node] = Board(report, failure)
     return found
