@@ -1,9 +1,10 @@
 """A bounded, coverage-guided fuzz run of one of our parsers. Not part of CI.
 
     .venv/bin/pip install -c constraints.txt atheris
-    .venv/bin/python tools/fuzz.py frames|journal|config|messages [SECONDS]
+    .venv/bin/python tools/fuzz.py frames|journal|config|messages|parcels|orders [SECONDS]
 
-Frames are given a valid tag, since otherwise none would get past the first check.
+Frames are given a valid tag, since otherwise none would get past the first check. For the same
+reason parcels are sealed, and orders are signed.
 """
 
 import copy
@@ -11,7 +12,9 @@ import json
 import sys
 import tempfile
 from collections.abc import Callable
+from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 import atheris
 
@@ -23,10 +26,17 @@ with atheris.instrument_imports(include=["sunnode", "sunrelay"]):
     import sunnode.config
     from sunnode.gateway.publish import Messages
     from sunnode.store.journal import MAGIC, Journal, check_bytes
-    from sunnode.wire import down, envelope
+    from sunnode.wire import down, envelope, order, parcel
+    from sunrelay.deploy.listing import blob_name
+    from sunrelay.emulator.updates.boards import HOST
+    from sunrelay.emulator.updates.host import OWNER
+    from sunrelay.emulator.updates.world import synthetic
     from sunrelay.log.store import Store
+    from sunrelay.update.parcels import Courier, Siv
+    from sunrelay.update.reports import read_report
 
     from support.mesh import Memory, Mesh  # isort: skip
+    from support.updates import chain, site, update  # isort: skip
 
 Target = tuple[Callable[[bytes], None], list[bytes]]
 
@@ -120,11 +130,72 @@ def fuzz_messages() -> Target:
     return one, [*seeds, b'.{"node": "n2", "first": 1, "last": 5}']
 
 
+def updatable() -> Any:
+    return site(chain(nodes=1, sleep=False), 10_000, warm_up=300)
+
+
+def fuzz_parcels() -> Target:
+    siv, courier = Siv(OWNER.courier_key()), Courier(OWNER.courier_key())
+    worlds, count = [updatable()], 0
+    frames: list[bytes] = []
+    worlds[0].medium.tap = lambda now, sender, to, frame: frames.append(frame)
+    update(worlds[0], edit=synthetic("new"))
+    seeds = [f[1:2] + (siv.open(f[:2], f[2:]) or b"") for f in frames if parcel.kind_of(f)]
+    seeds += [json.dumps(one).encode() for one in worlds[0].heard.messages["gw", "update"]]
+
+    def one(data: bytes) -> None:
+        nonlocal count
+        if count % 200 == 0:  # in the middle of an update, so that boards want what is given
+            worlds[0] = updatable()
+            worlds[0].update_at(0, edit=synthetic("new"))
+        count += 1
+        world = worlds[0]
+        frame = parcel.seal(siv, data[0] if data else 0, data[1:232])  # type: ignore[arg-type]
+        read_report(data)
+        courier.read(frame)
+        for name, sender in (("gw", HOST), ("gw", "apple"), ("apple", "gw")):
+            world.boards[name].hear(world.now, frame, sender, -60)
+        world.run_until(world.now + 2000)
+
+    return one, [*seeds, bytes([parcel.HELLO, *range(8)]), bytes([parcel.STATE, *range(48)])]
+
+
+def fuzz_orders() -> Target:
+    """The input is an order's head, a list of files of 200 bytes at most, and a sealed config."""
+    world = updatable()
+    update(world, edit=synthetic("new"), only=["apple"])
+    rollout, node = world.latest.rollout, world.nodes["apple"].spec.id
+    name = order.name_of(rollout.serial, node)
+    signed = rollout.blobs[name][order.SIGNATURE_BYTES :]
+    listing = rollout.plan.targets["apple"].bundle.firmware["files"]
+    head = order.read(signed[: order.HEAD_BYTES])
+
+    def one(data: bytes) -> None:
+        size = min(data[0] if data else 0, 200)
+        given = order.read(data[1 : 1 + order.HEAD_BYTES].ljust(order.HEAD_BYTES))
+        rest = data[1 + order.HEAD_BYTES :]
+        given = given._replace(name=name, network=head.network, files=sha256(rest[:size]).digest())
+        body = order.write(given) + rest[size:]
+        blobs = rollout.blobs | {name: OWNER.sign(body) + body, blob_name(rest[:size]): rest[:size]}
+        trial = updatable()
+        board = trial.nodes["apple"]
+        board.disk.install("update", {key.hex(): blob for key, blob in blobs.items()})
+        board.disk.install("update", {"serial": b"%d" % rollout.serial})
+        board.start(trial.now, "reset")
+        trial.run_until(trial.now + 120_000)
+        assert board.disk.tree("firmware") and "main.py" not in board.disk.files
+
+    seed = bytes([len(listing)]) + order.write(head) + listing + signed[order.HEAD_BYTES :]
+    return one, [seed]
+
+
 TARGETS = {
     "frames": fuzz_frames,
     "journal": fuzz_journal,
     "config": fuzz_config,
     "messages": fuzz_messages,
+    "parcels": fuzz_parcels,
+    "orders": fuzz_orders,
 }
 
 

@@ -51,9 +51,9 @@ def run_of(network, epochs=8, **settings):
     return Run(network, weather(), first_epoch, epochs, **({"loss": 0.1} | settings))
 
 
-def site(network, epochs=8, **settings):
+def site(network, epochs=8, warm_up=None, **settings):
     heard = Heard()
-    world = UpdateWorld(run_of(network, epochs, **settings), heard, edit=synthetic("old"))
+    world = UpdateWorld(run_of(network, epochs, **settings), heard, warm_up, synthetic("old"))
     world.heard = heard
     world.run_until(world.start_ms)
     return world

@@ -61,7 +61,12 @@ class MixedWorld(ProcessUpdateWorld):
     def __init__(self, run: Run, scratch: Path, free_kib: float) -> None:
         super().__init__(run, Discard(), scratch)
         script = heap._SCRIPT.format(
-            every_ms=LOOK_MS, looks_a_weighing=1, overlays=(), free_bytes=int(free_kib * 1024)
+            every_ms=LOOK_MS,
+            free_bytes=int(free_kib * 1024),
+            # Nothing is weighed apart: what is loaded counts.
+            **dict.fromkeys(("loaded", "running", "drop"), "absent"),
+            weigh_every_ms=0,
+            overlays=(),
         )
         for name in heap.ROLES:
             self._remotes[name].words = ("-X", "heapsize=400k", "-c", script)

@@ -31,6 +31,7 @@ _LOOK_AGAIN_MS = 1000
 _ANSWER_MS = 2000  # from the host
 _TRIES = 3
 _RESTART_MS = 100
+_BROKER_MS = 600_000  # from the boot, for a gateway on trial to reach it
 _OWN_SLOTS = (0, 2, 3, 4, 5, 6, 7)  # it is always awake, but in slot 1 its children serve theirs
 
 
@@ -261,6 +262,6 @@ class UpdatingGateway(Gateway):
         if at_broker and (self.children.by_id or not update.needs_child):
             progress.confirm(update)
             update.trial_ends = 0
-        elif now >= update.trial_ends:
+        elif now >= (update.trial_ends if at_broker else min(update.trial_ends, _BROKER_MS)):
             update.system.end_trial("it heard no node" if at_broker else "it reached no broker")
             self.hibernate_ms = _RESTART_MS

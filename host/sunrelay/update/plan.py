@@ -113,10 +113,9 @@ class Plan:
     def trial_s(self, node: NodeSpec) -> int:
         """Time to rejoin, and for word that a report is safe to come down one hop a visit."""
         interval_s = self.network.interval_s
-        needed_s = _LEAST_TRIAL_S + 4 * interval_s
-        if not node.is_gateway:
-            needed_s += 3 * self._depth * interval_s + self.network.saving_s
-        return min(needed_s, _MOST_TRIAL_S)
+        visits = 4 if node.is_gateway else 4 + 3 * self._depth
+        saving_s = 2 * self.network.saving_s  # a neighbour may be short of energy
+        return min(_LEAST_TRIAL_S + visits * interval_s + saving_s, _MOST_TRIAL_S)
 
 
 def make_plan(

@@ -21,6 +21,7 @@ from sunrelay.update.reports import FAILURES, Report, read_report
 _HELLO_S = 3
 _GREETING_S = 60
 _OFFERING_S = 900  # with no word from the gateway
+_MOST_AHEAD_S = 31 * 86400
 CURRENT = "current"
 WAITING = "waiting"
 
@@ -129,6 +130,12 @@ class Rollout:
             self.serial = state.held if self.resumed else 0
             self._watch(now_s, state)
         else:
+            # A stolen board could pose as the gateway, and have the last serial used up.
+            if state.newest > now_s + _MOST_AHEAD_S:
+                raise InputError(
+                    "The gateway's last update or deploy is dated over a month ahead. Check this "
+                    "computer's clock; if that is right, deploy the gateway over USB."
+                )
             # A deploy's time is its board's lowest serial, so the host's clock must count.
             self.serial = max(int(now_s), state.newest + 1)
             self.switch_s = plan.switch_s(state.time_s, self._switch_in_s)
