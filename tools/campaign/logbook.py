@@ -39,8 +39,8 @@ class Logbook(DirectSink):
             if isinstance(message, Epoch):
                 self.records.add((where.node, message.boot, message.seq))
             elif isinstance(message, Readings):
-                for row in message.rows:
-                    self.arrivals_ms.setdefault((where.node, message.boot, row[0]), now)
+                for _, seq, _ in message.readings:
+                    self.arrivals_ms.setdefault((where.node, message.boot, seq), now)
 
     def view(self) -> View:
         world = self._world

@@ -26,6 +26,8 @@ _SUN_SHARE = 1 / 3  # of the recent harvest, which a forecast may be out by
 _MOST_A_VISIT = 100  # readings; a few frames, which the slowest link has time for
 _SENSING_SHARE = 0.5  # of a node's time
 _ANSWER_MS = 2000  # that an mqtt node waits before it repeats a frame
+_SLOW_GUARD_S = 0.4
+_SLOW_PATIENCE_S = 0.7  # for a child that does not come
 _USUAL_CHILDREN = 3
 _MONTH_DAYS = 30
 _WARM_EPOCHS = 20
@@ -48,7 +50,12 @@ class Means:
     def upkeep_j(self, name: str, children: int, descendants: int) -> float:
         """An epoch of staying in the tree, without any reading."""
         network, idle_w = self._network, self._network.nodes[name].idle_w
-        periods, rounds = network.epoch_s / network.wake_s, network.allocator == "rounds"
+        periods, rounds = (
+            max(1, network.epoch_s / network.interval_s),
+            network.allocator == "rounds",
+        )
+        if network.link == "mqtt" and children:
+            periods = network.epoch_s / network.wake_s
         frames = periods * (2 + children) + 1 + descendants
         frames += rounds * _ROUNDS_FRAMES * (1 + children)
         work_j = frames * physics.sending_j(_BARE_FRAME_BYTES)
@@ -60,6 +67,7 @@ class Means:
         elif physics.is_itemised(idle_w, network.latency_s):
             trips = 2 + children + 2 * bool(children)
             period_s = (2 * physics.RADIO_START_MS + _GUARD_MS) / 1000 + trips * self._trip_s
+            period_s += (network.stride > 1) * (_SLOW_GUARD_S + _SLOW_PATIENCE_S * bool(children))
             work_j += (periods * period_s + rounds * _ROUNDS_LISTENING_S) * RADIO_W
             work_j += 2 * self._history.scenario.loss * frames * physics.UNANSWERED_J
             awake_ms = periods * 3 * physics.COLLECTION_MS[1] + 2 * physics.FLASH_WRITE.ms

@@ -1,4 +1,4 @@
-"""Nodes are as prompt as was asked, stretch their schedule only for cause, and spare their flash."""
+"""Nodes are as prompt as was asked, slow down only for cause, and spare their flash."""
 
 from campaign.history import History
 from campaign.means import Means
