@@ -62,6 +62,7 @@ class History(Trial):
         self.scenario = scenario
         self.visit_ms = 1000 * network.interval_s
         self.calm_ms = world.start_ms + scenario.calm_s * 1000
+        self.store.describe(network)
         world.sink = self.logbook = Logbook(self.store, world)
         self.deployment = deployment = Deployment(world)
         for fault in scenario.faults:
@@ -76,6 +77,7 @@ class History(Trial):
         self.views: list[View] = []
         self.lowest_running_j = dict.fromkeys(world.nodes, math.inf)
         self._gateway_with_ntp: object = None
+        self._backlog_ms: dict[str, float] = {}  # when each node last had one; only for waiting
 
     def step(self) -> None:
         world = self.world
@@ -85,6 +87,8 @@ class History(Trial):
             self._gateway_with_ntp = core
         paths = {name: self.path(name, parents) for name in parents}
         for name in parents:
+            if not world.nodes[name].mind.backlog.is_empty():
+                self._backlog_ms[name] = world.now
             stored_j = world.nodes[name].plant.stored_j
             self.lowest_running_j[name] = min(self.lowest_running_j[name], stored_j)
         has_ntp = core is not None and core is self._gateway_with_ntp
@@ -103,15 +107,14 @@ class History(Trial):
     def has_logged_since(self, since_ms: float) -> bool:
         """Whether each node has had a record logged that it wrote since then.
 
-        A node's items arrive in order, so all that it held before has come too, but for the
-        readings that are still on its flash.
+        A node's items arrive in order, so all that it held before has come too. Those on
+        its flash may be queued later, so then it is a record from after that.
         """
         return all(
-            not witness.has_stored_readings()
-            and any(
+            any(
                 (name, one.boot, one.seq) in self.logbook.records
                 for one in witness.records
-                if one.at_ms >= since_ms
+                if one.at_ms >= max(since_ms, self._backlog_ms.get(name, 0))
             )
             for name, witness in self.witnesses.items()
         )

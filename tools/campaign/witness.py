@@ -86,9 +86,6 @@ class Witness:
         elif head.kind == event.KIND and event.read(entry).what == event.BOOT:
             self._mark = mark  # it has the time now, and its first budget begins
 
-    def has_stored_readings(self) -> bool:
-        return any(name.startswith(PREFIX) for name in self.board.flash.files)
-
     def on_flash(self) -> list[Written]:
         """The records that reached flash and have not been spoiled since."""
         files = self.board.flash.files.values()

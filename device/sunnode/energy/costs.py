@@ -131,7 +131,9 @@ class Costs:
         late_j = flow / MICRO * max(self._wake_s, self.interval_s - self.epoch_s) * self.packet_j
         control_j = CONTROL_MARGIN * self.control_j(children, descendants)
         if self.light_w:
-            wakes = self.periods + bool(self.interval_s % self.epoch_s and self.periods % 1)
+            # The turn of the epoch shares a visit's boot, if one is a whole number of the other.
+            apart = self.interval_s % self.epoch_s and self.epoch_s % self.interval_s
+            wakes = max(1, self.periods) + bool(apart)
             control_j += wakes * (_WAKING_J + _LINGER_S * self.light_w)
         return self.idle_w * self.epoch_s + control_j + late_j
 
@@ -140,7 +142,7 @@ class Costs:
 
         Each needs a boot, until staying in light sleep is the cheaper.
         """
-        boots = max(0, rate * self.epoch_s - self.periods)
+        boots = max(0, rate * self.epoch_s - max(1, self.periods))
         return min(boots * _WAKING_J, self.light_w * self.epoch_s)
 
     def affordable(self, budget_j: float, upkeep_j: float, packet_j: float) -> int:

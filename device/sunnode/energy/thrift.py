@@ -63,6 +63,7 @@ class Thrift:
         children, descendants = self._family
         before_s = costs.interval_s
         costs.pace(costs.saving_s if saving else costs.usual_s)
+        costs.periods = self._epoch_s / costs.interval_s  # on average
         rate = self._min_rate / MICRO
         need_w = rate * (costs.own_j + (1 + descendants) * costs.packet_j)
         need_w += (costs.upkeep_j(children, descendants) + costs.waking_j(rate)) / self._epoch_s

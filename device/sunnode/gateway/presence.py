@@ -52,7 +52,10 @@ class Presence:
         self.refresh(GATEWAY)
         for node in list(self._heard):
             resting = self.marks.get(node, 0) & RESTING
-            epochs = self._saving_epochs if resting else self._usual_epochs
-            if abs(epoch - self._heard[node]) > _OFFLINE_EPOCHS * epochs:
+            epochs = _OFFLINE_EPOCHS * (self._saving_epochs if resting else self._usual_epochs)
+            # One that begins to save energy says so only at its next visit.
+            if abs(epoch - self._heard[node]) > max(
+                epochs, self._saving_epochs + self._usual_epochs
+            ):
                 del self._heard[node]
                 self.refresh(node)

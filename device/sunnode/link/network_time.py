@@ -20,7 +20,12 @@ if TYPE_CHECKING:
 _UNLEARNED_PPM = 15000
 _STEP_PPM = 2500  # a larger error in a learned clock is someone else's jump, not our drift
 _LONG_MS = 250_000
-_AVERAGED_MS = 3_600_000
+_LEAST_MS = 5000  # of sleep, to learn anything from
+_LEAST_FIRST_MS = 14_000
+# The rate is averaged over six such sleeps, but within these.
+_LEAST_AVERAGED_MS = 300_000
+_MOST_AVERAGED_MS = 3_600_000
+_NOISE_MS = 36  # in an error, at the worst
 
 
 class NetworkTime:
@@ -37,12 +42,14 @@ class NetworkTime:
         self._surprises = 0
         self._span_ms = 0  # slept before the last sync that was learned from, if that was long
         self._lag_ppm = 0
+        self._basis_ms = _LEAST_AVERAGED_MS  # the sleep that `ppm` is an average over
 
     def keep(self, tape: "Tape") -> None:
         self._rest, self._slept_ms, self._jitter_ms, self._surprises, self._span_ms = tape.swap(
             self._rest, self._slept_ms, self._jitter_ms, self._surprises, self._span_ms
         )
         self._lag_ppm = tape.one(self._lag_ppm)
+        self._basis_ms = tape.one(self._basis_ms)
 
     def hand_over(self, tape: "Tape") -> None:
         """What any later firmware must be able to take over, so never change this list."""
@@ -60,17 +67,19 @@ class NetworkTime:
     def sync(self, error_ms: int, learn: bool) -> None:
         """Takes the parent's time. Errors are only comparable while the parent stays the same."""
         slept_ms = self._slept_ms
-        if learn and slept_ms > 5000:
+        if learn and slept_ms > (_LEAST_MS if self.drift_samples else _LEAST_FIRST_MS):
             size_ms = abs(error_ms)
             if size_ms <= 30 + slept_ms // 1000 * self._doubt_ppm() // 1000:
-                error_ppm = error_ms * 1_000_000 // slept_ms
                 if slept_ms > _LONG_MS and self.drift_samples:
-                    self._learn_lag(error_ms, error_ppm)
-                elif self.drift_samples:
+                    self._learn_lag(error_ms)
+                elif self.drift_samples and slept_ms > self._span_ms // 32:  # not an extra visit
                     self._jitter_ms = (3 * self._jitter_ms + size_ms + 2) // 4
                     self._span_ms = self._lag_ppm = 0
+                before_ms = min(5 * slept_ms, max(slept_ms, _MOST_AVERAGED_MS - slept_ms))
+                before_ms = min(self._basis_ms, max(before_ms, _LEAST_AVERAGED_MS, self._span_ms))
+                self._basis_ms = slept_ms + before_ms * bool(self.drift_samples)
                 self.drift_samples = min(self.drift_samples + 1, 6)
-                self.ppm += error_ppm // min(self.drift_samples, max(2, _AVERAGED_MS // slept_ms))
+                self.ppm += error_ms * 1_000_000 // self._basis_ms
                 self._surprises = 0
             else:
                 self._surprises += 1
@@ -81,11 +90,11 @@ class NetworkTime:
         self._slept_ms = 0
         self.synced = True
 
-    def _learn_lag(self, error_ms: int, error_ppm: int) -> None:
+    def _learn_lag(self, error_ms: int) -> None:
         missed_ms = abs(error_ms - self.lag_ms(0))
         before_ms = self._jitter_ms if self._span_ms else self.guard_ms(0) // 3
         self._jitter_ms = max(missed_ms, (7 * before_ms + missed_ms) // 8)
-        self._lag_ppm += (error_ppm - self._lag_ppm) // 2
+        self._lag_ppm += (error_ms * 1_000_000 // self._slept_ms - self._lag_ppm) // 2
         self._span_ms = self._slept_ms
 
     def lag_ms(self, ahead_ms: int) -> int:
@@ -105,7 +114,10 @@ class NetworkTime:
         return error_ms
 
     def _doubt_ppm(self) -> int:
-        return _STEP_PPM if self.drift_samples else _UNLEARNED_PPM
+        return _STEP_PPM + self._noise_ppm() if self.drift_samples else _UNLEARNED_PPM
+
+    def _noise_ppm(self) -> int:
+        return _NOISE_MS * 1_000_000 // self._basis_ms
 
     def guard_ms(self, ahead_ms: int) -> int:
         """How far out the clock may be after sleeping `ahead_ms` more."""
@@ -115,5 +127,5 @@ class NetworkTime:
         if 1000 * slept_s < self._span_ms * 5 // 4:  # the last such sleeps have shown how far
             return 30 + 3 * self._jitter_ms // 2
         # Temperature moves the rate, so the doubt grows with the time since it was learned.
-        doubt_ppm = min(_STEP_PPM, 600 // self.drift_samples + slept_s // 8)
+        doubt_ppm = min(_STEP_PPM, slept_s // 8) + self._noise_ppm()
         return 2 * self._jitter_ms + slept_s * doubt_ppm // 1000

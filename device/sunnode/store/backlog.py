@@ -26,7 +26,10 @@ if TYPE_CHECKING:
     from sunnode.store.runs import Row
     from sunnode.store.tape import Tape
 
-_EARLY_MS = 5000  # so that a node that wakes once an epoch writes before it sleeps
+# Where visits are an epoch apart, a write waits for one that is about to come; but after one that
+# has failed, it is made before the node sleeps.
+_LATE_MS = 5000
+_EARLY_MS = 20_000
 _LEAST_FEED_BYTES = 200
 _MOST_FEED_BYTES = 1600  # the most that a fresh reading finds ahead of it
 
@@ -36,7 +39,7 @@ class Backlog:
 
     def __init__(self, config: dict, shelf: Shelf, outbox: Outbox) -> None:
         self._node = config["id"]
-        self._keep_ms = config["epoch_s"] * 1000 - _EARLY_MS
+        self._keep_ms = config["epoch_s"] * 1000 + _LATE_MS
         self._most = readings.most_in_item(config)
         self._shelf = shelf
         self._outbox = outbox
@@ -84,6 +87,8 @@ class Backlog:
             outbox.closed = False
         if outbox.sent < outbox.size:
             self._feed_bytes = _LEAST_FEED_BYTES
+            if self.at != NEVER:
+                self.at = min(self.at, now + self._keep_ms - _EARLY_MS)
         elif moved and not (holding or waiting):
             self.at = NEVER
         while waiting and not (outbox.closed or self._lost) and outbox.add(waiting[0]):
@@ -107,7 +112,7 @@ class Backlog:
         outbox = self._outbox
         unsafe = self._oldest(0)
         oldest = unsafe if now - self._moved_at > patience_ms else self._oldest(outbox.sent)
-        due = now + self._keep_ms + (oldest - time_ms if oldest else 0)
+        due = now + self._keep_ms + (oldest - time_ms - _EARLY_MS * stuck if oldest else 0)
         if self.at and (not oldest or until < due <= now + self._keep_ms):
             self.at = max(due, until + 1) if unsafe else NEVER
             return []

@@ -13,6 +13,7 @@ def status(run: History, recovery: Recovery, verdict: Verdict) -> None:
     world = run.world
     patience_ms = SILENT_EPOCHS * max(world.epoch_ms, run.visit_ms)
     # A node that saves energy, or may just have begun to, is given longer.
+    patience_ms = max(patience_ms, 1000 * run.network.saving_s + run.visit_ms)
     longest_ms = SILENT_EPOCHS * max(world.epoch_ms, 1000 * run.network.saving_s)
     for view in run.views:
         for name in view.arrived_ms.keys() & run.witnesses.keys():
