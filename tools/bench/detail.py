@@ -57,7 +57,9 @@ def networks() -> dict[str, Network]:
         ),
         "orchard as mqtt leaves, slow": slow(star),
         "orchard, the relay walnut covered": covered(orchard, "walnut"),
-        "orchard, the relay peach covered": covered(orchard, "peach"),
+        "orchard, range 100 m, the relay plum covered": covered(
+            replace(orchard, range_m=100), "plum"
+        ),
     }
 
 

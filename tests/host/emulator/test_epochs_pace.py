@@ -87,6 +87,13 @@ def test_a_child_with_another_way_leaves_a_short_relay_and_keeps_its_pace(link):
     assert (rows.last("leaf")["parent"], rows.last("leaf")["flags"] & PACE) == ("gw", 0)
 
 
+def test_a_child_leaves_a_short_relay_only_for_a_link_that_works():
+    orchard = load_network("orchard")
+    assert parents_around(orchard, frozenset({"peach"}), frozenset())["apricot"] == "medlar"
+    assert parents_around(orchard, frozenset(), frozenset({"peach"}))["apricot"] == "peach"
+    assert parents_around(orchard, frozenset(), frozenset({"pear"}))["plum"] == "pear"
+
+
 def test_moving_round_short_relays_closes_no_loop_and_loses_nobody():
     orchard, rng = load_network("orchard"), Random(1)
     for _ in range(50):

@@ -165,8 +165,9 @@ class Load:
         return self._visits * visit_s + self._rounds * (_ROUNDS_S + _ROUNDS_CHILD_S * callers)
 
     def _rests(self) -> Rests:
-        work_ms = physics.LOADING.ms + 2 * physics.KEEPING.ms + _BOOT_READS * physics.FLASH_READ.ms
-        work_ms = work_ms * self._cpu_scale + 2 * self._collection_ms + physics.METER_MS
+        work_ms = physics.LOADING.ms + physics.RESTORING.ms + physics.KEEPING.ms
+        work_ms += _BOOT_READS * physics.FLASH_READ.ms
+        work_ms = work_ms * self._cpu_scale + self._collection_ms + physics.METER_MS
         light_w = self._light_w - physics.deep_sleep_w(self._node.idle_w)
         boot_j = physics.BOOT_J + work_ms / 1000 * (physics.WORKING_W + light_w)
         return Rests(self._config["epoch_s"], self.interval_s, self._seldom, boot_j, light_w)

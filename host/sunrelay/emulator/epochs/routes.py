@@ -10,9 +10,11 @@ from sunnode.timing import resting_rate
 from sunrelay.emulator.epochs.load import Load, Place
 from sunrelay.network.board_config import ancestors
 from sunrelay.network.model import Network
-from sunrelay.network.tree import planned_parents, reached_parents
+from sunrelay.network.tree import planned_parents, radio_links, reached_parents
 from sunrelay.solver.optimum import Tree
 from sunrelay.solver.shape import Shape
+
+_MOST_STRAIN = 1.5  # half the frames arrive; a slow parent is better than a link worse than that
 
 
 def parents_without(network: Network, down: frozenset[str]) -> dict[str, str]:
@@ -44,8 +46,16 @@ def parents_around(network: Network, down: frozenset[str], short: frozenset[str]
             )
             for name in parents
         }
+    around, links = parents_without(network, down | short), radio_links(network)
+    if links is None:
+        return parents | around
     # These lead only through each other, so the rest can keep their parents and close no loop.
-    return parents | parents_without(network, down | short)
+    clear: dict[str, str] = {}
+    for name, parent in around.items():  # each comes after its parent
+        usable = parent == parents.get(name) or dict(links(name)).get(parent, 0) <= _MOST_STRAIN
+        if usable and name in parents and (parent in clear or parent == network.gateway.name):
+            clear[name] = parent
+    return parents | clear
 
 
 class Routes:
