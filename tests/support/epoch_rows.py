@@ -8,10 +8,10 @@ FIRST_DAY = 20_160  # on which a Sun of 5 or 12 days begins
 
 
 class Rows:
-    def __init__(self, net, sun, days, first_day=FIRST_DAY, **options):
+    def __init__(self, net, sun, days, **options):
         self.records, self.truths = [], []
         per_day = 86_400 // net.epoch_s
-        self.tally = run_epochs(Run(net, sun, first_day * per_day, days * per_day, **options), self)
+        self.tally = run_epochs(Run(net, sun, FIRST_DAY * per_day, days * per_day, **options), self)
 
     def add_epochs(self, rows):
         self.records += [dict(zip(EPOCH_COLUMNS, row, strict=True)) for row in rows]

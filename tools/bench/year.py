@@ -31,6 +31,8 @@ def report(label: str, network: Network, weather: Weather, seeds: range) -> None
         o.lowest_j[n] / node.storage_j for o in outcomes for n, node in network.nodes.items()
     )
     held = sum(outcome.held.total() for outcome in outcomes)
+    stretched = sum(outcome.stretched.total() for outcome in outcomes)
+    epochs = EPOCHS * len(network.nodes) * len(seeds)
     cells = (
         label,
         weather.name,
@@ -38,7 +40,8 @@ def report(label: str, network: Network, weather: Weather, seeds: range) -> None
         sum(outcome.brownouts for outcome in outcomes),
         sum(outcome.hibernations for outcome in outcomes),
         f"{100 * lowest:.1f} %",
-        f"{100 * held / EPOCHS / len(network.nodes) / len(seeds):.2f} %",
+        f"{100 * held / epochs:.2f} %",
+        f"{100 * stretched / epochs:.2f} %",
     )
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
@@ -57,8 +60,11 @@ def main() -> None:
     weathers = {site: load_weather(site) for site in BUILT_IN}
     once = range(1, 2)  # plan rehearses with seed 0
 
-    print("| hardware | weather | years | brownouts | hibernations | lowest charge | at min_rate |")
-    print("|---" * 7 + "|")
+    print(
+        "| hardware | weather | years | brownouts | hibernations | lowest charge | at min_rate "
+        "| stretched |"
+    )
+    print("|---" * 8 + "|")
     sized = {}
     for site, weather in weathers.items():
         sized[site] = plan(orchard, weather).sized()

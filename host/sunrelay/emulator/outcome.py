@@ -4,12 +4,14 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from sunnode import flags
 from sunrelay.emulator.epochs.engine import run_epochs
 from sunrelay.emulator.run import Run, Truth
 from sunrelay.log.schema import EPOCH_COLUMNS
 from sunrelay.solver.utility import UTILITIES
 
 _RATE = EPOCH_COLUMNS.index("rate")
+_FLAGS = EPOCH_COLUMNS.index("flags")
 
 
 class Outcome:
@@ -21,6 +23,7 @@ class Outcome:
         self.utility = 0.0  # summed over the nodes, as a mean over the epochs
         self.brownouts = 0
         self.held: Counter[str] = Counter()  # epochs at min_rate or more
+        self.stretched: Counter[str] = Counter()  # epochs on the schedule that saves energy
         self.start_j: dict[str, float] = {}
         self.end_j: dict[str, float] = {}
         self.lowest_j: dict[str, float] = {}
@@ -38,6 +41,8 @@ class Outcome:
             weight = network.nodes[row[0]].weight
             self.utility += weight * self._worth(row[_RATE] / weight) / self._run.epochs
             self.held[row[0]] += row[_RATE] >= network.min_rate
+            if row[_FLAGS] & (flags.SAVING | flags.SLOWED):
+                self.stretched[row[0]] += 1
 
     def add_truth(self, rows: Iterable[Truth]) -> None:
         for row in rows:

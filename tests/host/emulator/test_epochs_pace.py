@@ -49,7 +49,14 @@ def test_each_node_spends_what_it_does_frame_by_frame(net):
     [(900, 900, 1), (900, 3600, 1), (900, 300, 3), (900, 600, 2), (300, 900, 3), (3600, 3600, 1)],
 )
 def test_readings_in_step_share_the_boots_of_visits(interval_s, gap_s, boots):
-    assert Rests(900, interval_s, True, 1.0, 0.01).broken_j(1 / gap_s) == pytest.approx(boots)
+    assert Rests(900, interval_s, [interval_s], 1.0, 0.01).broken_j(1 / gap_s) == pytest.approx(
+        boots
+    )
+
+
+def test_readings_stay_in_step_when_the_schedule_is_stretched():
+    assert Rests(900, 3600, [3600, 900], 1.0, 0.01).broken_j(1 / 900) == pytest.approx(1)
+    assert Rests(900, 3600, [3600], 1.0, 0.01).broken_j(1 / 900) > 1.5
 
 
 @pytest.mark.parametrize("gap_s", [20, 100, 130, 420, 1000, 5000])
@@ -61,7 +68,7 @@ def test_drifting_readings_cost_what_counting_each_rest_gives(gap_s):
         wakes = [0, *(first_s + gap_s * n for n in range(46) if first_s + gap_s * n < 900), 900]
         rests = [later - at for at, later in pairwise(wakes)]
         total_j += sum(0.2 if rest > SHORTEST_DEEP_S else 0.002 * rest for rest in rests)
-    expected_j = Rests(900, 900, False, 0.2, 0.002).broken_j(1 / gap_s)
+    expected_j = Rests(900, 900, [], 0.2, 0.002).broken_j(1 / gap_s)
     assert expected_j == pytest.approx(total_j / epochs, rel=0.02)
 
 

@@ -5,7 +5,6 @@ from datetime import date
 import numpy as np
 import pytest
 
-from sunnode import flags
 from sunrelay.cli import main
 from sunrelay.emulator.outcome import Outcome
 from sunrelay.emulator.run import Run
@@ -15,7 +14,6 @@ from sunrelay.sizing import sizes
 from sunrelay.sizing.affordable import affordability
 from sunrelay.sizing.plan import plan
 from sunrelay.weather.series import Weather
-from support.epoch_rows import Rows
 from support.sun import Sun, network, spec
 
 PEAKS = [0.5] * 10 + [0.1, 0.05, 0.1, 0.08, 0.1, 0.12, 0.1] + [0.45] * 7
@@ -158,7 +156,7 @@ def test_a_relay_pays_for_its_sensor_only_on_its_own_readings():
 
 
 def bare(latency_s=None, rate=1 / 900):
-    node = spec(packet_j=None, idle_w=None, max_rate=rate)
+    node = spec(packet_j=None, idle_w=None, max_rate=rate, shunt_ohm=2)
     return paced(network(node, link="espnow", min_rate=rate, latency_s=latency_s))
 
 
@@ -178,8 +176,7 @@ def test_another_rate_is_planned_on_the_schedule_that_it_would_get():
 
 
 def saving_epochs(net, weather):
-    rows = Rows(net, weather, 24, JUNE_1_S // 86_400, seed=1)
-    return sum(bool(row["flags"] & flags.SAVING) for row in rows.records[2 * 96 :])
+    return Outcome(Run(net, weather, JUNE_1_S // 900, 24 * 96, seed=1)).stretched.total()
 
 
 def test_the_planned_hardware_never_has_to_save_energy():

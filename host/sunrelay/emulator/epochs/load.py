@@ -170,7 +170,9 @@ class Load:
         work_ms = work_ms * self._cpu_scale + self._collection_ms + physics.METER_MS
         light_w = self._light_w - physics.deep_sleep_w(self._node.idle_w)
         boot_j = physics.BOOT_J + work_ms / 1000 * (physics.WORKING_W + light_w)
-        return Rests(self._config["epoch_s"], self.interval_s, self._seldom, boot_j, light_w)
+        # Readings that were in step on the usual schedule stay so when it is stretched.
+        beats_s = [s for s in (self.interval_s, self.beliefs.usual_s) if s > self._config["wake_s"]]
+        return Rests(self._config["epoch_s"], self.interval_s, beats_s, boot_j, light_w)
 
     def _idle_j(self, awake_s: float) -> float:
         epoch_s = self._config["epoch_s"]

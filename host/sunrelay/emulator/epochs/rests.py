@@ -5,6 +5,7 @@ A rest is spent in deep sleep, and ends with a boot, only if it is long enough f
 
 import math
 from collections import Counter
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 
@@ -20,9 +21,12 @@ _MOST_SIXTHS = 48  # beyond this it matters little where the few readings fall
 
 
 @lru_cache(maxsize=256)
-def _rests(epoch_s: int, interval_s: int, reading_sixths: int) -> list[tuple[float, float]]:
-    """Each length of rest, and how many of those an epoch has on average."""
-    steps = _SIXTHS * epoch_s, _SIXTHS * interval_s, reading_sixths * interval_s
+def _rests(epoch_s: int, interval_s: int, gap_sixths: int) -> list[tuple[float, float]]:
+    """Each length of rest, and how many of those an epoch has on average.
+
+    Readings are `gap_sixths` sixths of a second apart, and one falls on a visit.
+    """
+    steps = _SIXTHS * epoch_s, _SIXTHS * interval_s, gap_sixths
     cycle = math.lcm(*steps)
     wakes = sorted({at for step in steps for at in range(0, cycle + 1, step)})
     lengths = Counter(later - at for at, later in pairwise(wakes))
@@ -30,32 +34,36 @@ def _rests(epoch_s: int, interval_s: int, reading_sixths: int) -> list[tuple[flo
 
 
 class Rests:
-    """Joules an epoch beyond deep sleep. `light_w` is what light sleep adds to that."""
+    """Joules an epoch beyond deep sleep. `light_w` is what light sleep adds to that.
+
+    `beats_s` are the intervals with which the sampler may have brought its readings into step.
+    """
 
     def __init__(
-        self, epoch_s: int, interval_s: int, aligns: bool, boot_j: float, light_w: float
+        self, epoch_s: int, interval_s: int, beats_s: Sequence[int], boot_j: float, light_w: float
     ) -> None:
-        self._epoch_s, self._interval_s, self._aligns = epoch_s, interval_s, aligns
+        self._epoch_s, self._interval_s, self._beats_s = epoch_s, interval_s, beats_s
         self._boot_j, self._light_w = boot_j, light_w
-        self._between = _rests(epoch_s, interval_s, _SIXTHS)
-        self.unbroken_j = self._in_step_j(_SIXTHS)
+        self._between = _rests(epoch_s, interval_s, _SIXTHS * interval_s)
+        self.unbroken_j = self._in_step_j(_SIXTHS * interval_s)
 
     def broken_j(self, rate: float) -> float:
         """With that many readings a second."""
         if not rate:
             return self.unbroken_j
         gap_s = 1 / rate
-        exact = _SIXTHS * gap_s / self._interval_s
-        sixths = round(exact)
-        if self._aligns and abs(exact - sixths) <= _IN_STEP * exact:
-            if not sixths % _SIXTHS:
-                return self.unbroken_j
-            if sixths <= _MOST_SIXTHS:
-                return self._in_step_j(sixths)
+        for beat_s in self._beats_s:
+            exact = _SIXTHS * gap_s / beat_s
+            sixths = round(exact)
+            if abs(exact - sixths) <= _IN_STEP * exact:
+                if not sixths * beat_s % (_SIXTHS * self._interval_s):
+                    return self.unbroken_j
+                if sixths <= _MOST_SIXTHS:
+                    return self._in_step_j(sixths * beat_s)
         return sum([many * self._drifting_j(rest_s, gap_s) for rest_s, many in self._between])
 
-    def _in_step_j(self, sixths: int) -> float:
-        rests = _rests(self._epoch_s, self._interval_s, sixths)
+    def _in_step_j(self, gap_sixths: int) -> float:
+        rests = _rests(self._epoch_s, self._interval_s, gap_sixths)
         return sum([many * self._rest_j(rest_s) for rest_s, many in rests])
 
     def _rest_j(self, rest_s: float) -> float:
