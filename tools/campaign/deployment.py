@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from campaign.schedule import NEW_SENSOR, UNKNOWN_ITEM
+from campaign.updates import UPDATE, Owner
 from sunnode.wire import items
 from sunrelay.emulator.frames.board import Board
 from sunrelay.emulator.frames.engine import World
 from sunrelay.emulator.frames.injection import inject
+from sunrelay.emulator.updates.world import UpdateWorld
 from sunrelay.emulator.world.faults import Fault
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Sensor
@@ -16,6 +18,7 @@ from sunrelay.network.model import Sensor
 # They have as many values as each other, so only a name can tell them apart.
 FIRST_UNITS = {"depth": "mm", "flow": "l/s"}
 SECOND_UNITS = {"temperature": "°C", "humidity": "%"}
+_BATTERY_UNITS = {"battery_v": "V"}
 _FUTURE_KIND = 0x70
 _SPAN_KEYS = ("first_epoch", "last_epoch")
 
@@ -32,6 +35,10 @@ class Deployment:
         self.units = dict.fromkeys(world.nodes, FIRST_UNITS)
         self.unknown_until: dict[str, float] = {}  # by node, while the gateway had its old sensor
         self.planted: list[Planted] = []
+        self.owner: Owner | None = None
+        if isinstance(world, UpdateWorld):  # each board reads its config from its disk
+            self.units = dict.fromkeys(world.nodes, _BATTERY_UNITS)
+            return
         for board in world.boards.values():
             self._configure(board)
 
@@ -40,6 +47,9 @@ class Deployment:
         begin = world.start_ms + fault.at_s * 1000
         if fault.kind == UNKNOWN_ITEM:
             world.at(begin, self._plant, fault.nodes[0])
+        elif fault.kind == UPDATE:
+            assert isinstance(world, UpdateWorld)
+            self.owner = Owner(world, fault)
         elif fault.kind == NEW_SENSOR:
             end = self.unknown_until[fault.nodes[0]] = begin + fault.for_s * 1000
             world.at(begin, self._change_sensor, fault.nodes[0])

@@ -10,7 +10,9 @@ from typing import NamedTuple
 from campaign.deployment import Deployment
 from campaign.logbook import Logbook, View
 from campaign.scenario import Scenario
+from campaign.updates import owned_world
 from campaign.witness import Witness
+from sunrelay.emulator.frames.engine import World
 from sunrelay.experiments.trial import Trial
 
 _MOST_S = 16 * 86400  # a run stops as soon as it has shown enough, long before this
@@ -57,6 +59,7 @@ class History(Trial):
             start=scenario.start,
             hour=scenario.hour,
             cpu_scale=scenario.cpu_scale,
+            world=owned_world if scenario.owned else World,
         )
         world = self.world
         self.scenario = scenario

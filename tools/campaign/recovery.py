@@ -17,6 +17,8 @@ _MOST_BACKOFF_PERIODS = 1000  # three whole searches at the slowest pace; a beac
 _MOST_SLOWING = 4  # of that, where a whole search takes many periods
 _FORGETTING_VISITS = 6  # a parent sets min_rate aside for a child that left without a word
 _JUDGED_EPOCHS = 3
+_UPDATE_TRIES = 3
+_UPDATE_VISITS = 200
 _HOUR_MS = 3_600_000
 _DETOUR_MS = 6 * _HOUR_MS
 _MOST_BACKLOG_MS = 24 * _HOUR_MS  # a node may have to wait for the sun before it can send
@@ -110,6 +112,28 @@ def heal(history: History, verdict: Verdict) -> bool:
     return whole
 
 
+def finish_update(run: History, verdict: Verdict) -> None:
+    """Once the faults are over, the owner runs the command again whenever it has ended."""
+    owner, world = run.deployment.owner, run.world
+    if not owner:
+        return
+    run.run_to(run.calm_ms + world.period_ms)
+    owner.stop_cutting()
+    most_ms = _UPDATE_VISITS * run.visit_ms + _MOST_BACKOFF_PERIODS * world.period_ms
+    tries = 0
+    while astray := owner.astray():
+        if owner.latest.ended_ms is not None and tries < _UPDATE_TRIES:
+            tries += not owner.latest.error
+            owner.run_again()
+        if not _has_charge(run):
+            break
+        if verdict.exceeds("updated", world.now - run.calm_ms, most_ms):
+            verdict.fail("updated", f"{astray} do not run the update after {tries} more tries")
+            break
+        run.run_to(world.now + world.epoch_ms)
+    run.calm_ms = world.now
+
+
 def _straighten(run: History, twin: History, since_ms: float, verdict: Verdict) -> None:
     """A link that was bad for a time is distrusted for up to twice as long again."""
     spoiled_s = sum(fault.for_s for fault in run.scenario.faults if fault.kind.endswith("_link"))
@@ -144,6 +168,7 @@ def drain(history: History, calm: range, verdict: Verdict) -> Recovery:
 def recover(run: History, twin: History, verdict: Verdict) -> tuple[Recovery, Recovery]:
     joined = heal(twin, verdict)
     twin_first = _first_calm_epoch(twin)
+    finish_update(run, verdict)
     healed = heal(run, verdict)
     healed_ms = run.world.now
     first = _settle(run) if healed else _first_calm_epoch(run)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from random import Random
 
-from campaign.schedule import draw_faults, over_s
+from campaign.schedule import NEW_SENSOR, draw_faults, over_s
+from campaign.updates import SORTS, UPDATE
 from sunrelay.emulator.world.faults import Fault
 from sunrelay.network.loader import parse_network
 from sunrelay.network.model import BUDGETS, Network
@@ -26,6 +27,7 @@ _GIVEN_COSTS = 0.3
 _GIVEN_PARENT = 0.3
 _WITH_LATENCY = 0.3
 _ENCRYPTED = 0.2
+_UPDATED = 0.12
 _POOR = 0.3  # of those with long faults: one node has cause to save energy
 _NEARLY_EMPTY = 0.15  # of those with long faults: one node starts with a small battery, almost flat
 
@@ -40,6 +42,8 @@ class Scenario:
     start: str = "06-01"
     hour: int = 9
     sensor_ms: Mapping[str, int] = field(default_factory=dict)  # how long each slow one blocks
+
+    owned: bool = False  # its boards can be updated over the air
 
     @cached_property
     def network(self) -> Network:
@@ -91,15 +95,22 @@ def draw(seed: int) -> Scenario:
     slow = []
     if not flooded and rng.random() < _SLOW_SENSORS:
         slow = rng.sample(list(parents), rng.randint(1, nodes))
+    faults = draw_faults(rng, parents, spans_s, 15 * wake_s)
+    own = Random(f"{seed} update")
+    owned = own.random() < _UPDATED and all(fault.kind != NEW_SENSOR for fault in faults)
+    if owned:
+        at_s, node = own.randrange(45 * wake_s), own.choice(list(parents))
+        faults.append(Fault(UPDATE, at_s, nodes=(node,), amount=own.randrange(len(SORTS))))
     return Scenario(
         "\n".join(lines) + "\n",
-        draw_faults(rng, parents, spans_s, 15 * wake_s),
+        faults,
         seed,
         loss=rng.choice([0, 0.05, 0.1]),
         cpu_scale=round(rng.uniform(*_CPU_SCALES), 2),
         start=f"{rng.randint(1, 12)}-{rng.randint(1, 28)}",
         hour=rng.randrange(24),
         sensor_ms={name: rng.choice(_SLOW_SENSORS_MS) for name in slow},
+        owned=owned,
     )
 
 
