@@ -4,6 +4,7 @@ import json
 import math
 from bisect import bisect_right
 from collections import Counter
+from collections.abc import Callable
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from campaign.scenario import Scenario
 from campaign.updates import owned_world
 from campaign.witness import Witness
 from sunrelay.emulator.frames.engine import World
+from sunrelay.emulator.run import Run, Sink
 from sunrelay.experiments.trial import Trial
 
 _MOST_S = 16 * 86400  # a run stops as soon as it has shown enough, long before this
@@ -59,14 +61,13 @@ class History(Trial):
             start=scenario.start,
             hour=scenario.hour,
             cpu_scale=scenario.cpu_scale,
-            world=owned_world if scenario.owned else World,
+            world=partial(self._make_world, owned_world if scenario.owned else World),
         )
         world = self.world
         self.scenario = scenario
         self.visit_ms = 1000 * network.interval_s
         self.calm_ms = world.start_ms + scenario.calm_s * 1000
         self.store.describe(network)
-        world.sink = self.logbook = Logbook(self.store, world)
         self.deployment = deployment = Deployment(world)
         for fault in scenario.faults:
             deployment.schedule(fault)
@@ -81,6 +82,11 @@ class History(Trial):
         self.lowest_running_j = dict.fromkeys(world.nodes, math.inf)
         self._gateway_with_ntp: object = None
         self._backlog_ms: dict[str, float] = {}  # when each node last had one; only for waiting
+
+    def _make_world(self, make: Callable[[Run, Sink], World], run: Run, _: Sink) -> World:
+        self.logbook = Logbook(self.store)
+        self.logbook.world = make(run, self.logbook)
+        return self.logbook.world
 
     def step(self) -> None:
         world = self.world

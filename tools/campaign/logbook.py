@@ -22,15 +22,16 @@ class View(NamedTuple):
 
 
 class Logbook(DirectSink):
-    def __init__(self, store: Store, world: World) -> None:
+    world: World
+
+    def __init__(self, store: Store) -> None:
         super().__init__(store)
-        self._world = world
         self._arrived_ms: dict[str, float] = {}
         self.records: set[tuple[str, int, int]] = set()  # node, boot and number
         self.arrivals_ms: dict[tuple[str, int, int], float] = {}  # of readings, likewise
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        world = self._world
+        world = self.world
         now = world.gateway.called_at
         if stored := self._store.ingest(topic, payload, Arrival(int(world.origin_ms + now), False)):
             where, message = stored
@@ -43,7 +44,7 @@ class Logbook(DirectSink):
                     self.arrivals_ms.setdefault((where.node, message.boot, seq), now)
 
     def view(self) -> View:
-        world = self._world
+        world = self.world
         self._store.commit()
         host_s = (world.origin_ms + world.now) / 1000
         with patch("time.time", lambda: host_s), snapshot(self._store.path) as log:
