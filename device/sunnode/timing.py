@@ -4,7 +4,7 @@ NEVER = 1 << 60
 START_MS = 60  # the radio is switched on this long before it is needed
 DEEP_SLEEP_MS = 110_000  # a shorter rest saves less than the boot after it costs
 _SAVING_MS = 900_000
-_LEAST_STRETCH = 4
+_LEAST_STRETCH = 2  # over longer sleeps, the wait for a drifting clock would take back the gain
 
 
 def saving_interval_ms(usual_ms: int) -> int:

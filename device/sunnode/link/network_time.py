@@ -25,6 +25,7 @@ _LEAST_FIRST_MS = 14_000
 # The rate is averaged over six such sleeps, but within these.
 _LEAST_AVERAGED_MS = 300_000
 _MOST_AVERAGED_MS = 3_600_000
+_MOST_JITTER_MS = 2000
 _NOISE_MS = 36  # in an error, at the worst
 
 
@@ -80,6 +81,7 @@ class NetworkTime:
                 self._basis_ms = slept_ms + before_ms * bool(self.drift_samples)
                 self.drift_samples = min(self.drift_samples + 1, 6)
                 self.ppm += error_ms * 1_000_000 // self._basis_ms
+                self._basis_ms = min(self._basis_ms, _MOST_AVERAGED_MS)
                 self._surprises = 0
             else:
                 self._surprises += 1
@@ -93,9 +95,11 @@ class NetworkTime:
     def _learn_lag(self, error_ms: int) -> None:
         missed_ms = abs(error_ms - self.lag_ms(0))
         before_ms = self._jitter_ms if self._span_ms else self.guard_ms(0) // 3
-        self._jitter_ms = max(missed_ms, (7 * before_ms + missed_ms) // 8)
+        self._jitter_ms = min(max(missed_ms, (7 * before_ms + missed_ms) // 8), _MOST_JITTER_MS)
         self._lag_ppm += (error_ms * 1_000_000 // self._slept_ms - self._lag_ppm) // 2
         self._span_ms = self._slept_ms
+        if self._slept_ms > _MOST_AVERAGED_MS:  # an outage, which says nothing of the next sleep
+            self._span_ms = self._lag_ppm = 0
 
     def lag_ms(self, ahead_ms: int) -> int:
         """How far the parent's clock should be ahead of ours after sleeping `ahead_ms` more."""

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
 
 _RETRY_MS = 16  # what a child adds to its time-out: a random part, and the wait for its tick
 _LINGER_TRIES = 2  # by a child that missed its answer
+_IMMINENT_MS = 3000
 _SELDOM_MS = 700  # more, where the child's next chance is far off
 _PATIENT_TRIES = 5  # by a child that has not been heard in its slot
 
@@ -37,7 +38,12 @@ class Window:
     def place(self, now: int, start: int, has_children: bool, slack_ms: int = 0) -> None:
         """`start` is any one time at which the window begins. Children allow for `slack_ms`."""
         interval_ms = self._schedule.interval_ms
-        start = now + 1 + (start - START_MS - now - 1) % interval_ms
+        after = now + 1
+        if slack_ms and has_children and now < self._next < now + _IMMINENT_MS:
+            # Our visit came first. Children expect this window by the clock as it was.
+            self._old = self._old[-2:] + [[self._next, 1]]
+            after += _IMMINENT_MS + slack_ms
+        start = after + (start - START_MS - after) % interval_ms
         if has_children and self._next != NEVER:
             moved_ms = (start - self._next) % interval_ms
             if 15 + slack_ms < moved_ms < interval_ms - 15 - slack_ms:

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from sunnode.store.tape import Tape
 
 
+_DOZING_VISITS = 4  # between looks for a better parent, where each keeps Wi-Fi on for longer
+
+
 class PlannedRouter(Router):
     """One link is as good as another, so the plan always wins, among those that just answered."""
 
@@ -68,7 +71,8 @@ class Fallbacks:
         if self.choosing:  # all who are there have answered
             self.choosing = False
             self._choose_parent(now)
-            self.at = now + (self._answer_ms if loyal else router.interval_ms)
+            visits = _DOZING_VISITS if router.seldom and not router.seeking else 1
+            self.at = now + (self._answer_ms if loyal else visits * router.interval_ms)
         elif self._at_home() and not router.seeking:
             self.at = NEVER
         else:

@@ -99,8 +99,9 @@ class Sampler:
         """
         rate = self._rate
         gap_ms = _READING // rate if rate else 0
-        if gap_ms and (gap_ms + gap_ms // 100) % (interval_ms // 6) <= gap_ms // 50:
-            step_ms = min(gap_ms, interval_ms)
+        step_ms, longer_ms = min(gap_ms, interval_ms), max(gap_ms, interval_ms)
+        # In step, to a hundredth: the longer is a whole number of halves or thirds of the shorter.
+        if step_ms and (longer_ms + step_ms // 100) % (step_ms // 6) <= step_ms // 50:
             wanted = visit_at - int(self._span_ms) - _BEFORE_VISIT_MS
             shift_ms = (wanted - self._next + step_ms // 2) % step_ms - step_ms // 2
             if rate != self._aligned_rate or abs(shift_ms) < step_ms // 32:

@@ -19,13 +19,12 @@ from sunrelay.network import keys
 from sunrelay.network.chips import CHIPS
 from sunrelay.network.gains import read_gains
 from sunrelay.network.model import Network, NodeSpec
-from sunrelay.network.pacing import CHANCES, paced
+from sunrelay.network.pacing import CHANCES, SHORTEST_RADIO_WAKE_S, paced, wake_periods_s
 from sunrelay.network.pins import default_pins, misfit_on_paper
 from sunrelay.network.secrets import SECRET_KEYS
 from sunrelay.network.sensors import Catalogue
 from sunrelay.solver.shape import CycleError, Shape
 
-_SHORTEST_RADIO_WAKE_S = 20
 _GATEWAY_KEYS = ("position", "chip")
 _SECTIONS = {"network": keys.NETWORK, "defaults": keys.DEFAULTS, "nodes": keys.NODE}
 _HOMES = (
@@ -211,8 +210,8 @@ class _Reader:
 
     def _wake_s(self, network: Network, given_s: int | None) -> int:
         epoch_s = network.epoch_s
-        shortest_s = _SHORTEST_RADIO_WAKE_S if network.link == "espnow" else 1
-        fits = [s for s in range(shortest_s, epoch_s // 10 + 1) if epoch_s % s == 0]
+        shortest_s = SHORTEST_RADIO_WAKE_S if network.link == "espnow" else 1
+        fits = wake_periods_s(network)
         if not fits:
             raise self._error(
                 ["network", "epoch_s"],

@@ -19,7 +19,7 @@ from sunrelay.solver.shape import Shape
 CHANCES = 2  # visits that a reading gets within its time, so that one may fail
 # A newcomer must listen for a whole interval to find a parent, which is 300 J at this length.
 LONGEST_RADIO_INTERVAL_S = 900
-_SHORTEST_RADIO_WAKE_S = 20
+SHORTEST_RADIO_WAKE_S = 20
 _LEAST_PERIODS = 10  # in an epoch
 _MOST_EPOCHS = 4  # on mqtt; a parent holds only so many grants for a child
 
@@ -116,7 +116,7 @@ def problem(network: Network) -> str | None:
 
 def wake_periods_s(network: Network) -> list[int]:
     """Each wake_s that its link and its epoch allow, shortest first."""
-    shortest_s = _SHORTEST_RADIO_WAKE_S if network.link == "espnow" else 1
+    shortest_s = SHORTEST_RADIO_WAKE_S if network.link == "espnow" else 1
     longest_s = network.epoch_s // _LEAST_PERIODS
     return [s for s in range(shortest_s, longest_s + 1) if network.epoch_s % s == 0]
 

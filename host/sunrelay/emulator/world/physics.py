@@ -71,14 +71,14 @@ class Work:
 
 
 # From tools/bench/work.py. Each call into the core takes a STEP, and the others on top.
-STEP = Work(1.1, 200)
-READING = Work(0.8, 700)  # without the sensor
-METERS = Work(1.0, 650)
-RECEIVING = {1: Work(1.2, 800), 2: Work(2.2, 1100), 3: Work(2.3, 1450), 4: Work(2.8, 1550)}
-SENDING = {1: Work(0.7, 600), 2: Work(0.8, 750), 3: Work(1.6, 1100), 4: Work(0.9, 800)}
-_JSON = Work(2.0, 1200)
-_JSON_BYTE_MS, _JSON_BYTE_GARBAGE = 0.008, 3.7
-_RECORD_JSON = Work(16.4, 5300)
+STEP = Work(1.2, 200)
+READING = Work(0.9, 750)  # without the sensor
+METERS = Work(1.2, 650)
+RECEIVING = {1: Work(1.2, 800), 2: Work(2.2, 1100), 3: Work(3.0, 1450), 4: Work(4.2, 1550)}
+SENDING = {1: Work(0.7, 600), 2: Work(1.0, 900), 3: Work(1.8, 1100), 4: Work(1.0, 800)}
+_JSON = Work(2.5, 1200)
+_JSON_BYTE_MS, _JSON_BYTE_GARBAGE = 0.0115, 3.7
+_RECORD_JSON = Work(21.5, 5300)
 
 # From tools/bench/boot.py, collections included, and an estimate for reading the code from flash
 READ_MS_A_KB = 2.0
