@@ -1,10 +1,14 @@
 """What version 1 wrote to flash and sent as frames must still be read. Never remake the samples."""
 
 import json
+import struct
 from binascii import unhexlify
 
 from sunnode.gateway.publish import Messages
+from sunnode.store.backlog import items_of
 from sunnode.store.journal import Journal
+from sunnode.store.runs import ON_LINK, rows_of
+from sunnode.store.shelf import Shelf
 from sunnode.wire import envelope
 from support.mesh import DATA, Memory, Mesh
 
@@ -30,6 +34,15 @@ def test_a_version_1_journal_is_read_whole():
     assert (record["epoch"], record["parent"], record["depth"]) == (2000002, "n1", 2)
     assert (record["capacity"], record["rate"], record["stored_j"]) == (0.1, 0.01, 61425.72)
     assert record["flags"] == ["fallback", "partial"] and record["counters"]["taken"] == 7
+
+
+def test_a_version_1_store_of_readings_is_read_whole():
+    shelf = Shelf(Memory({"readings-0-0": sample("readings-1.bin")}), 96)
+    shelf.open()
+    found = [item for run in shelf.runs() for item in items_of(run, 1, 255)]
+    rows = [row for item in found for row in rows_of(item, ON_LINK)]
+    assert [row[2] for row in rows] == list(range(30))
+    assert rows[29] == (7, 690, 29, 1_800_001_740_000, struct.pack("<2f", 29, 0.5))
 
 
 def test_a_node_goes_on_from_its_version_1_flash():

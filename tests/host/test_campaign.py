@@ -8,6 +8,7 @@ from campaign.audit import audit
 from campaign.sabotage import BREAKS, broken
 from campaign.scenario import Scenario, draw
 from campaign.schedule import NEW_SENSOR, UNKNOWN_ITEM, mains_cut, new_sensor, wrong_dates
+from campaign.updates import UPDATE
 from sunrelay.emulator.world.faults import KINDS, Fault
 
 HOUR = 3600
@@ -67,7 +68,14 @@ SCENARIOS = {
     "restart with a backlog": Scenario(
         network(*CHAIN), [Fault("gateway_outage", 60, 2000), cut("n0", 1900, 60)]
     ),
-    "flood": Scenario(network(*ONE, max_rate=1), [Fault("broker_outage", 60, 1700)]),
+    "flood": Scenario(
+        network(*ONE, max_rate=1),
+        [Fault("broker_outage", 60, 1700), Fault("full_flash", 0, 1800, ("n0",))],
+    ),
+    "cut in an outage": Scenario(
+        network(*ONE, max_rate=0.02), [Fault("gateway_outage", 60, 3200), cut("n0", 3000, 60)]
+    ),
+    "update": Scenario(network(*ONE), [Fault(UPDATE, 60, nodes=("n0",))], owned=True),
 }
 
 TELLING = {
@@ -94,6 +102,11 @@ TELLING = {
     "optimal": "narrow relay",
     "taken": "outage",
     "delivered": "outage",
+    "saving": "calm",
+    "prompt": "calm",
+    "wear": "calm",
+    "kept": "cut in an outage",
+    "updated": "update",
 }
 
 
@@ -116,7 +129,7 @@ def test_a_short_seed_passes():
 def test_the_seeds_draw_every_kind_of_trouble():
     drawn = [draw(seed) for seed in range(200)]
     faults = [fault for scenario in drawn for fault in scenario.faults]
-    assert {fault.kind for fault in faults} == {*KINDS, NEW_SENSOR, UNKNOWN_ITEM}
+    assert {fault.kind for fault in faults} == {*KINDS, NEW_SENSOR, UNKNOWN_ITEM, UPDATE}
     assert max(scenario.calm_s for scenario in drawn) > 2 * DAY
     assert min(fault.amount for fault in faults) < -365 * DAY
     assert max(fault.amount for fault in faults) > 365 * DAY

@@ -1,52 +1,80 @@
-"""A gateway that is dead for seven days, beside the same network with no outage."""
+"""A gateway that is dead for two weeks, beside the same network with no outage.
+
+Each node of the orchard takes a reading a minute, of four values.
+"""
 
 import argparse
 from dataclasses import replace
 
+from sunnode.store.shelf import PREFIX
 from sunrelay import load_network
+from sunrelay.cli.output import print_table
 from sunrelay.emulator.world.faults import Fault
-from sunrelay.experiments.trial import Trial
+from sunrelay.experiments.trial import Trial, with_nodes
 from sunrelay.network.model import Network
 
 DAY_S = 86400
+RATE = 1 / 60
+_COLUMNS = (
+    "readings",
+    "records",
+    "most on flash, KB",
+    "caught up, h",
+    "fresh readings meanwhile, min: median, 99 %",
+    "brownouts, lowest charge",
+    "radios on",
+)
 
 
-def measure(network: Network, outage_days: float, days: float) -> str:
+def measure(network: Network, outage_days: float, days: float) -> list[object]:
     faults = [Fault("gateway_outage", DAY_S / 2, outage_days * DAY_S)] if outage_days else []
     epochs = round(days * DAY_S / network.epoch_s)
     with Trial(network, epochs, loss=0.1, faults=faults) as trial:
+        world = trial.world
+        back_ms = world.start_ms + (0.5 + outage_days) * DAY_S * 1000
+        world.run_until(back_ms)
+        flashes = [node.flash.files for node in world.nodes.values()]
+        stored = max(sum(len(files[n]) for n in files if n.startswith(PREFIX)) for files in flashes)
         summary = trial.finish()
-        ((records,),) = trial.query(
-            "SELECT count(*) FROM (SELECT DISTINCT node, epoch FROM epochs)"
-        )
-        back_ms = trial.world.origin_ms + trial.world.start_ms + (0.5 + outage_days) * DAY_S * 1000
+        back_ms += world.origin_ms
+        ((records,),) = trial.query("SELECT count(DISTINCT node || ' ' || epoch) FROM epochs")
         ((caught_up_ms,),) = trial.query(
-            "SELECT max(sent_ms) FROM epochs WHERE start_ms < ?", back_ms
+            "SELECT max(sent_ms) FROM readings WHERE time_ms < ?", back_ms
         )
-        ((reported,),) = trial.query("SELECT total(count) FROM events WHERE kind = 'loss'")
+        delays = trial.query(
+            "SELECT (sent_ms - time_ms) / 60000.0 FROM readings WHERE time_ms BETWEEN ? AND ? "
+            "ORDER BY 1",
+            back_ms + 3_600_000,
+            max(caught_up_ms, back_ms + DAY_S * 1000),
+        )
     lowest = min(node["lowest_charge"] for node in summary["per_node"].values())
-    return (
-        f"{records:,} of {epochs * len(network.nodes):,} records logged, the backlog within "
-        f"{(caught_up_ms - back_ms) / 3.6e6:.1f} h; "
-        f"{summary['readings_taken'] - summary['readings_logged']:,} readings lost, "
-        f"{reported:,.0f} reported; {summary['brownouts']} brownouts, lowest charge {lowest:.0%}, "
-        f"radios on {summary['radio_duty_mean']:.2%}"
-    )
+    return [
+        f"{summary['readings_logged']:,} of {summary['readings_taken']:,}",
+        f"{records:,} of {epochs * len(network.nodes):,}",
+        f"{stored / 1024:.0f}",
+        f"{(caught_up_ms - back_ms) / 3.6e6:.1f}",
+        f"{delays[len(delays) // 2][0]:.1f}, {delays[len(delays) * 99 // 100][0]:.0f}",
+        f"{summary['brownouts']}, {lowest:.0%}",
+        f"{summary['radio_duty_mean']:.2%}",
+    ]
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("network", nargs="?", default="orchard")
-    parser.add_argument("--days", type=float, default=7, help="of outage")
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--days", type=float, default=14, help="of outage")
     args = parser.parse_args()
-    network = load_network(args.network)
-    # A node on Wi-Fi cannot sleep, so it gets the example's idle power and not an ESP32's.
-    nodes = {n: replace(v, idle_w=v.idle_w or 0.004) for n, v in network.nodes.items()}
-    on_mqtt = replace(network, link="mqtt", nodes=nodes)
-    total_days = args.days + 2
-    print(f"{network.link}, outage:", measure(network, args.days, total_days), flush=True)
-    print("mqtt, outage:", measure(on_mqtt, args.days, total_days), flush=True)
-    print(f"{network.link}, no outage:", measure(network, 0, total_days))
+    orchard = load_network("orchard")
+    network = with_nodes(orchard, max_rate=RATE, sensors=orchard.nodes["apple"].sensors)
+    network = replace(network, min_rate=RATE)
+    assert all(len(node.units) == 4 for node in network.nodes.values())
+    # A relay on Wi-Fi cannot sleep, so it gets a small idle power and not an ESP32's.
+    on_mqtt = replace(with_nodes(network, idle_w=0.004), link="mqtt")
+    runs = {"espnow": (network, args.days), "mqtt": (on_mqtt, args.days)}
+    print_table(
+        ["", *_COLUMNS],
+        [[name, *measure(*run, args.days + 4)] for name, run in runs.items()]
+        + [["no outage", *measure(network, 0, 2)]],
+    )
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from unittest.mock import patch
 from sunnode.allocation import one_pass
 from sunnode.energy.ledger import Budget, Ledger
 from sunnode.energy.supply import Supply
+from sunnode.energy.thrift import Thrift
 from sunnode.epoch.turn import Epochs
 from sunnode.gateway.feed import Feed
 from sunnode.gateway.formats import readings as readings_format
@@ -21,7 +22,9 @@ from sunnode.routing.router import Router
 from sunnode.sensing.sampler import Sampler
 from sunnode.store.archive import Archive
 from sunnode.store.backlog import Backlog
-from sunnode.wire.items import event, readings, record
+from sunnode.store.shelf import Shelf
+from sunnode.update.node import UpdatingNode
+from sunnode.wire.items import event, readings, record, release
 from sunnode.wire.route import GUESSED, HOP, Route
 from sunrelay.log.dates import Dates
 from sunrelay.log.snapshot import Snapshot
@@ -29,6 +32,8 @@ from sunrelay.log.store import Store
 
 _DAY_MS = 86_400_000
 _MIN_RATE = 10_000
+_HELD_ITEMS = 8
+_KNOWN_KINDS = (readings.KIND, readings.STORED_KIND, record.KIND, event.KIND, release.KIND)
 
 # Each function here is given the real one first, and then that one's arguments.
 Real = Callable[..., Any]
@@ -116,7 +121,24 @@ def _take_any_time(real: Real, uplink: Uplink, now: int, down: Any, sender: int)
 
 
 def _drop_unknown(real: Real, feed: Feed, item: bytes) -> bool:
-    return real(feed, item) and item[1] in (readings.KIND, record.KIND, event.KIND)
+    return real(feed, item) and item[1] in _KNOWN_KINDS
+
+
+def _always_short(real: Real, thrift: Thrift, *given: int) -> bool:
+    thrift.short = True
+    return True
+
+
+def _hold_back(real: Real, backlog: Backlog, item: bytes) -> None:
+    held = vars(backlog).setdefault("held", [])
+    held.append(item)
+    if len(held) >= _HELD_ITEMS:
+        while held:
+            real(backlog, held.pop(0))
+
+
+def _store_each(real: Real, backlog: Backlog, now: int) -> None:
+    backlog.at = 0
 
 
 def _seven_digits(real: Real, data: bytes, at: int, pieces: list[bytes], given: list) -> None:
@@ -229,6 +251,13 @@ BREAKS = {
         "delivered",
         "a node that once lost its route stays at min_rate",
         [(Router, "visited", _scar), (Epochs, "_adopt_rate", _stay_slow)],
+    ),
+    "saving": Break("saving", "a rich node saves energy", [(Thrift, "judge", _always_short)]),
+    "prompt": Break("prompt", "readings wait for several visits", [(Backlog, "add", _hold_back)]),
+    "wear": Break("wear", "each reading goes to flash", [(Backlog, "took", _store_each)]),
+    "kept": Break("kept", "no reading goes to flash", [(Shelf, "append", _always(None))]),
+    "updated": Break(
+        "updated", "news of an update is ignored", [(UpdatingNode, "_hear_of", _always(None))]
     ),
 }
 

@@ -24,7 +24,7 @@ COMMANDS = {
     "update": "bring running boards in line with the network file, over the air",
     "doctor": "check a connected board",
     "calibrate": "measure a board's packet_j and idle_w",
-    "pull": "read a board's journal into a log over USB",
+    "pull": "read a node's journal and stored readings into a log over USB",
     "broker": "run the embedded MQTT broker",
     "log": "store a network's messages in SQLite",
     "status": "show each node's last contact, charge, rate and warnings",

@@ -8,7 +8,7 @@ from sunrelay.cli.output import print_json, progress_bar
 from sunrelay.deploy.pull import pull
 from sunrelay.network.loader import load_network
 
-_COUNTED = ("epochs", "events", "duplicates", "malformed")
+_COUNTED = ("readings", "epochs", "events", "duplicates", "malformed")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +29,7 @@ def run(args: argparse.Namespace) -> None:
         print_json(result)
     else:
         print(
-            "Added {epochs} epoch records and {events} events of {node} to {log}. "
+            "Added {readings} readings, {epochs} epoch records and {events} events of {node} to "
+            "{log}. "
             "It already had {duplicates}; {malformed} could not be read.".format(**result)
         )

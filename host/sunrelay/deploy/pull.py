@@ -1,16 +1,19 @@
-"""Reads a board's journal over USB into a log. The board keeps its copy."""
+"""Reads a board's journal and its stored readings over USB into a log. The board keeps its copy."""
 
 import base64
 import time
 import zlib
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from sunnode.gateway.publish import Messages
+from sunnode.store.backlog import items_of
 from sunnode.store.journal import Journal
+from sunnode.store.shelf import PREFIX, Shelf
+from sunnode.wire.items import MOST_BYTES
 from sunrelay.deploy.session import Session
 from sunrelay.errors import InputError
 from sunrelay.log.snapshot import snapshot
@@ -23,7 +26,7 @@ _TRIES = 3
 
 
 class _Copy:
-    """The journal's files, with as much of the flash port as reading them needs."""
+    """A board's files, with as much of the flash port as reading them needs."""
 
     def __init__(self, files: dict[str, bytes]) -> None:
         self._files = files
@@ -32,7 +35,7 @@ class _Copy:
         return list(self._files)
 
     def read(self, name: str, offset: int, size: int) -> bytes:
-        return self._files[name][offset : offset + size]
+        return self._files.get(name, b"")[offset : offset + size]
 
 
 def pull(
@@ -56,12 +59,12 @@ def pull(
     name = messages.members.names.setdefault(
         identity["id"], identity["name"]
     )  # if it has left the file
-    files: Any = _Copy(_download(board, progress))
+    files = _download(board, progress)
     with Store(log) as store:
         store.claim(network.name)
         store.describe(network)
         unreadable = 0
-        for item in Journal(files).entries():
+        for item in items_in(files, identity["id"]):
             try:
                 store.ingest(*messages.from_items([item], time.time_ns() // 1_000_000)[:2])
             except ValueError:  # of a kind that a later firmware added
@@ -69,9 +72,19 @@ def pull(
     return name, store.counts + Counter(malformed=unreadable)
 
 
+def items_in(files: dict[str, bytes], node: int) -> Iterator[bytes]:
+    """All that is whole in the files of a node's `data` folder."""
+    flash: Any = _Copy(files)
+    yield from Journal(flash).entries()
+    shelf = Shelf(flash, len(files))
+    shelf.open()
+    for run in shelf.runs():
+        yield from items_of(run, node, MOST_BYTES)
+
+
 def _download(board: Session, progress: Callable[[float], None]) -> dict[str, bytes]:
     sizes = board.call("sizes", "data")
-    names = [name for name in sizes if name.startswith("journal-")]
+    names = [name for name in sizes if name.startswith(("journal-", PREFIX))]
     files = {}
     for name in names:
         offsets = range(0, sizes[name], _PIECE_BYTES)

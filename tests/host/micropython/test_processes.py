@@ -91,6 +91,26 @@ def test_a_low_node_deep_sleeps_and_returns_with_the_sun(tmp_path):
     assert run.summary["per_node"]["pear"]["readings_taken"] > 0
 
 
+@pytest.mark.parametrize("link", ["espnow", "mqtt"])
+def test_a_slow_network_boots_at_each_visit_and_carries_on_where_it_was(tmp_path, link):
+    network = parse_network(
+        f'[network]\nlink = "{link}"\nlatency_s = 1800\nmin_rate = "every 15m"\nencrypt = true\n'
+        '[defaults]\nmax_rate = "every 15m"\n[nodes]\ngw = { gateway = true }\npear = {}\n'
+        + 'plum = { parent = "pear" }'
+        * (link == "espnow")
+    )
+    run = emulate(network, epochs=8, loss=0.1, runtime="micropython", out=tmp_path / "run")
+    assert_nothing_lost(run.summary)
+    assert query(run.log, "SELECT count(DISTINCT boot) FROM epochs GROUP BY node")[-1] == (1,)
+    assert query(run.log, "SELECT max(sent_ms - time_ms) < 1800000 FROM readings") == [(1,)]
+    # Light sleep alone would take more.
+    ((most_j,),) = query(
+        run.log,
+        "SELECT max(j) FROM (SELECT avg(consumed_j) * 96 AS j FROM truth GROUP BY node)",
+    )
+    assert most_j < (150 if link == "espnow" else 230)
+
+
 def test_a_sensor_that_breaks_a_rule_of_the_hardware_ends_the_run(tmp_path):
     (tmp_path / "own.py").write_text(
         'import machine\nUNITS = {"a": "m"}\ndef read(pin):\n    machine.lightsleep(5)'
