@@ -116,6 +116,8 @@ class Means:
         node = self._network.nodes[name]
         battery = self._batteries.get((name, epoch))
         lowest_j = battery.lowest_j if battery else self._history.world.nodes[name].plant.stored_j
+        if epoch < 0:
+            lowest_j = min(lowest_j, node.initial_charge * node.storage_j)
         return lowest_j - _RESERVE * node.storage_j
 
     def _harvests_j(self, name: str, last: int, count: int) -> list[float]:

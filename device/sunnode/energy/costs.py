@@ -49,9 +49,9 @@ class Costs:
         self._given_w = config["idle_w"]
         # Without latency_s, a given idle_w includes listening and the processor.
         self._itemised = self._given_w is None or "latency_s" in config
-        self._wake_s = config["wake_s"]
+        self.wake_s = config["wake_s"]
         usual_ms = usual_interval_ms(config)
-        self.usual_s = usual_ms // 1000 if self._sleeps else self._wake_s
+        self.usual_s = usual_ms // 1000 if self._sleeps else self.wake_s
         self.saving_s = saving_interval_ms(usual_ms) // 1000
         # A given packet_j is all that a reading costs at each hop: taking it too, unless
         # sensing_j is given for that.
@@ -128,7 +128,7 @@ class Costs:
         `flow` is the rate through the node in the epoch before, whose last readings are
         sent in this one.
         """
-        late_j = flow / MICRO * max(self._wake_s, self.interval_s - self.epoch_s) * self.packet_j
+        late_j = flow / MICRO * max(self.wake_s, self.interval_s - self.epoch_s) * self.packet_j
         control_j = CONTROL_MARGIN * self.control_j(children, descendants)
         if self.light_w:
             # The turn of the epoch shares a visit's boot, if one is a whole number of the other.

@@ -195,8 +195,10 @@ class Ledger:
 
     def has_spare(self, now: int, readings: int = 0) -> bool:
         """Whether that many more would leave spending behind an even pace, and so harm no flow."""
-        left = max(0, self._end - now) / self._epoch_ms
-        work_j = self._work_j + readings * self.costs.packet_j * self._packet_scale
+        costs = self.costs
+        # A visit does the work of a whole interval, so it is judged as if in the middle of one.
+        left = max(0, self._end - now - 500 * (costs.interval_s - costs.wake_s)) / self._epoch_ms
+        work_j = self._work_j + readings * costs.packet_j * self._packet_scale
         return work_j < self._allowed_j * (1 - left) + self._granted_j
 
     @overlay("routine")

@@ -87,8 +87,10 @@ class Epochs:
         periods_left = (self.at - now) // self._period_ms
         if not self._negotiator.negotiations:
             return periods_left >= _MOVE_PERIODS
-        # A very deep node always has one under way, and has to give one up.
+        # A node that is very deep, or whose children visit seldom, always has one under way, and
+        # has to give one up.
         free = not self._negotiator.busy() or len(self._link.router.route.path) > _VERY_DEEP
+        free = free or self._link.schedule.usual_ms > self._period_ms
         return free and _MOVE_PERIODS <= periods_left <= _MOVE_PERIODS + 1
 
     @overlay("record")

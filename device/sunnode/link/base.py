@@ -187,7 +187,8 @@ class Link:
         ours = got.echo_session == endpoint.session
         answers_us = ours and got.echo_counter > endpoint.counter - _ECHO_FRAMES
         off_ms = abs(got.time_ms - self.time.offset_ms - now)
-        stale = off_ms > _STALE_BEACON_MS and not router.seeking and uplink.skew_ms is None
+        stale = off_ms > _STALE_BEACON_MS + self.time.guard_ms(0)
+        stale = stale and not router.seeking and uplink.skew_ms is None
         if not answers_us and (got.echo_session or stale):
             endpoint.counts[REPLAYED] += 1
             return

@@ -59,10 +59,15 @@ class Child:
         self.received = self._safe = position
         self._marks = ()
 
-    def took(self, size: int, our_end: int) -> None:
-        """That many more of its bytes are in our outbox, where they end at that position."""
+    def took(self, size: int, our_end: int, goes_on: bool) -> None:
+        """That many more of its bytes are in our outbox, where they end at that position.
+
+        A visit that `goes_on` moves its mark. Else a few long ones would use up all the marks, and
+        the child would hold on to its items for ever more visits.
+        """
         self.received = (self.received + size) & POSITION_MASK
-        self._marks = self._marks[: 2 * _MOST_MARKS - 2] + (our_end, self.received)
+        kept = len(self._marks) - 2 * (goes_on and len(self._marks) > 2)
+        self._marks = self._marks[: min(kept, 2 * _MOST_MARKS - 2)] + (our_end, self.received)
 
     def safe(self, our_head: int) -> int:
         """The position before which the broker has all of its stream."""

@@ -95,6 +95,7 @@ class Children:
             endpoint.counts[REPLAYED] += 1
             return
 
+        goes_on = now - child.heard < self._schedule.period_ms // 4
         # A child that goes straight on from our last answer shows how long a trip takes.
         if got.items and got.echo_counter == child.answered and frame.counter == child.counter + 1:
             trips = self._schedule.trips
@@ -116,7 +117,7 @@ class Children:
             child.skip_to(got.oldest)  # the rest went through another parent
         wanted = (got.oldest + got.offset) & up.POSITION_MASK == child.received
         if got.items and wanted and route.cost != NO_ROUTE:
-            self._take(now, child, got.items)
+            self._take(now, child, got.items, goes_on)
         for message in got.messages:
             endpoint.dispatch(self.handlers, message[0], now, child, message)
             if self.on_message:
@@ -143,7 +144,7 @@ class Children:
         child = self.by_id[node] = Child(node, frame.session, got.oldest)
         return child
 
-    def _take(self, now: int, child: Child, offered: "list[bytes]") -> None:
+    def _take(self, now: int, child: Child, offered: "list[bytes]", goes_on: bool) -> None:
         """Takes what the child agreed to send, and more only out of energy to spare."""
         outbox = self._outbox
         # Beyond the agreed flow: last epoch's tail, fallback rates, records and events
@@ -173,7 +174,7 @@ class Children:
                     self._via.clear()
                 self._via[items.head(item).node] = child.id
         if outbox.size > before:
-            child.took(outbox.size - before, outbox.head + outbox.size)
+            child.took(outbox.size - before, outbox.head + outbox.size, goes_on)
 
     def _answer(self, now: int, route: Route, child: Child, pushed: int) -> None:
         endpoint = self._endpoint

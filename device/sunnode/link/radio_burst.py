@@ -56,7 +56,8 @@ class RadioBurst(Burst):
             )
             self._began = self._active = now
             uplink.unanswered = False
-            if not (self.awake or self._busy(0)) and self._schedule.interval_ms > period_ms:
+            hopeful = (self.awake or self._busy(0)) and self._able(now)
+            if not hopeful and self._schedule.interval_ms > period_ms:
                 self._next = NEVER  # so that the node can deep-sleep
         end = self._began + self._schedule.burst_ms
         if not self.awake or now >= end or not self._able(now):
