@@ -154,7 +154,8 @@ def fuzz_parcels() -> Target:
         read_report(data)
         courier.read(frame)
         for name, sender in (("gw", HOST), ("gw", "apple"), ("apple", "gw")):
-            world.boards[name].hear(world.now, frame, sender, -60)
+            if world.boards[name].channel:
+                world.boards[name].hear(world.now, frame, sender, -60)
         world.run_until(world.now + 2000)
 
     return one, [*seeds, bytes([parcel.HELLO, *range(8)]), bytes([parcel.STATE, *range(48)])]

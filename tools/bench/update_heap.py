@@ -29,9 +29,17 @@ from sunrelay.mqtt.broker import EmbeddedBroker
 from sunrelay.network.model import LINKS, Network, NodeSpec
 from sunrelay.weather.load import load_weather
 
-LOOK_MS = 5
-BASELINE_S = 3 * heap.EPOCH_S
+LOOK_MS = 20
+BASELINE_S = heap.EPOCH_S
 EPOCHS = 60
+# To restart, the fakes send the RTC's memory to the host as text, for which a board needs no heap.
+_MAIN = 'execfile("main.py")'
+_ROOM_TO_RESTART = """
+def restart(*given, plain=world.restart):
+    ballast.clear()
+    plain(*given)
+world.restart = restart
+"""
 
 
 class Watched(OwnedProcess):
@@ -41,6 +49,12 @@ class Watched(OwnedProcess):
         self.earlier_consoles = self.consoles()
         (self.folder / "console.txt").unlink(missing_ok=True)
         super()._run_firmware(now, cause)
+
+    def _answer(self, now: float, result: Any = None, error: int | None = None) -> None:
+        """One frame at a time. The fakes take them in as text, on the heap that is measured."""
+        later, self._heard = self._heard[1:], self._heard[:1]
+        super()._answer(now, result, error)
+        self._heard = later
 
     def consoles(self) -> str:
         console = self.folder / "console.txt"
@@ -68,6 +82,7 @@ class MixedWorld(ProcessUpdateWorld):
             weigh_every_ms=0,
             overlays=(),
         )
+        script = script.replace(_MAIN, _ROOM_TO_RESTART + _MAIN)
         for name in heap.ROLES:
             self._remotes[name].words = ("-X", "heapsize=400k", "-c", script)
 
@@ -110,9 +125,10 @@ def main() -> None:
     parser.add_argument("--link", choices=LINKS, action="append")
     parser.add_argument("--members", type=int, default=100)
     parser.add_argument("--encrypt", action="store_true")
+    parser.add_argument("--heap-kib", type=float, help="default: an ESP32's, scaled for 64 bits")
     args = parser.parse_args()
     bits = heap.word_bits()
-    free_kib = USABLE_KIB["esp32"] * (heap.SCALE_64 if bits == 64 else 1)
+    free_kib = args.heap_kib or USABLE_KIB["esp32"] * (heap.SCALE_64 if bits == 64 else 1)
     rows = []
     for link in args.link or LINKS:
         network = heap.network(link, "one-pass", args.members, heap.BRANCHES)

@@ -15,6 +15,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+_SMALL_INT = 0x3FFFFFFF  # a larger one takes heap
+
 _FORMATS = {
     readings.KIND: (readings_format.TOPIC, readings_format.add_fields),
     readings.STORED_KIND: (readings_format.TOPIC, readings_format.add_fields),
@@ -30,6 +32,7 @@ class Messages:
     def __init__(self, config: dict) -> None:
         self._prefix = "sunrelay/%s/" % config["network"]
         self.members = Members(config)
+        self._reported_s: dict[int, int] = {}
 
     def _topic(self, node: int, last: str) -> str:
         return "%s%s/%s" % (self._prefix, self.members.name(node), last)
@@ -49,8 +52,17 @@ class Messages:
         pieces, given = [b'{"v":1,"sent_ms":%d,"boot":%d,'], [now_unix_ms, head.boot]
         add_fields(self.members, batch, pieces, given)
         pieces.append(b"}")
-        retain = topic == release_format.TOPIC
+        retain = topic == release_format.TOPIC and self._is_latest(head.node, batch[0])
         return self._topic(head.node, topic), b"".join(pieces) % tuple(given), retain
+
+    def _is_latest(self, node: int, report: bytes) -> bool:
+        """A late copy of an old report must not replace the one that the broker retains."""
+        time_s = release.read(report).time_s & _SMALL_INT
+        if time_s < self._reported_s.get(node, 0):
+            return False
+        if node in self.members.names:
+            self._reported_s[node] = time_s
+        return True
 
     def status(self, node: int, fields: dict) -> "tuple[str, bytes, bool]":
         fields["v"] = 1

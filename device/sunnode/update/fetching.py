@@ -12,7 +12,7 @@ from sunnode.wire import order, parcel
 from sunnode.wire.items.release import REFUSED
 from sunnode.wire.siv import Siv
 
-_WRITE_BYTES = 7 * parcel.PIECE_BYTES  # a write takes longer than a whole exchange
+_WRITE_PIECES = 7  # a write takes longer than a whole exchange
 _UNFINISHED = "~"
 _PATIENT_MEETINGS = 10
 _MOST_DOUBLINGS = 2  # of the pause after those
@@ -41,14 +41,14 @@ def ask(update: Update, now: int, most_tries: int, pieces: int, name: bytes) -> 
         update.offset = files.size_of(update.system, files.blob_path(blob) + _UNFINISHED)
     update.tries += 1
     update.tag = (update.tag + 1) & 0xFF
-    body = pack(parcel.ASK_HEAD, blob, update.offset + len(update.unwritten), update.tag, pieces)
+    body = pack(parcel.ASK_HEAD, blob, update.offset, update.tag, pieces)
     return parcel.seal(Siv(update.courier_key, update.aes), parcel.ASK, body + name)
 
 
 def end(update: Update, now: int, period_ms: int) -> None:
     """Sets the next meeting, or gives up for a while."""
     update.ask_until = 0
-    update.unwritten = b""
+    update.unwritten = ()
     update.ask_at = update.next_meeting
     if update.fruitless >= _PATIENT_MEETINGS:
         most = _SILENT_DOUBLINGS if update.ask_at == NEVER or update.rejected else _MOST_DOUBLINGS
@@ -71,38 +71,39 @@ def take(update: Update, now: int, frame: bytes, has_called: bool) -> "bool | No
         update.turn += len(update.wants) if has_called and not order.serial_in(name) else 1
     else:
         try:
-            is_next = offset == update.offset + len(update.unwritten)
+            is_next = offset == update.offset
             if not (is_next and _store(update, name, size, piece)):
                 return not more and tag == update.tag
         except (OSError, ValueError) as error:
             _reject(update, name, files.cause_of(error))
         update.wants.remove(name)
         update.at = now
-    update.offset, update.unwritten = -1, b""
+    update.offset, update.unwritten = -1, ()
     return True
 
 
 def _store(update: Update, name: bytes, size: int, piece: bytes) -> bool:
     """Returns whether the blob is now whole, and in the cache."""
     system, path = update.system, files.blob_path(name)
-    if not update.offset and not update.unwritten:
+    if not update.offset:
         files.require_room(system, size)
         files.make_folder(system, files.CACHE)
-    data = update.unwritten = update.unwritten + piece
-    whole = not piece or update.offset + len(data) >= size
+    update.unwritten += (piece,)  # joined, they might find no gap in the heap
+    update.offset += len(piece)
+    whole = not piece or update.offset >= size
+    if not whole and len(update.unwritten) < _WRITE_PIECES:
+        return False
     # Only the board that an order is for can tell whether it is sound.
     is_order = order.serial_in(name)
-    if whole and is_order and not update.offset:
-        files.write_piece(system, path, data)
-    elif whole or len(data) >= _WRITE_BYTES:
-        files.write_piece(system, path + _UNFINISHED, data, "ab")
-        update.offset, update.unwritten = update.offset + len(data), b""
-        if whole:
-            if not (is_order or files.digest_of(system, path + _UNFINISHED).startswith(name)):
-                raise ValueError("altered or cut short: a blob does not match its hash")
-            system.os.rename(path + _UNFINISHED, path)
-    else:
-        return False
+    at_once = is_order and whole and update.offset == sum(map(len, update.unwritten))
+    with system.opener(*((path, "wb") if at_once else (path + _UNFINISHED, "ab"))) as file:
+        for one in update.unwritten:
+            file.write(one)
+    update.unwritten = ()
+    if whole and not at_once:
+        if not (is_order or files.digest_of(system, path + _UNFINISHED).startswith(name)):
+            raise ValueError("altered or cut short: a blob does not match its hash")
+        system.os.rename(path + _UNFINISHED, path)
     update.fruitless = 0
     return whole
 

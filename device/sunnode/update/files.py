@@ -88,10 +88,11 @@ def remove_one(system: "System", path: str) -> bool:
         is_folder = os.stat(path)[0] & _FOLDER
     except OSError:
         return False
-    if not is_folder:
-        os.remove(path)
-    elif names := os.listdir(path):
-        remove_one(system, path + "/" + max(names))
+    last = ""
+    for entry in os.ilistdir(path) if is_folder else ():
+        last = max(last, entry[0])  # so a cache's serial goes before its blobs
+    if last:
+        remove_one(system, path + "/" + last)
     else:
-        os.rmdir(path)
+        (os.rmdir if is_folder else os.remove)(path)
     return True

@@ -23,9 +23,13 @@ from sunnode.update.state import (
 )
 from sunnode.update.stock import take_stock
 from sunnode.wire import items, order, parcel, probe
-from sunnode.wire.control import call, news
+from sunnode.wire.control import call
 from sunnode.wire.envelope import FOREIGN, FORGED, GATEWAY, MALFORMED
 from sunnode.wire.items import release
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
 
 _LOOK_AGAIN_MS = 1000
 _ANSWER_MS = 2000  # from the host
@@ -56,23 +60,23 @@ class UpdatingGateway(Gateway):
     def _spread(self) -> None:
         update = self.update
         if update.news:
-            update.spread(self.children.by_id, news.write(update.news, self._schedule.period_ms))
+            update.spread(self.children.by_id, self._schedule.period_ms, self.endpoint)
 
     def step(self, now_ms: int) -> None:
         super().step(now_ms)
         update = self.update
         if now_ms >= update.ask_at:
-            self._meet_host(now_ms)
+            self._enter(self._meet_host, now_ms)
         elif now_ms >= update.at and not update.ask_until:
             update.at = now_ms + _LOOK_AGAIN_MS
             if self.is_quiet(now_ms):
                 stages = update.phase == STAGING and not (update.report or self._offer)
-                (self._stage if stages else self._check)(now_ms)
+                self._enter(self._stage if stages else self._check, now_ms)
         self.wake_ms = min(self.wake_ms, update.ask_at, NEVER if update.ask_until else update.at)
 
     def receive(self, now_ms: int, data: bytes, address: object, rssi: "int | None" = None) -> None:
         if parcel.kind_of(data):
-            self._on_parcel(now_ms, data, address)
+            self._enter(self._serve, now_ms, data, address)
             self.step(now_ms)
             return
         counts = self.endpoint.counts
@@ -88,39 +92,42 @@ class UpdatingGateway(Gateway):
             self._feed.pending, self._for_host = (self._to_host, self._for_host, False), b""
         return super().next_message()
 
+    def from_host(self, now_ms: int, frame: bytes) -> None:
+        """The driver calls this for each message on the topic `_update/down`."""
+        self._enter(self._hear_host, now_ms, frame)
+        self.step(now_ms)
+
+    def _enter(self, entry: "Callable[..., None]", now: int, *given: object) -> None:
+        try:
+            entry(now, *given)
+        except ValueError:
+            self.endpoint.counts[MALFORMED] += 1
+        except MemoryError:
+            self.update.put_off(now)
+
     # Fetching and serving
 
     @overlay("serve")
-    def _on_parcel(self, now: int, frame: bytes, address: object) -> None:
+    def _serve(self, now: int, frame: bytes, address: object) -> None:
         update, period_ms = self.update, self._schedule.period_ms
         slot_ms = period_ms // 4
         if self._is_espnow:
             time_ms = now + self._time.offset_ms
             slot_ms = min([until_slot_ms(time_ms, period_ms, depth) for depth in _OWN_SLOTS])
-        try:
-            if parcel.kind_of(frame) == parcel.ASK:
-                serving.give(update, now, frame, address, slot_ms, self.outgoing)
-            elif parcel.kind_of(frame) == parcel.HAIL and update.news:
-                address = address or self._feed.messages.members.name(parcel.hailed_by(frame))
-                self.outgoing.append((address, serving.state(update, 0, 0, slot_ms)))
-        except ValueError:
-            self.endpoint.counts[MALFORMED] += 1
+        if parcel.kind_of(frame) == parcel.ASK:
+            serving.give(update, now, frame, address, slot_ms, self.outgoing)
+        elif parcel.kind_of(frame) == parcel.HAIL and update.news:
+            address = address or self._feed.messages.members.name(parcel.hailed_by(frame))
+            self.outgoing.append((address, serving.state(update, 0, 0, slot_ms)))
 
     @overlay("fetch")
-    def from_host(self, now_ms: int, frame: bytes) -> None:
-        """The driver calls this for each message on the topic `_update/down`."""
-        update = self.update
-        try:
-            if parcel.kind_of(frame) == parcel.GIVE:
-                if fetching.take(update, now_ms, frame, False):
-                    update.ask_at = now_ms
-            elif parcel.kind_of(frame) == parcel.HELLO:
-                self._on_hello(now_ms, frame)
-            else:
-                raise ValueError("kind")
-        except ValueError:
-            self.endpoint.counts[MALFORMED] += 1
-        self.step(now_ms)
+    def _hear_host(self, now: int, frame: bytes) -> None:
+        if parcel.kind_of(frame) == parcel.HELLO:
+            self._on_hello(now, frame)
+        elif parcel.kind_of(frame) != parcel.GIVE:
+            raise ValueError("kind")
+        elif fetching.take(self.update, now, frame, False):
+            self.update.ask_at = now
 
     def _on_hello(self, now: int, frame: bytes) -> None:
         update = self.update
@@ -168,7 +175,7 @@ class UpdatingGateway(Gateway):
             self._advance(now)
         except (OSError, ValueError) as error:
             if self.update.phase == TRYING:
-                raise
+                raise RuntimeError(error)  # for the loader, which goes back
             self._refuse(now, error)
 
     def _go_on(self, now: int, at_once: object) -> None:

@@ -35,6 +35,7 @@ from sunnode.wire.items import release
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 _WORK_MS = 2500  # the longest piece of work: a file of 50 KB
@@ -46,7 +47,7 @@ _WRITE_MS = 60  # an answer may have to wait for one
 _LEAST_TRIES = 6
 _MOST_GUARD_MS = 1000
 _HAIL_PERIODS = 5
-_DETOUR_INTERVALS = 10
+_DETOUR_INTERVALS = 100  # an orphan may search that seldom
 
 
 class UpdatingNode(Node):
@@ -56,6 +57,7 @@ class UpdatingNode(Node):
     _source_channel = 0
     _source_period_ms = 0
     _straggles = False  # its source is a board whose other frames it cannot open
+    _is_late = False  # for the switch
     _called: tuple = ()  # CALLs that are yet to be looked into
     _detour = _detour_until = 0  # the channel that a hint has named
     _hint = _name = b""
@@ -105,13 +107,8 @@ class UpdatingNode(Node):
             return
         if kind := parcel.kind_of(frame):
             now = self._catch_up(now_ms)
-            try:
-                if kind in (parcel.ASK, parcel.HAIL):
-                    self._serve(now, frame, address)
-                else:
-                    self._on_answer(now, frame, address)
-            except ValueError:
-                self.endpoint.counts[MALFORMED] += 1
+            is_request = kind in (parcel.ASK, parcel.HAIL)
+            self._enter(self._serve if is_request else self._on_answer, now, frame, address)
             self._run(now)
             return
         counts = self.endpoint.counts
@@ -121,6 +118,15 @@ class UpdatingNode(Node):
             now = self._catch_up(now_ms)
             self._hail(now, address, _LINGER_MS)
             self._run(now)
+
+    def _enter(self, entry: "Callable[..., None]", now: int, *given: object) -> None:
+        try:
+            entry(now, *given)
+        except ValueError:
+            self.endpoint.counts[MALFORMED] += 1
+        except MemoryError:
+            self._serve_at = NEVER
+            self.update.put_off(now)
 
     def _hail(self, now: int, address: object, pause_ms: int) -> None:
         """An orphan may have missed a change of the key."""
@@ -137,9 +143,9 @@ class UpdatingNode(Node):
     def _step_link(self, now: int) -> int:
         link, update = self.link, self.update
         if now >= update.ask_at:
-            self._meet(now)
+            self._enter(self._meet, now)
         if now >= self._serve_at:
-            self._open_slot(now)
+            self._enter(self._open_slot, now)
         due = super()._step_link(now)
         if self._is_espnow:
             self._steer_radio(now)
@@ -170,17 +176,19 @@ class UpdatingNode(Node):
         """False if something is in the way, which will end with a step of its own."""
         link, update = self.link, self.update
         free_ms = min(link.free_ms(now), update.ask_at - now, self._serve_at - now)
-        if free_ms < min(_WORK_MS, link.schedule.period_ms // 8):
+        if update.phase == TRYING and now >= update.trial_ends:
+            pass  # an orphan's search could outlast the loader's patience
+        elif free_ms < min(_WORK_MS, link.schedule.period_ms // 8):
             return False
-        if self._is_espnow and link.sleeps and (link.channel or self.channel):
+        elif self._is_late:
+            pass  # its search may keep the radio on for long, and will find nothing
+        elif self._is_espnow and link.sleeps and (link.channel or self.channel):
             return not link.channel  # the driver must first switch the radio off
         update.at = NEVER
         began = self._clock()
         reports = update.report and link.time.synced
-        if update.phase == STAGING and update.news == update.serial and not reports:
-            self._stage(now)
-        else:
-            self._check(now)
+        stages = update.phase == STAGING and update.news == update.serial and not reports
+        self._enter(self._stage if stages else self._check, now)
         self.ledger.allow((self._clock() - began) / 1000 * AWAKE_W)
         if update.phase == LEAVING:  # out here, so that its overlays do not add to ours
             update.phase, update.at, update.wants, self._detour_until = BOOTED, 0, [], 0
@@ -206,21 +214,21 @@ class UpdatingNode(Node):
     def _begin_visit(self, now: int) -> None:
         self._then_visit(now)
         if self._called or self.update.wants:
-            self._pass_calls_on(now)
+            self._enter(self._pass_calls_on, now)
 
     def _end_visit(self, now: int) -> None:
         self._then_visited(now)
         link, update = self.link, self.update
         if update.news:
-            update.spread(link.children.by_id, news.write(update.news, link.schedule.period_ms))
+            update.spread(link.children.by_id, link.schedule.period_ms, self.endpoint)
         if not (link.router.seeking or link.uplink.unanswered):
             self._hail_at = now + _HAIL_PERIODS * link.schedule.period_ms * (not self._is_espnow)
-            self._straggles = False
+            self._straggles = self._is_late = False
             self._hint_due = bool(self._hint)
             if now < self._detour_until:
-                self._detour_until = now + _DETOUR_INTERVALS * link.schedule.interval_ms
+                self._detour_until = now + _DETOUR_INTERVALS * link.schedule.usual_ms
             if update.wants:
-                self._make_appointment(now)
+                self._enter(self._make_appointment, now)
         if update.report or 0 < update.proof <= self.state.delivered_seq:
             update.at = now
 
@@ -277,11 +285,8 @@ class UpdatingNode(Node):
             return
         for message in called:
             self._own_slot(now)
-            try:
-                for name in call.read(message):
-                    serving.want(update, name)
-            except ValueError:
-                self.endpoint.counts[MALFORMED] += 1
+            for name in call.read(message):
+                serving.want(update, name)
         if update.wants and not any(message[0] == call.KIND for message in messages):
             messages.append(call.write(update.wants))
 
@@ -335,6 +340,8 @@ class UpdatingNode(Node):
             if link.sleeps and update.fruitless and not (self._is_espnow or self._straggles):
                 update.next_meeting = NEVER  # it would cost a join, so the next visit will do
             fetching.end(update, now, link.schedule.period_ms)
+            if self._straggles and not update.fruitless:
+                self._be_patient()
             if update.ask_at != NEVER:
                 self._ask_at(now, update.ask_at)
 
@@ -358,7 +365,8 @@ class UpdatingNode(Node):
             channel = fetching.unsealed(update, frame, parcel.HINT_HEAD)[0]
             if self.link.router.seeking and channel != update.channel:
                 self._detour = channel
-                self._detour_until = now + _DETOUR_INTERVALS * self.link.schedule.interval_ms
+                self._detour_until = now + _DETOUR_INTERVALS * self.link.schedule.usual_ms
+                self._catch_the_others_up(now)
 
     def _on_state(self, now: int, frame: bytes, address: object) -> None:
         """The answer to a hail."""
@@ -370,12 +378,21 @@ class UpdatingNode(Node):
         self._straggles = True
         update.source, self._source_channel = address or self._gateway, self.channel
         self._hear_of(now, serial)
-        if update.may_retry and serial == update.failed and update.phase == DONE:
-            update.failed, update.phase = 0, ORDERING
-        if update.phase != DONE:
-            update.at = now
-        update.fruitless = 0
+        self._catch_the_others_up(now)
+        self._be_patient()
         self._ask_at(now, now + slot_ms)
+
+    def _be_patient(self) -> None:
+        """A straggler's source may have to wait for its next visit, to call for what is wanted."""
+        schedule = self.link.schedule
+        self.update.fruitless = -schedule.usual_ms // schedule.period_ms
+
+    def _catch_the_others_up(self, now: int) -> None:
+        """They have switched, whatever our own clock says."""
+        update = self.update
+        self._is_late, update.at = True, now
+        if update.may_retry and update.news == update.failed and update.phase == DONE:
+            update.failed, update.phase = 0, ORDERING
 
     # Its own update
 
@@ -403,7 +420,7 @@ class UpdatingNode(Node):
                 update.at = now
         except (OSError, ValueError) as error:
             if update.phase == TRYING:
-                raise
+                raise RuntimeError(error)  # for the loader, which goes back
             update.serial = update.news
             self._refuse(now, error)
 
@@ -428,7 +445,7 @@ class UpdatingNode(Node):
             progress.make_room(update)
         elif update.phase == WAITING:
             switch_ms = 1000 * own_order(update, update.serial).switch_s
-            if switch_ms and not (self._straggles or (time.synced and time_ms >= switch_ms)):
+            if switch_ms and not (self._is_late or (time.synced and time_ms >= switch_ms)):
                 # The clock may be set meanwhile, so it does not sleep on the sum for long.
                 update.at = now + min(max(switch_ms - time_ms, 1000), _SHORT_REST_MS)
                 return False

@@ -11,7 +11,9 @@ from sunnode.wire import order
 from sunnode.wire.items import release
 
 NO_GATEWAY = "it did not reach the gateway in time"
-_GRACE_MS = 60_000  # the firmware gives up this long before the loader would, and loses nothing
+# The firmware gives up before the loader would, whose clock may be fast, and so loses nothing.
+_GRACE_MS = 60_000
+_SHORT_SECOND_MS = 980
 
 
 def _number(data: bytes) -> int:
@@ -27,7 +29,7 @@ def look_around(update: Update, now: int) -> None:
     failed = _number(files.read_piece(system, files.FAILED + "/built"))
     if system.folder == files.TRIAL:
         limit_s, needs_child = files.read_piece(system, files.TRIAL + "/limit").split()
-        update.trial_ends = now + 1000 * int(limit_s) - _GRACE_MS
+        update.trial_ends = now + _SHORT_SECOND_MS * int(limit_s) - _GRACE_MS
         update.needs_child = bool(int(needs_child))
         update.phase = TRYING
         update.report = (release.TRIAL, update.floor, "")
@@ -65,7 +67,7 @@ def adopt(update: Update, serial: int) -> bool:
         files.write_piece(system, files.SERIAL_FILE, b"%d" % serial)
         update.serial = serial
         update.wants = []
-        update.fruitless = update.rejected = 0
+        update.fruitless, update.rejected = min(update.fruitless, 0), 0
         if update.phase != TRYING:
             update.phase = ORDERING
     return True

@@ -36,7 +36,7 @@ def stage(update: Update) -> bool:
         return True
     update.cursor = 0
     if update.lacking:
-        return False
+        return not update.wants  # what it lacked may have come since the cursor passed it
     _unseal_config(update, got.name)
     files.write_piece(system, files.STAGED + "/built", b"%d" % update.serial)
     update.phase = WAITING

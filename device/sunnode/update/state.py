@@ -3,6 +3,7 @@
 from binascii import a2b_base64, unhexlify
 
 from sunnode.timing import NEVER
+from sunnode.wire.control import news
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,6 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from sunnode.ports import Ports
+    from sunnode.wire.envelope import Endpoint
 
 # A board's own way through an update. It can return to BOOTED from any of them, and lose nothing.
 BOOTED = 0  # it has yet to look at its flash
@@ -21,6 +23,9 @@ WAITING = 5  # for the time to switch
 TRYING = 6  # this firmware is on trial
 DONE = 7
 LEAVING = 8  # it is about to restart
+
+_CROWDED_MS = 10_000
+_REMINDER_VISITS = 12
 
 # A wake period has so many slots. Those of the depths follow `rounds`' burst, shallowest first.
 SLOTS = 21
@@ -73,8 +78,8 @@ class Update:
     next_meeting = NEVER  # as the source gave it
     source: object = None
     turn = tries = 0  # in `wants`, and of the latest ASK
-    offset = -1  # how much of that blob is on flash
-    unwritten = b""
+    offset = -1  # how much of that blob has come
+    unwritten: tuple = ()  # its last pieces
     fruitless = 0  # meetings in a row
     rejected = 0  # blobs
     tag = 0  # of the latest ASK
@@ -106,8 +111,17 @@ class Update:
         self.ask_at = NEVER
         self.at = min(self.at, until)
 
-    def spread(self, children: dict, message: bytes) -> None:
+    def put_off(self, now: int) -> None:
+        """For want of heap. That is no reason to crash, and flash has all that was done."""
+        self.rest(NEVER)
+        self.at = now + _CROWDED_MS
+        self.ask_until = self.cursor = 0
+        self.unwritten = ()
+
+    def spread(self, children: dict, period_ms: int, endpoint: "Endpoint") -> None:
+        """To new children, and now and then to all, in case a message was dropped."""
+        to_all = not endpoint.random(_REMINDER_VISITS)
         for child in children.values():
-            if child.session not in self.told:
-                child.tell(message)
+            if to_all or child.session not in self.told:
+                child.tell(news.write(self.news, period_ms))
         self.told = [child.session for child in children.values()]

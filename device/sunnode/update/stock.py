@@ -1,5 +1,7 @@
 """The gateway's cache, which holds every blob of an update before any node hears of it."""
 
+from binascii import unhexlify
+
 from sunnode.update import files
 from sunnode.update.orders import lacks, own_order
 from sunnode.update.state import Update
@@ -18,22 +20,16 @@ def take_stock(update: Update) -> "bool | None":
     path = files.blob_path(listing)
     if files.digest_of(system, path) != got.stock:
         raise ValueError("altered: its list of blobs does not match its hash")
-    held = system.os.listdir(files.CACHE)
-    # What is left in it afterwards belongs to an earlier update.
-    others = [name for name in held if len(name) >= _NAME_DIGITS]
-    missing: list[bytes] = []
-    with system.opener(path, "rb") as file:
-        names = [got.name, listing]
-        while name := names.pop() if names else file.read(order.NAME_BYTES):
-            digits = files.blob_path(name)[-_NAME_DIGITS:]
-            for kept in (digits, digits + "~"):
-                if kept in others:
-                    others.remove(kept)
-            if digits not in held and len(missing) < MOST_NAMES:
-                missing.append(name)
-    if others:
-        system.os.remove(files.CACHE + "/" + others[0])
+    names = files.read_piece(system, path, 0, -1)
+    stale = ""
+    for entry in system.os.ilistdir(files.CACHE):  # a list of them all would take too much heap
+        if len(entry[0]) >= _NAME_DIGITS:
+            name = unhexlify(entry[0][:_NAME_DIGITS])
+            stale = stale if name == listing or name in names else entry[0]
+    if stale:
+        system.os.remove(files.CACHE + "/" + stale)
         return None
-    for name in missing:
-        lacks(update, name)
-    return not missing
+    for at in range(0, len(names), order.NAME_BYTES):
+        if len(update.wants) < MOST_NAMES:
+            lacks(update, names[at : at + order.NAME_BYTES])
+    return not update.wants

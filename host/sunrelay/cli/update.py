@@ -18,6 +18,7 @@ from sunrelay.update.session import drive
 _CHANGES = {
     "shared": "shared settings",
     "unknown": "whatever differs (it has not reported)",
+    "trial": "nothing, but it has yet to keep its last update",
     "hint": "stops calling on the old channel",
 }
 

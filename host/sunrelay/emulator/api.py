@@ -150,6 +150,8 @@ def emulate(
                 on_broker(route.url)
             module, function = (_UPDATE_ENGINES if run.update else _ENGINES)[engine]
             tally: Tally = getattr(import_module(module), function)(run, sink)
+        if run.update:
+            store.describe(run.update)
         store.commit()
         summary = {"log": str(log), **summarise(store.db, run, tally, utility), "run": settings}
         summary["weather_read"] = weather.as_read()

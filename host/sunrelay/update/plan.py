@@ -46,6 +46,7 @@ class Target:
     bundle: Bundle
     running: dict[str, str] | None  # its stamps now, if it has reported any
     hinting: int  # the channel on which it calls stragglers now
+    on_trial: bool
 
     @cached_property
     def config(self) -> dict[str, Any]:
@@ -61,7 +62,8 @@ class Target:
         if self.running is None:
             return ["unknown"]
         found = [name for name, stamp in self.stamps.items() if self.running[name] != stamp]
-        return found or ["hint"] * bool(self.hinting and "hint" not in self.config)
+        stale_hint = bool(self.hinting and "hint" not in self.config)
+        return found or ["hint"] * stale_hint or ["trial"] * self.on_trial
 
 
 @dataclass(frozen=True)
@@ -102,6 +104,10 @@ class Plan:
         periods += self._depth * max(sizes, default=0) / _PERIOD_BYTES
         return visits * self.interval_s + math.ceil(periods) * self.network.wake_s
 
+    def longest_s(self, delivery_s: int) -> int:
+        """Until every board that is there has kept it or gone back."""
+        return delivery_s + 2 * max(self.trial_s(target.node) for target in self.targets.values())
+
     def switch_s(self, now_s: int, within_s: float | None) -> int:
         """Early in a wake period, when nobody is visiting. 0 if there is no need to agree."""
         if not self.switches:
@@ -135,7 +141,8 @@ def make_plan(
     def target(node: NodeSpec) -> Target:
         report = reports.get(node.name)
         bundle = build(node, {} if node.is_gateway else hint, not report or report.compiled)
-        return Target(node, bundle, running.get(node.name), report.hint if report else 0)
+        doubts = (report.hint, report.state == "trial") if report else (0, False)
+        return Target(node, bundle, running.get(node.name), *doubts)
 
     own = target(network.gateway)
     switches = "shared" in own.changes
@@ -151,6 +158,8 @@ def make_plan(
 def _hint(network: Network, reports: dict[str, Report], courier: Courier) -> dict[str, Any]:
     """While some node is on an old channel, those that move go on calling it there."""
     channels = Counter(report.channel for name, report in reports.items() if name in network.nodes)
+    # One that is on trial may yet go back.
+    channels.update(one.hint for one in reports.values() if one.hint and one.state == "trial")
     del channels[network.channel]
     if network.link != "espnow" or not channels:
         return {}

@@ -21,6 +21,7 @@ class Report(NamedTuple):
     compiled: bool
     channel: int
     hint: int
+    time_ms: int
 
 
 def read_report(payload: bytes) -> Report | None:
@@ -39,6 +40,7 @@ def read_report(payload: bytes) -> Report | None:
             "compiled": bool(compiled),
             "channel": int(channel),
             "hint": int(hint),
+            "time_ms": int(time_ms),
             **others,
         }:
             stamps = {name: str(others.get(name)) for name in release.STAMPS}
@@ -50,7 +52,8 @@ def read_report(payload: bytes) -> Report | None:
                 and all(re.fullmatch("[0-9a-f]{8}", stamp) for stamp in stamps.values())
             ):
                 version, cause = _printable(version), _printable(cause)
-                return Report(state, serial, version, stamps, cause, compiled, channel, hint)
+                traits = compiled, channel, hint, time_ms
+                return Report(state, serial, version, stamps, cause, *traits)
     return None
 
 

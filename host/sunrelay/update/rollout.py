@@ -22,6 +22,7 @@ _HELLO_S = 3
 _GREETING_S = 60
 _OFFERING_S = 900  # with no word from the gateway
 _MOST_AHEAD_S = 31 * 86400
+_CLOCKS_APART_S = 3600
 CURRENT = "current"
 WAITING = "waiting"
 
@@ -96,7 +97,10 @@ class Rollout:
     def receive(self, now_s: float, topic: str, payload: bytes) -> None:
         name, _, kind = topic.removeprefix(self._prefix).partition("/")
         if kind == "update" and (report := read_report(payload)):
-            if name in self.network.nodes or name == self.network.gateway.name:
+            is_board = name in self.network.nodes or name == self.network.gateway.name
+            held = self.reports.get(name, report)
+            # A copy of an old report can come late. One from a clock that is far out must not last.
+            if is_board and not report.time_ms < held.time_ms <= 1000 * (now_s + _CLOCKS_APART_S):
                 self.reports[name] = report
         elif (name, kind) == ("_update", "up"):
             match self._courier.read(payload):
@@ -119,7 +123,9 @@ class Rollout:
         self.plan = plan = make_plan(
             self.network, self._build, self._courier, state, self.reports, self._only
         )
-        self.resumed = state.aim == plan.aim and not any(
+        # Once its time is over, a new one has the boards that are in doubt report again.
+        is_held = state.aim == plan.aim and now_s < state.held + plan.longest_s(plan.delivery_s())
+        self.resumed = is_held and not any(
             report.serial > state.held or (report.serial == state.held and report.state in FAILURES)
             for name, report in self.reports.items()
             if name in plan.changing or name == self.network.gateway.name
@@ -146,8 +152,7 @@ class Rollout:
     def _watch(self, now_s: float, state: State) -> None:
         assert self.plan
         self.phase = Phase.WATCHING
-        trial_s = max(self.plan.trial_s(target.node) for target in self.plan.targets.values())
-        enough_s = max(self.plan.delivery_s(), self.switch_s - state.time_s) + 2 * trial_s
+        enough_s = self.plan.longest_s(max(self.plan.delivery_s(), self.switch_s - state.time_s))
         self._until_s = now_s + (enough_s if self._wait_s is None else self._wait_s)
 
     def _finish_if_settled(self) -> None:

@@ -101,6 +101,13 @@ def test_a_report_reaches_the_host_as_the_board_made_it(state, serial, stamps, c
     assert "".join(report.stamps.values()) == stamps.hex() and report.cause.isprintable()
 
 
+def test_a_late_copy_of_an_old_report_is_not_retained():
+    messages = Messages({"network": "plot", "name": "gw", "members": [[7, "fig", []]]})
+    bodies = [release.write((time_s, 0, 1, b"", 1, 6, 0), "0.3.0 ") for time_s in (5, 9, 5, 9)]
+    made = [messages.from_items([items.write(release.KIND, 7, 1, 2, body)], 0) for body in bodies]
+    assert [retain for _, _, retain in made] == [True, True, False, True]
+
+
 @quick
 @given(st.binary(min_size=7, max_size=190))
 def test_any_report_item_gives_json(body):

@@ -169,6 +169,7 @@ def test_a_node_that_missed_the_switch_is_still_reached(link, away, settings):
     board = world.nodes[away]
     wanted = world.latest.rollout.plan.targets[away].config
     assert run_until(world, lambda: board.running_config() == wanted and not board.on_trial, 20_000)
+    world.run_until(world.now + 600_000)
     assert set(update(world, **change).values()) == {"current"}
     assert not any("hint" in board.running_config() for board in world.boards.values())
 
@@ -239,3 +240,39 @@ def test_a_trial_that_cannot_reach_the_gateway_ends_and_costs_no_reading():
         "gw": "rolled_back: it heard no node"
     }
     assert lost_readings(world) == 0
+
+
+@pytest.mark.parametrize("name", ["gw", "apple"])
+def test_a_board_that_is_short_of_heap_for_a_while_does_not_crash(name):
+    world = site(chain(nodes=1))
+    system = world.boards[name].core.update.system
+    failures = [MemoryError()] * 3
+
+    def inflater(file, plain=system.inflater):
+        if failures:
+            raise failures.pop()
+        return plain(file)
+
+    system.inflater = inflater
+    assert update(world, edit=synthetic("new"), only=[name]) == {name: "current"}
+    assert not failures
+
+
+def test_a_blob_that_comes_while_the_list_is_gone_through_is_not_overlooked():
+    world = site(chain(nodes=1))
+    disk, new = world.nodes["apple"].disk, synthetic("new")
+
+    def edit(node, files):
+        new(node, files)
+        files["a"] = b"new, and listed before a file that is only copied"
+
+    def deliver(path):
+        core = world.nodes["apple"].core
+        state = core and core.update
+        if state and state.lacking and state.wants and state.cursor:
+            disk.install("update", world.gateway.disk.tree("update"))
+            state.wants.clear()
+        return False
+
+    disk.cuts = deliver
+    assert update(world, edit=edit, only=["apple"]) == {"apple": "current"}

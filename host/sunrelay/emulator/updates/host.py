@@ -104,12 +104,12 @@ class Host:
                 now + (_WATCHING_STEP_MS if watching else _STEP_MS), self._step, rehearsal
             )
 
-    def hear(self, now: float, topic: str, payload: bytes) -> None:
+    def hear(self, now: float, topic: str, payload: bytes, retain: bool) -> None:
         """Call for each message that the gateway publishes."""
-        if topic.endswith("/update"):
-            self._retained[topic] = payload
-        elif "/_update/" not in topic:
+        if not (topic.endswith("/update") or "/_update/" in topic):
             return
+        if retain:
+            self._retained[topic] = payload
         for rehearsal in self._running(now):
             self._call(now, rehearsal, rehearsal.rollout.receive, topic, payload)
             rollout, name = rehearsal.rollout, topic.split("/")[2]
@@ -132,12 +132,12 @@ class Host:
 class TappedSink:
     """Shows the host what a gateway publishes, and keeps their own exchange from the logger."""
 
-    def __init__(self, sink: Sink, hear: Callable[[str, bytes], None]) -> None:
+    def __init__(self, sink: Sink, hear: Callable[[str, bytes, bool], None]) -> None:
         self._sink = sink
         self._hear = hear
 
     def publish(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        self._hear(topic, payload)
+        self._hear(topic, payload, retain)
         if "/_update/" not in topic:
             self._sink.publish(topic, payload, retain)
 

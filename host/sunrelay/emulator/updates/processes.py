@@ -79,7 +79,7 @@ class ProcessUpdateWorld(ProcessWorld):
             sender.published(now, topic, payload, True)
         else:
             super()._published(sender, now, topic, payload)
-        self.host.hear(now, topic, payload)
+        self.host.hear(now, topic, payload, topic.endswith("/update"))
 
     def _send(self, now: float, frame: bytes) -> None:
         self.at(now + 2 * physics.BROKER_TRIP_MS, self._deliver, frame)

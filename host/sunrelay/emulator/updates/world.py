@@ -98,8 +98,8 @@ class UpdateWorld(World):
         """So long after the run's start, to what was deployed but for those fields of a Change."""
         return self.host.update_at(self.start_ms + 1000 * at_s, replace(self.deployed, **changes))
 
-    def _hear(self, topic: str, payload: bytes) -> None:
-        self.host.hear(self.gateway.called_at + self.gateway.cpu.busy_ms, topic, payload)
+    def _hear(self, topic: str, payload: bytes, retain: bool) -> None:
+        self.host.hear(self.gateway.called_at + self.gateway.cpu.busy_ms, topic, payload, retain)
 
     def _send(self, now: float, frame: bytes) -> None:
         self.at(now + 2 * physics.BROKER_TRIP_MS, self._deliver, frame)

@@ -7,7 +7,7 @@ and what is written to any file counts only once it is closed.
 import errno
 import io
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from sunnode.wire.order import WINDOW_BITS
@@ -102,6 +102,9 @@ class Disk:
         names = [inner.rpartition("/")[2] for inner in self._inside(path)]
         self.charge(Work(LOOKUP.ms * (1 + len(names) / 8), 32 * len(names)))
         return names
+
+    def ilistdir(self, path: str) -> Iterator[tuple[str]]:
+        return ((name,) for name in self.listdir(path))
 
     def mkdir(self, path: str) -> None:
         self._require(path not in self.folders and path not in self.files, errno.EEXIST)
