@@ -41,7 +41,8 @@ if TYPE_CHECKING:
 _WORK_MS = 2500  # the longest piece of work: a file of 50 KB
 _LEAST_SPARE_J = 10
 _SHORT_REST_MS = 1_800_000
-_MEETING_W = 0.47  # the radio, sending for a tenth of the time
+_MEETING_W = 0.55  # the radio, sending for a tenth of the time, and not always answered
+_RESTART_J = 0.6
 _LINGER_MS = 350  # four tries
 _WRITE_MS = 60  # an answer may have to wait for one
 _LEAST_TRIES = 6
@@ -192,6 +193,7 @@ class UpdatingNode(Node):
         self.ledger.allow((self._clock() - began) / 1000 * AWAKE_W)
         if update.phase == LEAVING:  # out here, so that its overlays do not add to ours
             update.phase, update.at, update.wants, self._detour_until = BOOTED, 0, [], 0
+            self.ledger.allow(_RESTART_J)
             self.restart(now)
         elif update.wants and update.at > now and not self._is_espnow:
             update.ask_at = min(update.ask_at, now)
