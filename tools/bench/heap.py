@@ -21,26 +21,32 @@ import re
 import subprocess
 import tempfile
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
 from sunrelay.cli.output import print_json, print_table, progress_bar
+from sunrelay.deploy.bundle import Bundle
 from sunrelay.deploy.heap import USABLE_KIB, families, live_kib
 from sunrelay.deploy.linker.link import Linked, link
 from sunrelay.deploy.linker.merge import merged_name
 from sunrelay.deploy.linker.place import RUNTIME
 from sunrelay.deploy.linker.sources import facts_of
+from sunrelay.deploy.listing import listed
+from sunrelay.deploy.settings import owner_fields
 from sunrelay.emulator.frames.node import NodeBoard
 from sunrelay.emulator.micropython import interpreter
 from sunrelay.emulator.micropython.engine import ProcessWorld
 from sunrelay.emulator.micropython.remote import Remote, RemoteNode
 from sunrelay.emulator.run import Run
+from sunrelay.emulator.updates.host import OWNER
 from sunrelay.emulator.world.faults import Fault
 from sunrelay.mqtt.broker import EmbeddedBroker
 from sunrelay.network.loader import parse_network
 from sunrelay.network.model import LINKS, NEGOTIATIONS, Network, NodeSpec
+from sunrelay.network.secrets import Secrets
 from sunrelay.weather.load import load_weather
 
 EPOCH_S = 200
@@ -182,7 +188,8 @@ class WatchedRelay(RemoteNode):
 class MixedWorld(ProcessWorld):
     compiled = True
 
-    def __init__(self, run: Run, scratch: Path, free_kib: float) -> None:
+    def __init__(self, run: Run, scratch: Path, free_kib: float, owned: bool) -> None:
+        self._owned = owned
         super().__init__(run, Discard(), scratch)
         self.records: set[tuple[str, bytes]] = set()
         for name in ROLES:
@@ -199,6 +206,13 @@ class MixedWorld(ProcessWorld):
                 free_bytes=int(free_kib * 1024),
             )
             board.words = ("-X", "heapsize=400k", "-c", script)
+
+    def _first_bundle(self, board: Remote, secrets: Secrets) -> Bundle:
+        if not self._owned:
+            return super()._first_bundle(board, secrets)
+        secrets = replace(secrets, owner=OWNER)
+        board.config |= owner_fields(board.config, self.run.network, board.spec, secrets)
+        return listed(super()._first_bundle(board, secrets), True)
 
     def _linked(self, name: str) -> Linked:
         config = (self._remotes[name].folder / "firmware/config.json").read_bytes()
@@ -252,7 +266,9 @@ def looks_kib(console: str, word: str, overlay_bytes: dict[str, float]) -> list[
     ]
 
 
-def measure(network: Network, epochs: int, free_kib: float) -> tuple[dict[str, Use], float]:
+def measure(
+    network: Network, epochs: int, free_kib: float, owned: bool = False
+) -> tuple[dict[str, Use], float]:
     """By role, and the share of all epoch records that the gateway published."""
     weather = load_weather("greensboro")
     cut = Fault("dead_link", epochs // 2 * EPOCH_S, min(10, epochs // 5) * EPOCH_S, ("gw", "relay"))
@@ -264,7 +280,7 @@ def measure(network: Network, epochs: int, free_kib: float) -> tuple[dict[str, U
         first = int(weather.default_start_s) // EPOCH_S
         settings: dict[str, Any] = {"faults": [cut], "broker": broker.url, "progress": progress}
         run = Run(network, weather, first, epochs, allocator=network.allocator, **settings)
-        world = MixedWorld(run, Path(scratch), free_kib)
+        world = MixedWorld(run, Path(scratch), free_kib, owned)
         try:
             world.finish()
         finally:
@@ -284,6 +300,7 @@ def main() -> None:
     parser.add_argument("--sensors", action="store_true", help="four sensors on the relay")
     parser.add_argument("--latency-s", type=int, help="a slow schedule, on which nodes deep-sleep")
     parser.add_argument("--encrypt", action="store_true")
+    parser.add_argument("--owner", action="store_true", help="boards that can take updates")
     parser.add_argument("--json", action="store_true")
     args = parser.parse_args()
     bits = word_bits()
@@ -296,7 +313,7 @@ def main() -> None:
     for kind in args.link or LINKS:
         sensors = FIELD_SENSORS if args.sensors else "[]"
         made = network(kind, args.allocator, args.members, args.branches, sensors, more)
-        found, published[kind] = measure(made, args.epochs, free_kib)
+        found, published[kind] = measure(made, args.epochs, free_kib, args.owner)
         uses |= found
     if args.json:
         live = {role: use.most for role, use in uses.items()}

@@ -24,12 +24,17 @@ WORKING_KIB = 21  # for garbage, and the gaps between what is live
 
 _FIRMWARE = {  # by link, and whether it is the gateway
     ("mqtt", True): 57_500,
-    ("espnow", True): 61_000,
-    ("mqtt", False): 79_500,
-    ("espnow", False): 81_000,
+    ("espnow", True): 62_500,
+    ("mqtt", False): 83_000,
+    ("espnow", False): 83_800,
 }
 _ROUNDS = 3_000
-_TWO_COSTS = 1_200
+_FEATURES = {  # by a key of the config: on a node, and on the gateway
+    "two_costs": (1_200, 1_200),
+    "encrypt": (2_300, 2_300),
+    "stride": (1_000, 0),
+    "owner": (7_000, 7_000),
+}
 _MEMBER = 125  # and its name
 _SENSOR = 150  # each distinct one, and twice its text
 _SUITE = 900  # what reads a node's sensors
@@ -69,7 +74,7 @@ def live_kib(config: dict[str, Any], children: int, descendants: int, chip: str 
 
 def _whole_kib(config: dict[str, Any], children: int, descendants: int) -> float:
     size = _FIRMWARE[config["link"], not config["id"]] + _ROUNDS * (config["allocator"] == "rounds")
-    size += _TWO_COSTS * ("two_costs" in config)
+    size += sum(sizes[not config["id"]] for key, sizes in _FEATURES.items() if key in config)
     size += _CHILD * children + _DESCENDANT * descendants
     for _, name, sensor in config.get("members", ()):
         size += _MEMBER + len(name.encode())
