@@ -63,8 +63,8 @@ def _room_kib(chip: str) -> int:
 
 
 def keeps_lines(config: dict[str, Any], chip: str) -> bool:
-    """A node that would have no room to relay gives up the line numbers of its crash texts."""
-    return not config["id"] or _whole_kib(config, *_BUSY_RELAY) <= _room_kib(chip) - 1
+    """A board that would have no room to relay gives up the line numbers of its crash texts."""
+    return _whole_kib(config, *_BUSY_RELAY) <= _room_kib(chip) - 1
 
 
 def live_kib(config: dict[str, Any], children: int, descendants: int, chip: str = "esp32") -> float:

@@ -1,69 +1,17 @@
 """Overlays: small firmwares are linked and compiled, and run under MicroPython."""
 
-import ast
-import json
-import subprocess
-from textwrap import dedent
-
 import pytest
 
 from sunrelay.bundled import MAIN_PY
-from sunrelay.deploy.bundle import compile_mpy
-from sunrelay.deploy.linker.link import ENTRY, link_modules
-from sunrelay.deploy.linker.place import RUNTIME
-from sunrelay.deploy.linker.sources import specialised
-from sunrelay.emulator.micropython import interpreter
-
-HEAD = "from sunnode.overlays import overlay\n"
-START = """
-import builtins, gc, json, os, sys
-loads, plain_import = [], builtins.__import__
-def counting_import(name, *more):
-    if name.startswith("roles_"):
-        loads.append(name[6:])
-    return plain_import(name, *more)
-builtins.__import__ = counting_import
-sys.path.insert(0, "firmware")
-from sunnode.board.roles import build
-run = build()
-"""
+from support.linked import Board
 
 
-class Board:
-    def __init__(self, folder, source):
-        self.folder, self.source = folder, HEAD + dedent(source)
-        linked = link_modules(
-            {RUNTIME: specialised(RUNTIME, ()), ENTRY: ast.parse(self.source)}, True
-        )
-        self.heaviest = linked.heaviest
-        self.main = "".join(linked.statements)
-        self.overlays = {name[6:]: text for name, text in linked.overlays.items()}
-        (folder / "firmware/sunnode/board").mkdir(parents=True)
-        (folder / "firmware/lines").write_bytes(linked.lines)
-        for name, text in {"sunnode/board/roles": self.main, **linked.overlays}.items():
-            (folder / f"firmware/{name}.mpy").write_bytes(compile_mpy(f"{name}.py", text.encode()))
-
-    def homes(self, text):
-        files = {"main": self.main, **self.overlays}
-        return {name for name, source in files.items() if repr(text) in source}
-
-    def ask(self, expression, before=""):
-        script = f"{START}{dedent(before)}\nprint(json.dumps({expression}))"
-        words = [*interpreter.command(), "-c", script]
-        done = subprocess.run(words, cwd=self.folder, capture_output=True, text=True, timeout=30)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return json.loads(done.stdout.splitlines()[-1])
-
-    def check(self):
-        """That it gives what its source does, and then gives the overlays that it loaded."""
-        names = {}
-        exec(self.source, names)
-        result, loads = self.ask("[run(), loads]")
-        assert result == json.loads(json.dumps(names["build"]()()))
-        return loads
+@pytest.fixture
+def not_inlined(monkeypatch):
+    monkeypatch.setattr("sunrelay.deploy.linker.link.inline", lambda calls, placed, *_: placed)
 
 
-def test_code_goes_to_the_overlays_that_alone_reach_it(tmp_path):
+def test_code_goes_to_the_overlays_that_alone_reach_it(tmp_path, not_inlined):
     board = Board(
         tmp_path,
         """
@@ -280,7 +228,7 @@ def test_the_heap_gets_a_dropped_overlay_back_even_after_its_folder_is_renamed(t
     assert large - small > 20_000 and after - small < 1000
 
 
-def test_a_crash_in_an_overlay_names_its_source_lines(tmp_path):
+def test_a_crash_in_an_overlay_names_its_source_lines(tmp_path, not_inlined):
     board = Board(
         tmp_path,
         """

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from sunrelay.bundled import FIRMWARE
 from sunrelay.deploy.linker.calls import Calls
 from sunrelay.deploy.linker.flatten import flatten
+from sunrelay.deploy.linker.inline import inline
 from sunrelay.deploy.linker.merge import LINES_APART, defined_by, merge, merged_name
 from sunrelay.deploy.linker.place import DROP, ENTER, Placement, Placer, take_marks
 from sunrelay.deploy.linker.prune import Program
@@ -67,6 +68,8 @@ def link_modules(modules: dict[str, ast.Module], with_overlays: bool) -> Linked:
     }
     placer = Placer(calls, build, marks, called, foreign)
     placement = placer.place()
+    nests = {file_of(name): {*map(file_of, on)} for name, on in placer.nests(placement).items()}
+    placement = inline(calls, placement, {*marks, *called, *((one, "") for one in roots)}, foreign)
     split = Split(statements, calls, placement)
     statements += _build_and_forget(build, placement, len(modules))
     short_names = shorten(statements, foreign, "build")
@@ -81,7 +84,6 @@ def link_modules(modules: dict[str, ast.Module], with_overlays: bool) -> Linked:
     names = [(path_of(name) or FIRMWARE).relative_to(FIRMWARE).as_posix() for name in modules]
     places = b"".join(struct.pack("<BH", *divmod(origin, LINES_APART)) for origin in origins)
     lines = " ".join(names).encode() + b"\n" + places
-    nests = {file_of(name): {*map(file_of, on)} for name, on in placer.nests(placement).items()}
     return Linked(texts, lines, frozenset(modules), overlays, nests, short_names)
 
 
