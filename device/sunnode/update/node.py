@@ -6,7 +6,7 @@ visits: on `espnow` in the parent's slot of the next period, on `mqtt` at once.
 
 from binascii import unhexlify
 
-from sunnode.energy.costs import AWAKE_W
+from sunnode.energy.costs import AWAKE_W, SLEEP_W
 from sunnode.node import Node
 from sunnode.overlays import overlay
 from sunnode.ports import Ports
@@ -54,7 +54,7 @@ _DETOUR_INTERVALS = 100  # an orphan may search that seldom
 class UpdatingNode(Node):
     _radio_until = _radio_channel = 0  # for the update's sake
     _serve_at = NEVER
-    _hail_at = 0
+    _hail_at = _up_since = 0
     _source_channel = 0
     _source_period_ms = 0
     _straggles = False  # its source is a board whose other frames it cannot open
@@ -97,9 +97,12 @@ class UpdatingNode(Node):
         )
 
     def _sleeps_until(self, now: int) -> int:
+        return now if self._stays_up() else min(self.update.at, super()._sleeps_until(now))
+
+    def _stays_up(self) -> object:
         update = self.update
-        busy = min(update.ask_at, self._serve_at) != NEVER or self._called or update.cursor
-        return now if busy or update.phase == TRYING else min(update.at, super()._sleeps_until(now))
+        meets = min(update.ask_at, self._serve_at) != NEVER
+        return meets or self._called or update.cursor or update.phase == TRYING
 
     def receive(
         self, now_ms: int, frame: bytes, address: object, rssi: "int | None" = None
@@ -143,6 +146,8 @@ class UpdatingNode(Node):
 
     def _step_link(self, now: int) -> int:
         link, update = self.link, self.update
+        if self._up_since:  # its budget may have counted on deep sleep
+            self.ledger.allow((now - self._up_since) / 1000 * SLEEP_W)
         if now >= update.ask_at:
             self._enter(self._meet, now)
         if now >= self._serve_at:
@@ -156,6 +161,7 @@ class UpdatingNode(Node):
             due = min(due, self._radio_until)
         elif now < update.at or self._work_if_free(now):
             due = min(due, update.at)
+        self._up_since = now if update.news and self._stays_up() else 0
         return min(due, update.ask_at, self._serve_at)
 
     def _steer_radio(self, now: int) -> None:

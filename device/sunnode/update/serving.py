@@ -12,6 +12,7 @@ from sunnode.wire import order, parcel
 from sunnode.wire.control.call import MOST_NAMES
 from sunnode.wire.siv import Siv
 
+_MOST_CLIENTS = 3
 _CLIENT_MS = 400  # of silence, after which another child may have its turn
 
 
@@ -33,6 +34,15 @@ def want(update: Update, name: bytes) -> None:
         update.wants.append(name)
 
 
+def _admits(update: Update, now: int, address: object) -> bool:
+    """One child is served while others write. More would only wait, with their radios on."""
+    others = tuple(one for one in update.clients if one[0] != address and now < one[1])
+    if len(others) >= _MOST_CLIENTS:
+        return False
+    update.clients = others + ((address, now + _CLIENT_MS),)
+    return True
+
+
 def give(
     update: Update, now: int, frame: bytes, address: object, slot_ms: int, outgoing: list
 ) -> None:
@@ -46,11 +56,9 @@ def give(
             want(update, name)
         elif serial == update.news != 0:  # the gateway has all the orders that there are
             size, data = len(order.NONE), order.NONE
-    elif address and not serial and address != update.client and now < update.client_until:
-        size = parcel.BUSY  # children that took turns frame by frame would all listen throughout
+    elif address and not serial and not _admits(update, now, address):
+        size = parcel.BUSY
     else:
-        if not serial:
-            update.client, update.client_until = address, now + _CLIENT_MS
         most_bytes = min(count, parcel.MOST_PIECES) * parcel.PIECE_BYTES
         data = files.read_piece(system, path, offset, most_bytes) if offset < size else b""
     for at in range(0, len(data) or 1, parcel.PIECE_BYTES):

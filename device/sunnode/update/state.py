@@ -85,8 +85,7 @@ class Update:
     tag = 0  # of the latest ASK
 
     # Serving
-    client: object = None  # who is being given files
-    client_until = 0
+    clients: tuple = ()  # who is being given files, each with the time at which it loses its turn
 
     def __init__(self, config: dict, ports: "Ports", system: System) -> None:
         self.system = system
