@@ -63,7 +63,7 @@ class OnlineGateway(Online):
             radio.send()
         super()._run_core()
         if radio:
-            radio.send()
+            self._send_frames()
 
     def _join(self) -> None:
         if self._radio:
@@ -90,6 +90,9 @@ class OnlineGateway(Online):
     def _send_frames(self) -> None:
         if self._radio:
             self._radio.send()
+            # A failed join and a restart both switch Wi-Fi off, and may come at once.
+            if self._core.hibernate_ms or not self._station.isconnected():
+                self._radio.drain()
         else:
             super()._send_frames()
 
