@@ -29,6 +29,7 @@ _ANSWER_MS = 2000  # that an mqtt node waits before it repeats a frame
 _SLOW_GUARD_S = 0.4
 _SLOW_PATIENCE_S = 0.7  # for a child that does not come
 _USUAL_CHILDREN = 3
+_LEAST_SEARCHES = 4  # a node puts no more than this part of its stock into one
 _MONTH_DAYS = 30
 _WARM_EPOCHS = 20
 _PLANNING_EPOCHS = 3  # a rate rests on what was measured up to so long before
@@ -108,9 +109,10 @@ class Means:
         One that began below that may have hibernated before the first epoch, or been unable to
         afford a search; either keeps it away long after the sun has come.
         """
-        return (
-            self._network.nodes[name].initial_charge > _RESERVE and self._stock_j(name, epoch) > 0
-        )
+        network = self._network
+        search_j = network.wake_s * RADIO_W * (network.link == "espnow")
+        began_well = network.nodes[name].initial_charge > _RESERVE
+        return began_well and self._stock_j(name, epoch) > _LEAST_SEARCHES * search_j
 
     def _stock_j(self, name: str, epoch: int) -> float:
         node = self._network.nodes[name]

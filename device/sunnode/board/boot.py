@@ -43,7 +43,9 @@ def load(
 
 def run(folder: str, watchdog: "Any", crash: str, forget_crash: "Callable[[], None]") -> None:
     """Ends in deep sleep or in an exception."""
+    global load, read_config
     loop = load(folder, watchdog, crash)
+    del load, read_config  # for the heap that they take
     if crash:
         try:
             forget_crash()

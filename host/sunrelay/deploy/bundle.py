@@ -46,8 +46,11 @@ def build(config: dict[str, Any], node: NodeSpec, built_s: float, compiled: bool
     if compiled:
         linked = {path for path in sources if path == LINKED or is_overlay(path)}
         bare = set() if keeps_lines(config, node.chip) else linked
+        # Overlays go by the linked file's name, since each other name would stay on the heap.
         sources = {
-            path[:-2] + "mpy": compile_mpy(path, text, path not in bare)
+            path[:-2] + "mpy": compile_mpy(
+                LINKED if path in linked else path, text, path not in bare
+            )
             for path, text in sources.items()
         }
     # MicroPython's JSON reader does not join escaped surrogate pairs.

@@ -23,21 +23,21 @@ USABLE_KIB = {"esp32": 109, "esp32-s2": 109, "esp32-s3": 124, "esp32-c3": 124, "
 WORKING_KIB = 21  # for garbage, and the gaps between what is live
 
 _FIRMWARE = {  # by link, and whether it is the gateway
-    ("mqtt", True): 57_500,
-    ("espnow", True): 62_500,
-    ("mqtt", False): 83_000,
-    ("espnow", False): 83_800,
+    ("mqtt", True): 53_000,
+    ("espnow", True): 57_800,
+    ("mqtt", False): 78_300,
+    ("espnow", False): 77_900,
 }
-_ROUNDS = 3_000
+_ROUNDS = 1_800
 _FEATURES = {  # by a key of the config: on a node, and on the gateway
-    "two_costs": (1_200, 1_200),
-    "encrypt": (2_300, 2_300),
-    "stride": (1_000, 0),
-    "owner": (7_000, 7_000),
+    "two_costs": (700, 700),
+    "encrypt": (2_200, 2_200),
+    "stride": (1_500, 0),
+    "owner": (7_100, 9_900),
 }
 _MEMBER = 125  # and its name
 _SENSOR = 150  # each distinct one, and twice its text
-_SUITE = 900  # what reads a node's sensors
+_SUITE = 500  # what reads a node's sensors
 _FITTED = 130  # each of them
 _OWN_FILE = 400  # each; a short one
 # Those of dht22 and ds18b20 have room for MicroPython's own modules, which the bench cannot count.
@@ -51,10 +51,10 @@ _DRIVERS = {
     "sht4x": 450,
 }
 _CHILD = 260
-_DESCENDANT = 20
+_DESCENDANT = 45
 _TLS = 4_500  # its code, a context and a connection; mbedTLS takes its own from ESP-IDF
 _CERTIFICATES = ("broker_ca", "broker_cert", "broker_key")
-_LINE_NUMBERS = 4_000  # of a node's firmware
+_LINE_NUMBERS = 3_000
 _BUSY_RELAY = (8, 50)  # children and descendants, which any node may come to have
 
 
@@ -64,7 +64,9 @@ def _room_kib(chip: str) -> int:
 
 def keeps_lines(config: dict[str, Any], chip: str) -> bool:
     """A board that would have no room to relay gives up the line numbers of its crash texts."""
-    return _whole_kib(config, *_BUSY_RELAY) <= _room_kib(chip) - 1
+    children, descendants = _BUSY_RELAY
+    descendants = len(config.get("members", ())) or descendants
+    return _whole_kib(config, children, descendants) <= _room_kib(chip) - 1
 
 
 def live_kib(config: dict[str, Any], children: int, descendants: int, chip: str = "esp32") -> float:

@@ -17,6 +17,7 @@ from sunrelay.emulator.summary import summarise
 from sunrelay.emulator.world.faults import Fault
 from sunrelay.log.store import Store
 from sunrelay.network.model import Network
+from sunrelay.network.pacing import paced
 from sunrelay.solver.optimum import allocate, wire_error
 from sunrelay.weather.load import load_weather
 
@@ -24,7 +25,8 @@ _weather = cache(load_weather)
 
 
 def with_nodes(network: Network, **keys: Any) -> Network:
-    return replace(network, nodes={n: replace(node, **keys) for n, node in network.nodes.items()})
+    nodes = {name: replace(node, **keys) for name, node in network.nodes.items()}
+    return paced(replace(network, nodes=nodes))
 
 
 class Trial:

@@ -9,6 +9,7 @@ from sunnode.wire.items import event
 from sunrelay.bundled import FIRMWARE
 from sunrelay.deploy import bundle
 from sunrelay.deploy.settings import deployed_config
+from sunrelay.emulator.updates.host import OWNER
 from sunrelay.emulator.world.flash import Flash
 from sunrelay.network.secrets import load_secrets
 from support.rig import Rig
@@ -114,11 +115,11 @@ def test_a_node_short_of_heap_has_no_line_numbers_and_still_tells_of_a_crash(tmp
     sensors = 'sensors = ["bme280", { kind = "pulses", pin = 27, name = "rain" }]'
     network = write_site(tmp_path, "espnow", allocator="rounds", pear=sensors)
     node = network.nodes["pear"]
-    config = deployed_config(network, node, load_secrets(network))
+    config = deployed_config(network, node, replace(load_secrets(network), owner=OWNER))
     roomy, tight = (
         bundle.build(config, replace(node, chip=chip), 0) for chip in ("esp32-s3", "esp32")
     )
-    assert roomy.mpy_bytes - tight.mpy_bytes > 3500
+    assert roomy.mpy_bytes - tight.mpy_bytes > 3000
     bundle.write(tight, tmp_path / "other")
     rig = Rig(tmp_path / "other")
     assert rig.run("import machine; machine.ADC.read_uv = None\n" + MAIN)[0] == "restart"

@@ -154,7 +154,7 @@ def test_a_class_moves_whole_unless_an_instance_outlives_the_call(tmp_path):
         """,
     )
     assert board.check() == ["a", "b"]
-    assert board.homes("brief") == board.homes("constructed") == board.homes("Pair") == {"a"}
+    assert board.homes("brief") == board.homes("constructed") == board.homes("tuple") == {"a"}
     assert board.homes("lasting ") == {"main"}
 
 

@@ -65,6 +65,11 @@ def shorten(statements: list[ast.stmt], foreign: set[str], exported: str) -> dic
     for statement in statements:
         for field in fields_of(statement):
             field.value = attributes.get(str(field.value), field.value)
+        match statement:
+            case ast.Assign(
+                value=ast.Call(ast.Name(id="namedtuple"), [ast.Constant() as title, _])
+            ):
+                title.value = "tuple"
         for inner in statement.body if isinstance(statement, ast.ClassDef) else [statement]:
             if isinstance(inner, ast.FunctionDef):
                 _rename_arguments(inner, by_keyword, arguments)

@@ -20,7 +20,7 @@ from sunrelay.network.model import NodeSpec
 
 # An exchange: the wait for a tick at each end and two frames, and both boards' work
 _TRIP_MS = 13.0
-_TRIP_WORK_MS = 8.5
+_TRIP_WORK_MS = 10
 _TRIP_CIPHERS = 4  # each of its frames is sealed and opened
 
 # Radio time for each visit, where the radio sleeps: a fixed part, and so many exchanges
