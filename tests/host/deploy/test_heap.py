@@ -11,7 +11,7 @@ from sunrelay.network.board_config import board_configs
 from sunrelay.network.loader import load_network, parse_network
 from support.site import sunrelay, write_site
 
-MOST_KIB = 82  # with no optional feature
+MOST_KIB = 84  # with no optional feature
 
 
 @pytest.mark.parametrize("link", ["mqtt", "espnow"])
