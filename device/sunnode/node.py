@@ -118,6 +118,12 @@ class Node:
         if crash:
             self.recorder.event(now_ms, event.CRASH, crash)
 
+    def guess_time(self, now_ms: int, time_ms: int) -> None:
+        """Straight after a boot. It is a guess, since no parent has shown how the clock drifts."""
+        self.link.time.sync(time_ms - now_ms, False)
+        self.link.time.guessed = True
+        self.epochs.follow_time(now_ms, 0)
+
     def read_battery(self) -> dict:
         return {"battery_v": self.supply.battery_v}
 

@@ -164,6 +164,8 @@ class Bench:
         self.state, self._interrupted, self.has_slept = "awake", False, False
         self._pressed = False
         self._zero_ms = self.now_ms - _BEFORE_WRAP_MS
+        if cause == "power_on":  # the calendar runs on through any other restart
+            self._calendar_zero_ms = self._zero_ms
         words = [*self.options, "-i", "-c", f"{self._prelude}\nexecfile({str(BOOT)!r})"]
         streams = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         self._board = BoardProcess(self.folder, self.folder, words, **streams)
@@ -188,7 +190,8 @@ class Bench:
         finally:
             self._board.stop()
             self._board = None
-        cause, sleep_ms, self._rtc, _ = request.args
+        cause, sleep_ms, self._rtc, offset_ms = request.args
+        self._calendar_zero_ms = self._zero_ms - offset_ms
         if sleep_ms:
             self.state = "deep_sleep"
             self._pass(sleep_ms, physics.DEEP_SLEEP_W)
@@ -199,6 +202,7 @@ class Bench:
         if name == "boot":
             result = {"cause": RESET_CAUSES[cause], "rtc": self._rtc, "mac": "020000000001"}
             result |= {"wifi": self.wifi, "wifi_rssi": -60, "chip": self.chip}
+            result["calendar_offset_ms"] = int(self._zero_ms - self._calendar_zero_ms)
         elif name == "repl":
             self.state = "repl"
             self._type(b"\x01" if cause == "soft" else b"")

@@ -1,11 +1,13 @@
 """The peer of slow.py: a script that wakes, reads, sends one frame blindly, and deep-sleeps.
 
-It runs on the same emulated board. It has no time, no acknowledgement, no relay and no meter.
+It runs on the same emulated board. It has no time, no acknowledgement, and no relay, and it only
+switches the meter off.
 """
 
 from struct import pack
 from typing import Any
 
+from sunnode.energy.meter import CONFIG, HARVEST
 from sunnode.ports import Ports
 from sunrelay.emulator.frames.engine import World
 from sunrelay.emulator.frames.node import NodeBoard
@@ -23,6 +25,8 @@ class Sketch:
     hibernate_ms = slept_ms = 0
 
     def __init__(self, config: dict[str, Any], ports: Ports, now_ms: int, cause: str) -> None:
+        assert ports.i2c
+        ports.i2c.writeto_mem(HARVEST, CONFIG, bytes(2))  # left on, it would draw five times as much
         self._sleep_ms = 10**9 // config["max_rate"] - now_ms
         self.channel = AP_CHANNEL
         self.outgoing = [(config["gateway"], pack("<BBHf", 0, 0, config["id"], 0.0))]

@@ -64,6 +64,7 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[
         gateway = _core(config, (config, ports, clock.now_ms(), _cause(crash), crash), watchdog)
         return OnlineGateway(gateway, config, station, clock, watchdog).run
     from sunnode.board import wiring
+    from sunnode.board.given_time import take_time_ms
 
     ports.i2c, ports.adc = wiring.i2c(config), wiring.adc(config)
     if "deep_sleep" in config or "owner" in config:
@@ -78,7 +79,11 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[
         ports.sensor, lightsleep = suite.read, suite.lightsleep
     else:
         ports.sensor = wiring.sensor(config)
-    node = _core(config, (config, ports, clock.now_ms(), _cause(crash), crash), watchdog)
+    now_ms = clock.now_ms()
+    time_ms = take_time_ms(ports.flash) if machine.reset_cause() != machine.DEEPSLEEP_RESET else 0
+    node = _core(config, (config, ports, now_ms, _cause(crash), crash), watchdog)
+    if time_ms and not node.hibernate_ms:
+        node.guess_time(now_ms, time_ms)
     if config["link"] == "espnow":
         from sunnode.board.sleeper import Sleeper
 

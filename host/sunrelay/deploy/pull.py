@@ -1,4 +1,7 @@
-"""Reads a board's journal and its stored readings over USB into a log. The board keeps its copy."""
+"""Reads a board's journal and its stored readings over USB into a log.
+
+The board keeps its copy, and is told the time.
+"""
 
 import base64
 import time
@@ -14,7 +17,7 @@ from sunnode.store.backlog import items_of
 from sunnode.store.journal import Journal
 from sunnode.store.shelf import PREFIX, Shelf
 from sunnode.wire.items import MOST_BYTES
-from sunrelay.deploy.session import Session
+from sunrelay.deploy.session import BoardError, Session
 from sunrelay.errors import InputError
 from sunrelay.log.snapshot import snapshot
 from sunrelay.log.store import Store
@@ -60,6 +63,8 @@ def pull(
         identity["id"], identity["name"]
     )  # if it has left the file
     files = _download(board, progress)
+    with suppress(BoardError):  # its flash is full
+        board.call("leave_time", time.time_ns() // 1_000_000)
     with Store(log) as store:
         store.claim(network.name)
         store.describe(network)

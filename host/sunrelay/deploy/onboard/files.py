@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import sys
+import time
 
 import machine
 
@@ -113,6 +114,14 @@ def write(path: str, first: bool, encoded: str) -> None:
     _make_parents(path)
     with open(path, "wb" if first else "ab") as file:
         file.write(binascii.a2b_base64(encoded))
+
+
+def leave_time(unix_ms: int) -> None:
+    """For sunnode/board/given_time.py."""
+    offset_ms = unix_ms - time.time_ns() // 1_000_000
+    _make_parents("data/time")
+    with open("data/time", "w") as file:
+        file.write(str(offset_ms))
 
 
 def _copy(source: str, target: str) -> None:
