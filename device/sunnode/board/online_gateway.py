@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from sunnode.board.radio import Radio
 
 _BUFFERED_FRAMES = 16
+_MOST_UNSENT = 4  # answers leave in one write, for which the heap must have room in one piece
 
 
 class OnlineGateway(Online):
@@ -101,6 +102,9 @@ class OnlineGateway(Online):
             self._takers[topic](payload)
         else:
             super()._deliver(topic, payload)
+            if len(self._core.outgoing) >= _MOST_UNSENT:
+                self._send_frames()
+                self._broker.poll()
 
     def _publish(self) -> bool:
         message = self._core.next_message()
