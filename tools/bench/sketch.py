@@ -26,7 +26,8 @@ class Sketch:
 
     def __init__(self, config: dict[str, Any], ports: Ports, now_ms: int, cause: str) -> None:
         assert ports.i2c
-        ports.i2c.writeto_mem(HARVEST, CONFIG, bytes(2))  # left on, it would draw five times as much
+        # Left on, the meter would draw five times as much as all the rest.
+        ports.i2c.writeto_mem(HARVEST, CONFIG, bytes(2))
         self._sleep_ms = 10**9 // config["max_rate"] - now_ms
         self.channel = AP_CHANNEL
         self.outgoing = [(config["gateway"], pack("<BBHf", 0, 0, config["id"], 0.0))]
