@@ -24,6 +24,7 @@ _DARK_DAYS = 2  # a battery that covers so many can afford min_rate
 _SPREAD_DAYS = 40  # and no rule spreads what it holds over longer than this
 _SUN_SHARE = 1 / 3  # of the recent harvest, which a forecast may be out by
 _MOST_A_VISIT = 100  # readings; a few frames, which the slowest link has time for
+_READINGS_A_RECORD = 8  # of those, that each epoch record crowds out
 _SENSING_SHARE = 0.5  # of a node's time
 _ANSWER_MS = 2000  # that an mqtt node waits before it repeats a frame
 _SLOW_GUARD_S = 0.4
@@ -41,6 +42,8 @@ class Means:
         self._network = history.network
         self._scale = history.scenario.cpu_scale
         self._batteries = history.batteries()
+        spoiled = [one.amount for one in history.scenario.faults if one.kind == "bad_link"]
+        self._loss = history.scenario.loss + max(spoiled, default=0)
         self._lead = lead_epochs(history.network)
         work_ms = max(work.ms for work in physics.RECEIVING.values()) + physics.STEP.ms
         work_ms += max(work.ms for work in physics.SENDING.values())
@@ -70,7 +73,7 @@ class Means:
             period_s = (2 * physics.RADIO_START_MS + _GUARD_MS) / 1000 + trips * self._trip_s
             period_s += (network.stride > 1) * (_SLOW_GUARD_S + _SLOW_PATIENCE_S * bool(children))
             work_j += (periods * period_s + rounds * _ROUNDS_LISTENING_S) * RADIO_W
-            work_j += 2 * self._history.scenario.loss * frames * physics.UNANSWERED_J
+            work_j += 2 * self._loss * frames * physics.UNANSWERED_J
             awake_ms = periods * 3 * physics.COLLECTION_MS[1] + 2 * physics.FLASH_WRITE.ms
             awake_ms += physics.EPOCH.ms
             work_j += awake_ms * max(1, self._scale) / 1000 * AWAKE_W
@@ -160,9 +163,9 @@ class Means:
         for name, node in network.nodes.items():
             size = max(1, sizes[name])
             affordable = self.capacity(name, epoch, children[name], size - 1)
-            shares[name] = (
-                min(affordable, node.forward_limit, _MOST_A_VISIT / network.interval_s) / size
-            )
+            records = size * network.interval_s / network.epoch_s
+            carried = max(0, _MOST_A_VISIT - _READINGS_A_RECORD * records) / network.interval_s
+            shares[name] = min(affordable, node.forward_limit, carried) / size
         return {
             name: min(
                 node.max_rate or node.forward_limit,

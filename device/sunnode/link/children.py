@@ -136,6 +136,9 @@ class Children:
             endpoint.counts[REPLAYED] += 1
         if not address:
             return None
+        # Our time may be seconds out, and a child would take that for the drift of its own clock.
+        if not self._time.drift_samples and self._time.has_slept_long():
+            return None
         room = node in self.by_id or not self.full()
         if not fresh or not room or route.cost == NO_ROUTE or node in route.path:
             self._invite(now, route, frame, address)

@@ -146,7 +146,8 @@ class Uplink:
             wait_ms -= self.skew_ms
         window = earliest + wait_ms % interval_ms
         if not self.on_trial():
-            window -= self._time.lag_ms(window - now)
+            lag_ms = self._time.lag_ms(window - now)
+            window = earliest + (wait_ms - lag_ms) % interval_ms
             self._router.seldom = interval_ms > period_ms
         visit.first_send = self.at = window + self._slot_ms
         visit.listen_until = 0

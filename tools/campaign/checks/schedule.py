@@ -8,6 +8,7 @@ from campaign.verdict import Verdict
 _LATE_SHARE = 0.25  # a few epochs are judged, and one lost visit holds up a whole branch
 _SPARE_READINGS = 3
 _DEFAULT_VISITS = 2
+_SPENT_SHARE = 0.7  # of a budget; the rest may be held back for the upkeep
 _STORED_SHARE = 0.25  # of a node's epochs, on a weak link
 
 
@@ -37,10 +38,16 @@ def prompt(run: History, recovery: Recovery, verdict: Verdict) -> None:
 
 
 def wear(run: History, recovery: Recovery, verdict: Verdict) -> None:
-    """Without faults, readings that leave within their epoch do not go to flash."""
+    """Without faults, readings do not go to flash, unless the budget keeps them from leaving."""
     if run.scenario.faults or not recovery.calm or run.network.interval_s > run.network.epoch_s:
         return
     for name, witness in run.witnesses.items():
         epochs = {run.epoch_at(at_ms) for at_ms in witness.stored_ms} & set(recovery.calm)
+        epochs -= {
+            run.epoch_at(record.at_ms) + near
+            for record in witness.records
+            for near in (-1, 0)
+            if record.used_j > _SPENT_SHARE * record.budget_j
+        }
         if verdict.exceeds("wear", len(epochs), _STORED_SHARE * len(recovery.calm) + 2):
             verdict.fail("wear", f"{name} put readings on flash in {len(epochs)} calm epochs")
