@@ -25,12 +25,13 @@ from support.usb_bench import listed
 GUIDE = Path(__file__).resolve().parents[2] / "docs" / "guide.md"
 
 _BLOCK = re.compile(r"(?ms)^(?:<!-- (\w+) (\S+) -->\n)?```(\w*)\n(.*?)^```$")
-_NETWORK = Path("garden.toml")
+_NETWORK, _GATEWAY = Path("garden.toml"), "shed"
 _BROKER, _PORT, _SILICON_LABS = "mqtt://192.168.1.10:1883", "/dev/ttyUSB0", 0x10C4
 
 
 def shape(text):
     """The words of a text, without what depends on the figures."""
+    text = re.sub(r"\b[0-9a-f]{8}\b", "STAMP", text)
     text = re.sub(r"every [\d.]+[smhd]\b|[\d.]+/s\b", "RATE", text)
     text = re.sub(r"\b\d+ (?:s|min|h|[A-Z][a-z]{2})\b", "TIME", text)
     text = re.sub(r"-?\d[\d.,]*", "N", re.sub("──+", "──", text))
@@ -43,7 +44,7 @@ class Reader(ExitStack):
     def __init__(self):
         super().__init__()
         self.commands = []
-        self._board = None
+        self._board = self._gateway = None
         self._broker_url = None
         self._as_in_the_guide = {f"{Path.cwd()}/": ""}
 
@@ -74,18 +75,19 @@ class Reader(ExitStack):
             assert count == 1, f"{name} has no one line for {line}"
         self._write(name, text)
 
-    def _plug(self, name, _):
+    def _bench(self, name):
         network = load_network(_NETWORK)
         assert network.broker == self._broker_url
         folder = Path(name).resolve()
         folder.mkdir()
-        self._board = Bench(folder, network.nodes.get(name, network.gateway), speed=20)
+        board = Bench(folder, network.nodes.get(name, network.gateway), speed=20)
         secrets = load_secrets(network)
-        self._board.wifi = [secrets.wifi_ssid, secrets.wifi_password]
-        text = re.sub(r"(?m)^ntp = .*\n", "", _NETWORK.read_text(encoding="utf-8"))
-        ntp = f'\n[network]\nntp = "{self._board.ntp}"\n'
-        self._write(_NETWORK, text.replace("\n[network]\n", ntp))
-        assert load_network(_NETWORK).ntp == self._board.ntp
+        board.wifi = [secrets.wifi_ssid, secrets.wifi_password]
+        return board
+
+    def _plug(self, name, _):
+        self._board = self._gateway if name == _GATEWAY else self._bench(name)
+        assert load_network(_NETWORK).ntp == self._gateway.ntp
         self.enter_context(self._board)
         self._as_in_the_guide[self._board.port] = _PORT
 
@@ -93,7 +95,7 @@ class Reader(ExitStack):
         def is_heard():
             status = self._run("status", str(_NETWORK.with_suffix(".sqlite")), "--json")
             node = json.loads(status)["nodes"][name]
-            return node["last_contact_ms"] and not node["warnings"]
+            return node["last_contact_ms"] and node["firmware"] and not node["warnings"]
 
         self._board.wait_until(is_heard)
 
@@ -129,7 +131,10 @@ class Reader(ExitStack):
         return said.replace(url, "mqtt://0.0.0.0:1883")
 
     def _log(self, *words):
-        assert load_network(_NETWORK).broker == self._broker_url
+        """The file gets our time server first, since the logger compares boards with it."""
+        self._gateway = self._bench(_GATEWAY)
+        ntp = f'\n[network]\nntp = "{self._gateway.ntp}"\n'
+        self._write(_NETWORK, _NETWORK.read_text(encoding="utf-8").replace("\n[network]\n", ntp))
         return self._serve(*words)
 
     def _serve(self, *words):

@@ -35,7 +35,7 @@ def sensing(tmp_path, sensor, keys=""):
 
 
 def test_the_world_takes_no_cost_or_time_from_the_firmware():
-    layouts = {"BATTERY", "HARVEST", "encrypted", "envelope"}  # addresses, and those of frames
+    layouts = {"BATTERY", "HARVEST", "WINDOW_BITS", "encrypted", "envelope"}  # addresses, formats
     for path in Path(world.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_bytes())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("sunnode"):
@@ -156,9 +156,8 @@ def test_the_summary_tells_what_was_delivered_from_what_was_agreed():
 
     calm = run()
     assert calm["utility_delivered"] == pytest.approx(calm["utility"], rel=0.002)
-    # The leaf restarts with an hour of readings that never left it, and that its flash refused.
-    cut_off = Fault("dead_link", 900, 3600, ("n1", "n2")), Fault("full_flash", 0, 4400, ("n2",))
-    lossy = run(*cut_off, Fault("watchdog", 4400, nodes=("n2",)))
+    # The broker refuses a message of the leaf's every five minutes.
+    lossy = run(*(Fault("refused_message", at_s, nodes=("n2",)) for at_s in range(0, 7000, 300)))
     assert lossy["utility_delivered"] < 0.97 * lossy["utility"]
     assert calm["copies_dropped"] == {"gateway": 0, "logger": 0}
     # The relay restarts after it has passed readings on, and its child sends them again.

@@ -77,7 +77,7 @@ def test_one_that_misses_three_of_its_visits_is_silent(views):
 
 def test_a_report_of_the_past_goes_by_the_flags_of_that_time(views):
     sent = [*short_of_energy(), *records("pear", [90], seq=3)]
-    until = time.strftime("%FT%T", time.gmtime((made.START_MS + 30 * EPOCH_MS) / 1000))
+    until = time.strftime("%FT%T", time.gmtime((made.START_MS + 2 * SAVING * EPOCH_MS) / 1000))
     findings = views(92, sent, SLOW, "--until", until)[1]
     assert "silent" not in findings and "saving" in findings
 
@@ -89,15 +89,15 @@ def test_a_slow_schedule_is_allowed_for_and_so_is_an_unannounced_stretch(views, 
     status, findings = views(8 + SAVING + USUAL - 1, sent, network)
     assert status["nodes"]["fig"]["warnings"] == [] and "silent" not in findings
     status, findings = views(8 + SAVING + USUAL + 2, sent, network)
-    assert status["nodes"]["fig"]["warnings"] == ["silent for 6 h"] and "silent" in findings
+    assert status["nodes"]["fig"]["warnings"] == ["silent for 4 h"] and "silent" in findings
 
 
 def test_the_gateways_word_counts_until_a_later_record(views):
     said = made.status("pear", saving=True, time_ms=made.START_MS + 3 * EPOCH_MS)
     sent = [*records("pear", range(2)), said]
-    assert views(30, sent)[0]["nodes"]["pear"]["warnings"] == ["saving energy"]
-    assert not views(31, [*sent, *records("pear", [2, 3])])[0]["nodes"]["pear"]["saving"]
-    assert not views(32, [*sent, made.status("pear")])[0]["nodes"]["pear"]["saving"]
+    assert views(2 * SAVING, sent)[0]["nodes"]["pear"]["warnings"] == ["saving energy"]
+    assert not views(2 * SAVING + 1, [*sent, *records("pear", [2, 3])])[0]["nodes"]["pear"]["saving"]
+    assert not views(2 * SAVING + 2, [*sent, made.status("pear")])[0]["nodes"]["pear"]["saving"]
 
 
 def test_a_saving_node_is_not_asked_again_before_it_can_answer(tmp_path):
