@@ -96,7 +96,9 @@ def test_the_gateways_word_counts_until_a_later_record(views):
     said = made.status("pear", saving=True, time_ms=made.START_MS + 3 * EPOCH_MS)
     sent = [*records("pear", range(2)), said]
     assert views(2 * SAVING, sent)[0]["nodes"]["pear"]["warnings"] == ["saving energy"]
-    assert not views(2 * SAVING + 1, [*sent, *records("pear", [2, 3])])[0]["nodes"]["pear"]["saving"]
+    assert not views(2 * SAVING + 1, [*sent, *records("pear", [2, 3])])[0]["nodes"]["pear"][
+        "saving"
+    ]
     assert not views(2 * SAVING + 2, [*sent, made.status("pear")])[0]["nodes"]["pear"]["saving"]
 
 
