@@ -27,6 +27,9 @@ if TYPE_CHECKING:
     from sunnode.store.tape import Tape
 
 _STALE_BEACON_MS = 5000
+# Children's backlogs may queue so much ahead of fresh readings, by whether our last visit sent all.
+_CLEAR_BYTES = 5000
+_CROWDED_BYTES = 1600
 _ECHO_FRAMES = 32  # a beacon that echoes one of our last so many answers us
 
 
@@ -85,6 +88,9 @@ class Link:
         self.router.keep(tape)
         self.children.keep(tape)
         self.uplink.keep(tape)
+
+    def seek_afresh(self, now: int) -> None:
+        """For an orphan that has new cause for hope."""
 
     def set_pace(self, now: int, end: int, short: bool) -> bool:
         """For the epoch that lasts until `end`. Says whether the node is to save energy in it."""
@@ -174,6 +180,9 @@ class Link:
                 self.children.on_probe(now, self.router.route, frame, address)
             else:
                 before = endpoint.counter
+                self.children.backlog_bytes = (
+                    _CROWDED_BYTES if self.uplink.blocked else _CLEAR_BYTES
+                )
                 self.children.on_up(now, self.router.route, frame, address)
                 if endpoint.counter != before:
                     self._answered_child(now)

@@ -30,6 +30,8 @@ _MOST_ROUTED = 2000
 class Children:
     """`has_spare` says whether that many readings beyond the agreed flow would harm nobody."""
 
+    backlog_bytes = OUTBOX_BYTES  # with more than this unsent, it takes no stored readings
+
     def __init__(
         self,
         config: dict,
@@ -160,6 +162,8 @@ class Children:
         waiting = None  # readings in the outbox, counted at most once: that walks all of it
         for item in offered:
             count = readings.count_in(item)
+            if item[1] == readings.STORED_KIND and outbox.size - outbox.sent > self.backlog_bytes:
+                break
             if child.taken >= quota:
                 if waiting is None:
                     waiting = outbox.unsent(OUTBOX_BYTES, OUTBOX_BYTES)[1]

@@ -100,6 +100,9 @@ class EspNowLink(Link):
     def meets_at(self) -> int:
         return min(self._window.at, self.uplink.at)
 
+    def seek_afresh(self, now: int) -> None:
+        self._search.start_afresh(now)
+
     def _must_warn(self) -> bool:
         return bool(self.children.by_id)
 

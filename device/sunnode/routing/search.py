@@ -65,6 +65,7 @@ class Search:
         self._cost = NO_ROUTE  # of the route, at the last look
         self.look_ms = self._period_ms  # the node's own interval
         self._owed_ms = 0  # of pauses that were put off
+        self._adrift = False  # a deep sleep ends that
 
     def keep(self, tape: "Tape") -> None:
         self.at, self.sweeps, self._lost, self._probes, self._listen_from = tape.swap(
@@ -99,6 +100,11 @@ class Search:
             self._ledger.allow(_CHANNELS * self._probe_ms / 1000 * RADIO_W)
             self.at = now
 
+    def start_afresh(self, now: int) -> None:
+        """As eagerly as a newcomer, and with as little trust in the time."""
+        self._stop(now)
+        self._lost, self.sweeps, self._adrift = now, 0, True
+
     def _stop(self, next_at: int) -> None:
         self._probes = []
         self._listen_from = self._listen_until = 0
@@ -111,6 +117,8 @@ class Search:
     @overlay("routine")
     def step(self, now: int, visiting: bool, knows_time: bool, answer_ms: int) -> None:
         self._probe_ms = answer_ms
+        self._adrift = self._adrift and self._lost is not None
+        knows_time = knows_time and not self._adrift
         if visiting and (self._probes or now >= self._next):
             self.channel = 0  # a visit has the radio
             self.at = now + 100

@@ -106,8 +106,9 @@ class Backlog:
         """Stores what would by `until` have been at risk for an epoch.
 
         That is what the parent lacks; and what it has, if the broker has taken nothing for
-        `patience_ms`. `stuck` says that the parent is not taking items. Returns the events to
-        record, each as what, text, first number and count.
+        `patience_ms`. `stuck` says that the parent is not taking all items; if it is taking some,
+        the outbox stays open. Returns the events to record, each as what, text, first number and
+        count.
         """
         outbox = self._outbox
         unsafe = self._oldest(0)
@@ -117,7 +118,7 @@ class Backlog:
             self.at = max(due, until + 1) if unsafe else NEVER
             return []
         self.at = NEVER
-        outbox.closed = stuck
+        outbox.closed = stuck and now - self._moved_at > self._keep_ms // 2
         shelf, events = self._shelf, []
         try:
             all_read = not shelf.unread

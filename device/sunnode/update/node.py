@@ -439,6 +439,8 @@ class UpdatingNode(Node):
         if update.phase == BOOTED:
             progress.look_around(update, now)
             update.news = update.news or update.serial
+            if update.phase == TRYING and self.link.router.seeking:  # it has only so long
+                self.link.seek_afresh(now)
         elif update.report and time.synced:
             self.archive.add(release.KIND, progress.report(update, time_ms // 1000))
             if update.phase == TRYING:
