@@ -7,6 +7,7 @@ it measures.
 import json
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from sunrelay.deploy.settings import deployed_config
@@ -24,7 +25,7 @@ WORKING_KIB = 21  # for garbage, and the gaps between what is live
 
 _FIRMWARE = {  # by link, and whether it is the gateway
     ("mqtt", True): 53_000,
-    ("espnow", True): 57_800,
+    ("espnow", True): 59_800,
     ("mqtt", False): 78_300,
     ("espnow", False): 77_900,
 }
@@ -112,6 +113,9 @@ def misfit(config: dict[str, Any], chip: str, children: int, descendants: int) -
         and live_kib(config | {"sensors": []}, children, descendants, chip) <= room_kib
     ):
         cures.append("fewer kinds of sensor")
+    without_owner = {key: config[key] for key in config.keys() - {"owner"}}
+    if live_kib(without_owner, children, descendants, chip) <= room_kib:
+        cures.append("no owner_key in the secrets file, and so no updates over the air")
     if (members := config.get("members")) and (
         bare_kib := live_kib(config | {"members": []}, 0, 0)
     ) < room_kib:
@@ -139,13 +143,14 @@ def warnings(network: Network) -> Iterator[str]:
     access = _access(network, network.gateway)
     children, descendants = families(network)
     on_wifi = network.link == "mqtt"
+    off_wifi = {key: access[key] for key in access.keys() - _CERTIFICATES}
     for boards, has_access in (([network.gateway], True), (network.nodes.values(), on_wifi)):
         found = [
             (children[board.name], problem)
             for board in boards
             if (
                 problem := misfit(
-                    configs[board.name] | (access if has_access else {}),
+                    configs[board.name] | (access if has_access else off_wifi),
                     board.chip,
                     children[board.name],
                     descendants[board.name],
@@ -157,11 +162,12 @@ def warnings(network: Network) -> Iterator[str]:
 
 
 def _access(network: Network, board: NodeSpec) -> dict[str, Any]:
-    """Its certificates, if the network is ready to be deployed."""
-    try:
+    """Whether it has an owner; and its certificates, if the network is ready to be deployed."""
+    found: dict[str, Any] = {}
+    with suppress(InputError):  # `check` has its own words for that
         if has_secrets(network):
-            config = deployed_config(network, board, load_secrets(network))
-            return {key: config[key] for key in _CERTIFICATES if key in config}
-    except InputError:  # `check` has its own words for that
-        pass
-    return {}
+            secrets = load_secrets(network)
+            found |= {"owner": True} if secrets.owner else {}
+            config = deployed_config(network, board, secrets)
+            found |= {key: config[key] for key in _CERTIFICATES if key in config}
+    return found

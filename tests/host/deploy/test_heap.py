@@ -73,3 +73,19 @@ def test_check_and_deploy_say_when_a_nodes_certificates_will_not_fit(capsys, tmp
     for words in (["check", path], ["deploy", path, "pear", "--out", tmp_path / "out"]):
         said = [one for one in sunrelay(capsys, *words)[1]["warnings"] if "heap" in one]
         assert len(said) == 1 and said[0].startswith("pear") and "without TLS" in said[0]
+
+
+def test_check_counts_the_code_for_updates_once_there_is_an_owner(capsys, tmp_path):
+    path = tmp_path / "site.toml"
+    sensors = """[
+      "bme280", { kind = "dht22", name = "air" }, { kind = "ds18b20", pin = 5, name = "soil" },
+    ]"""
+    path.write_text(
+        '[network]\nlink = "espnow"\nencrypt = true\n'
+        f"[nodes]\ngw = {{ gateway = true }}\npear = {{ sensors = {sensors} }}"
+        + "".join(f'\nn{n}.parent = "pear"' for n in range(8))
+    )
+    assert not list(heap.warnings(load_network(path)))
+    assert sunrelay(capsys, "init", path)[0] == 0
+    (warning,) = heap.warnings(load_network(path))
+    assert warning.startswith("pear") and "no owner_key" in warning
