@@ -15,6 +15,7 @@ _DARK_S = 3 * 86400  # for this long
 _LATE_DAWN_S = 4 * 3600  # however bright the usual day, a morning may be dark for this long
 _DARK_MOST = 0.35  # the most of the battery that is set aside for all this
 _PROBE = 1.3  # how much more than a curtailed panel gave is tried next
+_TRIFLE = 0.03  # of the upkeep: to give up readings that cost less would buy next to no time
 
 
 class Horizon(Planner):
@@ -37,7 +38,8 @@ class Horizon(Planner):
     ) -> float:
         budget_j = self._level_w * self._epoch_s - self._gauge.stored_j * self._leak + slack_j
         if budget_j < least_j:
-            return max(budget_j, min(least_j, upkeep_j + self.spare_j() / 8))
+            for_readings_j = max(self.spare_j() / 8, _TRIFLE * upkeep_j)
+            return max(budget_j, min(least_j, upkeep_j + for_readings_j))
         return budget_j
 
 

@@ -147,6 +147,18 @@ def test_a_covered_leaf_stretches_before_it_gives_up_readings(link):
         assert trial.query("SELECT count(*) FROM epochs WHERE flags & 1") == [(0,)]
 
 
+def test_readings_that_cost_next_to_nothing_go_on_down_to_the_reserve():
+    """The reserve is 320 J and a day's upkeep 160 more. This gauge reads 50 to 100 J high."""
+    network = on_wifi({"min_rate": "every 15m"}, storage_j=4000, initial_charge=0.135)
+    with Trial(network, 2 * 96, 0, 0.1, [Fault("covered_panel", 0, nodes=("n2",))]) as trial:
+        assert not trial.finish()["brownouts"]
+        ((last_j,),) = trial.query(
+            "SELECT min(truth.stored_j) FROM truth JOIN epochs USING (node, epoch) "
+            "WHERE node = 'n2' AND taken"
+        )
+        assert 220 < last_j < 330
+
+
 def test_children_follow_a_saving_relay_if_they_must_and_all_return_with_the_sun():
     network = chain("espnow", 2, {"min_rate": "every 15m"}, **QUARTERLY)
     network = with_node(network, "n1", storage_j=1200, initial_charge=0.4)
