@@ -101,7 +101,7 @@ class Rollout:
             held = self.reports.get(name, report)
             # A copy of an old report can come late. One from a clock that is far out must not last.
             if is_board and not report.time_ms < held.time_ms <= 1000 * (now_s + _CLOCKS_APART_S):
-                self.reports[name] = report
+                self._note(now_s, name, report)
         elif (name, kind) == ("_update", "up"):
             match self._courier.read(payload):
                 case State() as state if state.nonce == self._nonce and state.time_s:
@@ -112,6 +112,15 @@ class Rollout:
                     self.sent_bytes += sum(map(len, frames))
                     self._until_s = now_s + _OFFERING_S
         self._finish_if_settled()
+
+    def _note(self, now_s: float, name: str, report: Report) -> None:
+        """How long to watch was only a guess, so each step that a board makes buys more time."""
+        watching = self.phase is Phase.WATCHING and self._wait_s is None
+        before = watching and self.state_of(name)
+        self.reports[name] = report
+        if watching and self.state_of(name) != before:
+            assert self.plan and self._until_s
+            self._until_s = max(self._until_s, now_s + self.plan.longest_s(0))
 
     def _on_state(self, now_s: float, state: State) -> None:
         if self.phase is Phase.GREETING:

@@ -16,7 +16,7 @@ from sunrelay.experiments.trial import with_nodes
 from sunrelay.network.stamps import settings_stamps
 from sunrelay.update.parcels import Siv
 from sunrelay.update.rollout import Phase
-from support.updates import NAMES, chain, flawed, lost_readings, site, update, with_key
+from support.updates import NAMES, chain, flawed, lost_readings, site, states, update, with_key
 
 ALL_CURRENT = dict.fromkeys(("gw", *NAMES), "current")
 NEW_KEY = b"n" * 32
@@ -120,6 +120,18 @@ def test_a_node_that_was_away_catches_up_with_no_host():
     assert run_until(world, lambda: plum.running()["sunnode/code.mpy"] == code, 3 * 3600)
 
 
+def test_the_command_outstays_its_guess_while_boards_still_make_progress():
+    world = site(chain(), 16)
+    world.latest = world.update_at(0, edit=synthetic("new"))
+    rollout = world.latest.rollout
+    assert run_until(world, lambda: rollout.phase is Phase.WATCHING, 900)
+    guess_s = rollout.plan.longest_s(rollout.plan.delivery_s())
+    switch_off(world, "pear", guess_s - 1500)
+    switch_off(world, "plum", guess_s + 60)
+    assert run_until(world, lambda: world.latest.ended_ms, 2 * guess_s)
+    assert states(world.latest) == ALL_CURRENT
+
+
 def test_a_node_with_nothing_to_spare_takes_no_part():
     network = chain(nodes=1)
     poor = with_nodes(network, storage_j=3000, initial_charge=0.12, panel_w=0)
@@ -163,7 +175,7 @@ def test_a_node_that_missed_the_switch_is_still_reached(link, away, settings):
     settings = dict(settings)
     key = settings.pop("key", NEW_KEY) or world.run.key
     network = chain(link, len(world.nodes), **settings)
-    switch_off(world, away, 2 * 3600)
+    switch_off(world, away, 3 * 3600)
     change = {"network": network, "secrets": with_key(world, key)}
     assert update(world, **change)[away] == "waiting"
     board = world.nodes[away]
