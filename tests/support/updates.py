@@ -27,6 +27,18 @@ def chain(link="espnow", nodes=3, max_rate=0.02, **settings):
     return parse_network("\n".join(lines), Path("plot.toml"))
 
 
+def wifi_tree(relays, leaves, **settings):
+    """On mqtt. The leaves are shared out among the relays, or else are the gateway's children."""
+    lines = ["[network]", *(f"{key} = {json.dumps(value)}" for key, value in settings.items())]
+    lines += ["[defaults]\npanel_w = 20\nstorage_j = 300000\nmax_rate = 0.02"]
+    lines += ["[nodes]\ngw = { gateway = true }"]
+    lines += [f'r{at} = {{ parent = "gw" }}' for at in range(relays)]
+    for at in range(leaves):
+        parent = f"r{at % relays}" if relays else "gw"
+        lines.append(f'n{at} = {{ parent = "{parent}" }}')
+    return parse_network("\n".join(lines), Path("plot.toml"))
+
+
 class Heard(Discard):
     """Keeps what the gateway publishes."""
 

@@ -201,8 +201,8 @@ class UpdatingNode(Node):
             update.phase, update.at, update.wants, self._detour_until = BOOTED, 0, [], 0
             self.ledger.allow(_RESTART_J)
             self.restart(now)
-        elif update.wants and update.at > now and not self._is_espnow:
-            update.ask_at = min(update.ask_at, now)
+        elif update.at > now and not self._is_espnow:
+            update.hasten(now)
         return True
 
     def _on_news(self, now: int, message: bytes) -> None:
@@ -214,6 +214,8 @@ class UpdatingNode(Node):
     def _hear_of(self, now: int, serial: int) -> None:
         update = self.update
         if serial != update.news:
+            if not (self._is_espnow or self.link.sleeps):  # or all its siblings would ask with it
+                now += self.endpoint.random(256) * (self.link.schedule.period_ms // 256)
             update.news, update.told, update.at = serial, [], now
 
     def _on_call(self, now: int, child: object, message: bytes) -> None:
@@ -280,8 +282,8 @@ class UpdatingNode(Node):
             serving.give(update, now, frame, address, self._own_slot(now), self.outgoing)
             if self._is_espnow:
                 self._keep_listening(now, _LINGER_MS, self.channel)
-            elif update.wants:
-                update.ask_at = min(update.ask_at, now)
+            else:
+                update.hasten(now)
         elif address:
             self.outgoing.append((address, serving.state(update, 0, 0, self._own_slot(now))))
 
@@ -365,7 +367,7 @@ class UpdatingNode(Node):
             is_over = fetching.take(update, now, frame, self._is_espnow)
             if is_over:
                 self._ask(now)
-            elif is_over is not None:
+            elif is_over is not None and self._is_espnow:  # on `mqtt` it was a late copy
                 self._await(now, _WRITE_MS)
         elif kind == parcel.STATE:
             self._on_state(now, frame, address)

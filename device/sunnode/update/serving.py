@@ -12,7 +12,8 @@ from sunnode.wire import order, parcel
 from sunnode.wire.control.call import MOST_NAMES
 from sunnode.wire.siv import Siv
 
-_MOST_CLIENTS = 3
+_RADIO_CLIENTS = 3
+_BROKER_CLIENTS = 6  # who spend most of their time waiting for the broker
 _CLIENT_MS = 400  # of silence, after which another child may have its turn
 
 
@@ -34,10 +35,10 @@ def want(update: Update, name: bytes) -> None:
         update.wants.append(name)
 
 
-def _admits(update: Update, now: int, address: object) -> bool:
+def _admits(update: Update, now: int, address: object, most: int) -> bool:
     """One child is served while others write. More would only wait, with their radios on."""
     others = tuple(one for one in update.clients if one[0] != address and now < one[1])
-    if len(others) >= _MOST_CLIENTS:
+    if len(others) >= most:
         return False
     update.clients = others + ((address, now + _CLIENT_MS),)
     return True
@@ -49,6 +50,8 @@ def give(
     """Answers an ASK."""
     system, siv = update.system, Siv(update.courier_key, update.aes)
     name, offset, tag, count, asker = parcel.unseal(siv, frame, parcel.ASK_HEAD)
+    most = _RADIO_CLIENTS if address else _BROKER_CLIENTS
+    address = address or asker.decode()
     path, serial = files.blob_path(name), order.serial_in(name)
     size, data = files.size_of(system, path), b""
     if not size:
@@ -56,7 +59,7 @@ def give(
             want(update, name)
         elif serial == update.news != 0:  # the gateway has all the orders that there are
             size, data = len(order.NONE), order.NONE
-    elif address and not serial and not _admits(update, now, address):
+    elif not (serial or _admits(update, now, address, most)):
         size = parcel.BUSY
     else:
         most_bytes = min(count, parcel.MOST_PIECES) * parcel.PIECE_BYTES
@@ -65,4 +68,4 @@ def give(
         more = max(0, len(data) - at - 1) // parcel.PIECE_BYTES
         head = pack(parcel.GIVE_HEAD, name, offset + at, tag, more, size, slot_ms)
         answer = parcel.seal(siv, parcel.GIVE, head + data[at : at + parcel.PIECE_BYTES])
-        outgoing.append((address or asker.decode(), answer))
+        outgoing.append((address, answer))

@@ -104,6 +104,11 @@ class Update:
         self.wants: list[bytes] = []  # names of blobs
         self.told: list[int] = []  # the sessions of the children that have the news
 
+    def hasten(self, now: int) -> None:
+        """Never in a meeting: with more than one ASK under way, a source's queue has no bound."""
+        if self.wants and not self.ask_until:
+            self.ask_at = min(self.ask_at, now)
+
     def rest(self, until: int) -> None:
         """Children will call again for what they want, and its own work will want its own."""
         self.wants = []

@@ -16,7 +16,7 @@ from sunrelay.experiments.trial import with_nodes
 from sunrelay.network.stamps import settings_stamps
 from sunrelay.update.parcels import Siv
 from sunrelay.update.rollout import Phase
-from support.updates import NAMES, chain, flawed, lost_readings, site, states, update, with_key
+from support.updates import NAMES, chain, flawed, lost_readings, site, states, update, wifi_tree, with_key
 
 ALL_CURRENT = dict.fromkeys(("gw", *NAMES), "current")
 NEW_KEY = b"n" * 32
@@ -72,6 +72,22 @@ def test_a_file_crosses_each_link_once_and_an_unchanged_one_not_at_all():
     unchanged = blob_name(deflated(world.gateway.running()["lines"])).hex()
     assert f"update/{unchanged}" in world.gateway.disk.files
     assert not any(f"update/{unchanged}" in node.disk.files for node in world.nodes.values())
+
+
+@pytest.mark.parametrize(("relays", "leaves", "size"), [(8, 48, 30_000), (0, 100, 3000)])
+def test_many_boards_that_ask_at_once_do_not_swamp_their_parent(relays, leaves, size):
+    world = site(wifi_tree(relays, leaves), 2, loss=0)
+    waits_ms, asked = [], {}
+
+    def tap(now, sender, to, frame):
+        if to == "gw" and parcel.kind_of(frame) == parcel.ASK:
+            asked.setdefault(sender, []).append(now)
+        elif sender == "gw" and parcel.kind_of(frame) == parcel.GIVE:
+            waits_ms.append(now - asked[to].pop(0))
+
+    world.medium.tap = tap
+    assert set(update(world, edit=synthetic("new", size)).values()) == {"current"}
+    assert sorted(waits_ms)[len(waits_ms) * 9 // 10] < 600
 
 
 def test_a_network_that_is_never_updated_sends_nothing_for_it():
