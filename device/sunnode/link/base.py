@@ -233,7 +233,7 @@ class Link:
         self.on_visit(now)
         settled = not router.seeking and not uplink.on_trial()
         if len(router.neighbours) > 1 and settled and self.may_move(now):
-            uplink.successor = router.choose(now)
+            uplink.successor = router.choose(now, self.outbox.sent)
 
     def _adopted(self, now: int, parent: Neighbour) -> None:
         self.router.adopt(parent)

@@ -33,6 +33,9 @@ _HYSTERESIS = HOP * 3 // 4
 # An untried link is guessed to be worse than a clean one. With all of the hysteresis on top, it
 # could not even beat a detour over two.
 _SHORTCUT = _HYSTERESIS // 2
+# What the parent has and the broker has not is sent again after a move. In a jam, those copies
+# spoil more links, which would cause more moves.
+_BYTES_A_HOP = 1000
 _SHORT_PENALTY = 4 * HOP
 _SAVING_PENALTY = 16 * HOP
 _POOR_LINK = 3 * HOP
@@ -141,13 +144,15 @@ class Router:
         """Old news would send whole branches to a relay that only used to be better."""
         return _STALE_PERIODS if self.seeking else _FRESH_PERIODS
 
-    def choose(self, now: int) -> "Neighbour | None":
+    def choose(self, now: int, unsafe_bytes: int = 0) -> "Neighbour | None":
         """A neighbour worth moving to, if there is one."""
         parent = self.parent
         best = None
         best_score = NO_ROUTE
         if parent and not self.seeking:
             best_score = self._score(parent) - _HYSTERESIS
+            if parent.id not in self.preferred:
+                best_score -= unsafe_bytes // _BYTES_A_HOP * HOP
         fresh_since = now - self._fresh_periods() * self.interval_ms
         # Routes through a lost parent are suspect, until they would have heard of its death.
         suspect = self.seeking and self.missed < (

@@ -29,6 +29,20 @@ def test_a_parent_is_left_only_for_a_clearly_better_one_heard_lately():
     assert router.choose(0) is better and router.choose(3_600_000) is None
 
 
+def test_a_move_must_be_worth_what_it_sends_again_unless_the_plan_asks_for_it():
+    router = router_of()
+    router.adopt(hear(router, 1, 5 * HOP))
+    better = hear(router, 2, 2 * HOP)
+    assert router.choose(0, 2000) is better and router.choose(0, 3000) is None
+    for _ in range(4):
+        router.visited(False)
+    assert router.choose(0, 9000) is better
+    router = router_of([1, 2])
+    router.adopt(hear(router, 2, HOP))
+    planned = hear(router, 1, 2 * HOP)
+    assert router.choose(0, 9000) is planned
+
+
 def test_a_route_through_a_lost_parent_will_do_once_it_has_outlasted_the_news():
     router = router_of()
     router.adopt(hear(router, 1, HOP))

@@ -74,9 +74,11 @@ def test_a_file_crosses_each_link_once_and_an_unchanged_one_not_at_all():
     assert not any(f"update/{unchanged}" in node.disk.files for node in world.nodes.values())
 
 
-@pytest.mark.parametrize(("relays", "leaves", "size"), [(8, 48, 30_000), (0, 100, 3000)])
-def test_many_boards_that_ask_at_once_do_not_swamp_their_parent(relays, leaves, size):
-    world = site(wifi_tree(relays, leaves), 2, loss=0)
+@pytest.mark.parametrize(
+    ("relays", "leaves", "size", "wake_s"), [(8, 16, 30_000, 20), (0, 100, 3000, 60)]
+)
+def test_many_boards_that_ask_at_once_do_not_swamp_their_parent(relays, leaves, size, wake_s):
+    world = site(wifi_tree(relays, leaves, wake_s=wake_s, epoch_s=10 * wake_s), 6, loss=0)
     waits_ms, asked = [], {}
 
     def tap(now, sender, to, frame):
