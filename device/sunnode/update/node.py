@@ -73,7 +73,7 @@ class UpdatingNode(Node):
         if self.hibernate_ms:
             return
         self._is_espnow = config["link"] == "espnow"
-        if config["link"] == "espnow":
+        if self._is_espnow:
             self._hint = unhexlify(config.get("hint_frame", ""))
         else:
             self._name, self._gateway = config["name"].encode(), config["parents"][-1][1]
@@ -291,7 +291,7 @@ class UpdatingNode(Node):
     def _pass_calls_on(self, now: int) -> None:
         update, messages = self.update, self.link.uplink.messages
         called, self._called = self._called, ()
-        if not self._can_spare(now) or not self._is_espnow:
+        if not (self._is_espnow and self._can_spare(now)):
             return
         for message in called:
             self._own_slot(now)

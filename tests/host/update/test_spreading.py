@@ -16,7 +16,17 @@ from sunrelay.experiments.trial import with_nodes
 from sunrelay.network.stamps import settings_stamps
 from sunrelay.update.parcels import Siv
 from sunrelay.update.rollout import Phase
-from support.updates import NAMES, chain, flawed, lost_readings, site, states, update, wifi_tree, with_key
+from support.updates import (
+    NAMES,
+    chain,
+    flawed,
+    lost_readings,
+    site,
+    states,
+    update,
+    wifi_tree,
+    with_key,
+)
 
 ALL_CURRENT = dict.fromkeys(("gw", *NAMES), "current")
 NEW_KEY = b"n" * 32

@@ -126,6 +126,8 @@ class _Specialiser(ast.NodeTransformer):
                 return self._joint_truth(operands, settling=isinstance(op, ast.Or))
             case ast.Subscript(value=ast.Name(id="config"), slice=ast.Constant(value=key)):
                 return bool(self._facts.get(str(key))) if key in _SWITCHES else None
+            case ast.Attribute(ast.Name(id="self"), "_is_espnow"):  # where no config is at hand
+                return self._facts["link"] == "espnow"
             case ast.Compare(ast.Constant(value=key), [ast.In()], [ast.Name(id="config")]):
                 return key in self._facts if key in (*_SWITCHES, "sensors") else None
             case ast.Compare(ast.Name(id="sensor_kind"), [ast.Eq()], [ast.Constant(value=kind)]):
