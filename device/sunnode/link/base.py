@@ -30,6 +30,7 @@ _STALE_BEACON_MS = 5000
 # Children's backlogs may queue so much ahead of fresh readings, by whether our last visit sent all.
 _CLEAR_BYTES = 5000
 _CROWDED_BYTES = 1600
+_JAM_PERIODS = 8  # after a visit that left items behind
 _ECHO_FRAMES = 32  # a beacon that echoes one of our last so many answers us
 
 
@@ -46,6 +47,7 @@ class Link:
     serves = True  # it takes children
     waiting_ms = 0  # at each visit, before the first frame can pass
     burst: "Burst | None" = None
+    _jammed_until = 0  # until then a move must be worth its copies; not kept through deep sleep
 
     def __init__(
         self,
@@ -233,7 +235,7 @@ class Link:
         self.on_visit(now)
         settled = not router.seeking and not uplink.on_trial()
         if len(router.neighbours) > 1 and settled and self.may_move(now):
-            uplink.successor = router.choose(now, self.outbox.sent)
+            uplink.successor = router.choose(now, self.outbox.sent * (now < self._jammed_until))
 
     def _adopted(self, now: int, parent: Neighbour) -> None:
         self.router.adopt(parent)
@@ -244,6 +246,8 @@ class Link:
 
     def _after_visit(self, now: int) -> None:
         router = self.router
+        if self.uplink.blocked:
+            self._jammed_until = now + _JAM_PERIODS * self.schedule.period_ms
         router.full = self.children.full()
         self._advertise(now)
         if router.route.cost == NO_ROUTE:
