@@ -16,27 +16,30 @@ from sunrelay.weather.load import load_weather
 NAMES = ("apple", "pear", "plum")
 
 
+def _network(settings, lines):
+    keys = [f"{key} = {json.dumps(value)}" for key, value in settings.items()]
+    return parse_network("\n".join(["[network]", *keys, *lines]), Path("plot.toml"))
+
+
 def chain(link="espnow", nodes=3, max_rate=0.02, **settings):
     """gw <- apple <- pear <- plum, each out of range of all but the next."""
     settings = {"name": "plot", "link": link, "range_m": 100} | settings
-    lines = ["[network]", *(f"{key} = {json.dumps(value)}" for key, value in settings.items())]
-    lines += ["[defaults]\npanel_w = 20\nstorage_j = 300000\ninitial_charge = 0.8"]
+    lines = ["[defaults]\npanel_w = 20\nstorage_j = 300000\ninitial_charge = 0.8"]
     lines += [f"max_rate = {max_rate}", "[nodes.gw]\ngateway = true\nposition = [0, 0]"]
     for at, (name, parent) in enumerate(zip(NAMES[:nodes], ("gw", *NAMES), strict=False), 1):
         lines.append(f'[nodes.{name}]\nparent = "{parent}"\nposition = [{70 * at}, 0]')
-    return parse_network("\n".join(lines), Path("plot.toml"))
+    return _network(settings, lines)
 
 
 def wifi_tree(relays, leaves, **settings):
     """On mqtt. The leaves are shared out among the relays, or else are the gateway's children."""
-    lines = ["[network]", *(f"{key} = {json.dumps(value)}" for key, value in settings.items())]
-    lines += ["[defaults]\npanel_w = 20\nstorage_j = 300000\nmax_rate = 0.02"]
+    lines = ["[defaults]\npanel_w = 20\nstorage_j = 300000\nmax_rate = 0.02"]
     lines += ["[nodes]\ngw = { gateway = true }"]
     lines += [f'r{at} = {{ parent = "gw" }}' for at in range(relays)]
     for at in range(leaves):
         parent = f"r{at % relays}" if relays else "gw"
         lines.append(f'n{at} = {{ parent = "{parent}" }}')
-    return parse_network("\n".join(lines), Path("plot.toml"))
+    return _network(settings, lines)
 
 
 class Heard(Discard):
