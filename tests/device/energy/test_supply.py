@@ -102,7 +102,8 @@ def test_damaged_or_foreign_memory_is_ignored():
 def test_with_no_history_every_rule_buys_readings_and_more_from_a_fuller_battery():
     for rule in RULES:
         poor_j, rich_j = (Bench(charge, budget=rule).plan()[1] for charge in (0.1, 0.6))
-        assert poor_j <= 1.03 * 3.6 < rich_j < 15, rule  # the upkeep, and a trifle for min_rate
+        upkeep_j = 3.6 * (1.03 if rule == "horizon" else 1)  # it adds a trifle for min_rate
+        assert poor_j <= upkeep_j and 1.03 * 3.6 < rich_j < 15, rule
 
 
 def test_sen_spends_the_forecast_and_5_j_at_night():
