@@ -191,7 +191,9 @@ DEFAULTS: dict[str, Rule] = {
     "leak_per_day": number(0, 0.9),
     "sensor": text,
     "sensors": lambda entries: entries,  # checked where its files can be found
+    "relay": switch,
     "chip": choice(tuple(CHIPS)),
+    "psram": switch,
     "meter": choice(METERS),
     "gauge": choice(GAUGES),
     "shunt_ohm": number(0.001, 100),

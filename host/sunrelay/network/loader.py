@@ -25,7 +25,7 @@ from sunrelay.network.secrets import SECRET_KEYS
 from sunrelay.network.sensors import Catalogue
 from sunrelay.solver.shape import CycleError, Shape
 
-_GATEWAY_KEYS = ("position", "chip")
+_GATEWAY_KEYS = ("position", "chip", "psram")
 _SECTIONS = {"network": keys.NETWORK, "defaults": keys.DEFAULTS, "nodes": keys.NODE}
 _HOMES = (
     {plain(key): "a node's own table" for key in keys.NODE}
@@ -238,6 +238,12 @@ class _Reader:
                 cure = suggestion(str(parent), [root, *(n for n in parents if n != name)])
                 raise self._error(
                     ["nodes", name, "parent"], f"unknown parent {shown(parent)}. {cure}"
+                )
+            if parent in parents and not network.nodes[parent].relay:
+                raise self._error(
+                    ["nodes", name, "parent"],
+                    f"{parent!r} has relay = false, so it takes no children. Choose another "
+                    f"parent, or give {parent!r} relay = true.",
                 )
         try:
             depths = Shape(parents).depths()

@@ -56,6 +56,7 @@ class NodeSpec:
     forward_limit: float = 2
     max_rate: float | None = None
     weight: float = 1
+    relay: bool = True  # False: it takes no children
     battery: str = "li-ion"  # one of BATTERIES, or "curve"
     battery_curve: tuple[tuple[float, float], ...] = ()  # (volts, charge), rising
     charge_efficiency: float = 0.9
@@ -65,6 +66,7 @@ class NodeSpec:
 
     # Wiring. The pins' defaults are those of the default chip.
     chip: str = "esp32"
+    psram: bool = False
     meter: str = "ina219"
     gauge: str = "adc"
     shunt_ohm: float = 0.1
