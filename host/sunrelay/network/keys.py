@@ -10,8 +10,10 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from sunrelay import limits
+from sunrelay.errors import InputError
 from sunrelay.files.rates import parse_interval
 from sunrelay.files.words import plain, shown, suggestion
+from sunrelay.files.zones import zone_name
 from sunrelay.network.batteries import curve_fault
 from sunrelay.network.chips import CHIPS
 from sunrelay.network.model import BATTERIES, BUDGETS, GAUGES, LINKS, METERS, NEGOTIATIONS
@@ -154,6 +156,17 @@ def _ntp(value: Any) -> str:
     return _address(text(value), f"ntp://{text(value)}", ("ntp",), "HOST or HOST:PORT")
 
 
+def _timezone(value: Any) -> str:
+    try:
+        return zone_name(text(value))
+    except InputError as error:
+        raise Refusal(str(error)) from None
+
+
+def _notes(value: Any) -> str | None:
+    return None if isinstance(value, str) and not value.strip() else text(value)
+
+
 PIN = number(0, 54, whole=True)
 
 NETWORK: dict[str, Rule] = {
@@ -171,6 +184,7 @@ NETWORK: dict[str, Rule] = {
     "encrypt": switch,
     "broker": _broker,
     "ntp": _ntp,
+    "timezone": _timezone,
     "weather": text,
     "range_m": number(0.1, 100_000),
     "gains": text,
@@ -215,6 +229,9 @@ NODE: dict[str, Rule] = {
     "gateway": switch,
     "parent": name,
     "position": position,
+    "latitude": number(-90, 90),
+    "longitude": number(-180, 180),
+    "notes": _notes,
     "id": number(1, HIGHEST_ID, whole=True),
     **DEFAULTS,
 }

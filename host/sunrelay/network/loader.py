@@ -6,6 +6,7 @@ import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ from sunrelay.network.secrets import SECRET_KEYS
 from sunrelay.network.sensors import Catalogue
 from sunrelay.solver.shape import CycleError, Shape
 
-_GATEWAY_KEYS = ("position", "chip", "psram")
+_GATEWAY_KEYS = ("position", "latitude", "longitude", "notes", "chip", "psram")
 _SECTIONS = {"network": keys.NETWORK, "defaults": keys.DEFAULTS, "nodes": keys.NODE}
 _HOMES = (
     {plain(key): "a node's own table" for key in keys.NODE}
@@ -170,6 +171,9 @@ class _Reader:
             if name in tables:
                 raise self._error(["nodes", written], f"a duplicate of {name!r}. Rename one.")
             tables[name] = self._checked(["nodes", written], table, keys.NODE)
+            for given, other in permutations(("latitude", "longitude")):
+                if given in tables[name] and other not in tables[name]:
+                    raise self._error(["nodes", written, given], f"needs {other} too. Add it.")
         return tables
 
     def _gateway(self, tables: dict[str, dict[str, Any]]) -> NodeSpec:

@@ -46,6 +46,9 @@ class NodeSpec:
     id: int  # on the wire; 0 is the gateway
     parent: str | None = None
     position: tuple[float, float] | None = None
+    latitude: float | None = None  # degrees north; given with longitude, or not at all
+    longitude: float | None = None
+    notes: str | None = None
 
     panel_w: float = 0.5
     panel_v: float | None = None  # at that power; None: what is usual for the battery
@@ -124,6 +127,7 @@ class Network:
     encrypt: bool = False
     broker: str | None = None  # mqtt://HOST[:PORT] or mqtts://HOST[:PORT]
     ntp: str = "pool.ntp.org"  # HOST[:PORT]
+    timezone: str | None = None  # as files/zones.py spells it; boards keep UTC
 
     # Emulation only
     weather: str = "greensboro"

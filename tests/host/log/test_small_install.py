@@ -13,7 +13,8 @@ import sys
 LIGHT = {"sunrelay", "sunnode", "paho", "rich", "pygments", "markdown_it", "mdurl"}
 class Absent:
     def find_spec(name, path, target):
-        if path is None and name not in LIGHT | sys.stdlib_module_names:
+        is_standard = name in sys.stdlib_module_names or name.startswith("_sysconfigdata")
+        if path is None and name not in LIGHT and not is_standard:
             raise ModuleNotFoundError(f"No module named {name!r}", name=name)
 sys.meta_path.insert(0, Absent)
 """
