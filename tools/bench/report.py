@@ -21,7 +21,8 @@ from pathlib import Path
 import numpy as np
 from peak import peak_mb
 
-from sunrelay.log.schema import EPOCH_COLUMNS
+from sunrelay.log.hourly import HourlyTotals
+from sunrelay.log.schema import EPOCH_COLUMNS, HOUR_MS
 from sunrelay.log.snapshot import snapshot
 from sunrelay.log.status import network_status
 from sunrelay.log.store import Store
@@ -34,10 +35,11 @@ A_DAY = 86_400 // EPOCH_S
 FIRST_EPOCH = 1_767_225_600 // EPOCH_S  # 1 January 2026
 DIP = 0.031
 READINGS_AN_EPOCH = 45
+WHOLE_DAYS = 2
 
 
 def write_log(path: Path, nodes: int, days: int) -> None:
-    """Readings go in as their hourly totals, which is all that a long report reads of them."""
+    """Only the last days have single readings. Of the rest a report reads just hourly totals."""
     names = [f"n{index:04}" for index in range(nodes)]
     parents = ["gw" if index < 4 else names[index // 4 - 1] for index in range(nodes)]
     lines = [f'{name} = {{ parent = "{up}" }}' for name, up in zip(names, parents, strict=True)]
@@ -73,22 +75,42 @@ def write_log(path: Path, nodes: int, days: int) -> None:
             }
             fixed = {"epoch_s": EPOCH_S, "taken": READINGS_AN_EPOCH, "frames": 30}
             cells = (columns.get(name) or repeat(fixed.get(name, 0)) for name in EPOCH_COLUMNS)
-            _add_hours(store, names, FIRST_EPOCH // 4 + 24 * day, rng)
+            add = _add_hours if day < days - WHOLE_DAYS else _add_readings
+            add(store, names, FIRST_EPOCH // 4 + 24 * day, rng)
             store.add_epochs(zip(*cells, strict=False))
 
 
 def _add_hours(store: Store, names: list[str], first_hour: int, rng: np.random.Generator) -> None:
     count = 4 * READINGS_AN_EPOCH
     keys = [(first_hour + hour, index) for hour in range(24) for index in range(len(names))]
-    means = rng.normal(12, 6, len(keys)).tolist()
+    means = rng.normal(12, 6, len(keys)).round(2).tolist()
     store.db.execute("BEGIN")
     store.db.executemany(
         "INSERT INTO hourly_counts VALUES (?, ?, ?)", ((hour, names[i], count) for hour, i in keys)
     )
     store.db.executemany(
         "INSERT INTO hourly_values VALUES (?, ?, 'temp', ?, ?, ?, ?)",
-        ((*key, count, m * count, m - 1, m + 1) for key, m in zip(keys, means, strict=True)),
+        (
+            (*key, count, mean * count, round(mean - 1, 2), round(mean + 1, 2))
+            for key, mean in zip(keys, means, strict=True)
+        ),
     )
+
+
+def _add_readings(
+    store: Store, names: list[str], first_hour: int, rng: np.random.Generator
+) -> None:
+    every_ms = EPOCH_S * 1000 // READINGS_AN_EPOCH
+    hourly, rows = HourlyTotals(), []
+    for start_ms in range(first_hour * HOUR_MS, (first_hour + 24) * HOUR_MS, every_ms):
+        seq = (start_ms - FIRST_EPOCH * EPOCH_S * 1000) // every_ms
+        for index, temp in enumerate(rng.normal(12, 1, len(names)).round(2).tolist()):
+            time_ms = start_ms + index * every_ms // len(names)
+            rows.append((time_ms, names[index], seq, time_ms, index, f'{{"temp":{temp}}}'))
+            hourly.add(time_ms, names[index], index, {"temp": temp})
+    store.db.execute("BEGIN")
+    store.db.executemany("INSERT INTO readings VALUES (?, ?, 0, ?, ?, ?, ?, 0)", rows)
+    hourly.write(store.db)
 
 
 def report(log: Path) -> None:
