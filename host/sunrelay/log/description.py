@@ -4,22 +4,15 @@ from datetime import timedelta, timezone, tzinfo
 from typing import Any
 
 from sunrelay.files.zones import zone_named
+from sunrelay.network import keys
 from sunrelay.network.model import Network, NodeSpec
 from sunrelay.network.stamps import settings_stamps
 
 _PLACE = ("position", "latitude", "longitude", "notes")
-_DESCRIBED = (
-    "parent",
-    *_PLACE,
-    "weight",
-    "max_rate",
-    "forward_limit",
-    "relay",
-    "storage_j",
-    "panel_w",
-    "charge_efficiency",
-    "units",
-)
+# Reports get passed around, so they hold no address of a server and no path of a file.
+_PRIVATE = ("name", "broker", "ntp", "weather", "gains")
+_NETWORK_KEYS = [key for key in keys.NETWORK if key not in _PRIVATE]
+_NODE_KEYS = [key for key in keys.NODE if key not in ("gateway", "id", "sensor", "sensors")]
 
 
 def schedule_of(network: Network) -> dict[str, int | None]:
@@ -28,10 +21,7 @@ def schedule_of(network: Network) -> dict[str, int | None]:
 
 def description_of(network: Network) -> dict[str, Any]:
     return {
-        "link": network.link,
-        "epoch_s": network.epoch_s,
-        "min_rate": network.min_rate,
-        "timezone": network.timezone,
+        **{key: getattr(network, key) for key in _NETWORK_KEYS},
         **schedule_of(network),
         "settings": settings_stamps(network),
         "gateway": network.gateway.name,
@@ -41,8 +31,18 @@ def description_of(network: Network) -> dict[str, Any]:
 
 
 def _node(node: NodeSpec) -> dict[str, Any]:
-    sensors = [sensor.label for sensor in node.fitted]
-    return {key: getattr(node, key) for key in _DESCRIBED} | {"sensors": sensors}
+    return {key: getattr(node, key) for key in _NODE_KEYS} | {
+        "sensors": [sensor.label for sensor in node.fitted],
+        "units": node.units,
+        "counters": [name for one in node.fitted if one.kind == "pulses" for name in one.units],
+    }
+
+
+def described_board(description: dict[str, Any], name: str) -> dict[str, Any]:
+    """The keys of a node, or of the gateway. Empty for a board that the file does not have."""
+    if name == description.get("gateway"):
+        return {key: description.get(f"gateway_{key}") for key in _PLACE}
+    return description.get("nodes", {}).get(name, {})
 
 
 def local_zone(description: dict[str, Any], run: dict[str, Any] | None) -> tzinfo:
