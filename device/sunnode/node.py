@@ -1,8 +1,8 @@
 """A solar node, as a state machine that does no I/O.
 
-A driver calls `step` at `wake_ms` and `receive` for each frame. After either, it sets the
-radio to `channel` (0 is off, and the board may light-sleep), sends and clears `outgoing`, and
-deep-sleeps if `hibernate_ms` is set. It adds the time that it light-sleeps to `slept_ms`.
+A driver calls `start` once, then `step` at `wake_ms` and `receive` for each frame. After each, it
+sets the radio to `channel` (0 is off, and the board may light-sleep), sends and clears `outgoing`,
+and deep-sleeps if `hibernate_ms` is set. It adds the time that it light-sleeps to `slept_ms`.
 
 A node that sleeps for long saves its state and sets `hibernate_ms`. The next Node then *resumes*:
 its steady time runs on, and its neighbours cannot tell that it has booted.
@@ -54,6 +54,11 @@ def _link_for(config: dict, now: int, endpoint: Endpoint, outbox: Outbox, ledger
 
 
 class Node:
+    """Building one only wires it. All else waits for `start`, so that a board can free the
+    constructors before it loads the code that opens its flash or resumes."""
+
+    guess_ms = 0  # Unix time less the board's, where a driver knows it at a boot
+
     def __init__(
         self, config: dict, ports: Ports, now_ms: int, cause: str = "power_on", crash: str = ""
     ) -> None:
@@ -64,26 +69,17 @@ class Node:
         self._clock = ports.clock
         self.outbox = outbox = Outbox()
         self._kept = kept = ports.memory and Kept(config, ports.flash, ports.memory)
-        self.resumed = kept.take(outbox) if kept else False
+        self._crash = crash
         self.state = state = SavedState(ports)
         self.supply = supply = Supply(config, ports, state.supply)
         self.ledger = ledger = Ledger(config, supply, now_ms)
-        if not self.resumed:
-            ledger.meter(now_ms)
-            if not supply.recovered if state.hibernating else supply.low:
-                if not state.hibernating:
-                    state.hibernating = 1
-                    state.save()
-                self.hibernate_ms = HIBERNATE_MS
-                return
-            state.count_boot()
 
         files = files_for(config["epoch_s"])
-        journal = Journal(ports.flash, files, not self.resumed)
+        journal = Journal(ports.flash, files)
         self.archive = archive = Archive(config["id"], journal, state, outbox)
         self.backlog = backlog = Backlog(config, Shelf(ports.flash, shelf_files(files)), outbox)
         sensor = ports.sensor or self.read_battery
-        self.sampler = sampler = Sampler(config, state.boot, sensor, ports.clock, backlog.add)
+        self.sampler = sampler = Sampler(config, sensor, ports.clock, backlog.add)
         self.link = link = _link_for(config, now_ms, endpoint, outbox, ledger)
         self.negotiator = negotiator = negotiator_for(
             config, link.children.by_id, link.uplink.messages
@@ -111,18 +107,6 @@ class Node:
         self._meter_at = now_ms + link.schedule.period_ms
         self._boot_ms = _FIRST_BOOT_MS
         self._deep_from = 0 if kept and "deep_sleep" in config else NEVER
-        if not self.resumed:
-            backlog.open()
-        if kept and kept.state:
-            self._resume_accounts(*self._resume(kept))
-        if crash:
-            self.recorder.event(now_ms, event.CRASH, crash)
-
-    def guess_time(self, now_ms: int, time_ms: int) -> None:
-        """Straight after a boot. It is a guess, since no parent has shown how the clock drifts."""
-        self.link.time.sync(time_ms - now_ms, False)
-        self.link.time.guessed = True
-        self.epochs.follow_time(now_ms, 0)
 
     def read_battery(self) -> dict:
         return {"battery_v": self.supply.battery_v}
@@ -133,6 +117,38 @@ class Node:
         return (self.epochs.number or 0) > epoch and not behind
 
     # What the driver calls
+
+    def start(self) -> int:
+        """Resumes, or begins a new boot. Returns `hibernate_ms`."""
+        kept = self._kept
+        self.resumed = kept.take(self.outbox) if kept else False
+        if not self.resumed:
+            self.ledger.meter(self._ticks_ms)
+            self._begin_boot(self._ticks_ms)
+        if kept and kept.state and not self.hibernate_ms:
+            self._resume_accounts(*self._resume(kept))
+        return self.hibernate_ms
+
+    @overlay("open")
+    def _begin_boot(self, now: int) -> None:
+        state, supply = self.state, self.supply
+        is_flat = not supply.recovered if state.hibernating else supply.low
+        if self._crash or not is_flat:
+            state.count_boot()
+            self.sampler.boot = state.boot
+            self.archive.open()
+            self.backlog.open()
+        if self._crash:
+            self.recorder.event(now, event.CRASH, self._crash)
+        if is_flat:
+            if not state.hibernating:
+                state.hibernating = 1
+                state.save()
+            self.hibernate_ms = HIBERNATE_MS
+        elif self.guess_ms:  # a guess, since no parent has shown how the clock drifts
+            self.link.time.sync(self.guess_ms, False)
+            self.link.time.guessed = True
+            self.epochs.follow_time(now, 0)
 
     def step(self, now_ms: int) -> None:
         if not self.hibernate_ms:

@@ -129,7 +129,9 @@ class Mesh:
     def boot(self, node, cause="power_on", crash=""):
         ports = Ports(self.flashes[node], self.dice.bytes, Registers(), self, self.sensor)
         core = (Node if node else Gateway)(self.configs[node], ports, self.now, cause, crash)
-        if not node:
+        if node:
+            core.start()
+        else:
             core.set_time(self.now, START_MS + self.now)
         self.cores[node] = core
         return core

@@ -92,7 +92,9 @@ def build(node: int) -> "Any":
     config = CONFIG | {"id": node, "name": "node" + str(node), "parents": [[node - 1, "up"]]}
     config["max_rate"] = 1_000_000 if node == 2 else 10_000
     ports = Ports(hardware, os.urandom, hardware, hardware, hardware.sense)
-    return (Node if node else Gateway)(config, ports, 0)
+    core: Any = (Node if node else Gateway)(config, ports, 0)
+    getattr(core, "start", int)()
+    return core
 
 
 def outgoing(core: "Any") -> list:

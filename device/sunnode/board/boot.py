@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from sunnode.board.roles import Steps
+
 
 def read_config(folder: str) -> dict:
     from sunnode.config import load
@@ -26,9 +28,7 @@ def read_config(folder: str) -> dict:
     return config
 
 
-def load(
-    folder: str, watchdog: "machine.WDT | None", crash: str, flash: "Any" = None
-) -> "Callable[[], int]":
+def load(folder: str, watchdog: "machine.WDT | None", crash: str, flash: "Any" = None) -> "Steps":
     """`doctor` calls this too, with no watchdog and a flash that keeps nothing."""
     # This leaves the radio off, but takes Wi-Fi's memory before Python's heap grows into it.
     network.WLAN(network.WLAN.IF_STA).active(False)  # a soft reset leaves it as it was
@@ -44,8 +44,9 @@ def load(
 def run(folder: str, watchdog: "Any", crash: str, forget_crash: "Callable[[], None]") -> None:
     """Ends in deep sleep or in an exception."""
     global load, read_config
-    loop = load(folder, watchdog, crash)
+    start, loop = load(folder, watchdog, crash)
     del load, read_config  # for the heap that they take
+    hibernate_ms = start() if start else 0
     if crash:
         try:
             forget_crash()
@@ -55,6 +56,6 @@ def run(folder: str, watchdog: "Any", crash: str, forget_crash: "Callable[[], No
     # free. ESP-IDF's memory counts as free too, hence the upper bound.
     gc.collect()
     gc.threshold(max(2048, min(gc.mem_free() // 2, 14336)))
-    hibernate_ms = loop()
+    hibernate_ms = hibernate_ms or loop()
     network.WLAN(network.WLAN.IF_STA).active(False)
     machine.deepsleep(hibernate_ms)

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    # A node's `start`, and the loop. Each returns how long to deep-sleep for, or 0 to go on.
+    Steps = tuple[Callable[[], int] | None, Callable[[], int]]
+
 
 def _cause(crash: str) -> str:
     causes = {
@@ -49,8 +52,7 @@ def _core(config: dict, given: tuple, watchdog: "Any") -> "Any":
     return Gateway(*given)
 
 
-def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[[], int]":
-    """Gives the loop, which returns how long to hibernate for."""
+def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Steps":
     station = network.WLAN(network.WLAN.IF_STA)
     clock = Clock()
     ports = Ports(flash or Folder("data"), os.urandom, clock=clock.now_ms)
@@ -62,7 +64,7 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[
         from sunnode.board.online_gateway import OnlineGateway
 
         gateway = _core(config, (config, ports, clock.now_ms(), _cause(crash), crash), watchdog)
-        return OnlineGateway(gateway, config, station, clock, watchdog).run
+        return None, OnlineGateway(gateway, config, station, clock, watchdog).run
     from sunnode.board import wiring
     from sunnode.board.given_time import take_time_ms
 
@@ -82,18 +84,20 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Callable[
     now_ms = clock.now_ms()
     time_ms = take_time_ms(ports.flash) if machine.reset_cause() != machine.DEEPSLEEP_RESET else 0
     node = _core(config, (config, ports, now_ms, _cause(crash), crash), watchdog)
-    if time_ms and not node.hibernate_ms:
-        node.guess_time(now_ms, time_ms)
+    if time_ms:
+        node.guess_ms = time_ms - now_ms
+    if ("deep_sleep" in config or "owner" in config) and hasattr(watchdog, "lend"):
+        watchdog.lend(node.restart, clock.now_ms)  # to `doctor`, which stands in for the watchdog
     if config["link"] == "espnow":
         from sunnode.board.sleeper import Sleeper
 
-        return Sleeper(node, station, clock, watchdog, lightsleep).run
+        return node.start, Sleeper(node, station, clock, watchdog, lightsleep).run
     if "stretches" in config:
         from sunnode.board.dozer import Dozer
 
         dozer = Dozer(node, config, station, clock, watchdog)
         dozer.lightsleep = lightsleep
-        return dozer.run
+        return node.start, dozer.run
     from sunnode.board.online import Online
 
-    return Online(node, config, station, clock, watchdog).run
+    return node.start, Online(node, config, station, clock, watchdog).run

@@ -33,13 +33,12 @@ class Sampler:
     def __init__(
         self,
         config: dict,
-        boot: int,
         sensor: "Callable[[], dict | int]",
         clock: "Callable[[], int]",
         put: "Callable[[bytes], object]",
     ) -> None:
         self._node = config["id"]
-        self.boot = boot
+        self.boot = 0  # within which readings are numbered
         self._clock = clock
         self._tag = config.get("sensor_tag", 0)
         self._names = config["values"]

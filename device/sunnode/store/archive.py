@@ -19,11 +19,17 @@ class Archive:
         self._journal = journal
         self._state = state
         self._outbox = outbox
-        journal.next_seq = max(journal.next_seq, state.next_seq)
-        self._queued_seq = min(state.delivered_seq, journal.next_seq)
+        self._queued_seq = 0
         self._marks: list = []  # (outbox position, the entries before this number end there)
         self._resend = (0, 0)
         self.failed = False
+
+    def open(self) -> None:
+        """Finds what an earlier boot has left."""
+        journal, state = self._journal, self._state
+        journal.find_end()
+        journal.next_seq = max(journal.next_seq, state.next_seq)
+        self._queued_seq = min(state.delivered_seq, journal.next_seq)
 
     def carry(self, tape: "Tape") -> None:
         self._queued_seq, self._marks, self._resend, self.failed = tape.swap(

@@ -10,7 +10,6 @@ to the node's own items until the parent has taken those, so fresh readings neve
 of old ones.
 """
 
-from sunnode.overlays import overlay
 from sunnode.store.entries import PIECE_BYTES
 from sunnode.store.outbox import OUTBOX_BYTES, Outbox
 from sunnode.store.runs import ON_FLASH, ON_LINK, rows_of, runs_of
@@ -61,7 +60,6 @@ class Backlog:
         )
         self._shelf.carry(tape)
 
-    @overlay("store")
     def open(self) -> None:
         self._shelf.open()
 

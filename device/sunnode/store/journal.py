@@ -26,14 +26,15 @@ def files_for(epoch_s: int) -> int:
 
 
 class Journal:
-    """A node that wakes from deep sleep knows where its journal ends, and need not `scan`."""
-
-    def __init__(self, flash: "Flash", most_files: int = 256, scan: bool = True) -> None:
+    def __init__(self, flash: "Flash", most_files: int = 256) -> None:
         self._flash = flash
         self._most_files = most_files
         self._newest = self._room = 0  # a file, and the bytes that it can still take
         self.next_seq = 0
-        for newest in self._firsts()[-1:] if scan else ():
+
+    def find_end(self) -> None:
+        """Before the first `append`. A node that wakes from deep sleep has carried that over."""
+        for newest in self._firsts()[-1:]:
             self._newest = self.next_seq = newest
             whole = len(MAGIC)
             for entry in self._parse(newest):
@@ -41,7 +42,7 @@ class Journal:
                 whole += len(entry) + CHECK_BYTES
             if self.next_seq == newest:
                 self.next_seq += 1  # leave a file that cannot be read as it is
-            elif len(piece_of(flash, _PREFIX + str(newest), whole - 1)) == 1:  # nothing is torn
+            elif len(piece_of(self._flash, _PREFIX + str(newest), whole - 1)) == 1:  # not torn
                 self._room = FILE_BYTES - whole
 
     def carry(self, tape: "Tape") -> None:

@@ -70,8 +70,6 @@ class UpdatingNode(Node):
     ) -> None:
         self.update = Update(config, ports, system)
         super().__init__(config, ports, now_ms, cause, crash)
-        if self.hibernate_ms:
-            return
         self._is_espnow = config["link"] == "espnow"
         if self._is_espnow:
             self._hint = unhexlify(config.get("hint_frame", ""))

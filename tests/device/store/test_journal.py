@@ -6,6 +6,12 @@ from sunnode.wire.items import record
 from support.mesh import Dice, Memory
 
 
+def opened(flash, *more):
+    journal = Journal(flash, *more)
+    journal.find_end()
+    return journal
+
+
 def fill(journal, count, delivered=0):
     made = [items.write(record.KIND, 1, 1, journal.next_seq + n, bytes(77)) for n in range(count)]
     return [journal.append(item, delivered) for item in made]
@@ -17,24 +23,24 @@ def numbers(flash, first=0):
 
 def test_entries_survive_a_reboot_and_are_found_from_any_number():
     flash = Memory()
-    fill(Journal(flash), 70)
-    fill(Journal(flash), 70)
+    fill(opened(flash), 70)
+    fill(opened(flash), 70)
     assert numbers(flash) == list(range(140)) and numbers(flash, 95) == list(range(95, 140))
 
 
 def test_a_power_cut_at_any_byte_of_a_write_loses_only_that_entry():
     whole = Memory()
-    fill(Journal(whole), 3)
+    fill(opened(whole), 3)
     data = whole.files["journal-0"]
     for cut in range(len(data) - 91, len(data)):
         flash = Memory({"journal-0": data[:cut]})
-        fill(Journal(flash), 2)
+        fill(opened(flash), 2)
         assert numbers(flash) == [0, 1, 2, 3]
 
 
 def test_it_is_bounded_and_holds_thirty_days():
     flash = Memory()
-    fill(Journal(flash, files_for(900)), 96 * 45)
+    fill(opened(flash, files_for(900)), 96 * 45)
     kept = numbers(flash)
     assert kept == list(range(kept[0], 96 * 45)) and len(kept) >= 96 * 30
     assert sum(len(data) for data in flash.files.values()) < 340_000
@@ -42,7 +48,7 @@ def test_it_is_bounded_and_holds_thirty_days():
 
 def test_a_spoiled_byte_costs_at_most_one_entry():
     whole = Memory()
-    fill(Journal(whole), 4)
+    fill(opened(whole), 4)
     for at in range(len(whole.files["journal-0"])):
         data = bytearray(whole.files["journal-0"])
         data[at] ^= 0x55
@@ -51,7 +57,7 @@ def test_a_spoiled_byte_costs_at_most_one_entry():
 
 def test_a_full_flash_gives_up_only_what_has_been_delivered():
     flash = Memory()
-    journal = Journal(flash)
+    journal = opened(flash)
     fill(journal, 100)
     flash.room = sum(len(data) for data in flash.files.values())
     assert fill(journal, 1, delivered=10) == [False] and numbers(flash)[0] == 0
@@ -64,7 +70,7 @@ def test_rubbish_in_the_folder_is_passed_over():
         flash = Memory(
             {"journal-x": b"", "journal-": b"1", "journal-7": dice.bytes(dice.below(600))}
         )
-        journal = Journal(flash)
+        journal = opened(flash)
         assert fill(journal, 2) == [True, True]
         assert numbers(flash) == [journal.next_seq - 2, journal.next_seq - 1]
 
@@ -72,7 +78,7 @@ def test_rubbish_in_the_folder_is_passed_over():
 def test_an_entry_with_an_impossible_number_is_passed_over():
     flash = Memory()
     Journal(flash).append(items.write(record.KIND, 1, 1, 0xFFFFFFFF, bytes(77)))
-    fill(Journal(flash), 2)
+    fill(opened(flash), 2)
     assert numbers(flash) == [1, 2]
 
 

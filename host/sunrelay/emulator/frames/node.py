@@ -143,7 +143,8 @@ class NodeBoard(Board):
         )
         ports.aes, ports.memory = aes.aes, self.memory
         self.core = self.firmware(self.config, ports, self.clock(), cause)
-        if getattr(self.core, "resumed", False):  # released firmware never is
+        self.core.start()
+        if self.core.resumed:
             self.wakes += 1
         elif not self.core.hibernate_ms:
             self.rehearsing = self.rehearsals
