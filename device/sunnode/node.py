@@ -90,7 +90,8 @@ class Node:
         self.chores = Chores(cause, link, ledger, sampler, archive, backlog, recorder)
         self._slow_work = SlowWork(link, ledger, self.epochs, sampler, self.chores, ports.clock)
 
-        link.children.handlers[negotiator.child_kind] = negotiator.from_child
+        if "leaf" not in config:
+            link.children.handlers[negotiator.child_kind] = negotiator.from_child
         link.uplink.handlers[negotiator.parent_kind] = negotiator.from_parent
         link.uplink.handlers[resend.KIND] = self._on_resend
         link.uplink.on_time_set = self.epochs.follow_time

@@ -5,6 +5,7 @@ ways, so no other file asks which link it is on.
 """
 
 from sunnode.energy.ledger import Ledger
+from sunnode.link.childless import NoChildren
 from sunnode.link.children import Children
 from sunnode.link.network_time import NetworkTime
 from sunnode.link.pace import Pace
@@ -69,14 +70,18 @@ class Link:
         self.router = router = router_class(config, schedule.phase)
         usual_ms = schedule.usual_ms if self.sleeps else schedule.period_ms
         self._pace = Pace(schedule, router, usual_ms, starts_quick)
-        self.children = children = Children(
-            config, endpoint, time, schedule, outbox, most_children, ledger.has_spare
-        )
+        if "leaf" in config:
+            children: Children = NoChildren()  # type: ignore[assignment]
+        else:
+            children = Children(
+                config, endpoint, time, schedule, outbox, most_children, ledger.has_spare
+            )
+            children.handlers[true_time.KIND] = self._on_true_time
+        self.children = children
         self.uplink = uplink_class(endpoint, time, schedule, router, children, outbox, ledger)
         self.uplink.on_begin = self._before_visit
         self.uplink.on_end = self._after_visit
         self.uplink.on_adopted = self._adopted
-        children.handlers[true_time.KIND] = self._on_true_time
 
     def keep(self, tape: "Tape") -> None:
         endpoint = self.endpoint

@@ -3,6 +3,7 @@
 from sunnode.energy.costs import RADIO_W
 from sunnode.energy.ledger import Ledger
 from sunnode.link.base import Link
+from sunnode.link.childless import NoWindow
 from sunnode.link.uplink import Uplink
 from sunnode.link.window import Window
 from sunnode.routing.neighbour import Neighbour
@@ -86,7 +87,10 @@ class EspNowLink(Link):
             config, endpoint, outbox, ledger, Router, _Uplink, _MOST_CHILDREN, "stride" in config
         )
         self.channel = 0
-        self._window = Window(self.schedule)
+        if "leaf" in config:
+            self._window: Window = NoWindow()  # type: ignore[assignment]
+        else:
+            self._window = Window(self.schedule)
         self._search = Search(
             config, now, self.router, endpoint, ledger, self._bands, self._choose_parent
         )

@@ -77,7 +77,8 @@ class UpdatingNode(Node):
             self._name, self._gateway = config["name"].encode(), config["parents"][-1][1]
         link = self.link
         link.uplink.handlers[news.KIND] = self._on_news
-        link.children.handlers[call.KIND] = self._on_call
+        if "leaf" not in config:
+            link.children.handlers[call.KIND] = self._on_call
         self._then_visit, link.on_visit = link.on_visit, self._begin_visit
         self._then_visited, link.on_visited = link.on_visited, self._end_visit
 

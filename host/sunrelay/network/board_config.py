@@ -176,6 +176,8 @@ def _node(network: Network, node: NodeSpec, dozes: bool) -> dict[str, Any]:
     copied = {key: getattr(node, key) for key in _COPIED}
     if rows := sensor_rows(node):
         copied["sensors"] = rows
+    if not node.relay:
+        copied["leaf"] = True
     return copied | {
         **battery_config(node),
         **_sensing(network, node, dozes),

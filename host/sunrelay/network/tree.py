@@ -45,7 +45,8 @@ def reached_parents(network: Network) -> dict[str, str]:
         taken[parent] += name in free
         for child in given[name]:
             heappush(offers, (hops + 1, child, name))
-        for other, strain in links(name) if free else ():
+        relays = name == root or network.nodes[name].relay
+        for other, strain in links(name) if free and relays else ():
             if other in free and other not in parents:
                 cost = 1 + strain / 100 if strain <= 1 else _POOR_LINK_HOPS * strain
                 heappush(offers, (hops + cost, other, name))

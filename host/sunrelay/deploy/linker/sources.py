@@ -25,6 +25,7 @@ _SWITCHES = (
     "deep_sleep",
     "stretches",
     "dozes",
+    "leaf",
 )
 
 
@@ -128,8 +129,10 @@ class _Specialiser(ast.NodeTransformer):
                 return bool(self._facts.get(str(key))) if key in _SWITCHES else None
             case ast.Attribute(ast.Name(id="self"), "_is_espnow"):  # where no config is at hand
                 return self._facts["link"] == "espnow"
-            case ast.Compare(ast.Constant(value=key), [ast.In()], [ast.Name(id="config")]):
-                return key in self._facts if key in (*_SWITCHES, "sensors") else None
+            case ast.Compare(
+                ast.Constant(value=key), [ast.In() | ast.NotIn() as op], [ast.Name(id="config")]
+            ) if key in (*_SWITCHES, "sensors"):
+                return (key in self._facts) == isinstance(op, ast.In)
             case ast.Compare(ast.Name(id="sensor_kind"), [ast.Eq()], [ast.Constant(value=kind)]):
                 return None if kind in self._facts.get("sensors", ()) else False
             case ast.Compare(
