@@ -2,15 +2,14 @@
 
 import math
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
 from sunrelay.errors import InputError
 from sunrelay.files.dates import DAY_S, day_of, offset_name, unix_day
-from sunrelay.files.words import shown
+from sunrelay.files.zones import zone_named
 from sunrelay.weather.samples import Samples
 from sunrelay.weather.series import TYPICAL_YEAR
 
@@ -32,15 +31,35 @@ ZONE_HOURS = {
     "mdt": -6,
     "pdt": -7,
 }
+# A heading that names both of a zone's times is that of a clock which changes between them.
+_CHANGING = {
+    "cest/cet": "Europe/Berlin",
+    "edt/est": "America/New_York",
+    "cdt/cst": "America/Chicago",
+    "mdt/mst": "America/Denver",
+    "pdt/pst": "America/Los_Angeles",
+}
 
 
 def fixed_offset_s(zone: str) -> int | None:
     """For "+01:00", "UTC-7" or "MST"; None for anything else."""
-    found = re.fullmatch(r"(?:utc|gmt)?\s*([-+]?)(\d\d?)(?::?([0-5]\d))?", zone.strip().lower())
+    zone = "".join(zone.lower().replace("\u2212", "-").split())
+    found = re.fullmatch(r"(?:utc|gmt)?([-+]?)(\d\d?)(?::?([0-5]\d))?", zone)
     if found and int(found[2]) <= 14:
         return int(found[1] + "1") * (int(found[2]) * HOUR_S + int(found[3] or 0) * 60)
-    hours = ZONE_HOURS.get(zone.strip().lower())
+    hours = ZONE_HOURS.get(zone)
     return None if hours is None else hours * HOUR_S
+
+
+def clock_offsets_s(clock_s: np.ndarray, zone: str) -> np.ndarray | float:
+    """From UTC, of a clock that keeps a fixed zone, "Europe/Rome" or "CST/CDT"; NaN if unclear."""
+    names = sorted(name.strip() for name in zone.lower().split("/"))
+    offset_s, *others = {fixed_offset_s(name) for name in names}
+    if offset_s is not None and not others:  # "UTC/GMT" is one zone
+        return offset_s
+    if "/" not in zone:  # "CET+1" may be CET, or an hour later
+        return math.nan
+    return _zone_offsets_s(clock_s, zone_named(_CHANGING.get("/".join(names), zone)))
 
 
 class Zone(NamedTuple):
@@ -123,20 +142,18 @@ def _named(offsets_s: np.ndarray) -> str:
     return " to ".join(dict.fromkeys(map(offset_name, (offsets_s.min(), offsets_s.max()))))
 
 
-def _zone(name: str) -> ZoneInfo:
+def _zone(name: str) -> tzinfo:
     try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise InputError(
-            f"--timezone {shown(name)} is not known. Write it as Europe/Rome, UTC or UTC-7."
-        ) from None
+        return zone_named(name)
+    except InputError as error:
+        raise InputError(f"--timezone {error}") from None
 
 
 def _offset_s(moment: datetime) -> int:
     return int((moment.utcoffset() or timedelta()).total_seconds())
 
 
-def _zone_offsets_s(clock_s: np.ndarray, zone: ZoneInfo) -> np.ndarray:
+def _zone_offsets_s(clock_s: np.ndarray, zone: tzinfo) -> np.ndarray:
     """Clocks change at night, so the one hour that is shown twice carries no light."""
     hours, which = np.unique(clock_s // HOUR_S, return_inverse=True)
     start = datetime.fromtimestamp(0, UTC).replace(tzinfo=zone)

@@ -5,20 +5,28 @@ from collections.abc import Iterator, Mapping
 
 from sunrelay.files.words import plain
 from sunrelay.weather.clock import ZONE_HOURS
+from sunrelay.weather.units import parse_unit, unit_in_heading
 
 Patterns = Mapping[str, tuple[str, ...]]
 
 _ZONES = "|".join(ZONE_HOURS)
+_AREAS = "africa|america|antarctica|asia|atlantic|australia|europe|indian|pacific|us|canada"
+_ZONE = re.compile(
+    rf"""(?<![a-z])(?:(?:{_AREAS})(?:/[a-z_-]+)+
+    |(?:{_ZONES})(?:\s*/\s*(?:{_ZONES}))?(?![a-z])(?:\s*[-+\u2212]\s*\d[\d:]*)?
+    |(?<!\d)[-+\u2212](?:0\d|1[0-4]):?[0-5]\d(?!\d))""",
+    re.VERBOSE | re.IGNORECASE,
+)
 _BRACKETS = re.compile(r"[(\[\uff08\uff3b].*")
 _AND_UNIT = r"((in)?([kmu\u03bc]?(wh?|j|cal|btu|mol)h?(per)?(c?m|ft)2\w{0,3}|k?(lux|lx)))?"
 _WIDEST = 500
 
 # Each pattern is tried on a heading without its case, spaces and punctuation: first whole, then
-# without what it has in brackets. Of a column's patterns, earlier ones win.
+# without its time zone and what it has in brackets. Of a column's patterns, earlier ones win.
 PATTERNS: Patterns = {
     "date": (r"date|datum|fecha|data|localdate",),
     "time": (
-        rf"(local)?(date(and)?time|timestamp|time|unix(time)?|epoch)(local|{_ZONES}|s|ms)?",
+        rf"(local)?(date(and)?time|timestamp|time|unix(time)?|epoch)(local|in|{_ZONES}|s|ms)?",
         rf"{_ZONES}|period(start|end)|lastchanged|createdat|when|t|ts|zeit|uhrzeit|heure|hora",
     ),
     "year": ("year|yr",),
@@ -46,6 +54,13 @@ LIKELY_UNITS = {"ghi": "W/m2", "plane": "W/m2", "power": "W", "illuminance": "lu
 
 _TIMES = {"date", "time", "year", "month"}
 _NOT_LIGHT = re.compile("accumulated|clearsky|source|uncert|flag|units")
+# These come in the units of light too, and are not the whole of the sun's.
+_OTHER_FLUX = re.compile(
+    r"diffus|direct|beam|normal|ultraviolet|infrared|long.?wave|terrestrial|reflect|albedo|heat"
+    r"|soil|flux|upw|outgoing|(?<![a-z])(d[hn]i|bni|dif|uv[ab]?|ir|lw\w*|par|net|rn|toa|etrn?|up"
+    r"|out|std?|sd)(?![a-z])"
+)
+_TILTED = re.compile("tilt|plane|poa|gti")
 
 
 def find_columns(cells: list[str], patterns: Patterns, chosen: str | None) -> dict[str, int] | None:
@@ -55,15 +70,20 @@ def find_columns(cells: list[str], patterns: Patterns, chosen: str | None) -> di
     for name in patterns:
         if (position := next(_matches(spellings, patterns, name), None)) is not None:
             found[name] = position
+    if not found.keys() & {"date", "time", "year"} and cells and not cells[0]:
+        found["time"] = 0  # pandas leaves its index without a heading
+    if not found.keys() & _TIMES:
+        return None
     if chosen is not None:
-        fits = [at for way in (0, 1) for at, it in enumerate(spellings) if it[way] == plain(chosen)]
+        ways = (*zip(*spellings, strict=True), map(_without_unit, cells[:_WIDEST]))
+        fits = [at for way in ways for at, spelled in enumerate(way) if spelled == plain(chosen)]
         if not fits:
             return None
         kinds = (name for name in LIKELY_UNITS if fits[0] in _matches(spellings, patterns, name))
         found = {n: at for n, at in found.items() if n not in LIKELY_UNITS and at != fits[0]}
         found[next(kinds, "value")] = fits[0]
-    if not found.keys() & {"date", "time", "year"} and cells and not cells[0]:
-        found["time"] = 0  # pandas leaves its index without a heading
+    elif not found.keys() & LIKELY_UNITS:
+        found |= {kind: at for at, kind in reversed(_lights_by_unit(cells).items())}
     lights = [name for name in LIKELY_UNITS if name in found]
     if not lights or not found.keys() & _TIMES:
         return None
@@ -76,14 +96,40 @@ def headings_like(cells: list[str], patterns: Patterns, name: str) -> list[str]:
     return [cells[at] for at in dict.fromkeys(_matches(_spellings(cells), patterns, name))]
 
 
+def headings_in_units_of(cells: list[str], name: str) -> list[str]:
+    """All that could be the light `name`, going by their units alone."""
+    return [cells[at] for at, kind in _lights_by_unit(cells).items() if kind == name]
+
+
 def zone_in(heading: str) -> str | None:
     """The zone that a heading such as "time (UTC)", "Time GMT+01:00" or "MST" names."""
-    found = re.search(rf"(?<![a-z])({_ZONES})(?![a-z])(\s*[-+]\d[\d:]*)?", heading.lower())
+    found = _ZONE.search(heading)
     return found[0] if found else None
 
 
+def _lights_by_unit(cells: list[str]) -> dict[int, str]:
+    """The kind of light in each column that has a unit of light, by its position."""
+    kinds = {}
+    for position, cell in enumerate(cells[:_WIDEST]):
+        unit, words = parse_unit(unit_in_heading(cell) or ""), cell.casefold()
+        is_other = _OTHER_FLUX.search(words) or _NOT_LIGHT.search(plain(cell))
+        if unit and unit.per_area and not is_other:
+            level = "illuminance" if unit.is_illuminance else "ghi"
+            kinds[position] = "plane" if _TILTED.search(words) else level
+    return kinds
+
+
+def _without_unit(heading: str) -> str:
+    return plain(_BRACKETS.sub("", heading)).removesuffix(plain(unit_in_heading(heading) or ""))
+
+
 def _spellings(cells: list[str]) -> list[tuple[str, str]]:
-    return [(plain(cell), plain(_BRACKETS.sub("", cell))) for cell in cells[:_WIDEST]]
+    """A heading that is only a zone, as "GMT-6", counts like "UTC": it is that of the time."""
+    spellings = []
+    for cell in cells[:_WIDEST]:
+        bare, zones = _ZONE.subn("", _BRACKETS.sub("", cell))
+        spellings.append((plain(cell), plain(bare) or ("utc" if zones else "")))
+    return spellings
 
 
 def _matches(spellings: list[tuple[str, str]], patterns: Patterns, name: str) -> Iterator[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from sunrelay.errors import InputError
 from sunrelay.files.dates import DAY_S, Stamps, parse_stamps, unix_day
 from sunrelay.files.table import Table
-from sunrelay.weather.clock import HOUR_S, fixed_offset_s
+from sunrelay.weather.clock import HOUR_S, clock_offsets_s
 from sunrelay.weather.columns import zone_in
 from sunrelay.weather.series import TYPICAL_YEAR
 
@@ -18,9 +18,12 @@ def read_stamps(table: Table, order: str | None, order_hint: str = "") -> Stamps
     """With the zone that a heading names. `order_hint` is the provider's, as "mm/dd/yyyy"."""
     stamps = _stamps(table, order, order_hint)
     for name in ("time", "date"):
-        zone = zone_in(table.headings.get(name, ""))
-        if zone and (offset_s := fixed_offset_s(zone)) is not None:
-            stamps.offset_s[np.isnan(stamps.offset_s)] = offset_s
+        if zone := zone_in(table.headings.get(name, "")):
+            unsaid = np.isnan(stamps.offset_s)
+            try:
+                stamps.offset_s[unsaid] = clock_offsets_s(stamps.clock_s[unsaid], zone)
+            except InputError as error:
+                raise InputError(f"{table.source}: in the heading of its times, {error}") from None
     return stamps
 
 

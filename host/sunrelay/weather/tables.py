@@ -54,7 +54,13 @@ def read_table(
             samples.dhi_unit = own
     _read_clock_facts(table, samples)
     preamble.read_site(preamble.facts(table), samples)
-    first, *rivals = columns.headings_like(table.header, patterns, kind) or [""]
+    named = columns.headings_like(table.header, patterns, kind)
+    first, *rivals = named or columns.headings_in_units_of(table.header, kind) or [""]
+    if first and not (named or rivals) and file.options.column is None:
+        samples.warnings.append(
+            f"{shown(first)} is taken for the sun's light because of its unit. "
+            "Confirm that, or choose another column, with --column."
+        )
     if rivals and file.options.column is None:
         samples.warnings.append(
             f"{shown(first)} is one of {len(rivals) + 1} columns of light. "

@@ -25,7 +25,8 @@ _RESPELLINGS = (
     ("sec", "s"),
     ("^(langleys?|ly)", "calcm2"),
     ("lx", "lux"),
-    ("footcandles?", "fc"),
+    ("footcandles?|^(lumens?|lum|lm)ft2", "fc"),
+    ("^(lumens?|lum|lm)m2", "lux"),
 )
 _UNIT = re.compile(
     r"(?P<prefix>[kmu\u03bc]?)(?P<base>wh|w|j|cal|btu|lux|fc)"

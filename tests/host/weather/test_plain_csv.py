@@ -98,6 +98,57 @@ def test_clocks(load, stamp, options, noon, offset_h):
     assert (noon_utc(weather), weather.utc_offset_s) == (noon, offset_h * 3600)
 
 
+@pytest.mark.parametrize(
+    ("head", "stamp", "noons"),
+    [
+        ('"Date Time, GMT-06:00"', "%m/%d/%y %I:%M:%S %p", (18, 18)),
+        ('Date,"Time, GMT + 05:30"', "%Y-%m-%d,%H:%M", (6.5, 6.5)),
+        ("Time in UTC\u22123", "%Y-%m-%d %H:%M", (15, 15)),
+        ("timestamp +0100", "%Y-%m-%d %H:%M", (11, 11)),
+        ("UTC+2", "%Y-%m-%d %H:%M", (10, 10)),
+        ("Date-Time (CDT)", "%Y-%m-%d %H:%M", (17, 17)),
+        ("Time (UTC/GMT)", "%Y-%m-%d %H:%M", (12, 12)),
+        ("Date-Time (CET/CEST)", "%Y-%m-%d %H:%M", (11, 10)),
+        ("time Europe/Lisbon", "%Y-%m-%d %H:%M", (12, 11)),
+    ],
+)
+def test_a_heading_that_holds_the_zone(load, head, stamp, noons):
+    weather = load(rows(stamp=stamp, first=datetime(2024, 3, 30)), f"{head},ghi\n")
+    assert (noon_utc(weather), noon_utc(weather, 2)) == noons
+
+
+def test_a_mistyped_zone_in_a_heading_is_not_taken_for_utc(load):
+    with pytest.raises(InputError, match=r"heading of its times.*Did you mean Europe/Lisbon"):
+        load(rows(), "time (Europe/Lisbn),ghi\n")
+
+
+@pytest.mark.parametrize(
+    ("heading", "factor"),
+    [
+        ('"Intensity, Lux (LGR S/N: 77, SEN S/N: 77)"', 126.7),
+        ('"Intensity, lum/ft² (LGR S/N: 77)"', 126.7 * 0.3048**2),
+        ("Intensity [W/m²]", 1),
+        ("intensity_kJ_m2", 3.6),
+    ],
+)
+def test_a_column_that_only_its_unit_marks_as_light(load, heading, factor):
+    lines = rows(value=lambda moment: f"21.5,-40,{light(moment) * factor}")
+    head = f"time,Temp (°C),Net radiation (W/m2),{heading}\n"
+    guessed, chosen = load(lines, head), load(lines, head, column="Intensity")
+    assert daily_wh(guessed) == daily_wh(chosen) == pytest.approx([DAY_WH] * 3)
+    assert ["because of its unit" in str(one.warnings) for one in (guessed, chosen)] == [
+        True,
+        False,
+    ]
+
+
+def test_a_heading_of_light_wins_over_a_unit_and_two_units_are_rivals(load):
+    lines = rows(value=lambda moment: f"{light(moment) / 2},{light(moment)}")
+    assert daily_wh(load(lines, "time,Ch 1 (W/m2),ghi\n")) == pytest.approx([DAY_WH] * 3)
+    assert "one of 2 columns" in load(lines, "time,Ch 1 (W/m2),Ch 2 (W/m2)\n").warnings[0]
+    assert load(rows(), "time,Tilted cell (W/m2)\n").on_panel
+
+
 def test_a_change_to_summer_time_keeps_each_days_energy(load):
     weather = load(rows(first=datetime(2024, 3, 30)), timezone="Europe/Rome")
     assert daily_wh(weather) == pytest.approx([DAY_WH] * 3)
@@ -222,9 +273,12 @@ def test_what_cannot_be_used_says_why(load, lines, options, message):
         load(lines, **options)
 
 
-def test_a_column_of_something_else_is_not_taken_for_light(load):
+@pytest.mark.parametrize(
+    "heading", ["temperature", "Load (W)", "DNI (W/m2)", "UV-A (W/m2)", "LW_in W/m2", "Soil [W/m2]"]
+)
+def test_a_column_of_something_else_is_not_taken_for_light(load, heading):
     with pytest.raises(InputError, match="--column"):
-        load(rows(), "time,temperature\n")
+        load(rows(), f"time,{heading}\n")
 
 
 def test_an_unknown_site_suggests_one():
