@@ -1,5 +1,6 @@
 """Reads TOML, forgives the slips that have only one meaning, and finds the line of a key."""
 
+import json
 import os
 import re
 import tomllib
@@ -29,7 +30,7 @@ def read_toml(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def quoted(text: str) -> str:
     """`text` as a TOML string or key."""
-    return '"' + re.sub(r'["\\\x00-\x1f\x7f]', lambda m: f"\\u{ord(m[0]):04x}", text) + '"'
+    return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
 class Document:

@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +38,8 @@ class Layout:
     gateway: str
     gains_file: Path | None = None
     understood: str = "x and y in m"  # how the file was taken
+    degrees: dict[str, tuple[float, float]] = field(default_factory=dict)  # latitude, longitude
+    notes: dict[str, str] = field(default_factory=dict)
 
     def default_range_m(self) -> float:
         """The usual range, or as much more as joins the nodes that a radio might reach."""
@@ -118,8 +120,11 @@ def _from_survey(survey: Survey, source: str, gateway: str | None) -> Layout:
     places = _by_name(survey.places)
     gateway = _gateway(list(places), source, gateway)
     positions: dict[str, Position | None] = {}
+    notes = {}
     for name, place in places.items():
         try:
+            if note := keys.NODE["notes"](place.notes or ""):
+                notes[name] = note
             positions[name] = (
                 _on_the_ground(places[gateway], place)
                 if survey.in_degrees
@@ -127,7 +132,8 @@ def _from_survey(survey: Survey, source: str, gateway: str | None) -> Layout:
             )
         except keys.Refusal as refusal:
             raise InputError(f"{place.where}: {refusal}") from None
-    return Layout(positions, gateway, understood=survey.understood)
+    on_earth = {name: (at.north, at.east) for name, at in places.items() if survey.in_degrees}
+    return Layout(positions, gateway, None, survey.understood, on_earth, notes)
 
 
 def _by_name(places: Iterable[Place]) -> dict[str, Place]:

@@ -23,6 +23,7 @@ latency_s = 120            # how long a reading may travel; from about 300, node
 encrypt = true             # frames are secret as well as authentic
 # channel = {net.channel}              # Wi-Fi channel between nodes, on espnow
 # broker = "mqtt://192.168.1.10:1883"   # needed to deploy; mqtts:// for TLS
+# timezone = "Europe/Rome"   # for local times in pages and exports; else UTC
 # weather = "{net.weather}"   # emulation only: greensboro, sandpoint, miami or a file
 {radio}
 [defaults]                 # for every node but the gateway; a node may set its own
@@ -30,6 +31,8 @@ panel_w = {panel_w:<16} # at 1000 W/m2
 storage_j = {storage_j:<14} # mAh x volts x 3.6
 max_rate = "every 1m"      # sampling faster than this is of no use
 # chip = "{node.chip}"           # or esp32-s2, esp32-s3, esp32-c3, esp32-c6; sets the pins
+# psram = true             # the board has PSRAM, so any firmware fits
+# relay = true             # false on a node that takes no children; it needs less memory
 # battery = "{node.battery}"       # or lifepo4, supercap
 # sensor = "ds18b20"       # or bme280, sht4x, dht22, adc, or your file; else battery volts
 # weight = 1               # share against other nodes
@@ -65,6 +68,7 @@ wifi_password = ''
 # client_cert_file = 'client.pem'   # these two, if that broker asks for a client certificate
 # client_key_file = 'client.key'
 """
+_PLACES = 7  # decimals of a degree: a centimetre
 # A node that stays on Wi-Fi draws 0.33 W, and needs a panel and a battery to match.
 _HARDWARE = {"espnow": (NodeSpec.panel_w, NodeSpec.storage_j), "mqtt": (10, 150_000)}
 
@@ -116,4 +120,8 @@ def _layout_nodes(layout: Layout) -> str:
             lines.append("gateway = true")
         if position := layout.positions[name]:
             lines.append(f"position = [{position[0]:.12g}, {position[1]:.12g}]")
+        if at := layout.degrees.get(name):
+            lines += [f"latitude = {round(at[0], _PLACES)}", f"longitude = {round(at[1], _PLACES)}"]
+        if notes := layout.notes.get(name):
+            lines.append(f"notes = {quoted(notes)}")
     return "\n".join(lines) + "\n"

@@ -9,6 +9,7 @@ import pytest
 from sunrelay import InputError, load_network
 from sunrelay.cli import main
 from sunrelay.network.layouts import read_layout
+from sunrelay.network.template import layout_network
 from support.site import sunrelay
 from support.spellings import TABLES, saved
 
@@ -76,6 +77,64 @@ def test_every_spelling_of_a_table_of_degrees(tmp_path, spelling):
 def test_every_encoding_of_a_map(tmp_path, form):
     for encoding in ("utf-8-sig", "utf-16", "cp1252"):
         assert_site(read_layout(saved(tmp_path, FORMS[form].encode(encoding))))
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *(f"45.001{gap}-7.5" for gap in (" ", ",", " , ", ";", "\t", "/", " | ", "\n")),
+        *(f"45,001{gap}-7,5" for gap in (" ", ",", ", ", "; ")),
+        "(45.001, -7.5)",
+        "45.001° \u22127.5°",
+        "45.001N7.5W",
+        "7.5 W 45.001 N",
+        "N 45° 0.06' W 7° 30'",
+        "45 0 3.6 N 7 30 0 W",
+        "45°0'3,6\"N 7°30'W",
+    ],
+)
+def test_coordinates_in_one_cell_however_they_are_separated(tmp_path, cell):
+    quoted = cell.replace('"', '""')
+    layout = read_layout(saved(tmp_path, f'Sensor,GPS,,\nhut,45 -7.5,,\nwell,"{quoted}",,\n'))
+    assert_site(layout, {"hut": (0, 0), "well": (0, 111.13)})
+
+
+@pytest.mark.parametrize(
+    "cell", ["45.001", "45.001 7.5 12", "45.001 - 7.5", "45.001-7.5", "45,1 7", "45 N 7 N", ""]
+)
+def test_a_cell_that_is_not_clearly_one_place_is_refused(tmp_path, cell):
+    with pytest.raises(InputError, match=r"line 3: .* is not clearly a latitude and a longitude"):
+        read_layout(saved(tmp_path, f'name,gps\nhut,45 7.5\nwell,"{cell}"\n'))
+
+
+NOTE = 'dry & "deep"\nC:\\well'
+IN_XML = NOTE.replace("&", "&amp;")
+IN_HTML = "<b>" + IN_XML.replace("\n", "</b><br>")
+IN_CSV = '"' + NOTE.replace('"', '""') + '"'
+NOTED = {
+    "gpx": GPX.replace("well</name>", f"well</name><desc>{IN_XML}</desc>"),
+    "kml": KML.replace(
+        "well</name>", f"well</name><description><![CDATA[{IN_HTML}]]></description>"
+    ),
+    "geojson": GEOJSON.replace('"well"', f'"well", "Description": {json.dumps(NOTE)}'),
+    "csv": CSV.replace("longitude", "longitude,Comment").rstrip() + f",{IN_CSV}",
+    "x and y": FORMS["x and y"].rstrip() + IN_CSV,
+    "pairs": FORMS["pairs"].replace("coordinates", "coordinates,notes").rstrip() + f",{IN_CSV}",
+    "wkt": FORMS["wkt"].replace("name", "name,desc").replace("well", f"well,{IN_CSV}"),
+}
+
+
+@pytest.mark.parametrize("form", NOTED)
+def test_the_network_file_keeps_degrees_and_notes(tmp_path, form):
+    network = layout_network(read_layout(saved(tmp_path, NOTED[form])))
+    boards = [network.gateway, *network.nodes.values()]
+    assert [(one.name, one.latitude, one.longitude) for one in boards] == PLACES
+    assert [one.notes for one in boards] == [None, None, NOTE]
+
+
+def test_metres_keep_their_notes_and_get_no_degrees(tmp_path):
+    network = layout_network(read_layout(saved(tmp_path, "name,x,y,notes\na,0,0,\nb,9,40,wet")))
+    assert (network.nodes["b"].latitude, network.nodes["b"].notes) == (None, "wet")
 
 
 def test_a_kmz_is_unpacked_and_a_spreadsheet_is_not(tmp_path):

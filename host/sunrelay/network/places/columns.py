@@ -12,8 +12,8 @@ from sunrelay.errors import InputError
 from sunrelay.files.numbers import parse_number
 from sunrelay.files.table import ColumnFinder, Table, named_columns
 from sunrelay.files.words import plain, shown
-from sunrelay.network.places.degrees import MOST_LATITUDE, MOST_LONGITUDE, place
-from sunrelay.network.places.survey import Place, Survey
+from sunrelay.network.places.degrees import MOST_LATITUDE, MOST_LONGITUDE, place, split_pair
+from sunrelay.network.places.survey import NOTE_NAMES, Place, Survey
 
 _METRES = {"m": 1.0, "ft": 0.3048, "yd": 0.9144, "km": 1000.0, "cm": 0.01, "mm": 0.001}
 _ORDERS = ("lat-lon", "lon-lat")  # of degrees in two columns that do not say
@@ -34,7 +34,6 @@ _UNIT_OF |= {"°": _DEGREES, "'": "ft"}
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
 _WKT_POINT = re.compile(r"POINT\s*[ZM]*\s*\(\s*(\S+)\s+([^\s)]+)[^)]*\)", re.IGNORECASE)
 _WKT_SHAPE = re.compile(r"(MULTI)?(LINESTRING|POLYGON)", re.IGNORECASE)
-_PAIR_GAP = re.compile(r"[,;] +|;|(?<=[NS]) +")
 # A degree is up to 111 km. A site spans less than one of those, and more than one metre.
 _SITE_DEGREES = 1
 
@@ -50,7 +49,7 @@ _AXES = {
 
 def _finder(**columns: Iterable[str]) -> ColumnFinder:
     aliases = {name: tuple(others) for name, others in columns.items()} | {"node": _NODE}
-    return named_columns(aliases, required=aliases)
+    return named_columns(aliases | {"notes": NOTE_NAMES}, required=aliases)
 
 
 def _with_units(names: Iterable[str]) -> list[str]:
@@ -64,7 +63,12 @@ _BY_DEGREES = _finder(
     longitude=_with_units(["lon", "lng", "long", "longitude", "gps lon", "gps longitude"]),
 )
 _BY_WKT = _finder(wkt=("geometry", "geom"))
-_BY_PAIR = _finder(coordinates=("lat lon", "lat lng", "lat long", "gps"))
+_BY_PAIR = _finder(
+    coordinates=(
+        *("lat lon", "lat lng", "lat long", "latitude longitude", "coords", "location"),
+        *("gps", "gps coordinates", "gps position", "gps location"),
+    )
+)
 
 
 def parse_columns(text: str, source: str, unit: str | None, decimal: str | None) -> Survey:
@@ -95,9 +99,10 @@ def _name_and_numbers(cells: list[str]) -> dict[str, int] | None:
 
 
 def _rows(table: Table, *columns: Iterable[object]) -> Iterable[tuple]:
-    """Each row's name, its cells of `columns`, and where it stands."""
+    """Each row's name, its cells of `columns`, where it stands, and its notes."""
     wheres = (f"{table.source}, line {line}" for line in table.lines)
-    return zip(table.columns["node"], *columns, wheres, strict=True)
+    notes = table.columns.get("notes") or [""] * len(table.lines)
+    return zip(table.columns["node"], *columns, wheres, notes, strict=True)
 
 
 def _in_degrees(table: Table, latitude: str, longitude: str, understood: str) -> Survey:
@@ -107,9 +112,9 @@ def _in_degrees(table: Table, latitude: str, longitude: str, understood: str) ->
 
 def _from_wkt(table: Table) -> Survey:
     places = []
-    for name, cell, where in _rows(table, table.columns["wkt"]):
+    for name, cell, where, notes in _rows(table, table.columns["wkt"]):
         if point := _WKT_POINT.fullmatch(cell):
-            places.append(place(name, point[2], point[1], where))
+            places.append(place(name, point[2], point[1], where, notes))
         elif not _WKT_SHAPE.match(cell):
             raise InputError(f"{where}: {shown(cell)} is no point. Write POINT (4.77 52.3).")
     return Survey(places, True, "WKT points in degrees")
@@ -117,12 +122,13 @@ def _from_wkt(table: Table) -> Survey:
 
 def _from_pairs(table: Table) -> Survey:
     places = []
-    for name, cell, where in _rows(table, table.columns["coordinates"]):
-        match cell.split(",") if cell.count(",") == 1 else _PAIR_GAP.split(cell):
-            case [latitude, longitude]:
-                places.append(place(name, latitude, longitude, where))
-            case _:
-                raise InputError(f"{where}: {shown(cell)} is no place. Write 52.3009, 4.7700.")
+    for name, cell, where, notes in _rows(table, table.columns["coordinates"]):
+        if not (pair := split_pair(cell)):
+            raise InputError(
+                f"{where}: {shown(cell)} is not clearly a latitude and a longitude. "
+                "Write only those two, as 52.3009, 4.7700."
+            )
+        places.append(place(name, *pair, where, notes))
     return Survey(places, True, "latitude and then longitude, in one column")
 
 

@@ -15,6 +15,7 @@ _EQUATOR_RADIUS_M = 6_378_137.0
 _ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 _SIXTY = 60
+_LONGEST = 100
 _NUMBER = r"\d+(?:[.,]\d+)?"
 _ANGLE = re.compile(
     rf"""(?P<before>[-+\u2212NSEW]?)\s*(?P<degrees>{_NUMBER})
@@ -22,11 +23,38 @@ _ANGLE = re.compile(
     [°º'"\u2032\u2033\u2019\u201d\s]*(?P<after>[NSEW]?)""",
     re.VERBOSE,
 )
+# Where a cell may divide into two angles: not within a number, nor at a dash that follows one.
+_CUT = re.compile(r"(?<![\d.])(?!\.)|(?![\d.-])")
+_AROUND_AN_ANGLE = " \t\n,;/|()[]"
 
 
-def place(name: str | None, latitude: object, longitude: object, where: str) -> Place:
+def place(
+    name: str | None, latitude: object, longitude: object, where: str, notes: str | None = None
+) -> Place:
     north = _degrees(latitude, "latitude", "NS", MOST_LATITUDE, where)
-    return Place(name, _degrees(longitude, "longitude", "EW", MOST_LONGITUDE, where), north, where)
+    east = _degrees(longitude, "longitude", "EW", MOST_LONGITUDE, where)
+    return Place(name, east, north, where, notes)
+
+
+def split_pair(cell: str) -> tuple[str, str] | None:
+    """The latitude and the longitude in a cell, or None unless there is one way to read it.
+
+    Spaces and commas may stand within an angle as well as between the two, so every cut is tried.
+    """
+    if len(cell) > _LONGEST or re.search(r"\s-\s", cell):  # a dash, or a minus?
+        return None
+    pairs = set()
+    for cut in _CUT.finditer(cell):
+        halves = cell[: cut.start()], cell[cut.start() :]
+        first, second = (half.strip(_AROUND_AN_ANGLE) for half in halves)
+        if re.search("[EW]", first.upper()):
+            first, second = second, first
+        if None not in (_parse_angle(first, "NS"), _parse_angle(second, "EW")):
+            pairs.add((first, second))
+    # Of several cuts, the right one leaves two angles that are written alike.
+    alike = [pair for pair in pairs if len({len(re.findall(r"\d+", one)) for one in pair}) == 1]
+    readings = alike or list(pairs)
+    return readings[0] if len(readings) == 1 else None
 
 
 def _degrees(value: object, what: str, hemispheres: str, most: int, where: str) -> float:
@@ -48,8 +76,11 @@ def _parse_angle(text: str, hemispheres: str) -> float | None:
     # No angle reaches a thousand, so either mark is the decimal one.
     if (decimal := parse_number(text.replace(",", "."), ".")) is not None:
         return decimal
-    found = _ANGLE.fullmatch(text.upper()[:100])
+    found = _ANGLE.fullmatch(text.upper()[:_LONGEST])
     if not found:
+        return None
+    *leading, _ = filter(None, found.group("degrees", "minutes", "seconds"))
+    if not all(map(str.isdecimal, leading)):  # 4.77 10 is an angle and something else
         return None
     degrees, minutes, seconds = (
         float((found[part] or "0").replace(",", ".")) for part in ("degrees", "minutes", "seconds")

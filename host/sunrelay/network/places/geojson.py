@@ -7,7 +7,7 @@ from typing import Any
 from sunrelay.errors import InputError
 from sunrelay.files.words import plain, shown
 from sunrelay.network.places.degrees import place
-from sunrelay.network.places.survey import Survey
+from sunrelay.network.places.survey import NOTE_NAMES, Survey
 
 _NAME_KEYS = ("name", "node", "title", "label", "id")  # by preference
 # Older GeoJSON may name another system. These are WGS 84, and ETRS89 and NAD83 beside it.
@@ -28,11 +28,12 @@ def parse_geojson(text: str, source: str) -> Survey:
             pass
         case _:
             features = [document]
-    places = [
-        place(_name(feature), latitude, longitude, f"{source}, feature {number}")
-        for number, feature in enumerate(features, 1)
-        for longitude, latitude in _points(feature, f"{source}, feature {number}")
-    ]
+    places = []
+    for number, feature in enumerate(features, 1):
+        where = f"{source}, feature {number}"
+        for longitude, latitude in _points(feature, where):
+            name = _property(feature, _NAME_KEYS, feature.get("id"))
+            places.append(place(name, latitude, longitude, where, _property(feature, NOTE_NAMES)))
     if not places:
         raise InputError(f"{source}: has no GeoJSON points. Give a Point feature for each place.")
     return Survey(places, True, "GeoJSON points")
@@ -56,8 +57,9 @@ def _points(feature: Any, where: str) -> list[list[Any]]:
     return [point[:2] for point in points]
 
 
-def _name(feature: dict[str, Any]) -> str | None:
+def _property(feature: dict[str, Any], keys: tuple[str, ...], otherwise: Any = None) -> str | None:
+    """The first of `keys` that the feature has."""
     properties = feature.get("properties")
     given = {plain(k): v for k, v in properties.items()} if isinstance(properties, dict) else {}
-    names = (*map(given.get, _NAME_KEYS), feature.get("id"))
-    return next((str(name) for name in names if name not in (None, "")), None)
+    values = (*map(given.get, keys), otherwise)
+    return next((str(value) for value in values if value not in (None, "")), None)

@@ -1,5 +1,7 @@
 """Reads the waypoints of GPX, and the pins of KML and of its zipped form, KMZ."""
 
+import html
+import re
 import zipfile
 import zlib
 from pathlib import Path
@@ -13,6 +15,8 @@ from sunrelay.network.places.degrees import place
 from sunrelay.network.places.survey import Survey
 
 ZIP_MARK = b"PK\x03\x04"
+_LINE_TAG = re.compile(r"<(br|/p|/div|/tr|/li)\b[^<>]*>", re.IGNORECASE)
+_TAG = re.compile(r"</?[A-Za-z][^<>]*>")
 
 
 class _WithoutEntities(ElementTree.TreeBuilder):
@@ -56,10 +60,11 @@ def _gpx(root: Element, source: str) -> Survey:
     points = list(root.iter("wpt")) or list(root.iter("rtept"))
     if not points:
         raise InputError(f"{source}: has no waypoints. A track is no layout: mark each place.")
-    places = [
-        place(_name(point), point.get("lat"), point.get("lon"), f"{source}, waypoint {number}")
-        for number, point in enumerate(points, 1)
-    ]
+    places = []
+    for number, point in enumerate(points, 1):
+        where = f"{source}, waypoint {number}"
+        notes = point.findtext("desc") or point.findtext("cmt")
+        places.append(place(_name(point), point.get("lat"), point.get("lon"), where, notes))
     return Survey(places, True, "GPX waypoints")
 
 
@@ -70,13 +75,18 @@ def _kml(root: Element, source: str) -> Survey:
         for point in mark.iterfind(".//point"):
             written = point.findtext("coordinates", "").strip()
             longitude, latitude, *_ = (*written.split(","), "")
-            places.append(place(_name(mark), latitude, longitude, where))
+            places.append(place(_name(mark), latitude, longitude, where, _description(mark)))
     if not places:
         raise InputError(
             f"{source}: has no pins, only lines, areas or a link to a map elsewhere. Put a pin on "
             "each place, and export the map itself."
         )
     return Survey(places, True, "KML pins")
+
+
+def _description(mark: Element) -> str:
+    """KML's is HTML."""
+    return html.unescape(_TAG.sub("", _LINE_TAG.sub("\n", mark.findtext("description", ""))))
 
 
 def _name(element: Element) -> str | None:
