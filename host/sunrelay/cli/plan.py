@@ -56,6 +56,7 @@ def run(args: Namespace) -> None:
 def _fields(sizing: Sizing) -> dict[str, Any]:
     panel_w, storage_j = sizing.hardware or (None, None)
     return {"panel_w": panel_w, "storage_j": storage_j} | {
+        "reachable": sizing.reachable,
         "rehearsed": sizing.rehearsed,
         "may_save": sizing.may_save,
         "present_holds": sizing.present_holds,
@@ -88,7 +89,7 @@ def _row(result: Plan, name: str) -> tuple[str, ...]:
     if sizing.hardware:
         panel_w, storage_j = sizing.hardware
         planned = (f"{panel_w:g}", f"{storage_j:.0f}", f"{storage_j / 3600:.2f}")
-    verdict = "" if sizing.present_holds else " (short)"
+    verdict = "" if sizing.present_holds else " (short)" if sizing.reachable else " (no route)"
     week = sizing.worst_week
     return (
         name,

@@ -23,7 +23,7 @@ _OF_THE_RUN: dict[str, keys.Rule] = {
     "faults": keys.text,
     "detail": keys.choice(DETAILS),
 }
-_NO_EFFECT = ("name", "broker", "ntp")
+_NO_EFFECT = ("name", "broker", "ntp", "timezone")
 
 # The table of the network file in which each of the other settings is changed.
 NETWORK_TABLES = {

@@ -6,6 +6,7 @@ import numpy as np
 
 from sunnode.energy.costs import MICRO
 from sunnode.energy.planner import levels_j
+from sunrelay.emulator.epochs.load import Load, Place
 from sunrelay.emulator.epochs.routes import Routes
 from sunrelay.files.dates import DAY_S
 from sunrelay.network.board_config import board_configs
@@ -15,9 +16,11 @@ from sunrelay.sizing.need import need
 from sunrelay.solver.optimum import ROUNDING
 from sunrelay.weather.series import Weather
 
+OUT_OF_REACH = "has no radio path to the gateway, so it delivers nothing. Add a relay."
+
 
 class Verdict(NamedTuple):
-    carries: int  # nodes, itself included
+    carries: int  # nodes, itself included; 0 if it is out of reach
     need_w: float  # at min_rate, by the firmware's own cautious figures
     harvest_w: float  # the mean that would enter a battery that is never full
     problem: str | None  # with its cure
@@ -30,9 +33,10 @@ def affordability(network: Network, weather: Weather) -> dict[str, Verdict]:
     routes = Routes(network, configs)
     start_s = weather.start_s(weather.first_day.isoformat())
     verdicts = {}
-    for name, load in zip(routes.parents, routes.loads, strict=True):
-        node = network.nodes[name]
-        carries = 1 + load.descendants
+    loads = dict(zip(routes.parents, routes.loads, strict=True))
+    for name, node in network.nodes.items():
+        load = loads.get(name) or Load(node, configs[name], Place())
+        carries = 1 + load.descendants if name in loads else 0
         flow = carries * network.min_rate
         need_w, sensing_w = need(load, network.min_rate, flow, node.cost_error)
         need_w += node.leak_per_day * node.storage_j / 2 / DAY_S
@@ -40,7 +44,8 @@ def affordability(network: Network, weather: Weather) -> dict[str, Verdict]:
         step_s, sun = weather.panel(node.tilt, node.azimuth, start_s, end_s, name)
         harvest_w = sun * (node.panel_w * (1 - node.shade) * node.charge_efficiency)
         problem = (
-            _time_problem(network.min_rate, load.own_rate)
+            (None if carries else OUT_OF_REACH)
+            or _time_problem(network.min_rate, load.own_rate)
             or _flow_problem(node, flow, load.most_rate / MICRO)
             or _energy_problem(node, need_w, harvest_w, step_s)
         )

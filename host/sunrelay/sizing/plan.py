@@ -5,14 +5,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from sunnode.energy.costs import MICRO
+from sunrelay.emulator.epochs.load import Load, Place
 from sunrelay.emulator.epochs.routes import Routes
 from sunrelay.errors import InputError
 from sunrelay.files.words import shown
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network
 from sunrelay.network.pacing import paced
+from sunrelay.sizing.affordable import OUT_OF_REACH
 from sunrelay.sizing.post import Post
-from sunrelay.sizing.sizes import Sizing, size
+from sunrelay.sizing.sizes import Sizing, out_of_reach, size
 from sunrelay.sizing.upgrades import Upgrade, rank_upgrades
 from sunrelay.solver.optimum import ROUNDING
 from sunrelay.weather.series import Weather
@@ -55,20 +57,21 @@ def plan(
         raise InputError(f"--rate cannot be {rate}. Give 0 to 100 readings a second.")
     if not 0 < wh_per_w < math.inf:
         raise InputError(f"--wh-per-w cannot be {wh_per_w}. Give a number above 0.")
-    _, posts = _posts(paced(replace(network, min_rate=rate)), weather)
+    _, posts, cut_off = _posts(paced(replace(network, min_rate=rate)), weather)
     for post in posts:
         _refuse_too_much_traffic(post)
 
     known: dict[object, Sizing] = {}
-    sizings = {}
+    sizings = {post.node.name: out_of_reach(post) for post in cut_off}
     for done, post in enumerate(posts, 1):
         if (likeness := post.likeness()) not in known:
             known[likeness] = size(post, wh_per_w, rehearse=not quick)
         sizings[post.node.name] = known[likeness]
         progress(done / len(posts) * (1 if quick else 0.75))
-    present, upgrades = None, list[Upgrade]()
+    sizings = {name: sizings[name] for name in network.nodes}
+    present, upgrades = None if quick else 0.0, list[Upgrade]()
     if posts and not quick:
-        routes, posts = _posts(network, weather)
+        routes, posts, _ = _posts(network, weather)
         present, upgrades = rank_upgrades(
             posts, routes.tree, utility, lambda share: progress(0.75 + share / 4)
         )
@@ -77,7 +80,8 @@ def plan(
     return Plan(network, rate, sizings, present, upgrades, warnings)
 
 
-def _posts(network: Network, weather: Weather) -> tuple[Routes, list[Post]]:
+def _posts(network: Network, weather: Weather) -> tuple[Routes, list[Post], list[Post]]:
+    """Those of the nodes in the tree, in its order, and of the nodes that are out of reach."""
     configs = board_configs(network, bytes(32))
     routes = Routes(network, configs)
     most = routes.tree.max_rates
@@ -85,10 +89,12 @@ def _posts(network: Network, weather: Weather) -> tuple[Routes, list[Post]]:
     places = zip(
         routes.parents, routes.loads, rates, routes.flows(rates), routes.flows(most), strict=True
     )
-    return routes, [
+    posts = [
         Post(network.nodes[name], configs[name], load, weather, *traffic)
         for name, load, *traffic in places
     ]
+    lost = ((network.nodes[name], configs[name]) for name in routes.cut_off)
+    return routes, posts, [Post(*one, Load(*one, Place()), weather, 0, 0, 0) for one in lost]
 
 
 def _refuse_too_much_traffic(post: Post) -> None:
@@ -117,7 +123,9 @@ def _warnings(
     if network.budget != "horizon":
         warnings.append(f'budget = "{network.budget}" saves nothing for dark days; use "horizon".')
     for name, sizing in sizings.items():
-        if sizing.hardware is None:
+        if not sizing.reachable:
+            warnings.append(f"{shown(name)} {OUT_OF_REACH}")
+        elif sizing.hardware is None:
             warnings.append(f"no panel and battery are enough for {shown(name)}. Check its shade.")
         elif not quick and not sizing.rehearsed:
             warnings.append(f"{shown(name)} fell below the rate in every rehearsal.")

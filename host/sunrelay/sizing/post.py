@@ -19,6 +19,7 @@ from sunrelay.sizing.need import Need, need
 from sunrelay.weather.series import Weather
 
 HOUR_S = 3600
+_NO_BEARING = ("parent", "position", "latitude", "longitude", "notes", "sensor")
 
 
 class Turn(NamedTuple):
@@ -60,7 +61,7 @@ class Post:
         """Equal for two posts that need the same hardware."""
         node, load = self.node, self.load
         name = node.name if node.name in self.weather.by_node else ""
-        alike = replace(node, name=name, id=0, parent=None, position=None, sensor=None, sensors=())
+        alike = replace(node, name=name, id=0, sensors=(), **dict.fromkeys(_NO_BEARING))
         traffic = load.most_rate, self.flow, self.most_flow
         sensing = load.beliefs.own_j, load.own_j, load.pays_for_pulses
         return alike, load.children, load.descendants, load.measures, sensing, traffic

@@ -12,6 +12,7 @@ from sunrelay.emulator.world.sensors import counts_pulses
 from sunrelay.files.dates import DAY_S
 from sunrelay.network import pacing
 from sunrelay.network.board_config import board_configs
+from sunrelay.network.check import some
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import Network, NodeSpec
 
@@ -62,7 +63,12 @@ def schedule_of(network: Network) -> Schedule:
         role: Spending(len(pairs), *map(fmean, zip(*pairs, strict=True)))
         for role, pairs in sorted(by_role.items())
     }
-    found = pacing.problem(network), pacing.limit(network), spending, dict(light_sleep), awake
+    problem = pacing.problem(network)
+    if routes.cut_off:
+        problem = (
+            f"no reading arrives from {some(routes.cut_off)}, out of radio reach. Add a relay."
+        )
+    found = problem, pacing.limit(network), spending, dict(light_sleep), awake
     return Schedule(network.latency_s, network.interval_s, *found)
 
 

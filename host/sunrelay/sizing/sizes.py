@@ -33,6 +33,7 @@ class Sizing(NamedTuple):
     pairs: list[Hardware]  # the trade between panel and battery, by the balance
     sensing_j: float = 0.0  # the part of a day's need that is for taking its own readings
     may_save: bool = False  # it held the rate, but none that was tried kept the usual schedule too
+    reachable: bool = True
 
 
 def size(post: Post, wh_per_w: float, rehearse: bool) -> Sizing:
@@ -71,6 +72,13 @@ def size(post: Post, wh_per_w: float, rehearse: bool) -> Sizing:
         pairs,
         sensing_w * DAY_S,
         may_save,
+    )
+
+
+def out_of_reach(post: Post) -> Sizing:
+    """No hardware helps such a node."""
+    return Sizing(
+        None, False, False, post.need(0).total_w * DAY_S, _worst_week(post), [], reachable=False
     )
 
 

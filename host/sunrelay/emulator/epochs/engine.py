@@ -51,8 +51,9 @@ class _Engine:
         on_s, end_s = start_s - warm_up_s(network), start_s + run.epochs * network.epoch_s
         self.boards: dict[str, EpochBoard] = {}
         routes = self._routes_for(frozenset(), frozenset())
-        for name, load in zip(routes.parents, routes.loads, strict=True):
-            spec = network.nodes[name]
+        loads = dict(zip(routes.parents, routes.loads, strict=True))
+        for name, spec in network.nodes.items():
+            load = loads.get(name) or load_at(name, Place())
             plant = Plant(spec, run.weather, on_s, end_s, run.seed)
             board = self.boards[name] = EpochBoard(spec, configs[name], load, plant, on_s, run.seed)
             board.rest(on_s, start_s)
@@ -67,11 +68,10 @@ class _Engine:
         routes = self._routes = self._routes_for(down, short)
         for name, load in zip(routes.parents, routes.loads, strict=True):
             self.boards[name].place(load)
-        cut_off = [name for name in self.boards if name not in down and name not in routes.parents]
-        for name in cut_off:
+        for name in routes.cut_off:
             board = self.boards[name]
             board.place(self._load_at(name, Place(board.load.depth, saving=board.short)))
-        self._running = [self.boards[name] for name in (*routes.parents, *cut_off)]
+        self._running = [self.boards[name] for name in (*routes.parents, *routes.cut_off)]
 
     def step(self, epoch: int) -> None:
         down = frozenset([name for name, board in self.boards.items() if not board.running])

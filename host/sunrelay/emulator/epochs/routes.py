@@ -1,7 +1,7 @@
 """The tree that the running nodes form, for the engine that emulates no radio."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +10,7 @@ from sunnode.timing import resting_rate
 from sunrelay.emulator.epochs.load import Load, Place
 from sunrelay.network.board_config import ancestors
 from sunrelay.network.model import Network
-from sunrelay.network.tree import planned_parents, radio_links, reached_parents
+from sunrelay.network.tree import radio_links, reached_parents
 from sunrelay.solver.optimum import Tree
 from sunrelay.solver.shape import Shape
 
@@ -18,19 +18,28 @@ _MOST_STRAIN = 1.5  # half the frames arrive; a slow parent is better than a lin
 
 
 def parents_without(network: Network, down: frozenset[str]) -> dict[str, str]:
-    """Each running node's parent. Nodes that have no way round those `down` are left out."""
-    if not down:
-        return planned_parents(network)
+    """Each running node's parent. Nodes with no way to the gateway are left out."""
     nodes = {name: node for name, node in network.nodes.items() if name not in down}
     if network.link == "mqtt":
         return {
             name: next(up.name for up in ancestors(network, node) if up.name not in down)
             for name, node in nodes.items()
         }
-    freed = {
-        name: replace(node, parent=None) for name, node in nodes.items() if node.parent in down
+    links = radio_links(network)
+
+    def reached(freed: Collection[str]) -> dict[str, str]:
+        free = {name: replace(nodes[name], parent=None) for name in freed}
+        return reached_parents(replace(network, nodes=nodes | free))
+
+    # A node looks for another parent if its own is gone or out of range, or has no route itself.
+    orphans = {
+        name
+        for name, node in nodes.items()
+        if node.parent in down or (node.parent and links and node.parent not in dict(links(name)))
     }
-    return reached_parents(replace(network, nodes=nodes | freed))
+    parents = reached(orphans)
+    stranded = nodes.keys() - parents.keys()
+    return reached(orphans | stranded) if stranded else parents
 
 
 def parents_around(network: Network, down: frozenset[str], short: frozenset[str]) -> dict[str, str]:
@@ -62,7 +71,7 @@ class Routes:
     """`tree` is ready to solve, and the lists follow the order of its names.
 
     Those `short` of energy, and all below them, keep the saving schedule. `load_at` lets a caller
-    that builds many trees keep their loads.
+    that builds many trees keep their loads. Nodes that are `cut_off` are in no list but that.
     """
 
     def __init__(
@@ -73,7 +82,10 @@ class Routes:
         short: frozenset[str] = frozenset(),
         load_at: Callable[[str, Place], Load] | None = None,
     ) -> None:
-        self.parents = parents_around(network, down, short)
+        parents = parents_around(network, down, short)
+        running = [name for name in network.nodes if name not in down]
+        self.parents = {name: parents[name] for name in running if name in parents}
+        self.cut_off = [name for name in running if name not in parents]
         nodes = [network.nodes[name] for name in self.parents]
         self.loads = [
             load_at(node.name, place) if load_at else Load(node, configs[node.name], place)
