@@ -57,7 +57,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     network = load_network(args.network)
-    weather = weather_options.load_quietly(args, network.weather)
+    weather = weather_options.load_quietly(args, network)
 
     from sunrelay.emulator.api import emulate
 
@@ -117,6 +117,7 @@ def _print(summary: dict[str, Any]) -> None:
         )
     if update := summary.get("update"):
         _print_update(update)
+        _print_unrehearsed(update["not_rehearsed"])
     print(f"Log:    {summary['log']}")
     if summary["report"]:
         print(f"Report: {summary['report']}")
@@ -139,6 +140,13 @@ def _print_update(update: dict[str, Any]) -> None:
         f"\n{end}{_minutes(update['took_s']).strip('-')}, with {current} of {len(boards)} boards "
         f"current. It cost a node at most {update['most_j']:.1f} J more than no update.\n"
     )
+
+
+def _print_unrehearsed(changes: list[str]) -> None:
+    print("Not rehearsed:")
+    for change in changes:
+        print(f"  {change}")
+    print("  your real Wi-Fi, broker and NTP server, and whichever release your boards run now\n")
 
 
 def _minutes(seconds: float | None) -> str:

@@ -33,6 +33,7 @@ class Run:
     update: Network | None = None  # what the boards are updated to over the air,
     update_at_s: float = 0.0  # so long after the start
     update_key: bytes | None = None
+    unrehearsed: Sequence[str] = ()  # the parts of that update that the world cannot try
 
     def span(self, board: NodeSpec) -> dict[str, int]:
         """What only an emulated node's config has."""

@@ -110,7 +110,7 @@ def emulate(capsys, folder, *words):
 
 def test_a_rehearsal_says_how_long_it_took_and_what_it_cost(files, capsys):
     folder, new = files
-    path = new(pear='sensor = "ds18b20"')
+    path = new(pear='sensor = "ds18b20"', secrets={"wifi_ssid": "the new router"})
     code, summary = emulate(capsys, folder, "--update", path, "--update-at", "10m", "--loss", 0.1)
     update = summary["update"]
     pear = update["boards"]["pear"]
@@ -118,6 +118,8 @@ def test_a_rehearsal_says_how_long_it_took_and_what_it_cost(files, capsys):
     assert pear["changes"] == ["firmware", "settings"]
     assert 60 < pear["reached_s"] < update["took_s"] < 3000
     assert 5 < pear["cost_j"] <= update["most_j"] < 60
+    (left_out,) = update["not_rehearsed"]
+    assert "Wi-Fi" in left_out and "router" not in left_out
     assert summary["readings_logged"] == summary["readings_taken"]
 
 

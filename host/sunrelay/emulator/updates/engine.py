@@ -68,7 +68,7 @@ def _rehearse(world: AnyWorld, twin: Callable[[Run], AbstractContextManager[AnyW
     with twin(replace(run, progress=lambda share: None, speed=None)) as other:
         other.run_until(until_ms)
         costs_j = {name: spent[name] - usual for name, usual in spent_j(other).items()}
-    tally.more["update"] = account(rehearsal, costs_j)
+    tally.more["update"] = account(rehearsal, costs_j) | {"not_rehearsed": list(run.unrehearsed)}
     return tally
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from hashlib import sha256
 
 from sunrelay.emulator.run import Run
+from sunrelay.emulator.updates.unrehearsed import unrehearsed
 from sunrelay.errors import InputError
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import Network
@@ -36,5 +37,11 @@ def with_update(
         raise InputError(f"--update-at must fall within the run's {length_s} s; add --days")
     keys = {load_secrets(one).key for one in (old, new) if has_secrets(one)}
     key = sha256(run.key).digest() if len(keys) > 1 else None  # no run holds a real key
-    # A copy of a file under another name would otherwise be another network.
-    return replace(run, update=replace(new, name=old.name), update_at_s=at_s or 0, update_key=key)
+    return replace(
+        run,
+        # A copy of a file under another name would otherwise be another network.
+        update=replace(new, name=old.name),
+        update_at_s=at_s or 0,
+        update_key=key,
+        unrehearsed=tuple(unrehearsed(old, new)),
+    )

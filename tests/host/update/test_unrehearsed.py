@@ -1,0 +1,18 @@
+from sunrelay.emulator.updates.unrehearsed import unrehearsed
+from support.site import write_site
+
+
+def sites(tmp_path, **changes):
+    (tmp_path / "new").mkdir()
+    return write_site(tmp_path), write_site(tmp_path / "new", **changes)
+
+
+def test_a_change_that_the_world_tries_is_not_listed(tmp_path):
+    more = {"pear": 'sensor = "sht4x"\nweight = 2\nnotes = "moved"', "secrets": {"key": "ab" * 32}}
+    assert list(unrehearsed(*sites(tmp_path, min_rate=0.02, **more))) == []
+
+
+def test_servers_logins_and_hardware_are(tmp_path):
+    changes = {"ntp": "127.0.0.1:10", "name": "other", "pear": "panel_w = 9"}
+    login, ntp, name, panel = unrehearsed(*sites(tmp_path, secrets={"broker_user": "u"}, **changes))
+    assert "broker_user" in login and "NTP" in ntp and "name" in name and "panel_w of pear" in panel
