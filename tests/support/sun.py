@@ -25,6 +25,9 @@ class Sun:
         shape = 1 if self.steady else np.maximum(0, -np.cos((hours + 0.5) * np.pi / 12))
         return 3600, shape * self.peaks[hours // 24 % len(self.peaks)]
 
+    def shade(self, node, given):
+        return given
+
 
 def spec(name="a", id=1, **changes):
     figures = {"storage_j": 1000, "packet_j": 0.005, "idle_w": 0.004, "parent": "gw"}

@@ -29,7 +29,8 @@ def clairvoyant(run: Run, start_j: dict[str, float], end_j: dict[str, float]) ->
         return np.array(values, dtype=float)[:, None]
 
     storage_j = column([node.storage_j for node in nodes])
-    peak_j = column([n.panel_w * (1 - n.shade) * n.charge_efficiency * step_s for n in nodes])
+    unshaded = column([1 - run.weather.shade(node.name, node.shade) for node in nodes])
+    peak_j = unshaded * column([n.panel_w * n.charge_efficiency * step_s for n in nodes])
     harvest_j = peak_j * np.array([sun for _, sun in panels])
     factor = column([1 + node.cost_error for node in nodes])
     weight = column([node.weight for node in nodes])

@@ -31,7 +31,7 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> None:
     network = load_network(args.network)
-    weather = weather_options.load(args, network.weather)
+    weather = weather_options.load(args, network)
     with progress_bar("Planning") as progress:
         options = {"wh_per_w": args.wh_per_w, "utility": args.utility, "quick": args.quick}
         result = plan(network, weather, args.rate, progress=progress, **options)

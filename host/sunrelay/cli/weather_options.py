@@ -8,6 +8,7 @@ from sunrelay.cli.output import say
 from sunrelay.files.dates import DATE_ORDERS
 from sunrelay.files.numbers import DECIMAL_MARKS
 from sunrelay.log.replay import load_weather_or_log
+from sunrelay.network.model import Network
 from sunrelay.weather.load import BUILT_IN
 from sunrelay.weather.samples import STAMPS, Options
 from sunrelay.weather.series import Weather
@@ -18,7 +19,7 @@ def add(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--weather",
         metavar="NAME|FILE",
-        help=f"{', '.join(BUILT_IN)}, a weather file, or a Sunrelay log to replay",
+        help=f"{', '.join(BUILT_IN)}, a weather file, or a Sunrelay log or its epochs to replay",
     )
     add_hints(parser)
 
@@ -42,11 +43,14 @@ def hints(args: argparse.Namespace) -> dict[str, Any]:
     return {key: value for key, value in given.items() if value is not None}
 
 
-def load_quietly(args: argparse.Namespace, default: str) -> Weather:
-    return load_weather_or_log(args.weather or default, **hints(args))
+def load_quietly(args: argparse.Namespace, default: Network | str) -> Weather:
+    """`default` is the network whose weather it is, or the name of a weather."""
+    if isinstance(default, str):
+        return load_weather_or_log(args.weather or default, **hints(args))
+    return load_weather_or_log(args.weather or default.weather, default, **hints(args))
 
 
-def load(args: argparse.Namespace, default: str) -> Weather:
+def load(args: argparse.Namespace, default: Network | str) -> Weather:
     weather = load_quietly(args, default)
     tell(weather)
     return weather

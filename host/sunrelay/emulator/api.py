@@ -101,7 +101,7 @@ def emulate(
     if isinstance(faults, str | os.PathLike):
         faults = load_faults(Path(faults), network)
     if not isinstance(weather, Weather):
-        weather = load_weather_or_log(weather or network.weather)
+        weather = load_weather_or_log(weather or network.weather, network)
     start_s = weather.default_start_s if start is None else weather.start_s(str(start))
     if live and start is None:  # a real board will take its time from these nodes
         start_s = int(time.time()) + warm_up_s(network)

@@ -158,7 +158,7 @@ class _JobMaker:
         return network, _digest(network, [path.read_bytes() for path in sensors])
 
     def _load_weather(self, name: str) -> tuple[Weather, str]:
-        weather = load_weather_or_log(name, **self._hints)
+        weather = load_weather_or_log(name, self._network(())[0], **self._hints)
         self._tell(weather)
         return weather, weather.digest()
 

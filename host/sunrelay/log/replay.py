@@ -1,77 +1,79 @@
-"""The sun of a real site, from the harvest in its Sunrelay log."""
+"""The sun of a real site, from the harvest in its Sunrelay log or in an export of that."""
 
 import os
 import warnings
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sunnode import flags
 from sunrelay.errors import InputError
 from sunrelay.files.text import starts_with
-from sunrelay.log import database
-from sunrelay.network.model import NodeSpec
+from sunrelay.log.harvests import Harvests, exported_harvests, is_export, logged_harvests
+from sunrelay.log.snapshot import ALL_TIME, snapshot
+from sunrelay.network.model import Network, NodeSpec
 from sunrelay.weather.build import build_weather
 from sunrelay.weather.load import checked_options, load_weather
 from sunrelay.weather.samples import Options, Samples
 from sunrelay.weather.series import STANDARD_W_M2, Weather
 
 _SQLITE = b"SQLite format 3\0"
-_UNTRUE = flags.NO_METER | flags.PARTIAL | flags.CLOCK_UNSET
-_ROW = np.dtype(
-    [("node", np.int32), ("middle_ms", np.int64), ("harvest_w", np.float32), ("curtailed", bool)]
-)
+_LEAST_OPEN = 0.1  # under more shade than this leaves, a node says little of the sky
 
 
-def load_weather_or_log(source: str | os.PathLike[str], **settings: Any) -> Weather:
-    """Whatever --weather can name. `settings` are the fields of Options."""
-    if starts_with(Path(source), _SQLITE):
-        return replay_log(Path(source), checked_options(settings))
+def load_weather_or_log(
+    source: str | os.PathLike[str], network: Network | None = None, **settings: Any
+) -> Weather:
+    """Whatever --weather can name. `settings` are the fields of Options.
+
+    The `network` stands in for what a log or an export does not say of its nodes.
+    """
+    path, options = Path(source), checked_options(settings)
+    if starts_with(path, _SQLITE):
+        with snapshot(path) as log:
+            return replay(path, logged_harvests(log, log.believed(ALL_TIME)), network, options)
+    if is_export(path) and not (options.column or options.series):
+        return replay(path, exported_harvests(path, options), network, options)
     return load_weather(source, **settings)
 
 
-def replay_log(path: Path, options: Options) -> Weather:
-    """Each logged node gets its own sun again. Any other gets the median of them."""
-    with database.explained(path), closing(database.open_to_read(path)) as db:
-        described = database.get_meta(db, "description", {}).get("nodes", {})
-        local_s = database.get_meta(db, "run", {}).get("utc_offset_s")
-        usable = f"FROM epochs WHERE harvested_j IS NOT NULL AND NOT flags & {_UNTRUE}"
-        db.execute("BEGIN")  # both passes see one state of a log that is still growing
-        names = [name for (name,) in db.execute(f"SELECT DISTINCT node {usable} ORDER BY node")]
-        if not names:
-            raise InputError(f"{path}: has no whole epoch with a measured harvest. Log for longer.")
-        column = {name: at for at, name in enumerate(names)}
-        cursor = db.execute(
-            "SELECT node, start_ms + epoch_s * 500, harvested_j / epoch_s, "
-            f"flags & {flags.CURTAILED} {usable}"
-        )
-        rows = np.fromiter(((column[node], *rest) for node, *rest in cursor), _ROW)
+def replay(path: Path, harvests: Harvests, network: Network | None, options: Options) -> Weather:
+    """Each logged node gets its own light again. Any other gets the median of their skies."""
+    names, rows = harvests.names, harvests.rows
+    if not names:
+        raise InputError(f"{path}: has no whole epoch with a measured harvest. Log for longer.")
 
-    times_ms, which = np.unique(rows["middle_ms"], return_inverse=True)
-    ratings_w = [options.rated_w or described.get(name, {}).get("panel_w") for name in names]
-    if None in ratings_w:
+    def by_node(key: str, default: float) -> np.ndarray:
+        specs = network.nodes if network else {}
+        given = (getattr(specs.get(name), key, default) for name in names)
+        described = (harvests.described.get(name, {}) for name in names)
+        return np.array([one.get(key, other) for one, other in zip(described, given, strict=True)])
+
+    node = rows["node"]
+    panel_w = np.where(np.isnan(rows["panel_w"]), by_node("panel_w", np.nan)[node], rows["panel_w"])
+    if options.rated_w:
+        panel_w[:] = options.rated_w
+    if np.isnan(panel_w).any():
         raise InputError(
-            f"{path}: does not give the panel of {names[ratings_w.index(None)]!r}. "
+            f"{path}: does not give the panel of {names[node[np.isnan(panel_w).argmax()]]!r}. "
             "Give the rating of the site's panels with --rated-w."
         )
+    full_w = panel_w * by_node("charge_efficiency", NodeSpec.charge_efficiency)[node]
+    times_ms, which = np.unique(rows["middle_ms"], return_inverse=True)
     measured = np.full((len(names), len(times_ms)), np.nan, np.float32)
-    measured[rows["node"], which] = rows["harvest_w"]
-    for light, name, rating_w in zip(measured, names, ratings_w, strict=True):
-        efficiency = described.get(name, {}).get("charge_efficiency", NodeSpec.charge_efficiency)
-        light *= STANDARD_W_M2 / (rating_w * efficiency) if rating_w else np.nan
+    measured[node, which] = STANDARD_W_M2 * rows["harvest_w"] / np.where(full_w, full_w, np.nan)
     curtailed = np.zeros(measured.shape, bool)
-    curtailed[rows["node"], which] = rows["curtailed"]
+    curtailed[node, which] = rows["curtailed"]
     free = np.where(curtailed, np.nan, measured)
+    unshaded = np.maximum(1 - by_node("shade", 0.0), _LEAST_OPEN)[:, None].astype(np.float32)
 
     samples = Samples(
-        "Sunrelay log",
+        harvests.format,
         "harvested_j",
         times_ms / 1000,
         0.0,
-        _site_light(free),
-        local_offset_s=local_s,
+        _site_light(free / unshaded),
+        local_offset_s=harvests.local_offset_s,
         on_panel=True,
         used={"rated_w"},
     )
@@ -81,8 +83,9 @@ def replay_log(path: Path, options: Options) -> Weather:
             "are taken from other nodes or days, so the replay may be darker than the site."
         )
     if np.isnan(samples.ghi).all():
-        samples.ghi = _site_light(measured)
-    return build_weather(path.name, samples, options, dict(zip(names, free, strict=True)))
+        samples.ghi = _site_light(measured / unshaded)
+    own = dict(zip(names, zip(free, measured, strict=True), strict=True))
+    return build_weather(path.name, samples, options, own)
 
 
 def _site_light(light: np.ndarray) -> np.ndarray:

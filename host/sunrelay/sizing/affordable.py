@@ -42,7 +42,8 @@ def affordability(network: Network, weather: Weather) -> dict[str, Verdict]:
         need_w += node.leak_per_day * node.storage_j / 2 / DAY_S
         end_s = start_s + weather.days * DAY_S
         step_s, sun = weather.panel(node.tilt, node.azimuth, start_s, end_s, name)
-        harvest_w = sun * (node.panel_w * (1 - node.shade) * node.charge_efficiency)
+        shade = weather.shade(name, node.shade)
+        harvest_w = sun * (node.panel_w * (1 - shade) * node.charge_efficiency)
         problem = (
             (None if carries else OUT_OF_REACH)
             or _time_problem(network.min_rate, load.own_rate)

@@ -52,7 +52,8 @@ class Post:
         )
         summed = np.concatenate([[0], np.cumsum(light) * step_s])
         hours = np.interp(np.arange(0, span_s + 1, HOUR_S), np.arange(len(summed)) * step_s, summed)
-        return np.diff(hours) / HOUR_S * (1 - node.shade) * node.charge_efficiency
+        shade = self.weather.shade(node.name, node.shade)
+        return np.diff(hours) / HOUR_S * (1 - shade) * node.charge_efficiency
 
     def need(self, cost_error: float) -> Need:
         return need(self.load, self.rate, self.flow, cost_error)
@@ -70,15 +71,19 @@ class Post:
         """With a firmware that keeps the usual schedule whatever happens."""
         return replace(self, config={k: v for k, v in self.config.items() if k != "stretches"})
 
-    def rehearse(self, start_s: int, days: int, **changes: Any) -> Iterator[Turn]:
+    def rehearse(
+        self, start_s: int, days: int, cover: float = 0.0, **changes: Any
+    ) -> Iterator[Turn]:
         """What its firmware offers in each epoch, when all of it is taken.
 
-        That drains the battery most. `changes` replaces keys of the node.
+        That drains the battery most. `cover` is the share of its sun that it loses, and
+        `changes` replaces keys of the node.
         """
         node, epoch_s = replace(self.node, **changes), self.config["epoch_s"]
         config = self.config | {"panel_w": node.panel_w, "storage_j": node.storage_j}
         first = start_s // epoch_s
         plant = Plant(node, self.weather, first * epoch_s, start_s + days * DAY_S, seed=0)
+        plant.cover = cover
         board = EpochBoard(node, config, self.load, plant, first * epoch_s)
         nodes = 1 + self.load.descendants
         resting_flow = nodes * resting_rate(config) / MICRO

@@ -92,7 +92,7 @@ def _holds(post: Post, hardware: Hardware, balance: Balance, cost_error: float) 
         **hardware._asdict(),
         initial_charge=0.9,
         cost_error=cost_error,
-        shade=1 - (1 - post.node.shade) * _REHEARSAL_SUN,
+        cover=1 - _REHEARSAL_SUN,
     )
     learning = _LEARNING_DAYS * DAY_S // post.config["epoch_s"]
     return all(

@@ -31,9 +31,13 @@ _CLASHING_SHARE = 0.25  # of the rows; a change of the clocks repeats far fewer
 
 
 def build_weather(
-    name: str, samples: Samples, options: Options, by_node: dict[str, np.ndarray] | None = None
+    name: str,
+    samples: Samples,
+    options: Options,
+    by_node: dict[str, tuple[np.ndarray, np.ndarray]] | None = None,
 ) -> Weather:
-    """`by_node` has more columns like samples.ghi, which stands in where they are missing."""
+    """`by_node` has two more columns like samples.ghi for each node: its light, for which the
+    site's stands in where it is missing, and the least that it is known to have had."""
     given = {key: value for key in _OVERRULING if (value := getattr(options, key)) is not None}
     samples = replace(samples, **given, used={*samples.used, *_OVERRULING, "timezone"})
     zone = clock.settle_zone(samples, options.timezone)
@@ -69,9 +73,10 @@ def build_weather(
         dhi = converter.other(samples.dhi[kept], samples.dhi_unit)
         if not np.isnan(dhi).all():
             weather.dhi = grid.divided(grid.filled(grid.means(dhi)))
-    for node, light in (by_node or {}).items():
-        own = grid.means(converter.other(light[kept]))
-        weather.by_node[node] = grid.divided(_filled_like(own, filled)).astype(np.float32)
+    for node, columns in (by_node or {}).items():
+        own, least = (grid.means(converter.other(light[kept])) for light in columns)
+        light = np.fmax(_filled_like(own, filled), least)
+        weather.by_node[node] = grid.divided(light).astype(np.float32)
 
     found = (
         *samples.warnings,

@@ -90,6 +90,10 @@ class Weather:
             self._keep(key, light[:-1] * (1 - part) + light[1:] * part)
         return self.step_s, self._kept[key]
 
+    def shade(self, node: str, given: float) -> float:
+        """The share of `panel` that a node loses. A replayed node's light has lost it already."""
+        return 0.0 if node in self.by_node else given
+
     def daily_kwh_m2(self) -> np.ndarray:
         return self.ghi.reshape(self.days, -1).mean(axis=1) * 24 / 1000
 

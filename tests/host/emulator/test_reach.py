@@ -1,0 +1,70 @@
+"""Work that emulates no radio must still know which nodes the radio can reach."""
+
+import pytest
+
+from sunnode import flags
+from sunrelay.emulator.epochs.routes import parents_without
+from sunrelay.network.loader import parse_network
+from support.epoch_rows import Rows
+from support.logs import json_of
+from support.sun import Sun
+
+FARM = """\
+[network]
+link = "espnow"
+min_rate = "every 10m"
+latency_s = 1200
+[defaults]
+max_rate = "every 10m"
+[nodes]
+yard = { gateway = true, position = [0, 0] }
+well = { position = [70, 0] }
+ridge = { position = [0, 900] }
+hut = { position = [40, 900], parent = "ridge" }
+"""
+
+
+@pytest.fixture
+def farm(tmp_path):
+    (tmp_path / "farm.toml").write_text(FARM)
+    return tmp_path / "farm.toml"
+
+
+@pytest.mark.parametrize("allocator", ["one-pass", "rra", "fixed"])
+def test_a_node_out_of_reach_has_no_rate_and_no_route(allocator):
+    rows = Rows(parse_network(FARM), Sun(0.5), 1, allocator=allocator)
+    assert min(rows.rates("well")) > 0 and not rows.last("well")["flags"] & flags.NO_ROUTE
+    for name in ("ridge", "hut"):
+        assert set(rows.rates(name)) == {0}
+        assert rows.last(name)["flags"] & flags.NO_ROUTE and rows.last(name)["parent"] is None
+        assert not any(truth.readings_taken for truth in rows.truths if truth.node == name)
+
+
+def test_a_given_parent_is_left_if_it_is_out_of_range_or_cut_off_itself():
+    more = """
+    barn = { position = [140, 0], parent = "yard" }
+    pond = { position = [-70, 0], parent = "ridge" }
+    """
+    parents = parents_without(parse_network(FARM + more), frozenset())
+    assert parents == {"well": "yard", "barn": "well", "pond": "yard"}
+    on_wifi = parse_network(FARM.replace("espnow", "mqtt"))
+    assert parents_without(on_wifi, frozenset())["hut"] == "ridge"
+
+
+def test_check_and_plan_offer_such_a_node_no_hardware(farm, capsys):
+    checked = json_of(capsys, "check", farm)
+    assert not checked["affordable"] and checked["nodes"]["well"]["problem"] is None
+    assert "no radio path" in checked["nodes"]["hut"]["problem"]
+    assert "ridge, hut" in checked["schedule"]["problem"]
+    planned = json_of(capsys, "plan", farm, "--quick")
+    assert [one["reachable"] for one in planned["nodes"].values()] == [True, False, False]
+    assert planned["nodes"]["ridge"]["panel_w"] is None and planned["nodes"]["well"]["panel_w"]
+    assert any("'ridge' has no radio path" in warning for warning in planned["warnings"])
+
+
+def test_a_network_with_nobody_in_reach_is_worth_nothing(farm, tmp_path, capsys):
+    farm.write_text(FARM.replace("[70, 0]", "[700, 0]"))
+    assert json_of(capsys, "plan", farm)["utility"] == 0
+    words = "--vary", "detail=epochs", "--days", 0.1, "--jobs", 1, "--out", tmp_path / "sweep"
+    (row,) = json_of(capsys, "sweep", farm, *words)["rows"]
+    assert (row["utility"], row["readings_taken"]) == (0, 0)
