@@ -39,7 +39,7 @@ def run(args: Namespace) -> None:
         *check.deploy_warnings(network),
         *heap.warnings(network),
     ]
-    weather = weather_options.load(args, network.weather)
+    weather = weather_options.load(args, network)
     verdicts = affordability(network, weather)
     schedule = schedule_of(network)
     if args.json:
@@ -81,7 +81,7 @@ def _print(network: Network, weather_name: str, verdicts: dict[str, Verdict]) ->
     print(f"\nIn all the weather of {weather_name}, min_rate ({min_rate}) is {verdict}.")
     for problem in problems[:_MOST_PROBLEMS_SHOWN]:
         print(f"  {problem}")
-    if problems:
+    if any(verdict.problem and verdict.carries for verdict in verdicts.values()):
         print('"sunrelay plan" finds the smallest panels and batteries that will do.')
 
 
@@ -118,4 +118,5 @@ def _cells(verdict: Verdict | None) -> tuple[object, ...]:
     if verdict is None:
         return ("",) * 5
     powers_mw = (f"{1000 * w:.1f}" for w in (verdict.need_w, verdict.sensing_w, verdict.harvest_w))
-    return verdict.carries, *powers_mw, "short" if verdict.problem else "ok"
+    fault = "short" if verdict.carries else "no route"
+    return verdict.carries, *powers_mw, fault if verdict.problem else "ok"
