@@ -7,15 +7,13 @@ from typing import Any
 from sunnode.energy.curves import charge, curve_for, voltage
 from sunnode.energy.meter import BATTERY, HARVEST
 from sunrelay.deploy import speed
+from sunrelay.deploy.boot_checks import MORE_MEMORY, adc_pins, boot_findings
 from sunrelay.deploy.checkup import Checkup
+from sunrelay.deploy.proof import Boot, cold_boot_and_wake, prove
 from sunrelay.deploy.sensor_checks import sensor_findings
-from sunrelay.deploy.session import BoardError, Session
+from sunrelay.deploy.session import BoardAborted, BoardError, Session
 from sunrelay.deploy.shunt import PARTS, Part
 
-_LEAST_HEAP = 12 * 1024  # free beside the firmware, and the checks' own 8 KiB
-_LEAST_IDF = 4 * 1024
-_TLS_IDF = 35 * 1024
-_MORE_HEAP = "Take your own code out of boot.py, or use a board with more RAM."
 _LEAST_FLASH = 64_000
 _WEAK_DBM = -80
 _CLIPPED = 0.99  # of a meter's full scale
@@ -29,57 +27,72 @@ _HUNG_UP = ("32", "104", "-29312", "-30592")
 def examine(board: Session) -> Iterator[Checkup]:
     try:
         yield from _parts(board)
+    except BoardAborted as error:
+        yield Checkup("abort", "fail", str(error), f"Most often memory has run out. {MORE_MEMORY}")
     except BoardError as error:
         if "MemoryError" not in str(error):
             raise
-        yield Checkup("heap", "fail", "too small to finish the checks", _MORE_HEAP)
+        yield Checkup("heap", "fail", "too small to finish the checks", MORE_MEMORY)
+
+
+def _open_firmware(board: Session) -> dict[str, Any] | None:
+    board.load("firmware")
+    board.load("probe")
+    return board.call("open_firmware")
 
 
 def _parts(board: Session) -> Iterator[Checkup]:
-    board.load("firmware")
-    board.load("probe")
+    again = "Run `sunrelay deploy` again."
     try:
-        config = board.call("open_firmware")
-        room = config and board.call("room")
+        config = _open_firmware(board)
     except BoardError as error:
         if "MemoryError" in str(error):
             raise
-        yield Checkup("firmware", "fail", str(error), "Run `sunrelay deploy` again.")
+        yield Checkup("firmware", "fail", str(error), again)
         return
     if not config:
         yield Checkup("firmware", "fail", "none is installed", "Run `sunrelay deploy`.")
         return
+    survey = board.call("survey")
+    if not survey["has_loader"]:
+        yield Checkup("firmware", "fail", "main.py is not Sunrelay's, so nothing starts it", again)
+        return
     yield Checkup("firmware", "ok", f"{config['name']} of {config['network']}, {config['link']}")
     if crash := board.call("last_crash"):
         yield Checkup("crash", "fail", crash, "Deploy again; if it stays, report this text.")
-    yield from _room(room, config)
-    if room["flash"] >= _LEAST_FLASH:
-        yield _speed(board, room["collection_ms"])
+    has_flash = survey["flash"] >= _LEAST_FLASH
+    cure = "Remove files that are not Sunrelay's with `mpremote rm`."
+    yield Checkup.unless(has_flash, "flash", f"{survey['flash'] // 1000} kB free", cure)
+
+    boots: list[Boot] = []
+    if survey["on_trial"]:
+        detail = "not tried: more restarts would roll back the update that is on trial"
+        yield Checkup("boot", "warn", detail, "Repeat when `sunrelay update` has ended.")
+    elif has_flash:
+        findings, boots = _boots(board, config)
+        yield from findings
+    if has_flash:
+        yield _speed(board, config, boots)
     if config["id"]:
         yield from _chips(board, config)
         yield from sensor_findings(board, config)
     if "broker_host" in config:
-        yield from _uplink(board, config)
+        yield from _uplink(board, config, boots[0].broker_error if boots else None)
 
 
-def _room(room: dict[str, Any], config: dict[str, Any]) -> Iterator[Checkup]:
-    if room["live"] is None:
-        yield Checkup("heap", "fail", "too small for the firmware", _MORE_HEAP)
-    else:
-        detail = f"the firmware keeps {room['live'] // 1024} KiB; {room['free'] // 1024} KiB free"
-        yield _enough("heap", room["free"] >= _LEAST_HEAP, detail, _MORE_HEAP)
-    least = _LEAST_IDF + _TLS_IDF * bool(config.get("tls"))
-    detail = f"{room['idf'] // 1024} KiB free for Wi-Fi" + " and TLS" * bool(config.get("tls"))
-    yield _enough("esp-idf", room["idf"] >= least, detail, _MORE_HEAP)
-    cure = "Remove files that are not Sunrelay's with `mpremote rm`."
-    yield _enough("flash", room["flash"] >= _LEAST_FLASH, f"{room['flash'] // 1000} kB free", cure)
+def _boots(board: Session, config: dict[str, Any]) -> tuple[list[Checkup], list[Boot]]:
+    proof = prove(board, cold_boot_and_wake(config), adc_pins(config))
+    _open_firmware(board)
+    return list(boot_findings(proof)), proof.boots
 
 
-def _speed(board: Session, collection_ms: float) -> Checkup:
+def _speed(board: Session, config: dict[str, Any], boots: list[Boot]) -> Checkup:
     board.load("timing")
+    encrypts = "encrypt" in config
+    collections_ms = [boot.memory.collection_us / 1000 for boot in boots if boot.memory]
     times = {
-        "a frame": board.call("time_frame"),
-        "a collection": collection_ms,
+        "an encrypted frame" if encrypts else "a frame": board.call("time_frame", encrypts),
+        "a collection": max(collections_ms, default=None),
         "a flash write": board.call("time_flash_write"),
     }
     times = {work: took_ms for work, took_ms in times.items() if took_ms is not None}
@@ -92,16 +105,12 @@ def _speed(board: Session, collection_ms: float) -> Checkup:
     return Checkup("speed", "ok", detail)
 
 
-def _enough(check: str, enough: bool, detail: str, cure: str) -> Checkup:
-    return Checkup(check, "ok", detail) if enough else Checkup(check, "fail", detail, cure)
-
-
 def _chips(board: Session, config: dict[str, Any]) -> Iterator[Checkup]:
     found = board.call("scan_i2c")
     wanted = [HARVEST] + [BATTERY] * (config["gauge"] != "adc")
     yield _bus(found, wanted, config)
     if HARVEST in (found or ()):
-        kind = config.get("meter", "ina219")
+        kind = config["meter"]
         yield _other_chip(board, HARVEST, "panel", "meter", kind) or _harvest(
             board.call("read_meter", HARVEST, kind), PARTS[kind], config
         )
@@ -144,8 +153,6 @@ def _harvest(reading: list[float] | None, part: Part, config: dict[str, Any]) ->
     volts, amps = reading
     detail, shunt_v = f"{volts:.2f} V, {amps * 1000:.1f} mA", amps * config["shunt_ohm"]
     dark_v = part.narrow.worst_offset_v + 2 * part.step_v  # the most that darkness reads
-    if "meter" not in config:  # release 0.1.0 has only the widest range
-        dark_v = part.wide.worst_offset_v + 2 * part.step_v
     if shunt_v < -dark_v:
         cure = "The shunt's leads are swapped: VIN+ goes to the panel, VIN- to the charger."
         return Checkup("panel", "fail", detail, cure)
@@ -181,14 +188,19 @@ def _battery(volts: float | None, config: dict[str, Any]) -> Checkup:
     return Checkup("battery", "ok", detail)
 
 
-def _uplink(board: Session, config: dict[str, Any]) -> Iterator[Checkup]:
+def _uplink(board: Session, config: dict[str, Any], at_boot: str | None) -> Iterator[Checkup]:
+    """`at_boot` is the error with which the running firmware failed to reach the broker."""
     wifi = _wifi(board.call("join_wifi"))
     yield wifi
     if wifi.result == "fail":
         return
     if "ntp_host" in config:
         yield _time(board.call("ask_time"), config)
-    yield _broker(board.call("try_broker"), config)
+    broker = _broker(board.call("try_broker"), config)
+    if broker.result == "ok" and at_boot:
+        detail = f"it answers, but the running firmware did not reach it: {at_boot}"
+        broker = Checkup("broker", "fail", detail, "Mend any fault above, and repeat.")
+    yield broker
 
 
 def _wifi(outcome: dict[str, Any]) -> Checkup:

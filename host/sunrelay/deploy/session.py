@@ -5,6 +5,7 @@ mpremote is used as a library, so that no secret passes through a command line o
 
 import io
 import json
+import re
 import struct
 import time
 from collections.abc import Callable, Iterator
@@ -25,6 +26,10 @@ _PATIENCE_S = 2.0
 _WRITE_S = 2.0
 _PULSE_S = 0.1
 _ANSWER_S = 90
+_PROMPT_S = 0.5
+_PROMPT = b">>> "
+_PANIC = re.compile(r"(?m)^(?:E \(\d+\) (.*)\s+)?(abort\(\) was called|assert failed.*|Guru Med.*)")
+_PANIC_END = b"Rebooting..."
 
 # The firmware's watchdog cannot be stopped, but it can be given longer. It also brings a board
 # back into service if the cable is pulled while it waits here.
@@ -40,6 +45,20 @@ def _answer(result):
 
 class BoardError(InputError):
     """Code on the board raised an exception."""
+
+
+class BoardAborted(InputError):
+    """MicroPython itself stopped, and the board has restarted."""
+
+
+def abort_reason(console: str) -> str:
+    """What ESP-IDF printed at a panic, with the error just before it. Empty if there was none."""
+    found = _PANIC.search(console)
+    return "; ".join(part.strip() for part in found.groups() if part) if found else ""
+
+
+def onboard_source(script: str) -> str:
+    return (_ONBOARD / f"{script}.py").read_text(encoding="utf-8")
 
 
 class Session:
@@ -146,7 +165,7 @@ class Session:
             line.write(b"\r\x03\x02")  # Ctrl-B leaves a raw REPL that a pulled cable left open
             time.sleep(_KNOCK_S)
             self._heard = self._heard[-3:] + line.read(line.in_waiting)
-            if b">>> " in self._heard:
+            if _PROMPT in self._heard:
                 # The soft reset frees the firmware's heap, and in a raw REPL skips main.py.
                 self._transport.enter_raw_repl(soft_reset=True)
                 return True
@@ -169,9 +188,18 @@ class Session:
         return True
 
     def _run(self, code: str) -> str:
+        output = bytearray()
+
+        def hear(data: bytes) -> None:
+            output.extend(data.replace(b"\x04", b""))
+            if output.endswith(_PANIC_END):
+                self._lost = True
+                reason = abort_reason(output.decode(errors="replace"))
+                raise BoardAborted(f"MicroPython aborted on {self.port} ({reason}).")
+
         self._busy = True
         with self._talking():
-            output, trace = self._transport.exec_raw(code, timeout=_ANSWER_S)
+            _, trace = self._transport.exec_raw(code, _ANSWER_S, hear)
         self._busy = False
         if trace:
             cause = trace.decode(errors="replace").strip().rpartition("\n")[2]
@@ -180,7 +208,7 @@ class Session:
 
     def load(self, script: str) -> None:
         """Defines on the board the functions of one file in onboard/."""
-        self._run((_ONBOARD / f"{script}.py").read_text(encoding="utf-8"))
+        self._run(onboard_source(script))
 
     def call(self, function: str, *args: Any) -> Any:
         """Arguments are literals, and the result passes through JSON."""
@@ -191,3 +219,32 @@ class Session:
             raise InputError(
                 f"The answer from {self.port} was garbled. Try a shorter USB cable."
             ) from None
+
+    def call_and_return(self, most_s: float, function: str, *args: Any) -> str:
+        """For a function that restarts the board, which is left alone until it stops at its prompt
+        or the time is up. Gives what it printed meanwhile."""
+        with suppress(InputError), self._talking():  # native USB may go before it answers
+            self._transport.exec_raw_no_follow(f"{function}(*{args!a})")
+        self._lost = True  # so that a host which is stopped now leaves it to finish
+        console = self._listen(time.monotonic() + most_s)
+        with self._talking():
+            self._interrupt()
+        self._lost = False
+        self._run(_PROLOGUE)
+        return console.decode(errors="replace")
+
+    def _listen(self, deadline_s: float) -> bytes:
+        console, asked_s = b"", time.monotonic()
+        while _PROMPT not in console and time.monotonic() < deadline_s:
+            line = self._transport.serial
+            try:
+                if time.monotonic() > asked_s + _PROMPT_S:  # in case we were away when it came
+                    asked_s = time.monotonic()
+                    with suppress(SerialTimeoutException):
+                        line.write(b"\r")
+                time.sleep(_KNOCK_S)
+                console += line.read(line.in_waiting)
+            except OSError:  # the port has gone
+                self._close()
+                self._open(deadline_s)
+        return console

@@ -3,7 +3,7 @@
 import math
 
 # In ms at --cpu-scale 1. The first is from tools/bench/work.py, the others are the emulator's own.
-USUAL_MS = {"a frame": 2.1, "a collection": 12.5, "a flash write": 75.0}
+USUAL_MS = {"a frame": 2.1, "an encrypted frame": 4.3, "a collection": 12.5, "a flash write": 75.0}
 SLOWEST_TRIED = 2.5  # in the fault campaign
 
 

@@ -5,29 +5,21 @@ from dataclasses import replace
 
 import pytest
 
-from sunrelay.deploy import speed
-from sunrelay.emulator.world import physics
+from sunrelay.deploy import doctor, speed
+from sunrelay.emulator.world import aes, physics
 from support.bench import SSID, WORST_OFFSETS_UV, Bench
 from support.certificates import issue, make_authority, manual_mosquitto
+from support.doctor import deploy, examine, faults
 from support.mosquitto import Mosquitto
-from support.site import LOGIN, sunrelay, write_site
+from support.site import LOGIN, write_site
 
 ACCOUNT = {"broker_user": LOGIN[0], "broker_password": LOGIN[1]}
 
 
-def examine(capsys, board):
-    code, result = sunrelay(capsys, "doctor", "--port", board.port)
-    assert code == (0 if result["ok"] else 1)
-    assert all(bool(found["cure"]) == (found["result"] != "ok") for found in result["checks"])
-    return {found["check"]: found for found in result["checks"]}
-
-
-def faults(checks):
-    return {name: found["cure"] for name, found in checks.items() if found["result"] != "ok"}
-
-
-def deploy(capsys, board, network, node="pear"):
-    assert sunrelay(capsys, "deploy", network.path, node, "--port", board.port)[0] == 0
+@pytest.fixture
+def no_boots(monkeypatch):
+    """They take most of the time, and test_proof.py has their faults."""
+    monkeypatch.setattr(doctor, "_boots", lambda board, config: ([], []))
 
 
 def test_a_healthy_node_behind_tls(capsys, tmp_path):
@@ -40,15 +32,15 @@ def test_a_healthy_node_behind_tls(capsys, tmp_path):
         deploy(capsys, board, site)
         checks = examine(capsys, board)
     assert faults(checks) == {}
-    assert (
-        " ".join(checks)
-        == "firmware heap esp-idf flash speed i2c panel battery sensor wifi time broker"
+    assert " ".join(checks) == (
+        "firmware flash sleep boot wake heap esp-idf speed "
+        "i2c panel battery sensor wifi time broker"
     )
     assert checks["i2c"]["detail"] == "found 0x40, 0x41"
     assert "humidity = " in checks["sensor"]["detail"]
 
 
-def test_a_lead_acid_node_with_ina226s(capsys, tmp_path):
+def test_a_lead_acid_node_with_ina226s(capsys, tmp_path, no_boots):
     pear = 'meter = "ina226"\ngauge = "ina226"\nbattery = [[11.8, 0], [12.3, 0.5], [12.8, 1]]'
     network = write_site(tmp_path, "espnow", pear=pear)
     with Bench(tmp_path, network.nodes["pear"], speed=200) as board:
@@ -60,7 +52,7 @@ def test_a_lead_acid_node_with_ina226s(capsys, tmp_path):
     assert re.fullmatch(r"12\.[56]\d V, about [78]\d%", checks["battery"]["detail"])
 
 
-def test_faults_of_the_meter(capsys, tmp_path):
+def test_faults_of_the_meter(capsys, tmp_path, no_boots):
     network = write_site(tmp_path, "espnow")
     with Bench(tmp_path, network.nodes["pear"], speed=200) as board:
         deploy(capsys, board, network)
@@ -92,7 +84,7 @@ def test_faults_of_the_meter(capsys, tmp_path):
         ('sensor = "broken.py"', {}, "sensor", "GPIO4"),
     ],
 )
-def test_wiring_that_differs_from_the_file(capsys, tmp_path, written, wired, check, cure):
+def test_wiring_that_differs_from_the_file(capsys, tmp_path, no_boots, written, wired, check, cure):
     (tmp_path / "broken.py").write_text('UNITS = {"a": "m"}\ndef read(pin):\n    raise OSError(19)')
     network = write_site(tmp_path, "espnow", pear=written)
     with Bench(tmp_path, replace(network.nodes["pear"], **wired)) as board:
@@ -101,7 +93,7 @@ def test_wiring_that_differs_from_the_file(capsys, tmp_path, written, wired, che
     assert (failed, cure in said) == (check, True)
 
 
-def test_faults_on_the_gateways_way_to_the_broker(capsys, tmp_path):
+def test_faults_on_the_gateways_way_to_the_broker(capsys, tmp_path, no_boots):
     node = write_site(tmp_path).nodes["pear"]
     with Mosquitto(tmp_path, login=LOGIN, tls=True) as broker, Bench(tmp_path, node) as board:
 
@@ -122,7 +114,7 @@ def test_faults_on_the_gateways_way_to_the_broker(capsys, tmp_path):
         assert "Start the broker" in fault()
 
 
-def test_a_broker_that_wants_a_client_certificate(capsys, tmp_path):
+def test_a_broker_that_wants_a_client_certificate(capsys, tmp_path, no_boots):
     node = write_site(tmp_path).nodes["pear"]
     elsewhere = tmp_path / "elsewhere"
     elsewhere.mkdir()
@@ -142,36 +134,6 @@ def test_a_broker_that_wants_a_client_certificate(capsys, tmp_path):
         assert "set client_cert_file and client_key_file" in cure()
         assert "trusts client_cert_file" in cure(*issue(elsewhere, "gw"))
         assert cure(*issue(tmp_path, "gw")) == ""
-
-
-def test_too_little_heap(capsys, tmp_path):
-    network = write_site(tmp_path, "espnow")
-    with Bench(tmp_path, network.nodes["pear"]) as board:
-        deploy(capsys, board, network)
-        for kib in (90, 120, 145):
-            board.unplug()
-            board.options = ["-X", f"heapsize={kib}k"]
-            board.plug()
-            assert "more RAM" in faults(examine(capsys, board))["heap"]
-
-
-def test_the_heap_is_that_of_a_built_core_and_esp_idfs_memory_stands_apart(capsys, tmp_path):
-    network = write_site(tmp_path, "espnow")
-    # As on a board, `mem_free` also counts the block into which the heap could grow.
-    prelude = (
-        "import gc as real, sys, world; world.facts.update(idf_free=3000, idf_largest=90000)\n"
-        "class gc:\n collect, threshold, mem_alloc = real.collect, real.threshold, real.mem_alloc\n"
-        " mem_free = lambda: real.mem_free() + 90000\nsys.modules['gc'] = gc"
-    )
-    with Bench(tmp_path, network.nodes["pear"], prelude=prelude) as board:
-        board.options = ["-X", "heapsize=250k"]
-        board.unplug()
-        board.plug()
-        deploy(capsys, board, network)
-        checks = examine(capsys, board)
-    live, free = map(int, re.findall(r"(\d+) KiB", checks["heap"]["detail"]))
-    assert live > 60 and 150 < live + free < 250  # with the outbox, and without ESP-IDF's block
-    assert list(faults(checks)) == ["esp-idf"] and "2 KiB" in checks["esp-idf"]["detail"]
 
 
 SLOW_BOARD = """
@@ -212,3 +174,5 @@ def test_the_slowest_work_gives_the_scale(
 def test_the_scale_is_against_the_emulators_own_board():
     assert speed.USUAL_MS["a flash write"] == physics.FLASH_WRITE.ms
     assert speed.USUAL_MS["a collection"] == sum(physics.COLLECTION_MS) / 2
+    added_ms = speed.USUAL_MS["an encrypted frame"] - speed.USUAL_MS["a frame"]
+    assert added_ms == pytest.approx(2 * aes.work(bytes([2]) * 250).ms, abs=0.05)

@@ -1,8 +1,6 @@
 """Runs on the board, after firmware.py: the measurements behind `doctor`."""
 
-import gc
 import os
-import sys
 import time
 
 TYPE_CHECKING = False
@@ -10,44 +8,13 @@ if TYPE_CHECKING:
     from firmware import config, new_broker, spare_topic, wait
 
 
-def room() -> dict:
-    """Builds the firmware as a boot would, but does not run it, and lets it write nothing."""
-    import esp32
-
-    gc.collect()
-    before = gc.mem_alloc()
-    loop = built = None
-    try:
-        from sunnode.board import boot
-
-        if hasattr(boot, "load"):
-            loop = boot.load(sys.path[0], None, "", _NoFlash())
-        else:  # release 0.1.0 cannot be built without being run
-            __import__("sunnode.node" if config["id"] else "sunnode.gateway")
-        gc.collect()
-        built = gc.mem_alloc() - before
-    except MemoryError:
-        pass
-    began_us = time.ticks_us()
-    gc.collect()
-    collection_ms = time.ticks_diff(time.ticks_us(), began_us) / 1000
-    heaps = esp32.idf_heap_info(esp32.HEAP_DATA)  # each: total, free, largest free, least free
-    idf_free = sum(heap[1] for heap in heaps)
-    # MicroPython counts as free the block into which its heap would grow.
-    free = gc.mem_free() - max(heap[2] for heap in heaps)
-    disk = os.statvfs(".")
-    sys.modules.pop("sunnode.board.roles", None)
-    if loop:
-        delattr(sys.modules["sunnode.board"], "roles")
-    sizes = {"live": built, "free": free, "idf": idf_free, "flash": disk[0] * disk[3]}
-    return sizes | {"collection_ms": collection_ms}
-
-
-class _NoFlash:
-    def names(self, *_: object) -> list:
-        raise OSError
-
-    read = append = replace = remove = names
+def survey() -> dict:
+    names, disk = os.listdir(), os.statvfs(".")
+    has_loader = "main.py" in names
+    if has_loader:
+        with open("main.py", "rb") as file:
+            has_loader = b"Sunrelay's loader" in file.read(64)
+    return {"has_loader": has_loader, "on_trial": "trial" in names, "flash": disk[0] * disk[3]}
 
 
 def last_crash() -> "str | None":

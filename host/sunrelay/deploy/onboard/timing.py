@@ -13,14 +13,24 @@ def _median_ms(times_us: list) -> float:
     return sorted(times_us)[len(times_us) // 2] / 1000
 
 
-def time_frame() -> "float | None":
+def time_frame(encrypts: bool) -> "float | None":
     """Sealing a full frame and opening it. None for firmware that does not lend that code."""
+    configs = [{"id": node, "key": "00" * 32} for node in (1, 2)]
     try:
-        from sunnode.wire.envelope import Endpoint
+        if encrypts:
+            from cryptolib import aes
+
+            from sunnode.wire.encrypted import EncryptingEndpoint
+
+            ends: list = [EncryptingEndpoint(config, bytes(4), aes) for config in configs]
+        else:
+            from sunnode.wire.envelope import Endpoint
+
+            ends = [Endpoint(config, bytes(4)) for config in configs]
     except ImportError:
         return None
-    sender, receiver = [Endpoint({"id": node, "key": "00" * 32}, bytes(4)) for node in (1, 2)]
-    body = bytes(228)
+    sender, receiver = ends
+    body = bytes(sender.body_bytes)
     times_us = []
     gc.collect()
     for _ in range(_FRAMES):

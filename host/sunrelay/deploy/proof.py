@@ -1,0 +1,126 @@
+"""Takes a board through a light sleep and real boots, and gives what was seen of each.
+
+onboard/witness.py is the board's side. boot_checks.py judges the result.
+"""
+
+import base64
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+from sunrelay.deploy.session import Session, onboard_source
+
+_HANG_S = 150  # for the loader's watchdog to have bitten
+_PIECE_BYTES = 3072
+_RADIO_MS = 3000  # a node that has just started is searching by then
+_JOIN_MS = 30_000
+_ONLINE_MS = 2000
+
+
+class Cause(IntEnum):
+    """Of a boot, as `machine.reset_cause` gives it."""
+
+    POWER = 1  # or a brownout
+    RESET = 2  # or a panic
+    WATCHDOG = 3
+    DEEP_SLEEP = 4
+    SOFT = 5
+
+
+class Run(NamedTuple):
+    """How long one boot's firmware may run, unless it goes to sleep by itself."""
+
+    most_ms: int
+    online_ms: int = 0  # after its first try at the broker; 0 takes no notice of that
+    script: str = ""  # run before the loader, with the globals `witness` and `note`
+
+
+class Level(NamedTuple):
+    """Of an ADC's pin."""
+
+    microvolts: int
+    is_full_scale: bool
+
+
+class Memory(NamedTuple):
+    """In bytes, at the end of a run."""
+
+    live: int
+    free: int
+    least_idf: int  # ESP-IDF's free memory, at the worst turn of the loop
+    collection_us: int
+
+
+@dataclass
+class Boot:
+    cause: Cause
+    notes: dict[str, list[Any]] = field(default_factory=dict)  # the last of each name
+
+    @property
+    def memory(self) -> Memory | None:
+        return Memory(*self.notes["memory"]) if "memory" in self.notes else None
+
+    @property
+    def broker_error(self) -> str | None:
+        """Empty if it reached the broker, and None if it never got as far as trying."""
+        return self.notes.get("broker", [None])[0]
+
+
+@dataclass
+class Proof:
+    slept_ms: tuple[int, int] | None  # how long the light sleep took, and should have
+    levels: dict[int, list[Level | None]]  # by pin: at first, after a light sleep, and at the end
+    boots: list[Boot]  # in which the firmware was started
+    last_cause: Cause | None  # of the boot that ended the proof; None if the host had to end it
+    crash: str
+    console: str  # all that the board printed, unless its port was off the bus
+
+    @property
+    def failed(self) -> Boot | None:
+        """The boot that did not end in good order. There is none after it."""
+        in_order = self.last_cause is Cause.DEEP_SLEEP and not self.crash
+        return self.boots[-1] if self.boots and not in_order else None
+
+
+def cold_boot_and_wake(config: dict[str, Any], script: str = "") -> list[Run]:
+    if "broker_host" in config:
+        return [Run(_JOIN_MS, _ONLINE_MS, script), Run(_RADIO_MS, _ONLINE_MS, script)]
+    return [Run(_RADIO_MS, 0, script), Run(_RADIO_MS, 0, script)]
+
+
+def prove(board: Session, runs: Sequence[Run], pins: Sequence[int] = ()) -> Proof:
+    """The first run follows a reset, and the others a deep sleep. Scripts must be loaded anew."""
+    _take_notes(board)
+    witness = onboard_source("witness").encode()
+    for at in range(0, len(witness), _PIECE_BYTES):
+        piece = base64.b64encode(witness[at : at + _PIECE_BYTES]).decode()
+        board.call("write", "doctor/witness.py", at == 0, piece)
+    most_s = sum(run.most_ms for run in runs) / 1000 + _HANG_S
+    console = board.call_and_return(most_s, "begin_proof", [list(run) for run in runs], list(pins))
+    notes, crash = _take_notes(board)
+
+    before: dict[str, list[Any]] = {}
+    boots: list[Boot] = []
+    for name, *given in notes:
+        if name == "boot":
+            boots.append(Boot(Cause(given[0])))
+        else:
+            (boots[-1].notes if boots else before)[name] = given
+    last_cause = boots.pop().cause if boots and "last" in boots[-1].notes else None
+    readings = [before[name][-1] for name in ("awake", "slept") if name in before]
+    readings.append(board.call("read_pins", list(pins)))
+    levels = {
+        pin: [Level(*level) if level else None for level in found]
+        for pin, *found in zip(pins, *readings, strict=True)
+    }
+    slept_ms = (before["slept"][0], before["slept"][1]) if "slept" in before else None
+    return Proof(slept_ms, levels, boots, last_cause, crash, console)
+
+
+def _take_notes(board: Session) -> tuple[list[list[Any]], str]:
+    board.load("files")
+    board.load("proof")
+    notes, crash = board.call("end_proof")
+    return [json.loads(line) for line in notes.splitlines()], crash
