@@ -3,7 +3,6 @@
 onboard/witness.py is the board's side. boot_checks.py judges the result.
 """
 
-import base64
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,7 +12,6 @@ from typing import Any, NamedTuple
 from sunrelay.deploy.session import Session, onboard_source
 
 _HANG_S = 150  # for the loader's watchdog to have bitten
-_PIECE_BYTES = 3072
 _RADIO_MS = 3000  # a node that has just started is searching by then
 _JOIN_MS = 30_000
 _ONLINE_MS = 2000
@@ -93,10 +91,7 @@ def cold_boot_and_wake(config: dict[str, Any], script: str = "") -> list[Run]:
 def prove(board: Session, runs: Sequence[Run], pins: Sequence[int] = ()) -> Proof:
     """The first run follows a reset, and the others a deep sleep. Scripts must be loaded anew."""
     _take_notes(board)
-    witness = onboard_source("witness").encode()
-    for at in range(0, len(witness), _PIECE_BYTES):
-        piece = base64.b64encode(witness[at : at + _PIECE_BYTES]).decode()
-        board.call("write", "doctor/witness.py", at == 0, piece)
+    board.write("doctor/witness.py", onboard_source("witness").encode())
     most_s = sum(run.most_ms for run in runs) / 1000 + _HANG_S
     console = board.call_and_return(most_s, "begin_proof", [list(run) for run in runs], list(pins))
     notes, crash = _take_notes(board)

@@ -3,6 +3,7 @@
 mpremote is used as a library, so that no secret passes through a command line or a scratch file.
 """
 
+import base64
 import io
 import json
 import re
@@ -26,6 +27,7 @@ _PATIENCE_S = 2.0
 _WRITE_S = 2.0
 _PULSE_S = 0.1
 _ANSWER_S = 90
+_PIECE_BYTES = 3072
 _PROMPT_S = 0.5
 _PROMPT = b">>> "
 _PANIC = re.compile(r"(?m)^(?:E \(\d+\) (.*)\s+)?(abort\(\) was called|assert failed.*|Guru Med.*)")
@@ -41,6 +43,8 @@ def _answer(result):
     print()
     print(json.dumps(result))
 """
+# The firmware takes a reset for a panic if the RTC still has its mark.
+_RESTART = "import machine; machine.RTC().memory(b''); machine.reset()"
 
 
 class BoardError(InputError):
@@ -98,7 +102,7 @@ class Session:
                 with self._talking():
                     if self._busy:  # stopped by Ctrl-C in the middle of a command
                         self._transport.enter_raw_repl(soft_reset=False)
-                    self._transport.exec_raw_no_follow("import machine; machine.reset()")
+                    self._transport.exec_raw_no_follow(_RESTART)
         except InputError:
             pass  # a board with native USB leaves the bus before it can answer
         finally:
@@ -209,6 +213,12 @@ class Session:
     def load(self, script: str) -> None:
         """Defines on the board the functions of one file in onboard/."""
         self._run(onboard_source(script))
+
+    def write(self, path: str, data: bytes) -> None:
+        """Needs the script `files`."""
+        for at in range(0, max(1, len(data)), _PIECE_BYTES):
+            piece = base64.b64encode(data[at : at + _PIECE_BYTES]).decode()
+            self.call("write", path, at == 0, piece)
 
     def call(self, function: str, *args: Any) -> Any:
         """Arguments are literals, and the result passes through JSON."""

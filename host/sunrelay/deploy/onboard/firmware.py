@@ -63,7 +63,8 @@ def ask_time() -> "int | None":
     from sunnode.board import ntp
 
     clock = new_clock()
-    ntp.set_calendar(config["built_s"])
+    if time.gmtime()[0] <= 2000:  # not set since the power came on
+        ntp.set_calendar(config["built_s"])
     for _ in range(3):
         try:
             offset_ms = ntp.ask(config["ntp_host"], config["ntp_port"], clock, wait)

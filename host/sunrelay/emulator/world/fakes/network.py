@@ -13,6 +13,13 @@ STA_IF, AP_IF = 0, 1
 _START_MS = 50
 _JOIN_MS = 1600
 _LAST_CHANNEL = 13
+_CALIBRATION_BYTES = 2000  # of ESP-IDF's memory, at each start of the radio
+_ABORT = """\
+E (1210) phy_init: failed to allocate memory for RF calibration data
+
+abort() was called at PC 0x400d9a1b on core 1
+
+Rebooting..."""
 
 
 class _Station:
@@ -78,6 +85,9 @@ class WLAN:
 
     def active(self, on: "bool | None" = None) -> bool:
         if on and not world.radio:
+            if world.facts.get("idf_free", _CALIBRATION_BYTES) < _CALIBRATION_BYTES:
+                print(_ABORT)  # no exception: Python cannot catch this
+                world.restart("reset")
             world.radio = 1  # whatever it was before
             world.call("start_radio", _START_MS)
         elif on is not None and not on:
