@@ -3,9 +3,10 @@
 import pytest
 
 from sunrelay import InputError
-from sunrelay.deploy import ports
+from sunrelay.deploy import doctor, ports
 from sunrelay.deploy import session as sessions
 from sunrelay.deploy.ports import Port
+from sunrelay.deploy.proof import prove
 from sunrelay.deploy.session import Session
 from support.site import sunrelay, write_site
 from support.usb_bench import ESPRESSIF, UsbBench, listed
@@ -27,9 +28,17 @@ def test_commands_follow_a_native_usb_board_through_its_resets(capsys, tmp_path,
         first = board.port
         assert sunrelay(capsys, "deploy", network.path, "pear")[1]["port"] == first
 
+        def prove_quickly(*given):
+            board.speed = 200
+            proof = prove(*given)
+            board.speed = 0.1  # or its maintenance window would pass before anyone knocked
+            return proof
+
+        monkeypatch.setattr(doctor, "prove", prove_quickly)
         board.wait_until(lambda: board.looks_away)
         code, result = sunrelay(capsys, "doctor", "--port", first)
         assert (code, result["port"] != first) == (0, True)
+        assert {"sleep", "boot", "wake"} <= {found["check"] for found in result["checks"]}
 
         board.speed = 200
         board.wait_until(lambda: board.comports() and board.has_slept)
