@@ -28,16 +28,17 @@ def test_commands_follow_a_native_usb_board_through_its_resets(capsys, tmp_path,
         first = board.port
         assert sunrelay(capsys, "deploy", network.path, "pear")[1]["port"] == first
 
-        def prove_quickly(*given):
+        def prove_quickly(session, *given):
+            assert session.port == board.port != first
             board.speed = 200
-            proof = prove(*given)
+            proof = prove(session, *given)
             board.speed = 0.1  # or its maintenance window would pass before anyone knocked
             return proof
 
         monkeypatch.setattr(doctor, "prove", prove_quickly)
         board.wait_until(lambda: board.looks_away)
         code, result = sunrelay(capsys, "doctor", "--port", first)
-        assert (code, result["port"] != first) == (0, True)
+        assert code == 0
         assert {"sleep", "boot", "wake"} <= {found["check"] for found in result["checks"]}
 
         board.speed = 200
