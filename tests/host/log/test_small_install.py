@@ -11,6 +11,7 @@ from support.mosquitto import Mosquitto
 ONLY_THE_LIGHT_PACKAGES = """
 import sys
 LIGHT = {"sunrelay", "sunnode", "paho", "rich", "pygments", "markdown_it", "mdurl"}
+LIGHT |= {"locket", "charset_normalizer"}
 class Absent:
     def find_spec(name, path, target):
         is_standard = name in sys.stdlib_module_names or name.startswith("_sysconfigdata")
