@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from pymap3d import geodetic2enu
 
 from sunrelay import limits
 from sunrelay.errors import InputError
@@ -16,7 +17,6 @@ from sunrelay.files.words import shown, suggestion
 from sunrelay.network import keys
 from sunrelay.network.gains import looks_like_gains, parse_gains
 from sunrelay.network.model import Network
-from sunrelay.network.places import degrees
 from sunrelay.network.places.columns import parse_columns
 from sunrelay.network.places.geojson import parse_geojson
 from sunrelay.network.places.markup import ZIP_MARK, parse_markup, read_kmz
@@ -150,10 +150,11 @@ def _by_name(places: Iterable[Place]) -> dict[str, Place]:
 
 
 def _on_the_ground(gateway: Place, place: Place) -> Position:
-    if (apart_m := degrees.apart_m(gateway, place)) > _SITE_M:
+    offset_m = geodetic2enu(place.north, place.east, 0, gateway.north, gateway.east, 0)
+    east_m, north_m, up_m = map(float, offset_m)
+    if (apart_m := math.hypot(east_m, north_m, up_m)) > _SITE_M:
         raise keys.Refusal(
             f"is {apart_m / 1000:,.0f} km from the gateway. Check the sign and the order of the "
             "coordinates of both, or remove a place that is not on this site."
         )
-    east_m, north_m = degrees.metres_from(gateway, place)
     return round(east_m, _CENTIMETRES) + 0.0, round(north_m, _CENTIMETRES) + 0.0  # never -0.0

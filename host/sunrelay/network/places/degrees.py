@@ -1,6 +1,5 @@
-"""Latitude and longitude: as they are written, and as metres on the ground."""
+"""Latitude and longitude, as they are written."""
 
-import math
 import re
 
 from sunrelay.errors import InputError
@@ -9,10 +8,6 @@ from sunrelay.files.words import shown
 from sunrelay.network.places.survey import Place
 
 MOST_LATITUDE, MOST_LONGITUDE = 90, 180
-
-# WGS 84, which GPS and web maps use.
-_EQUATOR_RADIUS_M = 6_378_137.0
-_ECCENTRICITY_SQUARED = 6.69437999014e-3
 
 _SIXTY = 60
 _LONGEST = 100
@@ -92,30 +87,3 @@ def _parse_angle(text: str, hemispheres: str) -> float | None:
     if sign is None or max(minutes, seconds) >= _SIXTY:
         return None
     return sign * (degrees + minutes / _SIXTY + seconds / _SIXTY**2)
-
-
-def apart_m(one: Place, other: Place) -> float:
-    """In a straight line, which through the earth is still far."""
-    return math.dist(_from_earths_centre_m(one), _from_earths_centre_m(other))
-
-
-def metres_from(origin: Place, other: Place) -> tuple[float, float]:
-    """East and north, on the plane that touches the earth at the origin."""
-    ends = zip(_from_earths_centre_m(origin), _from_earths_centre_m(other), strict=True)
-    x, y, z = (to - start for start, to in ends)
-    latitude, longitude = math.radians(origin.north), math.radians(origin.east)
-    outward = x * math.cos(longitude) + y * math.sin(longitude)
-    return (
-        y * math.cos(longitude) - x * math.sin(longitude),
-        z * math.cos(latitude) - outward * math.sin(latitude),
-    )
-
-
-def _from_earths_centre_m(at: Place) -> tuple[float, float, float]:
-    latitude, longitude = math.radians(at.north), math.radians(at.east)
-    radius_m = _EQUATOR_RADIUS_M / math.sqrt(1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2)
-    return (
-        radius_m * math.cos(latitude) * math.cos(longitude),
-        radius_m * math.cos(latitude) * math.sin(longitude),
-        radius_m * (1 - _ECCENTRICITY_SQUARED) * math.sin(latitude),
-    )
