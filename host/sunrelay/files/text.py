@@ -1,6 +1,5 @@
 """Turns a file into text, whatever encoding and line ends it was saved with."""
 
-import codecs
 import os
 import re
 import unicodedata
@@ -9,22 +8,17 @@ from pathlib import Path
 from sunrelay import limits
 from sunrelay.errors import InputError
 
-# UTF-32 comes first: its little-endian mark starts with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_HEAD_BYTES = 400
 _NOT_TEXT = {
     b"PK\x03\x04": "is a zip archive or a spreadsheet. Unpack it, or save it as CSV.",
     b"\xd0\xcf\x11\xe0": "is an Excel workbook. Save it as CSV.",
     b"\x1f\x8b": "is compressed. Unpack it with gunzip.",
     b"{\\rtf": "is rich text. Save it as plain text.",
 }
-# Windows-1252 would accept these and garble them: UTF-8's accents in a damaged file, and the
-# runs of high bytes that Cyrillic or Chinese code pages have.
-_NOT_WESTERN = re.compile(rb"[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
+# Windows-1252 would accept these and garble them: UTF-8's mark or accents in a damaged file,
+# and the runs of high bytes that Cyrillic or Chinese code pages have.
+_NOT_WESTERN = re.compile(rb"^\xef\xbb\xbf|[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}")
 _FENCED = re.compile(r"```\w*\n(.*\n)```\s*", re.DOTALL)  # copied with its Markdown
 _BLOCK_BYTES = 1 << 20
 
@@ -83,7 +77,7 @@ def _decode(data: bytearray, source: str, any_code_page: bool) -> str:
     for mark, cure in _NOT_TEXT.items():
         if data.startswith(mark):
             raise InputError(f"{source}: {cure}")
-    for encoding in _encodings(data) + ("latin-1",) * any_code_page:
+    for encoding in _encodings(data) + ["latin-1"] * any_code_page:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
@@ -96,16 +90,11 @@ def _decode(data: bytearray, source: str, any_code_page: bool) -> str:
     )
 
 
-def _encodings(data: bytearray) -> tuple[str, ...]:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return (encoding,)
-    if data.startswith(codecs.BOM_UTF8):
-        return ("utf-8",)
-    # Without a mark, UTF-16 shows as a zero in every other byte of its digits and commas.
-    head = data[:400]
-    if head[1::2].count(0) > len(head) // 4:
-        return ("utf-16-le",)
-    if head[0::2].count(0) > len(head) // 4:
-        return ("utf-16-be",)
-    return ("utf-8",) if not data.isascii() and _NOT_WESTERN.search(data) else ("utf-8", "cp1252")
+def _encodings(data: bytearray) -> list[str]:
+    if 0 in data[:_HEAD_BYTES]:  # UTF-16 has a zero in each digit and comma
+        from charset_normalizer import from_bytes  # 2 MB that a logger seldom needs
+
+        return [match.encoding for match in from_bytes(data, cp_isolation=_WIDE, threshold=1)]
+    # The library would rank Windows-1252 above valid UTF-8 for a password such as "€9Z!aZ!%".
+    is_western = data.isascii() or not _NOT_WESTERN.search(data)
+    return ["utf-8", "cp1252"] if is_western else ["utf-8"]

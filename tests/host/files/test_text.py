@@ -1,5 +1,6 @@
 import gzip
 import os
+import random
 import threading
 
 import pytest
@@ -16,6 +17,8 @@ from support.spellings import saved
         (gzip.compress(b"a,b", mtime=0), "gunzip"),
         (b"abc\0def ghi jkl mno", "UTF-8"),
         ("Poirée".encode() + b"\xff", "UTF-8"),  # damaged UTF-8 must not pass for Windows-1252
+        (b"\xef\xbb\xbfPoir\xe9e", "UTF-8"),
+        (b"time,ghi\n10:00,12\n\0\0\0\0", "UTF-8"),  # a logger's card after a power cut
         ("груша".encode("cp1251"), "UTF-8"),
         ("abc".encode("utf-16")[:-1], "UTF-8"),
     ],
@@ -23,6 +26,17 @@ from support.spellings import saved
 def test_what_is_not_text_is_refused_with_its_cure(tmp_path, content, cure):
     with pytest.raises(InputError, match=cure):
         read_text(saved(tmp_path, content))
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_a_password_that_looks_like_no_language_is_kept(tmp_path, encoding):
+    draw = random.Random(1)
+    for _ in range(40):
+        password = "".join(sign + draw.choice("aZ9!%") for sign in draw.choices("€§ßñé&#", k=5))
+        text = f"wifi_ssid = 'Süd'\nwifi_password = '{password}'\n"
+        assert read_text(saved(tmp_path, text.encode(encoding)), exact=True) == text
 
 
 def test_any_code_page_will_do_where_only_numbers_matter(tmp_path):
