@@ -23,7 +23,7 @@ from sunrelay.errors import InputError
 WIFI = ("emulated", "emulated")  # the name and the password
 BROADCAST = b"\xff" * 6
 
-_LOADERS_DIGITS = 2  # of the RTC's memory in hex; with more there, the firmware resumes
+_LOADERS_DIGITS = 8  # of the RTC's memory in hex; with more there, the firmware resumes
 _HUNG_S = 60
 _TICKS_PERIOD = 2**30
 

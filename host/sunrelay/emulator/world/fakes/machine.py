@@ -13,6 +13,7 @@ PWRON_RESET, HARD_RESET, WDT_RESET, DEEPSLEEP_RESET, SOFT_RESET = 1, 2, 3, 4, 5
 EXT0_WAKE, TIMER_WAKE = 2, 4
 
 _RTC_MEMORY_BYTES = 2048
+_MARK_BYTES = 4  # what a running board leaves there
 _ETIMEDOUT = 116
 # How many pins, the gaps among them, the first that is only an input, and those of ADC1 and ADC2.
 _PINS, _NO_SUCH_PINS, _FIRST_INPUT_ONLY_PIN, _ADC1_PINS, _ADC2_PINS = {
@@ -101,8 +102,8 @@ class RTC:
             return world.rtc_memory
         if len(data) > _RTC_MEMORY_BYTES:
             raise ValueError("buffer too long")
-        if len(data) > 1 or len(world.rtc_memory) > 1:  # the firmware's state, going in or out
-            world.call("keep", len(data) > 1)
+        if len(data) > _MARK_BYTES or len(world.rtc_memory) > _MARK_BYTES:  # state, in or out
+            world.call("keep", len(data) > _MARK_BYTES)
         world.rtc_memory = bytes(data)
         return None
 
