@@ -6,6 +6,7 @@ import time
 import machine
 
 from sunnode.board.radio import Radio
+from sunnode.board.wifi import tune
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -78,7 +79,7 @@ class Sleeper:
             radio.drain()
         self._station.active(bool(channel))
         if channel:
-            self._station.config(channel=channel)  # forgotten over each sleep
+            tune(self._station, channel)  # forgotten over each sleep
             radio.start()
         else:
             radio.discard()

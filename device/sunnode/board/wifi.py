@@ -1,4 +1,4 @@
-"""Joins the access point."""
+"""Chooses the station's channel, and joins the access point."""
 
 import network
 
@@ -10,6 +10,13 @@ if TYPE_CHECKING:
 
 _SCAN_MS = 4000
 _JOIN_MS = 20_000  # with a slow DHCP server
+
+
+def tune(station: network.WLAN, channel: int) -> None:
+    try:
+        station.config(channel=channel)
+    except RuntimeError:
+        pass  # the chip's country forbids that channel, so it stays where it is
 
 
 def join(station: network.WLAN, config: dict, clock: "Clock", wait: "Callable[..., None]") -> int:
@@ -35,5 +42,5 @@ def join(station: network.WLAN, config: dict, clock: "Clock", wait: "Callable[..
         pass
     station.active(False)  # also clears whatever state the Wi-Fi stack was stuck in
     station.active(True)
-    station.config(channel=channel)
+    tune(station, channel)
     return status

@@ -39,7 +39,7 @@ class Gateway:
     ) -> None:
         self.endpoint = endpoint = endpoint_for(config, ports)
         self.outgoing = endpoint.outgoing
-        self.wake_ms = self._now = self._chores_at = now_ms
+        self.wake_ms = self._now = self._chores_at = self._beacon_at = now_ms
         self.channel = config["channel"]
         self.hibernate_ms = 0
         self._state = SavedState(ports)
@@ -95,6 +95,7 @@ class Gateway:
 
     def set_channel(self, channel: int) -> None:
         self.channel = channel
+        self.wake_ms = self._now
         self._advertise()
 
     def step(self, now_ms: int) -> None:
@@ -106,6 +107,11 @@ class Gateway:
             self.wake_ms = min(self.wake_ms, self.children.push(now_ms, self._route))
         if self._lull:
             self.wake_ms = min(self.wake_ms, self._lull.step(now_ms))
+            if self.channel > probe.LAST_CHANNEL and self._time.synced:
+                if now_ms >= self._beacon_at:
+                    self._beacon_at = now_ms + probe.BEACON_MS
+                    self.children.announce(now_ms, self._route)
+                self.wake_ms = min(self.wake_ms, self._beacon_at)
 
     def _chores(self, now: int) -> None:
         time = self._time

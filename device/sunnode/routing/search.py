@@ -2,8 +2,8 @@
 
 Relays hold their windows on the network's own channel, so they are found by listening there.
 The gateway is always awake, on whatever channel its access point chose, so it is found by
-probing. Listening for a whole period costs about 20 J; a node that knows the time listens only
-to the bands where a parent could be.
+probing, or above channel 11 by its beacons. Listening for a whole period costs about 20 J; a node
+that knows the time listens only to the bands where a parent could be.
 
 On a slow schedule only one period in each interval has windows. A node that does not know which
 listens to one period after another, and takes its pauses as whole intervals.
@@ -28,6 +28,7 @@ _SPELL_PERIODS = 15  # an orphan's allowance is for this long, and halves from t
 _LISTENING_J = 300  # for a whole spell without a pause
 _ADRIFT_SPELLS = 4  # after so many, its clock may well have drifted off the bands
 _CHANNELS = 13
+_BEACONS_MS = 200  # spent waiting for one, on the last two
 _BEFORE_BANDS_MS = 1500  # for the probes
 
 
@@ -96,8 +97,8 @@ class Search:
             self.at = min(self.at, self._next)
             self._cost = router.route.cost
         elif 0 < router.missed < 4 and router.parent and not router.parent.id and not self._probes:
-            self._probes = list(range(1, _CHANNELS + 1))  # the access point may have moved
-            self._ledger.allow(_CHANNELS * self._probe_ms / 1000 * RADIO_W)
+            self._probes = list(range(_CHANNELS, 0, -1))  # the access point may have moved
+            self._ledger.allow((_CHANNELS * self._probe_ms + _BEACONS_MS) / 1000 * RADIO_W)
             self.at = now
 
     def start_afresh(self, now: int) -> None:
@@ -141,7 +142,10 @@ class Search:
         if self._probes:
             self.at = now + self._probe_ms + (0 if self.channel else START_MS)
             self.channel = self._probes.pop()
-            self._endpoint.send(None, GATEWAY, probe.KIND, b"")
+            if self.channel <= probe.LAST_CHANNEL or self.channel == self._router.route.channel:
+                self._endpoint.send(None, GATEWAY, probe.KIND, b"")
+            else:
+                self.at += probe.BEACON_MS
         elif now < start:
             self.channel = 0
             self.at = start
@@ -196,8 +200,10 @@ class Search:
         everywhere = not knows_time or self.sweeps % turns == 0
         self._probes = []
         if everywhere or GATEWAY in router.neighbours:
-            self._probes = list(range(1, _CHANNELS + 1)) + [router.route.channel] * 2
-        probing_ms = len(self._probes) * self._probe_ms + START_MS
+            self._probes = list(range(_CHANNELS, 0, -1)) + [router.route.channel] * 2
+        probing_ms = (
+            len(self._probes) * self._probe_ms + START_MS + _BEACONS_MS * bool(self._probes)
+        )
         if everywhere:
             listen_ms = min(period_ms + 1000, int(spare_j / 4 / RADIO_W * 1000))
             start = now

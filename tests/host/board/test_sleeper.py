@@ -52,6 +52,13 @@ def test_the_channel_is_set_again_after_every_sleep(rig):
     assert slept == [1000, 59_800]
 
 
+def test_a_channel_that_the_chip_refuses_is_passed_over(rig):
+    rig.facts["last_channel"] = 11
+    result = run(rig, (0, 13, []), (200, 4, [None]), (300, 0, []))
+    assert result["steps"][-1] == 300
+    assert [request.channel for _, request in rig.requests("send")] == [4]
+
+
 def test_the_last_frame_of_a_window_leaves_before_the_radio_goes_off(rig):
     assert run(rig, (0, 9, []), (100, 0, [PARENT]), (5000, 0, []))["steps"][-1] == 5000
     assert [request.channel for _, request in rig.requests("send")] == [9]

@@ -127,8 +127,8 @@ class WLAN:
         for name, value in settings.items():
             if name == "channel":
                 self._require_started()
-                if not 1 <= value <= _LAST_CHANNEL:
-                    raise OSError("Wifi Invalid Argument")
+                if not 1 <= value <= world.facts.get("last_channel", _LAST_CHANNEL):
+                    raise RuntimeError("Wifi Unknown Error 0x0102")
                 if world.scanning or station.associated:
                     raise OSError("Wifi Internal State Error")
                 station.tune(value)
