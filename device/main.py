@@ -87,6 +87,7 @@ class Trial:
                 try:
                     self.end_trial("it never said that it had reached the gateway")
                 finally:
+                    machine.RTC().memory(b"")  # or the firmware would take this for a panic
                     machine.reset()
 
     def end_trial(self, cause: str) -> None:

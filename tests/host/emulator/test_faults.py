@@ -56,6 +56,7 @@ def test_an_empty_schedule_is_not_taken_for_a_calm_run(tmp_path):
         ('kind = "dead_link", at = 1, between = ["n1"]', "in a list"),
         ('kind = "bad_link", at = 1, between = ["n1", "gw"], loss = 20', "from 0 to 1"),
         ('kind = "channel_change", at = 1, channel = 15', "from 1 to 13"),
+        ('kind = "weak_cell", at = 1, node = "n1", ohms = "3"', "ohms must be a number"),
         ('kind = "covered_panel", at = 1, node = "gw"', "mains powered"),
     ],
 )

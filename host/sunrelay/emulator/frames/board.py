@@ -11,6 +11,7 @@ from heapq import heappush
 from random import Random
 from typing import Any
 
+from sunnode.board import resets
 from sunnode.wire.envelope import NEGOTIATES
 from sunrelay.emulator.frames.stage import Stage
 from sunrelay.emulator.world import aes, physics
@@ -21,6 +22,15 @@ from sunrelay.emulator.world.radio import BUFFER_OVERHEAD_BYTES
 from sunrelay.network.model import NodeSpec
 
 _KIND = ~NEGOTIATES
+# What `machine.reset_cause` says after each thing that can start a board
+RESETS = {
+    "power_on": resets.PWRON,
+    "brownout": resets.PWRON,
+    "reset": resets.HARD,
+    "panic": resets.HARD,
+    "watchdog": resets.WDT,
+    "deep_sleep": resets.DEEPSLEEP,
+}
 
 
 class Board:
@@ -49,6 +59,8 @@ class Board:
         self._events, self._order = world.events, world.order
         self._busy_until = 0.0
         self._buffer: deque[tuple[bytes, str | None, int | None]] = deque()
+        self._powered_at = 0.0
+        self._mark = b""  # in the RTC's memory
         self._on_wifi = world.run.network.link == "mqtt"
 
     @property
@@ -76,6 +88,30 @@ class Board:
 
     def _run_firmware(self, now: float, cause: str) -> None:
         raise NotImplementedError
+
+    def _run_loader(self, cause: str) -> None:
+        """As main.py."""
+        if RESETS[cause] in (resets.PWRON, resets.HARD):
+            self.cpu.busy_ms += physics.MAINTENANCE_MS
+
+    def _logged_cause(self, now: float, cause: str, state: bytes = b"") -> str:
+        """As board/boot.py. Empty if the board has gone back to sleep instead."""
+        if cause == "power_on":
+            self._powered_at = now - physics.BOOT_MS
+        if cause in ("power_on", "reset"):  # main.py, which alone resets, leaves no mark
+            self._mark = b""
+        self._run_loader(cause)
+        free = now + self.cpu.busy_ms
+        kept = b"\0" + state if state else self._mark
+        calendar_s = int(free - self._powered_at) // 1000
+        logged, mark, rest_ms = resets.judge(RESETS[cause], kept, calendar_s, "")
+        self._mark = mark or kept[: resets.MARK_BYTES]
+        if rest_ms:
+            self._back_off(free, rest_ms)
+        return logged
+
+    def _back_off(self, now: float, rest_ms: int) -> None:
+        self.start(now, "deep_sleep", rest_ms)
 
     def _tune(self, now: float, channel: int) -> None:
         if not self.channel:

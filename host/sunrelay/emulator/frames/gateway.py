@@ -19,6 +19,9 @@ class GatewayBoard(Board):
     _refused = _published = False
 
     def _run_firmware(self, now: float, cause: str) -> None:
+        cause = self._logged_cause(now, cause)
+        if not cause:
+            return
         ports = Ports(self.flash, self.rng.randbytes, clock=self.clock, aes=aes.aes)
         self.core = self.firmware(self.config, ports, self.clock(), cause)
         self._pass_time(now + self.cpu.busy_ms)

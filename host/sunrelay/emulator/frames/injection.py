@@ -51,9 +51,9 @@ def _switch(world: Stage, fault: Fault, now: float, on: bool) -> None:
             board.stop(now)
         elif not board.cuts:
             board.start(now, "power_on")
-    elif kind == "watchdog":
+    elif kind in ("watchdog", "panic"):
         if board.core:
-            board.start(now, "watchdog")
+            board.start(now, kind)
     elif kind in _OUTAGES:
         world.outages[_OUTAGES[kind]] += 1 if on else -1
         world.gateway.reconnect(now)
@@ -78,4 +78,6 @@ def _switch(world: Stage, fault: Fault, now: float, on: bool) -> None:
         covers = [other.amount for other in here if other.kind == "covered_panel"]
         states = [_METER_STATES[other.kind] for other in here if other.kind in _METER_STATES]
         node.plant.cover = max(covers, default=0.0)
+        ohms = [other.amount for other in here if other.kind == "weak_cell"]
+        node.plant.weak_ohm = max(ohms, default=0.0)
         node.plant.meter = states[-1] if states else "ok"

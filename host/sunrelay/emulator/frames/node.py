@@ -1,7 +1,7 @@
 """An emulated node: its loop, its imperfect clock, and the world's account of its energy."""
 
-import math
 from collections.abc import Callable
+from random import Random
 from typing import Any
 
 from sunnode.node import Node
@@ -18,9 +18,9 @@ from sunrelay.emulator.world.physics import STEP, WAKE_MS
 from sunrelay.emulator.world.power import Plant
 from sunrelay.emulator.world.radio import NODE_BUFFER_BYTES
 from sunrelay.emulator.world.sensors import counts_pulses, emulated_sensor, pulses_j
+from sunrelay.emulator.world.sleep_clock import SleepClock
 from sunrelay.network.model import NodeSpec
 
-_RADIANS_PER_MS = 2 * math.pi / 86_400_000
 _SETTLE_MS = 20_000  # the battery is brought up to date at least this often while in use
 _SHORTEST_SLEEP_MS = 4
 _COLLECTION_ROOM_MS = 60
@@ -62,8 +62,7 @@ class NodeBoard(Board):
         self.plant = Plant(spec, run.weather, origin_s, origin_s + world.last_ms / 1000, run.seed)
         self._fitted = emulated_sensor(spec, run.seed, self.time_s, run.weather.utc_offset_s)
         self.sensor: Any = self._fitted
-        self._clock_error = self.rng.uniform(-physics.CLOCK_ERROR, physics.CLOCK_ERROR)
-        self._swing_phase = self.rng.uniform(0, 2 * math.pi)
+        self.sleep_clock = SleepClock(self.rng, Random(f"{run.seed} {spec.id} calibrations"))
         network = run.network
         self._sleeps = network.sleep  # when its firmware switches the radio off
         self._physical = self._sleeps and physics.is_itemised(spec.idle_w, network.latency_s)
@@ -134,6 +133,9 @@ class NodeBoard(Board):
         self._spent_j += physics.BOOT_J
         if cause != "deep_sleep":
             self.memory.data = b""
+        cause = self._logged_cause(now, cause, self.memory.data)
+        if not cause:
+            return
         if self._fitted:
             self._fitted.restart()
         plant = self.plant
@@ -153,6 +155,20 @@ class NodeBoard(Board):
         self._asleep = False
         self._draw(now, self._watts(False))
         self._after(now)
+
+    def _back_off(self, now: float, rest_ms: int) -> None:
+        self._charge_work(0)
+        self._deep_sleep(now, rest_ms)
+
+    def _deep_sleep(self, now: float, sleep_ms: int) -> None:
+        self.memory.booted_ms += self.clock() + sleep_ms
+        self.start(now, "deep_sleep", self._true_ms(now, sleep_ms))
+        self._draw(now, physics.deep_sleep_w(self.spec.idle_w))
+
+    def _brown_out(self, now: float) -> None:
+        self._brownouts += 1
+        self._spent_j += physics.RADIO_W * physics.RADIO_START_MS / 1000
+        self.start(now, "brownout", physics.RADIO_START_MS)
 
     def stop(self, now: float) -> None:
         self._draw(now, 0.0)
@@ -264,10 +280,11 @@ class NodeBoard(Board):
         if self._sensing_ms or not was_on:
             self._charge_work(was_on)
         if core.hibernate_ms:
-            self.memory.booted_ms += self.clock() + core.hibernate_ms
-            self.start(free, "deep_sleep", self._true_ms(free, core.hibernate_ms))
-            self._draw(free, physics.deep_sleep_w(self.spec.idle_w))
+            self._deep_sleep(free, core.hibernate_ms)
             self.dormant = core if self.memory.data else None
+            return
+        if channel and self.plant.weak_ohm and self.plant.sags():
+            self._brown_out(free)
             return
         if channel and channel != was_on:
             self._draw(free, self._watts(True))
@@ -322,8 +339,7 @@ class NodeBoard(Board):
         return sleep_ms / self._sleep_rate(now + sleep_ms / 2)
 
     def _sleep_rate(self, now: float) -> float:
-        swing = physics.DAILY_SWING * math.sin(now * _RADIANS_PER_MS + self._swing_phase)
-        return 1 + self._clock_error + swing
+        return self.sleep_clock.draw_rate(now)
 
     def sent(self, frame: bytes) -> None:
         cost_j = physics.sending_j(len(frame))

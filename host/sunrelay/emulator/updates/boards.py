@@ -66,9 +66,11 @@ class OwnedBoard(PaysForParcels):
     def running_config(self) -> dict[str, Any]:
         return json.loads(self.running()[CONFIG])
 
+    def _run_loader(self, cause: str) -> None:
+        self._loader.start(cause)
+
     def firmware(self, _: object, ports: Ports, now_ms: int, cause: str) -> Any:
         disk, loader = self.disk, self._loader
-        loader.start(cause)
         folder = loader.folder
         built_s = int(disk.files[f"{folder}/{BUILT}"])
         self.config = _checked(disk.files[f"{folder}/{CONFIG}"]) | {"built_s": built_s}

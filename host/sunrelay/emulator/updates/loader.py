@@ -8,12 +8,11 @@ from types import CodeType, SimpleNamespace
 from typing import Any, NoReturn
 
 from sunrelay.bundled import MAIN_PY
+from sunrelay.emulator.frames.board import RESETS
 from sunrelay.emulator.world.disk import Disk
 
 FLAW = "flaw"  # a file that makes an emulated firmware go wrong as it is imported
 RAISES, HANGS = b"raises", b"hangs"
-
-_CAUSES = {"power_on": 1, "reset": 2, "watchdog": 3, "deep_sleep": 4}
 
 
 class Restart(BaseException):
@@ -49,9 +48,9 @@ class Loader:
         )
         self.watchdog: Any = None  # as the firmware is given it
         machine = SimpleNamespace(
-            WDT_RESET=_CAUSES["watchdog"],
-            DEEPSLEEP_RESET=_CAUSES["deep_sleep"],
-            reset_cause=lambda: _CAUSES[self._cause],
+            WDT_RESET=RESETS["watchdog"],
+            DEEPSLEEP_RESET=RESETS["deep_sleep"],
+            reset_cause=lambda: RESETS[self._cause],
             reset=lambda: _restart("reset"),
             deepsleep=lambda duration_ms: _restart("deep_sleep", duration_ms),
             WDT=self._make_watchdog,

@@ -15,6 +15,7 @@ from sunrelay.network.model import Network
 KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "power_cut": (("node",), ("for",)),
     "watchdog": (("node",), ()),
+    "panic": (("node",), ()),
     "dead_link": (("between",), ("for",)),
     "bad_link": (("between", "loss"), ("for",)),
     "flapping_link": (("between", "every"), ("for",)),
@@ -29,10 +30,13 @@ KINDS: dict[str, tuple[tuple[str, ...], tuple[str, ...]]] = {
     "stuck_meter": (("node",), ("for",)),
     "missing_meter": (("node",), ("for",)),
     "covered_panel": (("node",), ("share", "for")),
+    "weak_cell": (("node",), ("ohms", "for")),
     "full_flash": (("node",), ("for",)),
     "corrupt_flash": (("node",), ()),
 }
-_NEED_A_PANEL = ("stuck_meter", "missing_meter", "covered_panel", "refused_message")
+_NEED_A_PANEL = ("stuck_meter", "missing_meter", "covered_panel", "weak_cell", "refused_message")
+_WEAK_OHM = 3.0  # too much for the radio, even on a full Li-ion cell
+_MOST_OHM = 10.0  # with more, a cell would not even boot the board
 _LONGEST_S = 20 * 366 * 86400
 
 
@@ -42,7 +46,7 @@ class Fault:
     at_s: float  # from the start of the first epoch
     for_s: float = math.inf
     nodes: tuple[str, ...] = ()
-    amount: float = 1.0  # the loss, the share, the channel, or the seconds of "every" or "by"
+    amount: float = 1.0  # the loss, share, channel or ohms, or the seconds of "every" or "by"
 
 
 def load_faults(path: Path, network: Network) -> list[Fault]:
@@ -77,7 +81,7 @@ def _fault(table: dict[str, Any], network: Network) -> Fault:
     if kind in _NEED_A_PANEL and nodes == (network.gateway.name,):
         raise InputError(f"{kind} needs a solar node; the gateway is mains powered")
     for_s = _seconds(table, "for") if "for" in table else math.inf
-    return Fault(kind, _seconds(table, "at"), for_s, nodes, _amount(table))
+    return Fault(kind, _seconds(table, "at"), for_s, nodes, _amount(kind, table))
 
 
 def _nodes(table: dict[str, Any], network: Network) -> tuple[str, ...]:
@@ -91,7 +95,12 @@ def _nodes(table: dict[str, Any], network: Network) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _amount(table: dict[str, Any]) -> float:
+def _amount(kind: str, table: dict[str, Any]) -> float:
+    if kind == "weak_cell":
+        ohms = table.get("ohms", _WEAK_OHM)
+        if type(ohms) not in (int, float) or not 0 < ohms <= _MOST_OHM:
+            raise InputError(f"ohms must be a number above 0, and at most {_MOST_OHM:g}")
+        return ohms
     if "by" in table:
         return _seconds(table, "by", least=-_LONGEST_S)
     if "every" in table:

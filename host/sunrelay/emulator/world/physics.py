@@ -14,6 +14,8 @@ LIGHT_SLEEP_W = 0.00264
 DEEP_SLEEP_W = 0.0005
 WORKING_W = AWAKE_W - LIGHT_SLEEP_W  # what being awake adds
 UNANSWERED_J = 0.017  # the radio's own repeats of a frame that nobody acknowledges
+PEAK_A = TRANSMIT_W / 3.3
+LEAST_CELL_V = 2.7  # the chip's brownout level, and what a regulator drops at that current
 
 # Times that do not depend on the processor's speed
 TICK_MS = 10  # a board that waits for a frame or a socket only looks this often
@@ -23,6 +25,9 @@ METER_MS = 1.7  # to read one: a conversion, and the transfers around it
 BROKER_TRIP_MS = 5.0
 BOOT_MS = 635.0  # up to main.py
 BOOT_J = 0.139
+MAINTENANCE_MS = (
+    3000.0  # main.py's wait for a person, unless a sleep or the watchdog began the boot
+)
 WIFI_JOIN_MS = 1600.0
 BROKER_CONNECT_MS = 150.0  # TCP, the login and a subscription
 NO_ACCESS_POINT_MS = 4000.0  # until a scan is given up
@@ -32,6 +37,7 @@ WIFI_JOIN_EXTRA_J = WIFI_JOIN_J - RADIO_W * WIFI_JOIN_MS / 1000  # over the radi
 # The sleep clock
 CLOCK_ERROR = 0.013  # at most, either way
 DAILY_SWING = 0.001
+CALIBRATION_COUNTS = 10 * 40e6 / 150e3  # of the crystal, in ten cycles of the oscillator
 
 
 def airtime_ms(frame_bytes: int) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 from sunnode.energy.meter import BATTERY, HARVEST
 from sunrelay.emulator.world.cells import resting_volts
 from sunrelay.emulator.world.chips import MONITORS, Bus
-from sunrelay.emulator.world.physics import AWAKE_W
+from sunrelay.emulator.world.physics import AWAKE_W, LEAST_CELL_V, PEAK_A
 from sunrelay.network.batteries import OPEN_OVER_WORKING, panel_v
 from sunrelay.network.model import NodeSpec
 
@@ -65,6 +65,7 @@ class Plant:
         self._load_w = 0.0
 
         self.cover = 0.0  # share of the sun lost, on top of the node's shade
+        self.weak_ohm = 0.0  # on top of a sound cell's resistance
         self.stored_j = node.initial_charge * node.storage_j
         self.flat = self.stored_j <= 0  # from running empty until the board can start again
         self._harvested_j = self._spilled_j = self._consumed_j = 0.0
@@ -153,8 +154,14 @@ class Plant:
         point, curve = int(place), self._volts
         volts = curve[point] + (curve[point + 1] - curve[point]) * (place - point)
         offered_w = self._sun[self._step] * self._peak_w * (1 - self.cover)
-        volts += self._cell_error_v + (offered_w - AWAKE_W) / volts * self._cell_ohm
+        volts += self._cell_error_v + (offered_w - AWAKE_W) / volts * (
+            self._cell_ohm + self.weak_ohm
+        )
         return volts if volts < curve[-1] else curve[-1]  # the charger allows no more
+
+    def sags(self) -> bool:
+        """Whether the radio's peak of current would brown the board out."""
+        return self.battery_v() - PEAK_A * (self._cell_ohm + self.weak_ohm) < LEAST_CELL_V
 
     def _sense_panel(self) -> tuple[float, float]:
         offered_w = self._sun[self._step] * self._peak_w * (1 - self.cover)
