@@ -55,7 +55,9 @@ class Plant:
         self._sun = np.ascontiguousarray(sun, dtype=float).data
         self._step = 0
         self._step_end_s = int(start_s) + step_s
-        self._peak_w = node.panel_w * (1 - node.shade) * node.charge_efficiency
+        self._peak_w = (
+            node.panel_w * (1 - weather.shade(node.name, node.shade)) * node.charge_efficiency
+        )
         self._efficiency = node.charge_efficiency
         self._working_v = panel_v(node)  # while the charger takes all that it gives
         self._open_v = self._working_v * OPEN_OVER_WORKING
