@@ -86,7 +86,8 @@ def test_a_full_store_is_thinned_and_says_by_how_much(monkeypatch):
         ((dropped,),) = trial.query("SELECT total(dropped) FROM epochs")
         times = [time_ms for (time_ms,) in trial.query("SELECT time_ms FROM readings ORDER BY 1")]
     assert summary["readings_taken"] - summary["readings_logged"] == thinned == dropped > 2000
-    assert max(later - earlier for earlier, later in pairwise(times)) <= 16.1 * 5000
+    # In whole readings, since one may wait most of a second for the thinning itself.
+    assert max(round((later - earlier) / 5000) for earlier, later in pairwise(times)) <= 16
 
 
 def test_without_flash_what_is_dropped_is_reported():
