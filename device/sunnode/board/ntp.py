@@ -57,10 +57,14 @@ def ask(
     raise OSError("no time from " + host)
 
 
-def set_calendar(unix_s: int) -> None:
-    """TLS checks a certificate's dates against the board's calendar."""
+def set_calendar(unix_s: int, is_past: bool = False) -> None:
+    """TLS checks a certificate's dates against the board's calendar.
+
+    That runs on through any restart but a power cut, so a time that `is_past` never sets it back.
+    """
     when = time.gmtime(unix_s - (_YEAR_2000_S if time.gmtime(0)[0] == 2000 else 0))
-    machine.RTC().datetime((when[0], when[1], when[2], when[6], when[3], when[4], when[5], 0))
+    if not is_past or when > time.gmtime():
+        machine.RTC().datetime((when[0], when[1], when[2], when[6], when[3], when[4], when[5], 0))
 
 
 class TimeServer:
@@ -75,7 +79,6 @@ class TimeServer:
         self._clock = clock
         self._wait = wait
         self._retry = Backoff(4000, _EVERY_MS)
-        set_calendar(config["built_s"])  # near enough for most certificates
 
     def offset_ms(self) -> "int | None":
         """Asks, if it is time to, and sets the calendar. None without a fresh answer."""

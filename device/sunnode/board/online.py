@@ -53,8 +53,9 @@ class Online:
         self._broker_retry = Backoff(1000, 60_000)
         self._connected_ms: "int | None" = None
         if "ntp_host" in config:
-            from sunnode.board.ntp import TimeServer
+            from sunnode.board.ntp import TimeServer, set_calendar
 
+            set_calendar(max(config["built_s"], core.state.time_s), True)
             self._time_server = TimeServer(config, clock, self._wait, self._is_quiet)
 
     def run(self) -> int:

@@ -42,8 +42,8 @@ class Gateway:
         self.wake_ms = self._now = self._chores_at = self._beacon_at = now_ms
         self.channel = config["channel"]
         self.hibernate_ms = 0
-        self._state = SavedState(ports)
-        self._state.count_boot()
+        self.state = SavedState(ports)
+        self.state.count_boot()
         self._time = time = NetworkTime(False)
         self._schedule = Schedule(config)
         self._outbox = outbox = Outbox()
@@ -55,7 +55,7 @@ class Gateway:
         self._handlers = {up.KIND: children.on_up, probe.KIND: children.on_probe}
         children.handlers[true_time.KIND] = self._on_true_time
         self._clock = ports.clock
-        self._feed = feed = Feed(config, self._state.boot, outbox, ports.flash, self._own_status)
+        self._feed = feed = Feed(config, self.state.boot, outbox, ports.flash, self._own_status)
         self.message_sent, self.message_failed = feed.message_sent, feed.message_failed
         self.connected = feed.connected
         self._lull: Lull | None = None
@@ -69,7 +69,7 @@ class Gateway:
         self._lead = config["lead_epochs"]
         self._epoch = -1
         self._guess_at = now_ms + _NTP_WAIT_MS
-        guess_s = max(self._state.time_s, config.get("built_s", 0))
+        guess_s = max(self.state.time_s, config.get("built_s", 0))
         time.offset_ms = guess_s * 1000 - now_ms
         time.guessed = True
         feed.events = [(event.BOOT, cause)] + ([(event.CRASH, crash)] if crash else [])
@@ -139,9 +139,9 @@ class Gateway:
         self._feed.presence.begin_epoch(epoch)
         self._feed.duplicates.forget_stored()
         time_s = (now + self._time.offset_ms) // 1000
-        if abs(time_s - self._state.time_s) >= _SAVE_S:
-            self._state.time_s = time_s
-            self._state.save()
+        if abs(time_s - self.state.time_s) >= _SAVE_S:
+            self.state.time_s = time_s
+            self.state.save()
 
     def receive(self, now_ms: int, data: bytes, address: object, rssi: "int | None" = None) -> None:
         if now_ms >= self._chores_at:

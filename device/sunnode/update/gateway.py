@@ -198,7 +198,7 @@ class UpdatingGateway(Gateway):
             progress.look_around(update, now)
         elif update.report and self._time.synced:
             body = progress.report(update, time_ms // 1000)
-            boot, outbox = self._state.boot, self._outbox
+            boot, outbox = self.state.boot, self._outbox
             outbox.add(items.write(release.KIND, GATEWAY, boot, items.UNJOURNALLED, body))
             update.proof = outbox.head + outbox.size
         elif update.report:

@@ -1,7 +1,9 @@
 """board/online.py, with wifi.py and ntp.py, driving a core that only takes notes."""
 
+import ssl
 import struct
 import textwrap
+from base64 import b64encode
 from itertools import pairwise
 
 import pytest
@@ -16,6 +18,7 @@ from support.scripted_broker import ScriptedBroker, proper_answer
 from support.site import write_site
 
 CHILD = b"\x02\x00\x00\x00\x00\x07"
+RENEWED_S, YEAR_2000_S = 1_780_000_000, 946_684_800
 
 SCRIPT = """
 import machine, network, time
@@ -28,6 +31,8 @@ class Done(Exception):
 
 class Core:
     hibernate_ms = 0
+    class state:
+        time_s = CONFIG.get("saved_s", 0)
     will = ("sunrelay/n/gw/status", b"offline")
     def __init__(self):
         self.outgoing, self.wake_ms = [], END_MS
@@ -112,6 +117,23 @@ def test_a_message_is_sent_again_until_it_is_acknowledged(rig):
     assert result["sent"] == ["0", "1", "2"]
     assert len(result["connected"]) == 2
     assert b"offline" in server.packets[0].data
+
+
+@pytest.mark.parametrize(
+    ("calendar_s", "saved_s", "connects"),
+    [(RENEWED_S + 60, 0, True), (YEAR_2000_S, RENEWED_S + 60, True), (YEAR_2000_S, 0, False)],
+    ids=["restart", "power cut", "no way to know"],
+)
+def test_a_certificate_newer_than_the_deploy_needs_no_ntp(rig, calendar_s, saved_s, connects):
+    rig.ntp_answer = lambda *_: None
+    rig.facts = {"certificate_s": RENEWED_S}
+    rig.facts["calendar_offset_ms"] = (calendar_s - YEAR_2000_S) * 1000 - rig._ticks()
+    with Mosquitto(rig.folder, tls=True) as server:
+        authority = b64encode(ssl.PEM_cert_to_DER_cert(server.ca_file.read_text())).decode()
+        result = run(
+            rig, 15_000, server, broker_host="localhost", broker_ca=[authority], saved_s=saved_s
+        )
+    assert bool(result["connected"]) is connects
 
 
 def test_a_command_reaches_the_gateway(rig):
