@@ -32,6 +32,9 @@ if TYPE_CHECKING:
             """A clock that runs on through the sleep and the boot."""
 
 
+ADC_CEILING = 65000  # of `read_u16`. At what voltage an ADC stops rising differs by chip.
+
+
 class Ports:
     def __init__(
         self,
@@ -47,7 +50,7 @@ class Ports:
         self.flash = flash
         self.entropy = entropy  # like os.urandom
         self.i2c = i2c  # like machine.I2C: readfrom_mem and writeto_mem
-        self.adc = adc  # like machine.ADC, on the battery's divider: read_uv
+        self.adc = adc  # like machine.ADC, on the battery's divider: read_uv and read_u16
         # Gives a reading's values, with any error's text under "", or else the milliseconds after
         # which to be asked again. Without one, a node reports its battery's voltage.
         self.sensor = sensor

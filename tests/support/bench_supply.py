@@ -75,6 +75,9 @@ class Bench:
         resting = voltage(curve_for(self.config), self.charge)
         return int((resting if self.volts is None else self.volts) * 500_000)
 
+    def read_u16(self):
+        return self.read_uv() * 0xFFFF // 3_100_000
+
     def run_epoch(self, solar_w, spent_j=None):
         """Spends what comes in, unless told otherwise."""
         epoch_s = self.config["epoch_s"]

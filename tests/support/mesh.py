@@ -126,6 +126,9 @@ class Mesh:
     def read_uv(self):
         return int(self.volts * 500_000)
 
+    def read_u16(self):
+        return self.read_uv() * 0xFFFF // 3_100_000
+
     def boot(self, node, cause="power_on", crash=""):
         ports = Ports(self.flashes[node], self.dice.bytes, Registers(), self, self.sensor)
         core = (Node if node else Gateway)(self.configs[node], ports, self.now, cause, crash)

@@ -65,6 +65,9 @@ class Hardware:
         self.measures += 1
         return 1_950_000
 
+    def read_u16(self) -> int:
+        return 41_000
+
     def readfrom_mem(self, address: int, register: int, size: int) -> bytes:
         return b"\x2a\xfa" if register == 2 else bytes((3, self.measures & 255))
 

@@ -9,6 +9,7 @@ from sunnode.energy.harvest import Harvest
 from sunnode.energy.meter import BATTERY, HARVEST
 from sunnode.energy.planner import levels_j
 from sunnode.energy.rules import planner_for
+from sunnode.ports import ADC_CEILING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 
 _TOP = 0.985  # of the charger's limit, allowing for the error of the voltage's reading
 _FIRST_READINGS = 8  # averaged at boot, when one voltage decides whether to stay up
+# A pin with nothing on it wanders through plausible voltages, but it does not hold still.
+_MOST_STEP = 0.08  # of the voltage: more than noise, or than the radio takes off a usable cell
+_MOST_DOUBTS = 12
 _LEARNED_WITH = (
     "panel_w",
     "shunt_ohm",
@@ -45,8 +49,8 @@ def _harvest_meter(config: dict, ports: "Ports") -> "Meter":
 def _voltmeter(config: dict, ports: "Ports") -> "Callable[[], float]":
     """For the battery. What it gives may return 0, or raise OSError."""
     if config["gauge"] == "adc":
-        adc, volts_per_uv = ports.adc, config["divider"] / 1_000_000
-        return lambda: adc.read_uv() * volts_per_uv if adc else 0.0
+        adc, scale = ports.adc, config["divider"] / 1_000_000
+        return lambda: adc.read_uv() * scale * (adc.read_u16() <= ADC_CEILING) if adc else 0.0
     if config["gauge"] == "ina226":
         from sunnode.energy.ina226 import INA226
 
@@ -62,6 +66,7 @@ class Supply:
     def __init__(self, config: dict, ports: "Ports", saved: "bytes | None" = None) -> None:
         self._epoch_s = config["epoch_s"]
         self._efficiency = config["charge_efficiency"]
+        self._panel_w = config["panel_w"]
         self._backward_w = -0.02 * config["panel_w"] - 0.005
         self._meter = _harvest_meter(config, ports)
         self._voltmeter = _voltmeter(config, ports)
@@ -83,6 +88,8 @@ class Supply:
 
         self.stored_j = gauge.stored_j
         self.battery_v = self.solar_w = 0.0  # the voltage is 0 while it cannot be read
+        self._last_v = 0.0  # as it was read, believed or not
+        self._doubts = 0  # how many steady voltages must come before one is believed
         self.low = False
         self._sampled_ms: int | None = None
         self._harvested_j = self._spent_j = self._idle_j = self._seconds = 0.0
@@ -99,7 +106,7 @@ class Supply:
         self._spent_j, self._idle_j, self._seconds, self._flags = tape.swap(
             self._spent_j, self._idle_j, self._seconds, self._flags
         )
-        self.seldom = tape.one(self.seldom)
+        self.seldom, self._last_v, self._doubts = tape.swap(self.seldom, self._last_v, self._doubts)
         self._meter.carry(tape)
         self._harvest.carry(tape)
         self._gauge.carry(tape)
@@ -139,12 +146,24 @@ class Supply:
         volts = self._read_battery_v()
         if self._sampled_ms is None:
             seconds = 0.0
-            for _ in range(_FIRST_READINGS):
-                gauge.count(0.0, 0.0, 0.0, 0.0, self._read_battery_v())
+            firsts = [self._read_battery_v() for _ in range(_FIRST_READINGS)]
+            if max(firsts) - min(firsts) < _MOST_STEP * min(firsts):
+                for first in firsts:
+                    gauge.count(0.0, 0.0, 0.0, 0.0, first)
+            else:
+                self._doubts = _MOST_DOUBTS
             gauge.correct()
         else:
             seconds = (now_ms - self._sampled_ms) / 1000
-        self._sampled_ms = now_ms
+            # A small store really does move. One step alone is a changed battery, and soon passes.
+            step = _MOST_STEP + 2 * (self._panel_w * seconds + spent_j) / gauge.storage_j
+            if abs(volts - self._last_v) >= step * volts:
+                self._doubts = min(2 * self._doubts + 1, _MOST_DOUBTS)
+            elif self._doubts:
+                self._doubts -= 1
+        self._sampled_ms, self._last_v = now_ms, volts
+        if self._doubts:
+            volts = 0.0
 
         reading = self._meter.measure()
         solar_w = reading[0] * reading[1] if reading else 0.0

@@ -17,10 +17,10 @@ if TYPE_CHECKING:
 
 # Raise this whenever a `keep` or a `carry` method changes. Firmware of another layout takes over
 # only the time.
-LAYOUT = 1
+LAYOUT = 2
 _SHAPING = (
     "id link allocator budget epoch_s wake_s stride lead_epochs sleep dozes two_costs "
-    "battery storage_j"
+    "battery storage_j leaf"
 )
 _MEMORY_BYTES = 2020  # of 2,048, less the loader's byte and what is written around the two
 _STATE, _OUTBOX = "kept-state", "kept-outbox"

@@ -29,7 +29,8 @@ def test_it_stops_before_empty_and_returns_only_well_above():
 
 def test_a_collapsed_voltage_overrules_the_count_but_one_glitch_does_not():
     bench = Bench(0.6)
-    for volts, low in ((3.1, False), (None, False), (3.1, False), (3.1, True)):
+    glitch = [(3.1, False)] + [(None, False)] * 4
+    for volts, low in glitch + [(3.1, False), (3.1, False), (3.1, True)]:
         bench.volts = volts
         bench.now_ms += 1000
         bench.supply.sample(bench.now_ms, 0.004)
@@ -71,6 +72,21 @@ def test_a_divider_that_has_come_off_is_not_an_empty_battery():
     bench.run_epoch(0)
     assert bench.run_epoch(0)[2] == flags.NO_GAUGE
     assert not bench.supply.low
+
+
+def test_a_pin_that_wanders_only_from_minute_to_minute_is_never_an_empty_battery():
+    bench = Bench(0.6, storage_j=10_000)
+    for volts in (3.3, 2.8, 2.8, 2.9, 1.1, 2.6, 2.7, 2.7, 2.8, 4.4, 4.3, 3.2, 3.1, 3.1) * 3:
+        bench.volts = volts
+        bench.now_ms += 60_000
+        bench.supply.sample(bench.now_ms, 0.2)
+        assert not bench.supply.low and not bench.supply.battery_v
+
+
+def test_a_small_store_that_fills_between_two_samples_is_believed():
+    bench = Bench(0.1, battery="supercap", storage_j=400)
+    for solar_w, spent_j in ((0.4, 0), (0, 300), (0.4, 0)):
+        assert not bench.run_epoch(solar_w, spent_j)[2] & flags.NO_GAUGE
 
 
 def test_full_and_low_batteries_are_flagged():

@@ -14,6 +14,7 @@ import numpy as np
 from sunnode.energy.meter import BATTERY, HARVEST
 from sunrelay.emulator.world.cells import resting_volts
 from sunrelay.emulator.world.chips import MONITORS, Bus
+from sunrelay.emulator.world.parts.divider import Divider
 from sunrelay.emulator.world.physics import AWAKE_W, LEAST_CELL_V, PEAK_A
 from sunrelay.network.batteries import OPEN_OVER_WORKING, panel_v
 from sunrelay.network.model import NodeSpec
@@ -24,22 +25,6 @@ if TYPE_CHECKING:
 # The board restarts on next to nothing, as real ones do: only firmware can prevent a boot loop.
 _BOOT_CHARGE = 0.01
 _CELL_ERROR_V = 0.005
-_ADC_GAIN_ERROR = 0.01
-_ADC_NOISE_V = 0.01  # either way, at the pin
-_ADC_MOST_V = 3.1
-
-
-class Divider:
-    """Stands in for machine.ADC on the battery's voltage divider."""
-
-    def __init__(self, plant: "Plant", ratio: float, rng: Random) -> None:
-        self._plant = plant
-        self._gain = (1 + rng.uniform(-_ADC_GAIN_ERROR, _ADC_GAIN_ERROR)) / ratio
-        self._random = rng.random
-
-    def read_uv(self) -> int:
-        volts = self._plant.battery_v() * self._gain + _ADC_NOISE_V * (2 * self._random() - 1)
-        return int((volts if volts < _ADC_MOST_V else _ADC_MOST_V) * 1000) * 1000
 
 
 class Plant:
@@ -80,7 +65,8 @@ class Plant:
         self._cell_ohm = min(0.15, 3000 / node.storage_j)
         self._meter = MONITORS[node.meter](self._sense_panel, node.shunt_ohm, node.meter_error, rng)
         self.i2c = Bus({HARVEST: self._meter})
-        self.adc = Divider(self, node.divider, rng) if node.gauge == "adc" else None
+        is_divided = node.gauge == "adc"
+        self.adc = Divider(self.battery_v, node.divider, node.chip, rng) if is_divided else None
         if self.adc is None:
             chip = MONITORS[node.gauge](self._sense_battery, node.shunt_ohm, node.meter_error, rng)
             self.i2c.chips[BATTERY] = chip
