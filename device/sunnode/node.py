@@ -213,9 +213,9 @@ class Node:
         if now >= self._meter_at or (not channel and now >= self._meter_at - period_ms // 2):
             self._meter_at = now + period_ms + period_ms // 4 * link.sleeps
             ledger.meter(now)
-            if self.supply.low:
-                self._hibernate(now)
-                return
+        if self.supply.low and not sampler.is_reading():  # or a sensor's power would stay held on
+            self._hibernate(now)
+            return
 
         wait_ms = min(due, self._meter_at, sampler.at, epochs.at, self.chores.at) - now
         if wait_ms <= 0:

@@ -94,6 +94,21 @@ def test_a_low_battery_hibernates_and_returns_only_well_above():
     assert "partial" in mesh.heard(1, "epoch")[-1]["flags"]
 
 
+def test_a_node_finishes_its_reading_before_it_hibernates():
+    """A sensor's power is held on until then, and would stay on through the sleep."""
+    calls = []
+
+    def slow_sensor():
+        calls.append(1)
+        return 280_000 if len(calls) % 2 else {"battery_v": 1}
+
+    mesh = Mesh([0], sensor=slow_sensor)
+    mesh.run(1000)
+    mesh.volts = 3.05
+    mesh.run(900)
+    assert 1 not in mesh.cores and calls and not len(calls) % 2
+
+
 def test_a_broken_sensor_is_flagged_and_the_node_goes_on_relaying():
     mesh = Mesh([0, 1], sensor=lambda: 1 / 0)
     mesh.run(2 * 900 + 120)

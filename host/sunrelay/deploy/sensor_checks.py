@@ -38,9 +38,6 @@ def sensor_findings(board: Session, config: dict[str, Any]) -> Iterator[Checkup]
         row = [one.kind, len(one.names), *one[2:]]
         found = board.call("read_sensor", {"sensors": [row], "values": one.names})
         yield _reading(found, one.names, _cure(one))
-    if config["sensor"] and not fitted:  # firmware from before the list
-        cure = f"Check its wiring to GPIO{config['sensor_pin']} (sensor_pin), and the sensor file."
-        yield _reading(board.call("read_sensor", {}), names, cure)
 
 
 def _probes(board: Session, config: dict[str, Any], fitted: list[_Fitted]) -> Iterator[Checkup]:
@@ -48,7 +45,7 @@ def _probes(board: Session, config: dict[str, Any], fitted: list[_Fitted]) -> It
     wires = {one.place: one for one in fitted if one.kind == "ds18b20"}
     taken = {pin for one in fitted for pin in (one.place, one.power_pin)}
     taken |= {config[key] for key in ("sda_pin", "scl_pin", "adc_pin")}
-    if config["sensor_pin"] not in taken and (fitted or not config["sensor"]):
+    if config["sensor_pin"] not in taken:
         wires[config["sensor_pin"]] = _Fitted("ds18b20", [], None, 0, [config["sensor_pin"], []])
     for pin, wire in wires.items():
         if not (addresses := board.call("find_probes", pin, wire.power_pin)):

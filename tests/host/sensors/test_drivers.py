@@ -42,6 +42,39 @@ def test_a_bme280_that_is_reset_in_a_conversion_gives_nulls(tmp_path):
     assert rig.reading() == dict.fromkeys(rig.config["values"]) | {"": "temperature: no value"}
 
 
+def test_a_bme280_is_right_after_a_dip_in_its_supply_at_any_time(tmp_path):
+    rig = SensorRig(tmp_path, '"bme280"')
+    chip = rig.wiring.on_bus[0x76]
+    convert = chip.convert
+
+    def convert_and_dip(time_s):
+        raw = convert(time_s)
+        chip.dipped = True
+        return raw
+
+    chip.convert = convert_and_dip
+    assert chip.dipped
+    assert [found["pressure"] for found in rig.readings(3)] == pytest.approx([1002.5] * 3, abs=0.04)
+
+
+@pytest.mark.parametrize("fault", ["damp", "hot"])
+def test_a_bad_temperature_nulls_all_of_a_bme280s_values(tmp_path, fault):
+    rig = SensorRig(tmp_path, '"bme280"')
+    rig.wiring.on_bus[0x76].damp = fault == "damp"
+    rig.climate.celsius = 90 if fault == "hot" else 20
+    assert rig.reading() == dict.fromkeys(rig.config["values"]) | {"": "temperature: no value"}
+
+
+@pytest.mark.parametrize(
+    ("chip", "volts", "found"),
+    [("esp32", 2.8, 2.8), ("esp32-s2", 2.4, 2.4), ("esp32-s2", 2.8, None), ("esp32-c3", 2.8, None)],
+)
+def test_an_adc_at_its_chips_ceiling_is_null(tmp_path, chip, volts, found):
+    rig = SensorRig(tmp_path, '"adc"', f'chip = "{chip}"')
+    rig.climate.volts = volts
+    assert rig.reading()["voltage"] == found
+
+
 def test_a_bmp280_is_not_taken_for_a_bme280(tmp_path):
     rig = SensorRig(tmp_path, '"bme280"')
     rig.wiring.on_bus[0x76].registers[0xD0] = 0x58
@@ -74,7 +107,6 @@ def test_saturated_air_is_100_percent(tmp_path, kind):
 @pytest.mark.parametrize(
     ("kind", "quantity", "value", "name"),
     [
-        ("bme280", "celsius", 90, "temperature"),
         ("bme280", "hpa", 1150, "pressure"),
         ("sht4x", "celsius", 128, "temperature"),
         ("dht22", "celsius", -52, "temperature"),

@@ -48,6 +48,7 @@ def test_a_node_without_a_sensor_has_none(tmp_path):
 
 def test_a_month_of_rain_is_counted_until_a_restart(tmp_path):
     node = Node(tmp_path, '"pulses"')
+    node.sensor.wiring.contacts[4].deaf_share = 0  # or a write to flash may hide a short closing
     node.read()
     assert node.read(30 * 86_400) == {"pulses": len(rain_tips(0, NOON_S, node.time_s))}
     assert node.read()["pulses"] > 100

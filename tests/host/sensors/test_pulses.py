@@ -5,7 +5,7 @@ from random import Random
 
 import pytest
 
-from sunrelay.emulator.world.parts.contact import WAKES, Contact
+from sunrelay.emulator.world.parts.contact import WAITED_MS, WAKES, Contact
 from support.rig import UNIX_S
 from support.sensors import SensorRig
 
@@ -64,14 +64,25 @@ def count(rig, every_ms, until_ms, awake_ms, before="", after=""):
 
 
 @pytest.mark.parametrize(
-    ("every_ms", "awake_ms"), [(10_000, 300), (900_000, 30_000), (DAY_MS, 300)], ids=str
+    ("every_ms", "awake_ms", "closed_ms", "deaf_share"),
+    [
+        (10_000, 300, (81, 150), 0.25),
+        (900_000, 30_000, (81, 150), 0.25),
+        (DAY_MS, 300, (10, 150), 0),
+    ],
+    ids=str,
 )
-def test_ten_thousand_bouncing_pulses_in_a_day_are_counted_exactly(tmp_path, every_ms, awake_ms):
+def test_ten_thousand_bouncing_pulses_among_as_many_spikes_are_counted_exactly(
+    tmp_path, every_ms, awake_ms, closed_ms, deaf_share
+):
+    """A closing must outlast whatever holds its handlers back, or it is a spike to them."""
     rng = Random(every_ms)
     slots = rng.sample(range(1, DAY_MS // 500 - 1), 10_000)
     closings_s = sorted(slot / 2 + rng.uniform(0, 0.15) for slot in slots)
-    edges = Contact(lambda *_: closings_s, rng).edges(0, DAY_MS, True)
-    assert len(edges) > 70_000
+    contact = Contact(lambda *_: closings_s, rng)
+    contact.closed_ms, contact.deaf_share, contact.spike_every_s = closed_ms, deaf_share, 8.639
+    edges = contact.edges(0, DAY_MS, True)
+    assert len(edges) > 90_000
     times_ms = [time_ms or 0 for edge in [*edges, (2 * DAY_MS, None)] for time_ms in edge]
     (tmp_path / "edges").write_bytes(array("i", times_ms).tobytes())
     rig = SensorRig(tmp_path, GAUGE)
@@ -85,7 +96,8 @@ def test_a_pulse_wakes_the_board_briefly_and_none_can_end_a_hibernation(tmp_path
     rig.wiring.contacts[27].closings = lambda a, b: [tip for tip in tips_s if a <= tip < b]
     assert count(rig, 59_000, 59_000, 0) == [2, 12.5]
     sleeps = [wait for _, wait in rig.requests("wait") if wait.args[1] == "light"]
-    assert len(sleeps) / 50 == pytest.approx(WAKES, rel=0.25) and rig.waited_ms("awake") < 300
+    assert len(sleeps) / 50 == pytest.approx(WAKES, rel=0.25)
+    assert rig.waited_ms("awake") / 50 == pytest.approx(WAITED_MS, rel=0.25)
     assert count(rig, 1000, 1000, 0, after="machine.deepsleep(9)") == ("restart", "deep_sleep", 9)
 
 
@@ -100,3 +112,28 @@ def test_interrupts_alone_miss_what_comes_in_a_light_sleep(tmp_path):
     rig = SensorRig(tmp_path, GAUGE)
     rig.wiring.contacts[27].edges = lambda _, __, fresh: [(50, 50), (90, 90)] * fresh
     assert [found["rain"] for found in rig.readings(2, apart_ms=1000)] == [0, 0]
+
+
+@pytest.mark.parametrize("awake_ms", [0, 30_000])
+def test_a_spike_is_no_pulse_and_does_not_hide_the_next(tmp_path, awake_ms):
+    rig = SensorRig(tmp_path, GAUGE)
+    times_ms = (2000, 2000, 4000, 4000, 4000, 4000, 6000, 6000, 6030, 6045)
+    rig.wiring.contacts[27].edges = lambda _, __, fresh: [(at, at) for at in times_ms] * fresh
+    assert count(rig, 50_000, 50_000, awake_ms) == [2, 0.25]
+
+
+def test_an_s3_cannot_sleep_on_a_pad_that_it_pulls_down_and_can_on_its_default(tmp_path):
+    for sensor, slept_ms in ((GAUGE.replace("27", "4"), 0), (GAUGE.replace("pin = 27,", ""), 1000)):
+        rig = SensorRig(tmp_path, sensor, 'chip = "esp32-s3"')
+        count(rig, 1000, 1000, 0)
+        assert rig.waited_ms("light") == pytest.approx(slept_ms, abs=5)
+
+
+@pytest.mark.parametrize(("pin", "edges"), [(34, 0), (36, 1), (39, 1)])
+def test_two_pins_of_an_esp32_glitch_beside_its_adc(tmp_path, pin, edges):
+    code = f"""
+        import machine
+        result = []
+        machine.Pin({pin}, machine.Pin.IN, machine.Pin.PULL_UP).irq(lambda _: result.append(1))
+        machine.ADC(35).read_uv()"""
+    assert len(SensorRig(tmp_path, GAUGE).run(code)) == edges

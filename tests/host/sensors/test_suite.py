@@ -64,6 +64,7 @@ def read(pin, i2c):
 
 @pytest.mark.parametrize(("chip", "pin", "power_pin"), [("esp32", 34, 25), ("esp32-s3", 4, 5)])
 def test_a_probe_has_power_only_for_its_warm_up_and_reading(tmp_path, chip, pin, power_pin):
+    """On an S3 the pin must be held off through each sleep, as well as on."""
     sensor = f'{{ kind = "own.py", pin = {pin}, power_pin = {power_pin}, warm_ms = 100 }}'
     rig = SensorRig(tmp_path, sensor, f'chip = "{chip}"', own=VOLTS)
     assert rig.readings(2, apart_ms=900) == [{"volts": pytest.approx(1.95)}] * 2

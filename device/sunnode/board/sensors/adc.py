@@ -2,11 +2,16 @@
 
 import machine
 
+from sunnode.ports import ADC_CEILING
+
 _SAMPLES = 8  # the ESP32's ADC is noisy
-_CLIPPED_V = 3.1  # any higher voltage reads the same
 
 
 def read(pin: int) -> list:
     adc = machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB)
-    volts = sum(adc.read_uv() for _ in range(_SAMPLES)) / _SAMPLES / 1_000_000
-    return [volts if volts < _CLIPPED_V else None]
+    total_uv = 0
+    for _ in range(_SAMPLES):
+        total_uv += adc.read_uv()
+        if adc.read_u16() > ADC_CEILING:
+            return [None]
+    return [total_uv / _SAMPLES / 1_000_000]

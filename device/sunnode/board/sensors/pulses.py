@@ -1,8 +1,9 @@
 """Counts the closings of a switch between a pin and ground, such as a rain gauge's.
 
-A closing is the first edge after the switch has rested open. So it counts even if the switch is
-open again by the time that the handler runs. A write to flash can hold a handler back for 75 ms,
-so the rest must be longer than that, or the end of a bounce could pass for a closing.
+A closing counts when the switch is seen closed after it has rested open. An edge that leaves it
+open is a spike on the cable, and changes nothing. A write to flash can hold a handler back for
+75 ms, so a closing that begins and ends within one passes for a spike. The rest must be longer
+than that, or the end of a bounce could pass for a closing.
 
 An awake board learns of edges by interrupt. A sleeping one has none, so it has the pin's other
 level wake it.
@@ -12,6 +13,8 @@ import time
 
 import esp32
 import machine
+
+_BOUNCE_MS = 6
 
 
 class Pulses:
@@ -33,10 +36,10 @@ class Pulses:
         now_ms = time.ticks_ms()
         quiet_ms = time.ticks_diff(now_ms, self._edge_ms)
         was_open = self._was_open
-        self._edge_ms = now_ms
-        self._was_open = pin.value()
+        self._was_open = is_open = pin.value()
+        self._edge_ms = (now_ms, self._edge_ms)[was_open & is_open]
         if not 0 <= quiet_ms < self._debounce_ms:
-            self._count += was_open
+            self._count += was_open > is_open
 
     def lightsleep(self, most_ms: int) -> None:
         """May return early."""
@@ -47,5 +50,8 @@ class Pulses:
         esp32.wake_on_ext0(None, False)  # or rain would end a hibernation
         pin.init(machine.Pin.IN)  # takes it back from the RTC
         pin.irq(self._edge)
-        if machine.wake_reason() == machine.EXT0_WAKE or pin.value() != self._was_open:
+        if pin.value() != self._was_open:
             self._edge(pin)
+        elif machine.wake_reason() == machine.EXT0_WAKE:
+            # A spike, or a bounce. The caller may collect next, and miss a short closing.
+            time.sleep_ms(_BOUNCE_MS)

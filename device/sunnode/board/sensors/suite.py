@@ -97,5 +97,5 @@ class Suite:
 
 
 def _power(pin: "int | None", on: bool) -> None:
-    if pin is not None:  # held, since all chips but the first ESP32 let go of their pins in sleep
-        machine.Pin(pin, machine.Pin.OUT, value=on, hold=on)  # type: ignore[call-arg]
+    if pin is not None:  # held either way, or it floats in sleep on all but the first ESP32
+        machine.Pin(pin, machine.Pin.OUT, value=on, hold=True)  # type: ignore[call-arg]

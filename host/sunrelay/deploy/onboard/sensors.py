@@ -33,7 +33,7 @@ def find_probes(pin: int, power_pin: "int | None") -> list:
     import ds18x20
     import onewire
 
-    power = None if power_pin is None else machine.Pin(power_pin, machine.Pin.OUT, value=1)
+    _power(power_pin, True)
     time.sleep_ms(_WARM_MS)
     try:
         wire = ds18x20.DS18X20(onewire.OneWire(machine.Pin(pin)))
@@ -41,8 +41,12 @@ def find_probes(pin: int, power_pin: "int | None") -> list:
     except ValueError:  # not a pin for 1-Wire
         return []
     finally:
-        if power:
-            power.off()
+        _power(power_pin, False)
+
+
+def _power(pin: "int | None", on: bool) -> None:
+    if pin is not None:  # the firmware leaves it held, and only `hold` can change it then
+        machine.Pin(pin, machine.Pin.OUT, value=on, hold=True)  # type: ignore[call-arg]
 
 
 def bosch_id(address: int) -> "int | None":

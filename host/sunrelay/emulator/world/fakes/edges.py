@@ -1,7 +1,8 @@
 """An input pin that something outside moves: its interrupt, and its waking of the board.
 
 Asleep, a board has no interrupts. A pin that may wake it belongs to the RTC from then on, reads 0
-and interrupts no more, until it is given a mode again.
+and interrupts no more, until it is given a mode again. The RTC of an S2 or S3 pulls some pads down,
+harder than the 100 kΩ outside pulls them up.
 """
 
 import world
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
 IRQ_RISING, IRQ_FALLING = 1, 2
 _AHEAD_MS = 60_000
 _WAKE_MS = 1  # from the pin's change until code runs
+_CHIP = world.facts.get("chip", "esp32")
+_PULLED_DOWN = (0, 2, 4, 5, 19, 20, 21) if _CHIP in ("esp32-s2", "esp32-s3") else ()
+_GLITCHING = (36, 39) if _CHIP == "esp32" else ()
 
 lines: dict = {}  # by pin
 
@@ -35,6 +39,10 @@ class Line:
     def hand(self, to_rtc: bool) -> None:
         before, self._with_rtc = self.value(), to_rtc
         if self.value() != before and self._interrupts():
+            self.handler(self._pin)
+
+    def dip(self) -> None:
+        if self.value() and self.handler:
             self.handler(self._pin)
 
     def _interrupts(self) -> bool:
@@ -78,6 +86,9 @@ class Line:
     def sleep(self, most_ms: int, level: int) -> bool:
         """Light sleep, until the pin is at that level. Returns whether the pin ended it."""
         self.hand(True)
+        if self._pin.id in _PULLED_DOWN:
+            world.wait(most_ms if level else _WAKE_MS, "light" if level else "awake")
+            return not level
         if self._level == level:
             return True
         self._fetch(most_ms)
@@ -86,6 +97,13 @@ class Line:
         if until_ms <= most_ms:
             world.wait(_WAKE_MS)
         return until_ms <= most_ms
+
+
+def glitch() -> None:
+    """Each time that an ESP32 powers its ADC, which Wi-Fi does too, two pins dip for 80 ns."""
+    for pin in _GLITCHING:
+        if pin in lines:
+            lines[pin].dip()
 
 
 def line(pin: "Any") -> Line:

@@ -24,6 +24,9 @@ _PINS, _NO_SUCH_PINS, _FIRST_INPUT_ONLY_PIN, _ADC1_PINS, _ADC2_PINS = {
     "esp32-c6": (24, (12, 13), 24, range(7), ()),
 }[world.facts.get("chip", "esp32")]
 _KEEPS_OUTPUTS = world.facts.get("chip", "esp32") == "esp32"  # through a light sleep, unheld
+_ADC_CEILING_UV = {"esp32-s2": 2_500_000, "esp32-c3": 2_500_000, "esp32-s3": 3_050_000}.get(
+    world.facts.get("chip", "esp32"), 3_150_000
+)
 
 ext0: "tuple[edges.Line, int] | None" = None  # what may end a sleep; the module esp32 sets it
 _wake_reason = 0
@@ -55,9 +58,9 @@ def _before_sleep(duration_ms: int) -> None:
 def lightsleep(duration_ms: int = 0) -> None:
     global _wake_reason
     _before_sleep(duration_ms)
-    let_go = [pin for pin in _outputs if _levels[pin] and not (_KEEPS_OUTPUTS or _outputs[pin])]
-    for pin in let_go:
-        world.call("drive", pin, 0)
+    let_go = [pin for pin in _outputs if not (_KEEPS_OUTPUTS or _outputs[pin])]
+    for pin in let_go:  # it floats, so what it switches may do just what it was told not to
+        world.call("drive", pin, 1 - _levels[pin])
     world.asleep, _wake_reason = True, TIMER_WAKE
     try:
         if not ext0:
@@ -67,7 +70,7 @@ def lightsleep(duration_ms: int = 0) -> None:
     finally:
         world.asleep = False
     for pin in let_go:
-        world.call("drive", pin, 1)
+        world.call("drive", pin, _levels[pin])
 
 
 def wake_reason() -> int:
@@ -178,7 +181,7 @@ class Pin:
 
 class ADC:
     ATTN_0DB, ATTN_2_5DB, ATTN_6DB, ATTN_11DB = 0, 1, 2, 3
-    _FULL_SCALE_UV = (1_100_000, 1_500_000, 2_200_000, 3_150_000)
+    _FULL_SCALE_UV = (1_100_000, 1_500_000, 2_200_000, _ADC_CEILING_UV)
 
     def __init__(self, pin: "Pin | int", *, atten: int = ATTN_0DB) -> None:
         self._pin = pin if isinstance(pin, int) else pin.id
@@ -192,6 +195,9 @@ class ADC:
     def read_uv(self) -> int:
         if world.radio and self._pin in _ADC2_PINS:  # Wi-Fi holds ADC2
             raise OSError(_ETIMEDOUT)
+        edges.glitch()
+        if _wake_reason and world.facts.get("adc_sticks"):  # a C6 before ESP-IDF 5.5.2
+            return self._full_uv
         return min(world.call("adc", self._pin), self._full_uv) // 1000 * 1000
 
     def read_u16(self) -> int:

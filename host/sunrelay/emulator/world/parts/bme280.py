@@ -1,5 +1,6 @@
 """A BME280, register by register. It finds its raw values by the datasheet's integer formulas."""
 
+import errno
 import struct
 from bisect import bisect_left
 from collections.abc import Callable
@@ -8,6 +9,9 @@ from sunrelay.emulator.world.parts import SUPPLY_V, Air
 
 _TRIMMING, _H1, _CHIP_ID, _H2 = 0x88, 0xA1, 0xD0, 0xE1
 _CTRL_HUM, _STATUS, _CTRL_MEAS, _DATA = 0xF2, 0xF3, 0xF4, 0xF7
+_RESET, _RESET_WORD = 0xE0, 0xB6
+_START_S = 0.002
+_DIPPED_SHARE = 0.7  # of the true pressure
 _SKIPPED = b"\x80\0\0\x80\0\0\x80\0"
 _MEASURING = 8
 _MEASURING_A = 0.0007
@@ -42,13 +46,18 @@ def percent(raw: int, fine: int, trim: tuple[int, ...]) -> float:
 
 
 class Bme280:
-    """Until a conversion ends, the data registers hold the one before."""
+    """Until a conversion ends, the data registers hold the one before.
+
+    It is `dipped` after a dip in its supply, which its first start may have been, until it is told
+    to reset. While it is `damp`, its raw temperature is 0.
+    """
 
     def __init__(
         self, air: Air, hpa: Callable[[float], float], trim_h: tuple[int, ...] = TRIM_H
     ) -> None:
         self._air, self._hpa, self._trim_h = air, hpa, trim_h
-        self.spent_j = 0.0
+        self.spent_j = self._started_s = 0.0
+        self.dipped, self.damp = True, False
         self.registers = registers = bytearray(256)
         h1, h2, h3, h4, h5, h6 = trim_h
         struct.pack_into("<HhhH8h", registers, _TRIMMING, *TRIM_T, *TRIM_P)
@@ -65,6 +74,9 @@ class Bme280:
         """Pairs of a register and its value: writes do not step on by themselves."""
         self._catch_up(time_s)
         for register, value in zip(data[::2], data[1::2], strict=False):
+            if (register, value) == (_RESET, _RESET_WORD):
+                self.reset()
+                self.dipped, self._started_s = False, time_s + _START_S
             if register in (_CTRL_HUM, _CTRL_MEAS):
                 self.registers[register] = value
             if register == _CTRL_MEAS and value & 3:
@@ -80,6 +92,8 @@ class Bme280:
         return bytes(self.registers[register or 0 :][:size])
 
     def _catch_up(self, time_s: float) -> None:
+        if time_s < self._started_s:
+            raise OSError(errno.ENODEV, "ENODEV")
         if self._ready_s is None or time_s < self._ready_s:
             return
         raw_p, raw_t, raw_h = self.convert(time_s)
@@ -94,9 +108,10 @@ class Bme280:
     def convert(self, time_s: float) -> tuple[int, int, int]:
         """Raw pressure, temperature and humidity. Single samples have 16 bits."""
         (celsius, humidity), pa = self._air(time_s), 100 * self._hpa(time_s)
+        pa *= _DIPPED_SHARE if self.dipped else 1
         steps = range(0, 0xFFFF0, 16)
         raw_t = 16 * bisect_left(steps, celsius * 5120, key=fine_temperature)
         fine = fine_temperature(raw_t)
         raw_p = 16 * bisect_left(steps, -pa, key=lambda raw: -pascals(raw, fine))
         raw_h = bisect_left(range(0xFFFF), humidity, key=lambda h: percent(h, fine, self._trim_h))
-        return raw_p, raw_t, raw_h
+        return raw_p, 0 if self.damp else raw_t, raw_h
