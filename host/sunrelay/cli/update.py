@@ -9,7 +9,7 @@ from sunrelay.cli.update_options import print_boards, span_s
 from sunrelay.deploy.settings import find_node
 from sunrelay.errors import InputError
 from sunrelay.log.wording import counted
-from sunrelay.network.loader import load_network
+from sunrelay.network.loader import load_wired_network
 from sunrelay.network.secrets import load_secrets, require_owner
 from sunrelay.update.plan import builder_for
 from sunrelay.update.rollout import CURRENT, WAITING, Phase, Rollout
@@ -34,7 +34,7 @@ def configure(parser: ArgumentParser) -> None:
 
 
 def run(args: Namespace) -> int:
-    network = load_network(args.network)
+    network = load_wired_network(args.network)
     only = [find_node(network, name).name for name in args.nodes]
     secrets = load_secrets(network)
     owner = require_owner(network, secrets)

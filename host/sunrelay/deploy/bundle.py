@@ -18,6 +18,7 @@ from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
 from sunrelay.network.board_config import sensor_module
 from sunrelay.network.model import NodeSpec
+from sunrelay.network.sensor_imports import imports_of, require_imports
 
 BUILT = "built"  # the time of the deploy, a gateway's first guess at the date
 
@@ -32,17 +33,34 @@ class Bundle:
         return sum(len(data) for path, data in self.firmware.items() if path.endswith(".mpy"))
 
 
-def build(config: dict[str, Any], node: NodeSpec, built_s: float, compiled: bool = True) -> Bundle:
-    sources, lines = board_sources(config, compiled)
+def _users_sources(config: dict[str, Any], node: NodeSpec, emulated: bool) -> dict[str, bytes]:
+    """Sensor files and what they import, by their paths on the board."""
+    if emulated:  # the host runs a file that has `emulated`, and it may import anything
+        paths = imports_of(one for one in node.fitted if not one.has_emulated).files
+    else:
+        paths = require_imports(node.fitted)
     for place, sensor in enumerate(node.fitted):
         if sensor.path:
             # A config without the list has one sensor, whose file has no number.
-            name = (sensor_module(place) if "sensors" in config else "sensor") + ".py"
-            sources[name] = read_text(sensor.path).encode()
-            try:
-                compile_mpy(name, sources[name])
-            except InputError as error:
-                raise InputError(f"{sensor.path}: {error}") from None
+            paths[(sensor_module(place) if "sensors" in config else "sensor") + ".py"] = sensor.path
+    sources = {name: read_text(path).encode() for name, path in paths.items()}
+    for name, source in sources.items():
+        try:
+            compile_mpy(name, source)
+        except InputError as error:
+            raise InputError(f"{paths[name]}: {error}") from None
+    return sources
+
+
+def build(
+    config: dict[str, Any],
+    node: NodeSpec,
+    built_s: float,
+    compiled: bool = True,
+    emulated: bool = False,
+) -> Bundle:
+    sources, lines = board_sources(config, compiled)
+    sources |= _users_sources(config, node, emulated)
     if compiled:
         linked = {path for path in sources if path == LINKED or is_overlay(path)}
         bare = set() if keeps_lines(config, node.chip) else linked
@@ -90,7 +108,7 @@ def write(bundle: Bundle, folder: Path) -> None:
         raise InputError(f"{folder} holds other files. Give --out a new or empty folder.")
     firmware.mkdir(parents=True, exist_ok=True)
     firmware.chmod(0o700)  # config.json holds secrets
-    for stale in [*firmware.glob("*.*py"), *firmware.glob("sunnode/**/*.*py")]:
+    for stale in list(firmware.glob("**/*.*py")):
         stale.unlink()
     for name, data in bundle.firmware.items():
         (firmware / name).parent.mkdir(parents=True, exist_ok=True)

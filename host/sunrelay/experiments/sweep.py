@@ -27,6 +27,7 @@ from sunrelay.log.export import never_a_formula
 from sunrelay.log.replay import load_weather_or_log
 from sunrelay.network.loader import load_network
 from sunrelay.network.model import Network
+from sunrelay.network.sensor_imports import imports_of
 from sunrelay.weather.series import Weather
 
 TABLE_NAME = "table.csv"
@@ -153,8 +154,9 @@ class _JobMaker:
         for key, value in changes:
             tables[NETWORK_TABLES[key]][key] = value
         network = replace(load_network(self._source, tables), path=None)
-        fitted = (sensor for node in network.nodes.values() for sensor in node.fitted)
+        fitted = [sensor for node in network.nodes.values() for sensor in node.fitted]
         sensors = sorted({sensor.path for sensor in fitted if sensor.path})
+        sensors += imports_of(fitted, on_host=True).files.values()
         return network, _digest(network, [path.read_bytes() for path in sensors])
 
     def _load_weather(self, name: str) -> tuple[Weather, str]:

@@ -13,6 +13,7 @@ from sunrelay.network.chips import CHIPS
 from sunrelay.network.model import Network
 from sunrelay.network.pins import pin_uses
 from sunrelay.network.secrets import has_secrets, load_secrets, secrets_path
+from sunrelay.network.sensor_imports import require_imports
 from sunrelay.network.tree import planned_parents, radio_links, reached_parents
 from sunrelay.solver.shape import Shape
 
@@ -95,7 +96,9 @@ def chip_warnings(network: Network) -> Iterator[str]:
 
 
 def deploy_warnings(network: Network) -> Iterator[str]:
-    """Raises InputError for a secrets file that is wrong, and only warns of one that is missing."""
+    """Raises InputError for a wrong import or secrets file; only warns if that file is missing."""
+    for node in {repr(node.fitted): node for node in network.nodes.values()}.values():
+        require_imports(node.fitted)
     if not network.broker:
         yield "to deploy, set broker in [network]."
     if network.path is None or not has_secrets(network):

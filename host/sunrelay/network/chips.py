@@ -1,12 +1,12 @@
 """The chips of the ESP32 family: which pins MicroPython gives on each, and what they can do.
 
 The tables follow MicroPython's ports/esp32/machine_pin.h, machine_pin.c, machine_adc.c and
-modesp32.h.
+modesp32.h; esptool's "Boot Mode Selection"; and ESP-IDF's driver/gpio.h and soc/rtc_io_reg.h.
 """
 
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
 
 
@@ -17,9 +17,12 @@ class Chip:
     taken: Mapping[int, str]  # pins that the chip needs itself, and what for
     adc1: range  # ADC2 is no use: Wi-Fi takes it whenever the radio is on
     default_pins: Mapping[str, int]  # by key of the network file
-    analog_sensor_pin: int  # the default sensor_pin for a sensor that gives a voltage
+    sensor_pins: Mapping[str, int]  # the default sensor_pin, for kinds that need another
+    boot_pin: int  # low at a reset, it starts the ROM's loader
+    flash_voltage_pin: int | None = None  # high at a reset, it gives the flash 1.8 V
     input_only: range = range(0)
     waking: frozenset[int] = frozenset()  # pins whose level can end a light sleep, by EXT0
+    no_pulses: Mapping[int, str] = field(default_factory=dict)  # those that fail at it, and how
     caveat: str = ""  # on espnow
 
 
@@ -29,9 +32,12 @@ _ESP32 = Chip(
     taken=dict.fromkeys(range(6, 12), "its flash") | dict.fromkeys((1, 3), "its serial port"),
     adc1=range(32, 40),
     default_pins={"sda_pin": 21, "scl_pin": 22, "adc_pin": 35, "sensor_pin": 4},
-    analog_sensor_pin=34,
+    sensor_pins={"adc": 34},
+    boot_pin=0,
+    flash_voltage_pin=12,
     input_only=range(34, 40),
     waking=frozenset([0, 2, 4, *range(12, 16), 25, 26, 27, *range(32, 40)]),
+    no_pulses=dict.fromkeys((36, 39), "sees a false edge there whenever its ADC or radio starts"),
 )
 _S2 = Chip(
     "esp32-s2",
@@ -39,9 +45,14 @@ _S2 = Chip(
     taken=dict.fromkeys(range(27, 33), "its flash") | dict.fromkeys((19, 20), "USB"),
     adc1=range(1, 11),
     default_pins={"sda_pin": 8, "scl_pin": 9, "adc_pin": 1, "sensor_pin": 4},
-    analog_sensor_pin=4,
+    sensor_pins={"pulses": 6},
+    boot_pin=0,
+    flash_voltage_pin=45,
     input_only=range(46, 47),
     waking=frozenset(range(22)),
+    no_pulses=dict.fromkeys(
+        (0, 2, 4, 5, 19, 20, 21), "pulls it down in sleep, and so wakes at once"
+    ),
 )
 _S3 = Chip(
     "esp32-s3",
@@ -49,8 +60,11 @@ _S3 = Chip(
     taken=_S2.taken,
     adc1=_S2.adc1,
     default_pins=_S2.default_pins,
-    analog_sensor_pin=4,
+    sensor_pins=_S2.sensor_pins,
+    boot_pin=0,
+    flash_voltage_pin=45,
     waking=_S2.waking,
+    no_pulses=_S2.no_pulses,
 )
 _C3 = Chip(
     "esp32-c3",
@@ -58,7 +72,8 @@ _C3 = Chip(
     taken=dict.fromkeys(range(14, 18), "its flash") | dict.fromkeys((18, 19), "USB"),
     adc1=range(5),
     default_pins={"sda_pin": 8, "scl_pin": 9, "adc_pin": 3, "sensor_pin": 4},
-    analog_sensor_pin=4,
+    sensor_pins={},
+    boot_pin=9,
 )
 _C6 = Chip(
     "esp32-c6",
@@ -66,7 +81,8 @@ _C6 = Chip(
     taken=dict.fromkeys(range(24, 31), "its flash") | dict.fromkeys((12, 13), "USB"),
     adc1=range(7),
     default_pins={"sda_pin": 22, "scl_pin": 23, "adc_pin": 1, "sensor_pin": 2},
-    analog_sensor_pin=2,
+    sensor_pins={},
+    boot_pin=9,
     caveat="MicroPython's own test of ESP-NOW's channel fails on this chip",
 )
 

@@ -10,7 +10,8 @@ from sunrelay.network.model import FILE, NodeSpec, Sensor
 
 class PinJob(Enum):
     INPUT = auto()
-    BOTH_WAYS = auto()
+    BOTH_WAYS = auto()  # and pulled up
+    SWITCHED = auto()  # the same, to a part that pulls it down while its power is off
     ANALOG = auto()
     WAKING = auto()
     POWER = auto()
@@ -36,12 +37,17 @@ _SENSOR_JOBS = {
     "pulses": PinJob.WAKING,
     FILE: PinJob.INPUT,
 }
+# What each job's wiring may do to its pin while the chip is reset
+_MAY_BE_LOW = (PinJob.SWITCHED, PinJob.ANALOG, PinJob.WAKING, PinJob.POWER)
+_MAY_BE_HIGH = (PinJob.BOTH_WAYS, PinJob.SWITCHED, PinJob.ANALOG, PinJob.WAKING)
+_OUTPUTS = (PinJob.BOTH_WAYS, PinJob.SWITCHED, PinJob.POWER)
 
 
 def default_pins(chip: Chip, sensors: Iterable[Sensor]) -> dict[str, int]:
     pins = dict(chip.default_pins)
-    if any(sensor.kind == "adc" and sensor.pin is None for sensor in sensors):
-        pins["sensor_pin"] = chip.analog_sensor_pin
+    for sensor in sensors:
+        if sensor.pin is None and sensor.kind in chip.sensor_pins:
+            pins["sensor_pin"] = chip.sensor_pins[sensor.kind]
     return pins
 
 
@@ -60,7 +66,10 @@ def pin_uses(node: NodeSpec) -> list[Use]:
         # A file that is on the bus, and names no pin, is taken to have none.
         if not sensor.address and not (sensor.uses_bus and sensor.pin is None):
             pin = node.sensor_pin if sensor.pin is None else sensor.pin
-            uses.append(Use("sensors", pin, _SENSOR_JOBS[sensor.kind], f"{sensor.label}'s pin"))
+            job = _SENSOR_JOBS[sensor.kind]
+            if job is PinJob.BOTH_WAYS and sensor.power_pin is not None:
+                job = PinJob.SWITCHED
+            uses.append(Use("sensors", pin, job, f"{sensor.label}'s pin"))
         if sensor.power_pin is not None:
             uses.append(
                 Use("sensors", sensor.power_pin, PinJob.POWER, f"{sensor.label}'s power_pin")
@@ -103,10 +112,16 @@ def _obstacle(chip: Chip, pin: int, job: PinJob) -> str | None:
         return f"has no GPIO{pin}"
     if pin in chip.taken:
         return f"needs GPIO{pin} for {chip.taken[pin]}"
-    if job in (PinJob.BOTH_WAYS, PinJob.POWER) and pin in chip.input_only:
+    if job in _OUTPUTS and pin in chip.input_only:
         return f"has GPIO{pin} only as an input"
     if job is PinJob.ANALOG and pin not in chip.adc1:
         return f"cannot measure a voltage on GPIO{pin} while its radio is on"
     if job is PinJob.WAKING and pin not in chip.waking:
         return f"cannot be woken by pulses on GPIO{pin}"
+    if job in _MAY_BE_LOW and pin == chip.boot_pin:
+        return f"does not boot while GPIO{pin} is low, and this wiring can pull it low"
+    if job in _MAY_BE_HIGH and pin == chip.flash_voltage_pin:
+        return f"does not boot while GPIO{pin} is high, and this wiring pulls it up"
+    if job is PinJob.WAKING and pin in chip.no_pulses:
+        return f"cannot count pulses on GPIO{pin}: it {chip.no_pulses[pin]}"
     return None

@@ -1,6 +1,7 @@
 """Learns a sensor file's values and units without running it."""
 
 import ast
+from functools import lru_cache
 from pathlib import Path
 
 from sunrelay import limits
@@ -8,14 +9,20 @@ from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
 from sunrelay.network.model import Sensor
 
+_parse = lru_cache(maxsize=64)(ast.parse)  # many nodes have the same files
 
-def load_sensor_file(path: Path) -> Sensor:
+
+def parse_python(path: Path) -> ast.Module:
     try:
-        module = ast.parse(read_text(path, limits.SENSOR_BYTES))
+        return _parse(read_text(path, limits.SENSOR_BYTES))
     except SyntaxError as error:
         raise InputError(f"{path}, line {error.lineno}: {error.msg}. Correct the Python.") from None
     except (RecursionError, MemoryError):
         raise InputError(f"{path}: is nested too deeply. Simplify it.") from None
+
+
+def load_sensor_file(path: Path) -> Sensor:
+    module = parse_python(path)
     functions = {item.name: item for item in module.body if isinstance(item, ast.FunctionDef)}
     if "read" not in functions:
         raise InputError(f"{path}: has no read function. Add: def read(pin: int) -> dict")

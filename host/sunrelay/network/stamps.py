@@ -14,6 +14,7 @@ from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network, NodeSpec
 from sunrelay.network.owner import Owner
 from sunrelay.network.secrets import KEY_BYTES, Secrets
+from sunrelay.network.sensor_imports import imported_sources
 
 # Boards that differ in one of these cannot work in one tree, so all must change it at once.
 SHARED = (
@@ -54,6 +55,7 @@ def settings_stamp(config: dict[str, Any], network: Network, node: NodeSpec) -> 
     """`config` is as `board_configs` gives it."""
     servers = [network.broker, network.ntp] if _is_on_wifi(network, node) else []
     sensor_files = [read_text(sensor.path) for sensor in node.fitted if sensor.path]
+    sensor_files += imported_sources(node).values()
     return stamp_of([config | {"key": None}, servers, sensor_files])
 
 

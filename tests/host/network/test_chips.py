@@ -1,10 +1,14 @@
+from dataclasses import replace
+
 import pytest
 
-from sunrelay import emulate, open_log
+from sunrelay import InputError, emulate, open_log
+from sunrelay.emulator.world.parts.straps import wrong_strap
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.chips import CHIPS, chip_name
 from sunrelay.network.loader import load_wired_network, parse_network
-from sunrelay.network.pins import pin_uses
+from sunrelay.network.model import Sensor
+from sunrelay.network.pins import first_misfit, pin_uses
 from support.site import sunrelay
 from support.spellings import saved
 
@@ -46,16 +50,62 @@ def test_a_board_is_told_its_pins_and_not_its_chip():
         ('chip = "esp32-c6"\nsda_pin = 12', "needs GPIO12 for USB"),
         ('chip = "esp32-s2"\nsda_pin = 46', "GPIO46 only as an input"),
         ("adc_pin = 4", "cannot measure a voltage on GPIO4"),
-        ("sda_pin = 24", "has no GPIO24. Set sda_pin to one of 0, 2, 4-5, 12-23, 25-27, 32-33."),
+        ("sda_pin = 24", "has no GPIO24. Set sda_pin to one of 0, 2, 4-5, 13-23, 25-27, 32-33."),
         ('sensor = "ds18b20"\nsensor_pin = 34', "GPIO34 only as an input"),
         ('sensor = "adc"\nsensor_pin = 25', "cannot measure a voltage on GPIO25"),
         ("sda_pin = 8\nscl_pin = 9\nadc_pin = 7", "if the board is an esp32-s2 or esp32-s3."),
+        ('sensor = "ds18b20"\nsensor_pin = 12', "does not boot while GPIO12 is high"),
+        ('sensors = [{ kind = "pulses", pin = 0 }]', "does not boot while GPIO0 is low"),
+        ('sensors = [{ kind = "pulses", pin = 39 }]', "one of 2, 4, 13-15, 25-27, 32-35, 37-38."),
+        ('chip = "esp32-s3"\nsensor = "pulses"\nsensor_pin = 4', "one of 1, 3, 6-18"),
+        ('chip = "esp32-s2"\nscl_pin = 45', "does not boot while GPIO45 is high"),
+        ('chip = "esp32-c6"\nsensors = [{ kind = "adc", power_pin = 9 }]', "GPIO9 is low"),
         ('chip = "esp8266"', "is not known"),
     ],
 )
 def test_check_refuses_a_pin_that_cannot_do_its_job(tmp_path, capsys, more, said):
     code, message = sunrelay(capsys, "check", saved(tmp_path, SITE + more, "n.toml"))
     assert code == 2 and said in message
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        'sensors = [{ kind = "ds18b20", pin = 0 }, { kind = "adc", pin = 36, power_pin = 12 }]',
+        'sensors = [{ kind = "dht22", pin = 2 }, { kind = "pulses", pin = 15 }]\nadc_pin = 39',
+        'chip = "esp32-s3"\nsensors = ["pulses", { kind = "ds18b20", pin = 4, power_pin = 45 }]',
+    ],
+)
+def test_such_pins_serve_for_jobs_that_do_not_upset_them(tmp_path, more):
+    load_wired_network(saved(tmp_path, SITE + more))
+
+
+@pytest.mark.parametrize("chip", CHIPS)
+def test_wiring_is_refused_for_the_boot_just_where_the_worlds_chip_would_not(chip):
+    node, stopped = parse_network(f'{SITE}chip = "{chip}"').nodes["pear"], 0
+    for pin in CHIPS[chip].pins:
+        sensors = [Sensor(None, {}, kind, pin) for kind in ("adc", "dht22", "ds18b20", "pulses")]
+        sensors += [Sensor(None, {}, "dht22", pin, 5), Sensor(None, {}, "dht22", 4, pin)]
+        for wired in [
+            *(replace(node, sensors=(one,)) for one in sensors),
+            replace(node, sda_pin=pin),
+        ]:
+            misfit, fails = first_misfit(wired, CHIPS[chip]), wrong_strap(wired) is not None
+            assert misfit if fails else "does not boot" not in str(misfit), wired
+            stopped += fails
+    assert stopped >= 4
+
+
+def test_a_board_with_such_wiring_does_not_boot_under_micropython(tmp_path):
+    network = parse_network(SITE + 'sensor = "ds18b20"\nsensor_pin = 12')
+    with pytest.raises(InputError, match="pear does not boot with this wiring on GPIO12"):
+        emulate(network, epochs=1, runtime="micropython", out=tmp_path)
+
+
+def test_update_refuses_it_too(tmp_path, capsys):
+    path = saved(tmp_path, SITE + 'sensor = "ds18b20"\nsensor_pin = 12', "n.toml")
+    code, message = sunrelay(capsys, "update", path)
+    assert code == 2 and "GPIO12 is high" in message
 
 
 def test_pins_that_are_not_used_do_not_matter(tmp_path):

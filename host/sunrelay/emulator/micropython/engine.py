@@ -19,6 +19,7 @@ from sunrelay.emulator.micropython.packets import PUBLISH, SUBSCRIBE, publish_pa
 from sunrelay.emulator.micropython.remote import WIFI, ProcessStage, Remote, RemoteNode, mac_of
 from sunrelay.emulator.pace import Pace
 from sunrelay.emulator.run import Run, Sink, Tally
+from sunrelay.emulator.world.parts.straps import wrong_strap
 from sunrelay.emulator.world.stand_ins import replacements
 from sunrelay.errors import InputError
 from sunrelay.mqtt.connection import parse_url
@@ -39,6 +40,12 @@ class ProcessWorld(World, ProcessStage):
         return int(said) == bundle.mpy_version()
 
     def __init__(self, run: Run, sink: Sink, scratch: Path) -> None:
+        for node in run.network.nodes.values():
+            if (pin := wrong_strap(node)) is not None:
+                raise InputError(
+                    f"{node.name} does not boot with this wiring on GPIO{pin}. "
+                    "`sunrelay check` names the pins that will do."
+                )
         self.library = scratch / "library"
         umqtt.install(self.library)
         self._scratch = scratch
@@ -85,7 +92,7 @@ class ProcessWorld(World, ProcessStage):
         config = add_access(config, network, spec, secrets) | {"sensor": True}
         if "sensors" in config:
             config["sensors"] = [_BEGIN, *config["sensors"], _END]
-        made = bundle.build(config, spec, self.origin_ms // 1000, compiled)
+        made = bundle.build(config, spec, self.origin_ms // 1000, compiled, emulated=True)
         for name, source in replacements(spec).items():
             made.firmware[f"{name}.py"] = source.encode()  # found before any .mpy
         return made

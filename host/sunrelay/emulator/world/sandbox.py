@@ -2,13 +2,17 @@
 
 import builtins
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
+from importlib.util import resolve_name
 from pathlib import Path
 from types import CodeType, ModuleType, SimpleNamespace
 from typing import Any
 
 from sunrelay.bundled import FIRMWARE
+from sunrelay.files.text import read_text
+from sunrelay.network.model import Sensor
+from sunrelay.network.sensor_imports import imports_of
 
 FAKES = Path(__file__).with_name("fakes")
 
@@ -48,6 +52,7 @@ class Sandbox:
     """One board's imports, kept apart from this process's and from other boards'.
 
     `files` are more modules, by name: each one's source, and the file to name in its errors.
+    A package is there with no source if it has no `__init__.py`.
     """
 
     def __init__(self, world: LocalWorld, files: dict[str, tuple[str, str]]) -> None:
@@ -70,8 +75,14 @@ class Sandbox:
             if code is None:
                 return None
             module = self.new_module(name)
-            exec(code, vars(module))
-            self._loaded[name] = module
+            is_package = code.co_filename.endswith("__init__.py")
+            module.__package__ = name if is_package else name.rpartition(".")[0]
+            self._loaded[name] = module  # first, for modules that import each other
+            try:
+                exec(code, vars(module))
+            except BaseException:
+                del self._loaded[name]
+                raise
         return self._loaded[name]
 
     def _import(
@@ -84,13 +95,31 @@ class Sandbox:
     ) -> Any:
         if name == "utime" and importer and importer["__name__"] == "time":
             return time  # the fake is built on the real one
+        if level and importer:
+            name = resolve_name("." * level + name, importer.get("__package__"))
         name = _OLD_NAMES.get(name, name)
+        if name in self._files and "." in name:
+            package, _, last = name.rpartition(".")
+            self._import(package, wanted=(last,))
+            if not wanted:
+                return self.load(name.partition(".")[0])
         if not (module := self.load(name)):
-            return builtins.__import__(name, importer, scope, wanted or (), level)
+            return builtins.__import__(name, importer, scope, wanted or ())
         for inner in wanted or ():
             if not hasattr(module, inner) and (found := self.load(f"{name}.{inner}")):
                 setattr(module, inner, found)
         return module
+
+
+def imported_files(sensors: Iterable[Sensor], on_host: bool = False) -> dict[str, tuple[str, str]]:
+    """What those import from beside them, as a Sandbox takes it."""
+    files: dict[str, tuple[str, str]] = {}
+    for name, path in imports_of(sensors, on_host).files.items():
+        words = name.removesuffix(".py").removesuffix("/__init__").split("/")
+        for count in range(1, len(words)):
+            files.setdefault(".".join(words[:count]), ("", "__init__.py"))
+        files[".".join(words)] = read_text(path), str(path)
+    return files
 
 
 @lru_cache(maxsize=64)

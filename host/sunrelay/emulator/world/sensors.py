@@ -7,7 +7,7 @@ from sunrelay.emulator.world import physics
 from sunrelay.emulator.world.climate import Climate, rain_tips
 from sunrelay.emulator.world.parts import contact
 from sunrelay.emulator.world.parts.wiring import Wiring
-from sunrelay.emulator.world.sandbox import LocalWorld, Sandbox
+from sunrelay.emulator.world.sandbox import LocalWorld, Sandbox, imported_files
 from sunrelay.emulator.world.stand_ins import replacements, stand_ins
 from sunrelay.files.text import read_text
 from sunrelay.network.board_config import sensor_module, sensor_rows
@@ -17,9 +17,7 @@ _MOST_CALLS = 100
 _RESTED_MS = 5000
 _I2C_WRITE_MS = 1  # with its share of the reads and the arithmetic that go with it
 _COLLECTING_MS = physics.MEAN_COLLECTION_MS / physics.IDLE_COLLECTION_STEPS  # a wake's share
-_PULSE_MS = contact.WAKES * (
-    contact.LATENCY_MS + physics.WAKE_MS + physics.STEP.ms + _COLLECTING_MS
-)
+_PULSE_MS = contact.WAKES * (physics.WAKE_MS + physics.STEP.ms + _COLLECTING_MS) + contact.WAITED_MS
 PULSE_J = _PULSE_MS * physics.WORKING_W / 1000
 
 
@@ -74,7 +72,8 @@ def emulated_sensor(
 def _files(node: NodeSpec) -> dict[str, tuple[str, str]]:
     paths = {sensor_module(place): one.path for place, one in enumerate(node.fitted) if one.path}
     others = replacements(node)
-    return {name: (others.get(name) or read_text(path), str(path)) for name, path in paths.items()}
+    own = {name: (others.get(name) or read_text(path), str(path)) for name, path in paths.items()}
+    return imported_files(node.fitted) | own
 
 
 def counts_pulses(node: NodeSpec) -> bool:
@@ -109,7 +108,8 @@ def parts_j(node: NodeSpec) -> float:
 def _trial(node: NodeSpec) -> _Trial:
     if not node.units:
         return _Trial(0, 0, 1, 0.0)
-    key = repr((node.fitted, node.chip, [one.path.read_bytes() for one in node.fitted if one.path]))
+    own = [one.path.read_bytes() for one in node.fitted if one.path]
+    key = repr((node.fitted, node.chip, own, imported_files(node.fitted)))
     if key not in _trials:
         _trials[key] = _second_reading(node)
     return _trials[key]

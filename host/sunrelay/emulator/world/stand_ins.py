@@ -15,7 +15,7 @@ from types import FrameType
 from typing import Any
 
 from sunrelay.emulator.world.parts.wiring import Wiring
-from sunrelay.emulator.world.sandbox import LocalWorld, Sandbox
+from sunrelay.emulator.world.sandbox import LocalWorld, Sandbox, imported_files
 from sunrelay.files.text import read_text
 from sunrelay.network.board_config import sensor_module
 from sunrelay.network.model import NodeSpec, Sensor
@@ -52,7 +52,10 @@ class StandIn:
         self._filename = str(path)
         self._fields = sensor.fields or tuple(sensor.units)
         self._world = LocalWorld(wiring.answer, node.chip)
-        sandbox = Sandbox(self._world, {})
+        # Also what only `emulated` imports, which no board gets.
+        imported = imported_files([sensor], on_host=True)
+        self._filenames = {self._filename, *(filename for _, filename in imported.values())}
+        sandbox = Sandbox(self._world, imported)
         self._names = vars(sandbox.new_module("sensor"))
         self._skipped = ""
         for statement in _statements(ast.parse(read_text(path))):
@@ -100,7 +103,7 @@ class StandIn:
 
         def count(frame: FrameType, event: str, argument: Any) -> Any:
             nonlocal lines
-            if frame.f_code.co_filename != self._filename:
+            if frame.f_code.co_filename not in self._filenames:
                 return None
             lines += 1
             if lines > _MOST_LINES:
