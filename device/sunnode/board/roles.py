@@ -22,15 +22,6 @@ if TYPE_CHECKING:
     Steps = tuple[Callable[[], int] | None, Callable[[], int]]
 
 
-def _cause(crash: str) -> str:
-    causes = {
-        machine.PWRON_RESET: "power_on",
-        machine.WDT_RESET: "watchdog",
-        machine.DEEPSLEEP_RESET: "deep_sleep",
-    }
-    return "crash" if crash else causes.get(machine.reset_cause(), "reset")
-
-
 def _core(config: dict, given: tuple, watchdog: "Any") -> "Any":
     if "owner" in config:
         from sunnode.board.system import system_for
@@ -63,7 +54,7 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Steps":
     if not config["id"]:
         from sunnode.board.online_gateway import OnlineGateway
 
-        gateway = _core(config, (config, ports, clock.now_ms(), _cause(crash), crash), watchdog)
+        gateway = _core(config, (config, ports, clock.now_ms(), config["cause"], crash), watchdog)
         return None, OnlineGateway(gateway, config, station, clock, watchdog).run
     from sunnode.board import wiring
     from sunnode.board.given_time import take_time_ms
@@ -83,7 +74,7 @@ def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Steps":
         ports.sensor = wiring.sensor(config)
     now_ms = clock.now_ms()
     time_ms = take_time_ms(ports.flash) if machine.reset_cause() != machine.DEEPSLEEP_RESET else 0
-    node = _core(config, (config, ports, now_ms, _cause(crash), crash), watchdog)
+    node = _core(config, (config, ports, now_ms, config["cause"], crash), watchdog)
     if time_ms:
         node.guess_ms = time_ms - now_ms
     if ("deep_sleep" in config or "owner" in config) and hasattr(watchdog, "lend"):

@@ -139,6 +139,24 @@ def test_a_boot_loop_sleeps_longer_and_longer_with_the_radio_off(rig):
     assert rests_s == [0, 4, 8, 16, 32, 64, 128, 256, 512, 900, 900, 900]
 
 
+@pytest.mark.parametrize(("cause", "logged"), [("reset", "panic"), ("power_on", "brownout")])
+def test_a_board_that_keeps_failing_under_python_rests_and_then_tells_why(rig, cause, logged):
+    break_firmware(rig, "print(config['cause']); import machine; machine.reset()")
+    rig.run(MAIN)
+    rig.cause = cause
+    assert rig.run(MAIN) == ("restart", "reset", 0)
+    rig.cause = cause
+    assert rig.run(MAIN) == ("restart", "deep_sleep", 4000) and logged not in rig.output
+    assert rig.run(MAIN) == ("restart", "reset", 0) and logged in rig.output
+
+
+def test_a_reset_after_ctrl_c_is_no_panic(rig):
+    rig.interrupt_ms = 20_000
+    rig.run(f"import machine\ntry: {MAIN}\nexcept KeyboardInterrupt: machine.reset()")
+    break_firmware(rig, "print('<' + config['cause']); time.sleep(1000)")
+    assert rig.run(MAIN) and "<reset" in rig.output
+
+
 def test_a_crash_after_a_long_run_restarts_at_once(rig):
     break_firmware(rig, "[(time.sleep(100), watchdog.feed()) for _ in range(7)]; 1 / 0")
     rig.rtc_memory, rig.until_ms = "09", None
