@@ -29,6 +29,7 @@ LAYERS = {
         files
         network solver weather
         log mqtt
+        diagnosis
         deploy report
         update
         emulator

@@ -1,11 +1,13 @@
 """The readings that a log lacks, counted by node and by cause."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from sunrelay.log import upgrade
 from sunrelay.log.backlog import NO_HOLD_UP, Fill, HoldUp, HoldUps, latest_fills
-from sunrelay.log.snapshot import Snapshot, Span
+from sunrelay.log.snapshot import Snapshot
 from sunrelay.log.stretches import BOOT_NUMBERS, NEAR_BOOTS
 from sunrelay.mqtt.messages import topic_for
 
@@ -14,6 +16,9 @@ SESSION_LOST = "missed while the logger had no session on the broker"
 REFUSED = "refused by the broker"
 RESTART = "lost in a restart of the node"
 UNKNOWN = "of unknown cause"
+# These two are not counted as missing.
+WAITING = "still to come"
+THINNED = "thinned"
 
 # For the two clocks' difference, and for a full queue to drain once the logger is back.
 _MARGIN_MS = 60_000
@@ -54,6 +59,17 @@ WHERE taken > next_seq
 """
 
 
+class Fate(NamedTuple):
+    """What became of the readings in one gap."""
+
+    node: str
+    time_ms: int  # when the gap ended
+    readings: int
+    cause: str
+    kept: str = ""  # of those that were thinned, such as "1 in 4 kept"
+    thinned_ms: int = 0
+
+
 @dataclass
 class Missing:
     """Readings that were thinned, or that wait on the node, are not among the missing."""
@@ -90,36 +106,66 @@ class _Gap:
         return max(self.before_ms, self.after_ms or 0)
 
 
-def missing_readings(log: Snapshot, span: Span) -> dict[str, Missing]:
-    """Of the gaps that ended in the span. A node that has none is left out."""
+def by_node(found: Iterable[Fate]) -> dict[str, Missing]:
+    """A node that has none is left out."""
+    totals: defaultdict[str, Missing] = defaultdict(Missing)
+    for fate in found:
+        missing = totals[fate.node]
+        if fate.cause == WAITING:
+            missing.waiting += fate.readings
+        elif fate.cause == THINNED:
+            missing.thinned += fate.readings
+            missing.thinned_ms = max(missing.thinned_ms, fate.thinned_ms)
+            missing.thinned_to = max(missing.thinned_to, fate.kept, key=lambda one: (len(one), one))
+        else:
+            missing.gaps += 1
+            missing.by_cause[fate.cause] += fate.readings
+            missing.last_ms = max(missing.last_ms, fate.time_ms)
+    return dict(totals)
+
+
+def fates(log: Snapshot) -> list[Fate]:
+    """Of every reading that was numbered and is not in the log."""
     upgrade.overlay_tables(log.db)
-    found: defaultdict[str, Missing] = defaultdict(Missing)
     rows = log.db.execute(f"{_SKIPPED} UNION ALL {_CUT_SHORT} ORDER BY 5").fetchall()
     gaps = [_Gap(*row) for row in rows]
     unexplained = [gap for gap in gaps if gap.reported is None]
     fills = latest_fills(log.db)
     _find_hold_ups(log, unexplained, fills)
-    _take_out_thinned(log, span, unexplained, found)
+    found = list(_take_out_thinned(log, unexplained))
     for gap in gaps:
-        true_ms = log.dates.true_ms(gap.time_ms) or gap.time_ms
-        if not gap.count or not span.since_ms <= true_ms < span.until_ms:
-            continue
-        if gap.reported is not None:
-            cause = f"dropped by the node ({gap.reported})"
-        else:
-            at_broker = _at_broker(log, gap.node, gap.after_ms or gap.before_ms, gap.before_ms)
-            draining = fills[gap.node].sent_ms >= gap.before_ms
-            if gap.hold_up.blocked or (gap.hold_up.delayed and (draining or not at_broker)):
-                found[gap.node].waiting += gap.count
-                continue
-            if gap.place == "running":
-                continue
-            cause = at_broker or (RESTART if gap.place == "ended" else UNKNOWN)
-        missing = found[gap.node]
-        missing.gaps += 1
-        missing.by_cause[cause] += gap.count
-        missing.last_ms = max(missing.last_ms, true_ms)
-    return dict(found)
+        if gap.count and (cause := _cause(log, gap, fills[gap.node])):
+            found.append(Fate(gap.node, _true_ms(log, gap.time_ms), gap.count, cause))
+    return found
+
+
+def overdue_readings(log: Snapshot) -> dict[str, int]:
+    """Those that a running node counts beyond the last that arrived, if over two epochs' worth."""
+    return dict(
+        log.db.execute(
+            "SELECT nodes.node, boots.taken - boots.next_seq FROM nodes CROSS JOIN epochs "
+            "ON epoch = last_epoch AND epochs.node = nodes.node AND seq = last_seq "
+            "CROSS JOIN boots ON boots.node = nodes.node AND boots.boot = epochs.boot "
+            "WHERE boots.taken - 2 * epochs.taken > boots.next_seq"
+        )
+    )
+
+
+def _true_ms(log: Snapshot, time_ms: int) -> int:
+    return log.dates.true_ms(time_ms) or time_ms
+
+
+def _cause(log: Snapshot, gap: _Gap, fill: Fill) -> str | None:
+    """None for readings that are simply on their way."""
+    if gap.reported is not None:
+        return f"dropped by the node ({gap.reported})"
+    at_broker = _at_broker(log, gap.node, gap.after_ms or gap.before_ms, gap.before_ms)
+    draining = fill.sent_ms >= gap.before_ms
+    if gap.hold_up.blocked or (gap.hold_up.delayed and (draining or not at_broker)):
+        return WAITING
+    if gap.place == "running":
+        return None
+    return at_broker or (RESTART if gap.place == "ended" else UNKNOWN)
 
 
 def _may_be_filled(log: Snapshot, gap: _Gap, fill: Fill, now_ms: int) -> bool:
@@ -145,19 +191,17 @@ def _find_hold_ups(log: Snapshot, gaps: list[_Gap], fills: dict[str, Fill]) -> N
             gap.hold_up = hold_ups.during(gap.node, since_ms, gap.time_ms)
 
 
-def _take_out_thinned(
-    log: Snapshot, span: Span, gaps: list[_Gap], found: defaultdict[str, Missing]
-) -> None:
+def _take_out_thinned(log: Snapshot, gaps: list[_Gap]) -> Iterator[Fate]:
     """An event says how many were dropped but not which, so it explains the oldest that it can."""
-    by_node = defaultdict(list)
+    open_gaps = defaultdict(list)
     for gap in gaps:
-        by_node[gap.node].append(gap)
+        open_gaps[gap.node].append(gap)
     for node, boot, first, count, time_ms, text in log.db.execute(
         "SELECT node, boot, ifnull(first, 0), count, time_ms, text FROM events "
         "WHERE kind = 'thinned' AND count > 0 ORDER BY time_ms"
     ).fetchall():
         dated = []
-        for gap in by_node[node]:
+        for gap in open_gaps[node]:
             if not count:
                 break
             began_ms = min(gap.time_ms - _THINNING_SLACK_MS, gap.after_ms or 0)
@@ -166,16 +210,10 @@ def _take_out_thinned(
             if began_ms <= time_ms and (in_range or stored):
                 dated.append((gap.time_ms, taken := min(count, gap.count)))
                 gap.count, count = gap.count - taken, count - taken
-        by_node[node] = [gap for gap in by_node[node] if gap.count]
-        if within := sum(
-            many
-            for at_ms, many in (*dated, (time_ms, count))
-            if span.since_ms <= (log.dates.true_ms(at_ms) or at_ms) < span.until_ms
-        ):
-            missing = found[node]
-            missing.thinned += within
-            missing.thinned_ms = log.dates.true_ms(time_ms) or time_ms
-            missing.thinned_to = max(missing.thinned_to, text, key=lambda one: (len(one), one))
+        open_gaps[node] = [gap for gap in open_gaps[node] if gap.count]
+        for at_ms, many in (*dated, (time_ms, count)):
+            if many:
+                yield Fate(node, _true_ms(log, at_ms), many, THINNED, text, _true_ms(log, time_ms))
 
 
 def causes_in_words(by_cause: Counter[str]) -> str:

@@ -4,7 +4,7 @@ import sqlite3
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, tzinfo
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,9 +12,11 @@ from typing import Any, NamedTuple
 from sunrelay.errors import InputError
 from sunrelay.files.words import suggestion
 from sunrelay.log import database
+from sunrelay.log.clocks import TOLERANCE_MS, clocks_of
 from sunrelay.log.dates import Dates
-from sunrelay.log.description import description_of
+from sunrelay.log.description import description_of, local_zone
 from sunrelay.log.pace import SILENT_REPORTS, Paces
+from sunrelay.log.settings import Settings
 from sunrelay.mqtt.messages import END_OF_TIME_MS
 from sunrelay.network.model import Network
 
@@ -33,37 +35,55 @@ class Span(NamedTuple):
         """The first epoch that starts in the span, and the first that starts after it."""
         return -(-self.since_ms // (epoch_s * 1000)), -(-self.until_ms // (epoch_s * 1000))
 
+    @property
+    def ms(self) -> int:
+        return max(0, self.until_ms - self.since_ms)
+
+    def within(self, other: "Span") -> "Span":
+        """What the two have in common; its `ms` is 0 if that is nothing."""
+        return Span(max(self.since_ms, other.since_ms), min(self.until_ms, other.until_ms))
+
+    def widened(self, before_ms: int, after_ms: int) -> "Span":
+        return Span(self.since_ms - before_ms, self.until_ms + after_ms)
+
+    def holds(self, time_ms: int) -> bool:
+        return self.since_ms <= time_ms < self.until_ms
+
 
 ALL_TIME = Span()
 
 
-def parse_span(since: Moment, until: Moment) -> Span:
-    span = Span(_ms(since, "since", ALL_TIME.since_ms), _ms(until, "until", ALL_TIME.until_ms))
+def parse_span(since: Moment, until: Moment, zone: tzinfo = UTC) -> Span:
+    """`zone` is that of a moment without an offset."""
+    span = Span(
+        _ms(since, "since", ALL_TIME.since_ms, zone), _ms(until, "until", ALL_TIME.until_ms, zone)
+    )
     if since is not None and until is not None and span.since_ms >= span.until_ms:
         raise InputError(f"since ({since}) must be before until ({until}), which is left out.")
     return span
 
 
-def _ms(moment: Moment, option: str, default: int) -> int:
+def _ms(moment: Moment, option: str, default: int, zone: tzinfo) -> int:
     if moment is None:
         return default
     try:
         parsed = datetime.fromisoformat(str(moment).strip())
     except ValueError:
         raise InputError(
-            f"{option}: {moment!r} is not a date. Write 2026-05-03 or 2026-05-03T14:30 for UTC, "
+            f"{option}: {moment!r} is not a date. Write 2026-05-03 or 2026-05-03T14:30 for {zone}, "
             "or add an offset such as +02:00."
         ) from None
-    return round(parsed.replace(tzinfo=parsed.tzinfo or UTC).timestamp() * 1000)
+    return round(parsed.replace(tzinfo=parsed.tzinfo or zone).timestamp() * 1000)
 
 
 class Snapshot:
-    """Given a `network`, it goes by that and not by the file that the logger last read."""
+    """Given a `network`, that is its `description`, and not the file that the logger last read."""
 
     def __init__(self, path: Path, db: sqlite3.Connection, network: Network | None = None) -> None:
         self.path, self.db = path, db
         self.network: str | None = database.get_meta(db, "network")
         self.description: dict[str, Any] = database.get_meta(db, "description", {})
+        logged = self.description
         if network:
             if self.network not in (None, network.name):
                 raise InputError(
@@ -84,8 +104,33 @@ class Snapshot:
             if name != self.gateway and not heard.get(name)
         ]
         self.patience_ms = SILENT_EPOCHS * self.epoch_s * 1000
-        self.paces = Paces(db, self.description, self.epoch_s)
-        self._host_ms = int(time.time() * 1000)
+        self.settings = Settings(db, logged or self.description)
+        self.paces = Paces(db, self.settings.all[-1], self.epoch_s)
+        host_ms = int(time.time() * 1000)
+        self.host_error_ms = self._host_error_ms(host_ms)  # how far this computer's clock is ahead
+        self._host_ms = host_ms - self.host_error_ms
+
+    def _host_error_ms(self, host_ms: int) -> int:
+        """As the logger found it, unless the clock has been set since, or is another computer's."""
+        clocks = clocks_of(self.db)
+        since_ms = host_ms - clocks.arrived_ms
+        is_recent = -TOLERANCE_MS <= since_ms <= self.patience_ms
+        if clocks.host_error_ms < 0:
+            is_recent = since_ms >= -TOLERANCE_MS and host_ms < clocks.sent_ms - TOLERANCE_MS
+        return clocks.host_error_ms if is_recent else 0
+
+    def paces_at(self, node: str, time_ms: int) -> Paces:
+        """For the intervals of the network file that was in force then."""
+        then = self.settings.at(node, time_ms)
+        if then is self.settings.all[-1]:
+            return self.paces
+        return Paces(self.db, then, then.get("epoch_s", self.epoch_s))
+
+    @property
+    def zone(self) -> tzinfo | None:
+        """Of local times. None stands for this computer's."""
+        is_given = self.description.get("timezone") or self.run is not None
+        return local_zone(self.description, self.run) if is_given else None
 
     @cached_property
     def dates(self) -> Dates:
@@ -128,8 +173,28 @@ class Snapshot:
 
     def now_ms(self) -> int:
         """The host's time for a field network. An emulated one lives in its own."""
+        return self._now_ms
+
+    @cached_property
+    def _now_ms(self) -> int:
         heard_ms = self.last_heard_ms() or 0
-        return heard_ms if self.run is not None else max(heard_ms, self._host_ms)
+        if self.run is None:
+            return max(heard_ms, self._host_ms)
+        if "first_epoch" not in self.run:
+            return max(heard_ms, (self.dates.held or (0, 0))[1])
+        # The world's account shows how far the run has come, also if its network has died.
+        (epoch,) = self.db.execute("SELECT ifnull(max(epoch), -1) FROM truth").fetchone()
+        epoch_ms = 1000 * self.settings.all[0].get("epoch_s", self.epoch_s)
+        end_ms = (self.run["first_epoch"] + self.run["epochs"]) * epoch_ms
+        return min(max(heard_ms, (epoch + 1) * epoch_ms), end_ms)
+
+    @cached_property
+    def span(self) -> Span:
+        """From the log's true beginning until now."""
+        dates = self.dates
+        starts_ms = [spell.since_ms - dates.error_ms(spell) for spell in dates.spells]
+        starts_ms += dates.held[:1] if dates.held else self.contacts_ms.values()
+        return Span(min(starts_ms, default=self.now_ms()), self.now_ms())
 
     def removed(self, now_ms: int) -> list[str]:
         """The nodes that are not in the network file, and have fallen silent by then."""

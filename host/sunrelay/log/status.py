@@ -1,34 +1,25 @@
 """Each node's latest state, from a few rows however long the log is."""
 
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from sunnode import flags
 from sunrelay.log.arrivals import Arrivals
 from sunrelay.log.gaps import GIVE_UP_ASKS
-from sunrelay.log.missing import missing_readings
+from sunrelay.log.missing import Fate, by_node, fates
 from sunrelay.log.schema import EPOCH_COLUMNS
-from sunrelay.log.snapshot import ALL_TIME, Snapshot, Span
-from sunrelay.log.troubles import mismatch_of, refusals
+from sunrelay.log.snapshot import Snapshot, Span
+from sunrelay.log.troubles import mismatch_of, refusals_in
 from sunrelay.log.updates import Board, boards
-from sunrelay.log.wording import ahead_or_behind, counted, duration
+from sunrelay.log.wording import FLAG_WORDS, ahead_or_behind, counted, duration
 
 _RECENT_MS = 86_400_000
+_WARNED_FLAGS = ~(flags.CURTAILED | flags.PARTIAL | flags.THROTTLED | flags.SAVING | flags.SLOWED)
+_SETTINGS_WORDS = {True: "current", False: "differ", None: "unknown"}
 
-_WARNINGS = {
-    flags.FALLBACK: "on its fallback rate",
-    flags.BELOW_MIN: "below min_rate",
-    flags.LOW_BATTERY: "low battery",
-    flags.NO_METER: "no harvest meter",
-    flags.CLIPPED: "harvest meter clips",
-    flags.NO_GAUGE: "no battery reading",
-    flags.SENSOR_ERROR: "sensor error",
-    flags.NO_ROUTE: "lost its route",
-    flags.CLOCK_UNSET: "clock not set",
-    flags.FLASH_ERROR: "flash error",
-}
+CRASHES = ("crash", "watchdog", "panic", "brownout")  # among the causes of a boot
 
 
 @dataclass
@@ -60,6 +51,21 @@ class NodeStatus:
     settings_current: bool | None = None
     update: dict[str, Any] | None = None
     failed_update: dict[str, Any] | None = None
+    recorded_ms: int | None = None  # when its charge, rate, parent and bottleneck held
+    silent: bool = False
+    cut_off_by: str | None = None  # the diagnosis fills this in
+
+    @property
+    def warning_words(self) -> list[str]:
+        return [f"cut off by {self.cut_off_by}"] * bool(self.cut_off_by) + self.warnings
+
+    @property
+    def firmware_words(self) -> str:
+        return f"{self.release} {self.firmware}" if self.release else "unknown"
+
+    @property
+    def settings_words(self) -> str:
+        return _SETTINGS_WORDS[self.settings_current]
 
 
 def last_record(db: sqlite3.Connection, node: str) -> dict[str, Any] | None:
@@ -71,18 +77,20 @@ def last_record(db: sqlite3.Connection, node: str) -> dict[str, Any] | None:
     return row and dict(zip(EPOCH_COLUMNS, row, strict=True))
 
 
-def network_status(log: Snapshot, now_ms: int) -> list[NodeStatus]:
-    """The gateway first."""
+def network_status(
+    log: Snapshot, now_ms: int, gaps: Sequence[Fate] | None = None
+) -> list[NodeStatus]:
+    """The gateway first. Give the log's `gaps` if they are at hand."""
     statuses = [_status(log, name, now_ms) for name in filter(None, [log.gateway, *log.nodes])]
     recent = Span(now_ms - _RECENT_MS, now_ms + log.patience_ms)
     crashes = dict(
         log.db.execute(
             "SELECT node, count(*) FROM events WHERE time_ms >= ? AND time_ms < ? "
-            "AND kind = 'boot' AND text IN ('crash', 'watchdog') GROUP BY node",
+            f"AND kind = 'boot' AND text IN {CRASHES} GROUP BY node",
             recent,
         )
     )
-    missing, removed = missing_readings(log, ALL_TIME), set(log.removed(now_ms))
+    missing, removed = by_node(fates(log) if gaps is None else gaps), set(log.removed(now_ms))
     reported = boards(log)
     for status in statuses:
         if board := reported.get(status.node):
@@ -124,7 +132,7 @@ def _add_board(status: NodeStatus, board: Board, settings: str | None) -> None:
 def _gateway_warnings(log: Snapshot, recent: Span) -> Iterator[str]:
     if error_ms := Arrivals(log.db).error_ms:
         yield f"clock {ahead_or_behind(error_ms)}"
-    if refused := sum(refusal.times for refusal in refusals(log, recent)):
+    if refused := sum(refusal.times for refusal in refusals_in(log, recent)):
         yield f"{counted(refused, 'message')} refused in the last day"
 
 
@@ -142,6 +150,7 @@ def _status(log: Snapshot, node: str, now_ms: int) -> NodeStatus:
     if heard_ms is None:
         warnings.append("never heard")
     elif now_ms - heard_ms > patience_ms:
+        status.silent = True
         warnings.append(f"silent for {duration(now_ms - heard_ms)}")
     elif pace.saving:
         warnings.append("saving energy")
@@ -152,11 +161,17 @@ def _status(log: Snapshot, node: str, now_ms: int) -> NodeStatus:
     if mismatch:
         warnings.append(mismatch_of(mismatch).warning)
     if clock_set == 0:
-        warnings.append(_WARNINGS[flags.CLOCK_UNSET])
+        warnings.append(FLAG_WORDS["clock_unset"])
     if record := last_record(log.db, node):
         status.charge, status.rate = record["charge"], record["rate"]
         status.parent, status.bottleneck = record["parent"], record["bottleneck"]
-        warnings += [text for bit, text in _WARNINGS.items() if record["flags"] & bit]
+        end_ms = record["start_ms"] + 1000 * record["epoch_s"]
+        status.recorded_ms = min(log.dates.true_ms(end_ms) or end_ms, heard_ms or end_ms)
+        age_ms = now_ms - status.recorded_ms
+        then = f" {duration(age_ms)} ago" if age_ms > patience_ms else ""
+        warnings += [
+            FLAG_WORDS[name] + then for name in flags.names(record["flags"] & _WARNED_FLAGS)
+        ]
     status.missing_records = log.db.execute(
         "SELECT ifnull(sum(last - first + 1), 0) FROM gaps WHERE node = ? AND asks < ?",
         (node, GIVE_UP_ASKS),

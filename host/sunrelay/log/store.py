@@ -10,11 +10,13 @@ from types import TracebackType
 from typing import Any, Self
 
 from sunrelay.errors import InputError
-from sunrelay.log import backlog, bulk, copies, database, gaps, pace
+from sunrelay.log import backlog, bulk, copies, database, gaps, pace, settings
 from sunrelay.log.arrivals import Arrival, Arrivals
+from sunrelay.log.clocks import clocks_of
 from sunrelay.log.description import description_of
 from sunrelay.log.hourly import HourlyTotals
 from sunrelay.log.numbering import Numbering
+from sunrelay.log.pauses import Pauses
 from sunrelay.log.schema import EPOCH_COLUMNS
 from sunrelay.mqtt import messages
 from sunrelay.mqtt.messages import Epoch, Event, Malformed, Message, Readings, Status, Topic
@@ -40,6 +42,7 @@ class Store:
     _hourly: HourlyTotals
     _numbering: Numbering
     _arrivals: Arrivals | None
+    _pauses: Pauses | None
 
     def __init__(self, path: Path | str, create_new: bool = False) -> None:
         self.path = Path(path)
@@ -72,6 +75,8 @@ class Store:
             backlog.note_fills(self.db, self._numbering.fills)
             if self._arrivals:
                 self._arrivals.write()
+            if self._pauses:
+                self._pauses.write()
             while self._contacts_ms:
                 node, heard_ms = self._contacts_ms.popitem()
                 # Online too: the status that said so may have been lost at the broker.
@@ -172,7 +177,9 @@ class Store:
         # Home Assistant must be told even of a node that was announced and never heard.
         before = database.get_meta(self.db, "description", {}).get("nodes", {})
         self.set_meta("ever_described", sorted({*self.known_nodes(), *before, *network.nodes}))
-        self.set_meta("description", description_of(network))
+        with self._writing():
+            settings.replace_description(self.db, description_of(network))
+        self.commit()
         if run is not None:
             self.set_meta("run", run)
 
@@ -189,6 +196,7 @@ class Store:
                 self.db.execute(
                     "REPLACE INTO absences VALUES (?, ?, ?)", (now_ms, resumed, since_ms)
                 )
+            clocks_of(self.db)._replace(connected=False).write(self.db)
         self.set_meta("connected_ms", now_ms)
 
     def set_meta(self, key: str, value: Any) -> None:
@@ -210,7 +218,7 @@ class Store:
 
     def _begin_totals(self) -> None:
         self._counts, self._hourly = Counter(), HourlyTotals()
-        self._numbering, self._arrivals = Numbering(self.db), None
+        self._numbering, self._arrivals, self._pauses = Numbering(self.db), None, None
 
     def _forget_uncommitted(self) -> None:
         self._begin_totals()
@@ -238,6 +246,17 @@ class Store:
         self._heard_ms[node] = message.sent_ms
         if (contact_ms := self._published_ms(message.sent_ms, arrival, new)) is not None:
             self._contacts_ms[node] = contact_ms
+            self._note_published(contact_ms, self._gateways_boot(message) if new else "")
+
+    def _gateways_boot(self, message: Message) -> str:
+        """Its cause, or nothing. A node's boots have a number in its journal."""
+        if isinstance(message, Event) and message.kind == "boot" and message.seq is None:
+            return message.text
+        return ""
+
+    def _note_published(self, time_ms: int, restart: str = "") -> None:
+        self._pauses = self._pauses or Pauses(self.db)
+        self._pauses.note(time_ms, restart)
 
     def _published_ms(self, sent_ms: int, arrival: Arrival | None, new: bool) -> int | None:
         if arrival is None:
@@ -297,6 +316,8 @@ class Store:
         told_ms = (
             status.online and status.time_ms and self._published_ms(status.time_ms, arrival, False)
         )
+        if told_ms and not (arrival and arrival.retained):  # that one overtakes the queue
+            self._note_published(told_ms)
         heard_ms = self._contacts_ms.pop(node, None)
         self._note_contact(node, told_ms or heard_ms)
         self.db.execute(

@@ -4,6 +4,25 @@ from collections.abc import Sequence
 
 _YEAR_DAYS = 365.25
 
+# By the names in sunnode.flags
+FLAG_WORDS = {
+    "fallback": "on its fallback rate",
+    "below_min": "below min_rate",
+    "low_battery": "low battery",
+    "curtailed": "battery full",
+    "no_meter": "no harvest meter",
+    "no_gauge": "no battery reading",
+    "sensor_error": "sensor error",
+    "no_route": "lost its route",
+    "partial": "running for only part of the time",
+    "clock_unset": "clock not set",
+    "flash_error": "flash error",
+    "throttled": "holding readings back to save energy",
+    "clipped": "harvest meter clips",
+    "saving": "saving energy",
+    "slowed": "slowed by a relay that saves energy",
+}
+
 
 def counted(count: float, one: str, many: str = "") -> str:
     return f"{count:,.0f} {one if round(count) == 1 else many or one + 's'}"
@@ -27,6 +46,11 @@ def ahead_or_behind(error_ms: int) -> str:
 
 def percent(share: float) -> str:
     return f"{share * 100:.0f} %"
+
+
+def short_of_all(share: float) -> str:
+    """As a percentage that is 100 only if nothing at all is lacking."""
+    return percent(share) if share < 0.99 or share == 1 else f"{min(share * 100, 99.9):.1f} %"
 
 
 def listed(names: Sequence[str], most: int = 4) -> str:

@@ -4,6 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from sunnode import flags
+from sunrelay.diagnosis.sunlight import DAYLIGHT, USUAL_PANEL_W
+from sunrelay.log.snapshot import Snapshot
 from sunrelay.report.records import Block
 from sunrelay.report.timeline import DAY_MS
 
@@ -11,9 +14,9 @@ from sunrelay.report.timeline import DAY_MS
 class Bottlenecks:
     """Arrays by node. "Limiting" means being the bottleneck of at least one other node."""
 
-    def __init__(self, forward_limit: np.ndarray, offset_ms: int) -> None:
-        nodes = len(forward_limit)
-        self._forward_limit, self._offset_ms = forward_limit, offset_ms
+    def __init__(self, log: Snapshot, offset_ms: int) -> None:
+        nodes = len(log.nodes)
+        self._log, self._offset_ms = log, offset_ms
         self.epochs = 0
         self.dark_epochs = 0
         self.limiting = np.zeros(nodes)  # epochs
@@ -23,8 +26,9 @@ class Bottlenecks:
         self._dark_by_night: dict[int, int] = defaultdict(int)
         self._limiting_by_night: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(nodes))
 
-    def add(self, block: Block, dark: np.ndarray) -> None:
+    def add(self, block: Block) -> None:
         epochs, nodes = block.present.shape
+        dark = self._dark(block)
         target = block.bottleneck
         by_other = (target >= 0) & (target < nodes) & (target != np.arange(nodes))
         cells = (np.arange(epochs)[:, None] * nodes + target)[by_other]
@@ -32,7 +36,8 @@ class Bottlenecks:
         limiting = limited > 0
         values = block.values
         paid_for = values["affordable"] - values["sensing_cost"] * values["rate"]
-        at_limit = np.fmin(values["capacity"], paid_for) >= 0.999 * self._forward_limit
+        forward_limit = self._setting(block, "forward_limit", np.inf)
+        at_limit = np.fmin(values["capacity"], paid_for) >= 0.999 * forward_limit
         self.epochs += epochs
         self.dark_epochs += int(dark.sum())
         self.limited += limited.sum(0)
@@ -44,6 +49,20 @@ class Bottlenecks:
             rows = dark & (night == number)
             self._dark_by_night[number] += int(rows.sum())
             self._limiting_by_night[number] += limiting[rows].sum(0)
+
+    def _setting(self, block: Block, key: str, default: float) -> np.ndarray:
+        """By epoch and node, as it was then."""
+        settings, nodes = self._log.settings, self._log.nodes
+        times_ms = block.start_ms.tolist()[: None if len(settings.all) > 1 else 1]
+        rows = [[settings.of_node(name, ms).get(key, default) for name in nodes] for ms in times_ms]
+        return np.array(rows, float)
+
+    def _dark(self, block: Block) -> np.ndarray:
+        """The epochs in which most of the panels that were measured gave next to nothing."""
+        harvested_j = block.values["harvested_j"]
+        measured = ~np.isnan(harvested_j) & (block.flags & (flags.NO_METER | flags.PARTIAL) == 0)
+        least_j = DAYLIGHT * block.epoch_s * self._setting(block, "panel_w", USUAL_PANEL_W)
+        return 2 * (measured & (harvested_j <= least_j)).sum(1) > measured.sum(1)
 
     def nights(self, node: int) -> tuple[int, int]:
         """How many nights the node was limiting for at least half of, and how many there were."""

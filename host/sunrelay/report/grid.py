@@ -12,8 +12,6 @@ _PER_SECOND = {
     "used_w": "consumed_j",
     "duty": "radio_s",
 }
-_CLEARLY_BELOW = 0.9  # a node flags a rate that misses min_rate by a millionth
-_COUNTERS = ("taken", "forged")
 
 
 def share(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
@@ -30,21 +28,16 @@ def add_by_step(target: np.ndarray, step: np.ndarray, values: np.ndarray) -> Non
 class Grid:
     """Arrays of steps by nodes. Charge keeps its lowest value, which a mean would hide."""
 
-    def __init__(self, timeline: Timeline, nodes: int, min_rate: float) -> None:
+    def __init__(self, timeline: Timeline, nodes: int) -> None:
         self.timeline = timeline
-        self._slow_rate = _CLEARLY_BELOW * min_rate
         shape = (timeline.steps, nodes)
         self.recorded_s = np.zeros(shape)
         self.lowest_charge = np.full(shape, np.nan)
         self.flags = np.zeros(shape, np.int64)
         self.parent = np.full(shape, NOBODY)  # in the step's last record
         self.bottleneck = np.full(shape, NOBODY)
-        self.counts = {name: np.zeros(shape) for name in _COUNTERS}
-        self.flagged_s = {name: np.zeros(nodes) for name in flags.NAMES}
-        self.too_slow_s = np.zeros(nodes)
-        self.last_ms = np.zeros(nodes, np.int64)  # the end of each node's last record, or 0
-        self.last_flags = np.zeros(nodes, np.int64)  # of that record
-        self.last_parent = np.full(nodes, NOBODY)
+        self.forged = np.zeros(nodes)
+        self.full_s = np.zeros(nodes)  # with a full battery
         self._sums = {name: np.zeros(shape) for name in (*_PER_SECOND, "rate")}
         self._known_s = {name: np.zeros(shape) for name in self._sums}
 
@@ -66,16 +59,8 @@ class Grid:
             known = ~np.isnan(amount)
             add_by_step(self._sums[name], step, np.where(known, amount, 0))
             add_by_step(self._known_s[name], step, known * block.epoch_s)
-        for name, counts in self.counts.items():
-            add_by_step(counts, step, np.nan_to_num(block.values[name]))
-        for bit, seconds in enumerate(self.flagged_s.values()):
-            seconds += (block.flags >> bit & 1).sum(0) * block.epoch_s
-        self.too_slow_s += (block.values["rate"] < self._slow_rate).sum(0) * block.epoch_s
-        ends_ms = block.present * (block.start_ms[:, None] + block.epoch_s * 1000)
-        newer, row = ends_ms.max(0) > self.last_ms, ends_ms.argmax(0)[None]
-        for kept, new in ((self.last_flags, block.flags), (self.last_parent, block.parent)):
-            kept[newer] = np.take_along_axis(new, row, 0)[0, newer]
-        self.last_ms = np.maximum(self.last_ms, ends_ms.max(0, initial=0))
+        self.forged += np.nansum(block.values["forged"], 0)
+        self.full_s += (block.flags & flags.CURTAILED > 0).sum(0) * block.epoch_s
         self._add_states(block, step)
 
     def _add_states(self, block: Block, step: np.ndarray) -> None:

@@ -12,7 +12,7 @@ NOBODY = -1  # as a parent or bottleneck; the gateway's index is one past the la
 
 _NAMES = ("node", "parent", "bottleneck")
 _LEVELS = ("flags", "budget_j", "capacity", "rate", "charge", "sensing_cost", "affordable")
-_TOTALS = ("harvested_j", "consumed_j", "radio_s", "taken", "frames", "retries", "forged")
+_TOTALS = ("harvested_j", "consumed_j", "radio_s", "forged")
 _NUMBERS = ("epoch", *_LEVELS, *_TOTALS)
 _ROW = np.dtype([(name, object) for name in _NAMES] + [(name, float) for name in _NUMBERS])
 _BLOCK_RECORDS = 8000

@@ -1,33 +1,30 @@
-"""Everything that a report knows about one log, gathered in one pass over it."""
+"""Everything that a report knows about one log: its account, and the figures to draw."""
 
 import copy
-import time
+import math
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sunnode import flags
-from sunrelay.log import troubles, updates
-from sunrelay.log.missing import Missing, missing_readings
+from sunrelay.diagnosis.account import Account, diagnose
 from sunrelay.log.schema import HOUR_MS
 from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.report import records
 from sunrelay.report.bottlenecks import Bottlenecks
 from sunrelay.report.grid import Grid, share
 from sunrelay.report.sensing import Sensing
-from sunrelay.report.sensors import Thinned, thin_readings
-from sunrelay.report.sunlight import Sunlight
-from sunrelay.report.timeline import DAY_MS, Timeline, divide
-from sunrelay.report.uplinks import Uplinks
+from sunrelay.report.timeline import Timeline, divide
 from sunrelay.report.utility import Utilities
 
 MOST_CELLS = 40_000  # steps times nodes in one page
 _MOST_STEPS = 720
 _FEWEST_STEPS = 24
 _MOST_EVENTS = 500
+_MOST_COUNTED = 200_000  # readings; beyond this their hourly totals are used
+_MOST_SILENCE = 3  # times as long as what the log holds, which must stay wide enough to read
 
 
 class EventKind(NamedTuple):
@@ -52,26 +49,15 @@ class Summary:
     epoch_s: int
     offset_ms: int  # of local time
     span: Span  # of what the log holds
-    now_ms: int  # the end of the span, or the present on a live page
-    heard_ms: np.ndarray  # each node's last contact, or 0
-    patience_ms: np.ndarray  # how long after that each is silent
-    saving_pace: str  # how often a node that saves energy reports, in words
+    account: Account
     grid: Grid
-    sunlight: Sunlight
+    delivery_timeline: Timeline
     bottlenecks: Bottlenecks
-    uplinks: Uplinks
     utilities: Utilities
     sensing: Sensing
-    readings: Thinned
     event_kinds: list[EventKind]
     latest_events: list[tuple[int, str, str, str, int | None]]
     malformed: int
-    removed: np.ndarray  # whether each node has left the network file, and fallen silent
-    missing: dict[str, Missing]
-    mismatches: dict[str, str]
-    failed_updates: dict[str, updates.Failure]
-    refusals: list[troubles.RefusedMessage]
-    wrong_dates: list[troubles.WrongDates]
     world: dict[str, int] | None  # an emulated world's own totals, which no finding may use
 
     def name_of(self, index: int) -> str | None:
@@ -79,96 +65,59 @@ class Summary:
             return None
         return self.nodes[index] if index < len(self.nodes) else self.gateway
 
-    def when(self, time_ms: int, exact: bool = False) -> str:
-        """Such as "3 May", or "3 May at 14:30"."""
-        moment = datetime.fromtimestamp(0, UTC) + timedelta(
-            milliseconds=int(time_ms) + self.offset_ms
-        )
-        year = f" {moment.year}" if self.span.until_ms - self.span.since_ms > 366 * DAY_MS else ""
-        return f"{moment.day} {moment:%B}{year}" + (f" at {moment:%H:%M}" if exact else "")
-
-    def when_step(self, step: int, exact: bool = False) -> str:
-        """No more exact than the step is."""
-        timeline = self.grid.timeline
-        if exact and timeline.step_ms <= HOUR_MS:
-            return self.when(timeline.time_ms(step), exact)
-        middle_ms = timeline.time_ms(step) + min(timeline.step_ms, DAY_MS) // 2
-        return self.when(min(max(middle_ms, self.span.since_ms), self.span.until_ms - 1))
-
-    def misdated(self, timeline: Timeline) -> np.ndarray:
-        """Which steps are within an epoch of a spell of wrong dates."""
-        steps, margin_ms = np.zeros(timeline.steps, bool), self.epoch_s * 1000
-        for since_ms, until_ms in (wrong.true for wrong in self.wrong_dates):
-            first, last = timeline.index(np.array([since_ms - margin_ms, until_ms + margin_ms]))
-            steps[max(first, 0) : max(last + 1, 0)] = True
-        return steps
-
     @cached_property
     def delivery(self) -> tuple[np.ndarray, np.ndarray]:
-        """Readings logged and taken, on the readings' timeline, wherever both are known."""
-        timeline, logged = self.grid.timeline, self.readings.logged
-        taken = np.zeros(logged.shape)
-        if logged.any():  # a run at the detail of epochs makes none
-            starts_ms = timeline.start_ms + np.arange(timeline.steps) * timeline.step_ms
-            np.add.at(taken, self.readings.timeline.index(starts_ms), self.grid.counts["taken"])
-        # At the edge of a spell, a record may have a true date while its readings have not.
-        taken[self.misdated(self.readings.timeline)] = 0
+        """Readings that arrived and that were due, by step of the delivery_timeline and node."""
+        counts = self.account.delivery
+        arrived, due = (
+            np.array([by_step[name] for name in self.nodes]).T * counts.is_known
+            for by_step in (counts.arrived_by_step, counts.due_by_step)
+        )
         # A reading near the edge of a step may be counted on either side, so spare ones carry
         # over, but no further than the next step: they must not hide a later loss.
-        spare = np.maximum(logged - taken, 0)
-        nearby = np.zeros(logged.shape)
+        spare = np.maximum(arrived - due, 0)
+        nearby = np.zeros(arrived.shape)
         nearby[1:] += spare[:-1]
         nearby[:-1] += spare[1:]
         # One may go further: a rate in step with the epochs has a reading under way at each edge.
-        under_way = np.zeros(logged.shape[1])
-        for step, surplus in enumerate(logged - taken):
+        under_way = np.zeros(arrived.shape[1])
+        for step, surplus in enumerate(arrived - due):
             nearby[step] = np.maximum(nearby[step], under_way)
             under_way = np.clip(under_way + surplus, 0, 1)
-        return np.minimum(logged + np.minimum(nearby, 2), taken), taken
+        return np.minimum(arrived + np.minimum(nearby, 2), due), due
 
-    def delivered(self, axis: int | None) -> np.ndarray:
-        logged, taken = self.delivery
-        return share(logged.sum(axis), taken.sum(axis))
+    def delivered(self, axis: int) -> np.ndarray:
+        """Axis 0 gives a share for each node, and 1 for each step."""
+        if axis == 0:
+            return np.array([self.account.delivery.share(name) for name in self.nodes], float)
+        arrived, due = self.delivery
+        return share(arrived.sum(1), due.sum(1))
 
 
 def summarise(
     log: Snapshot, span: Span, cells: int = MOST_CELLS, live: bool = False
 ) -> Summary | None:
     """None for a log with neither epoch records nor readings in the span."""
-    asked, span = span, log.believed(span)
+    whole, asked, span = log, span, log.believed(span)
     held = _held_span(log, span)
-    if held is None:
+    log = _without(log, {name for name in log.removed(log.now_ms()) if _left(log, name, asked)})
+    if held is None or not log.nodes:
         return None
-    wrong_dates = [
-        wrong
-        for wrong in troubles.wrong_dates(log)
-        if wrong.true.until_ms > asked.since_ms and wrong.true.since_ms < asked.until_ms
-    ]
-    # The network ran on through a spell of wrong dates, even if the log ends in one.
-    ends_ms = [held.until_ms, *(min(wrong.true.until_ms, asked.until_ms) for wrong in wrong_dates)]
-    now_ms = max(*ends_ms, log.now_ms() if live else 0)
-    removed = log.removed(now_ms)
-    log = _without(log, {name for name in removed if _left_before(log, name, asked)})
-    if not log.nodes:
-        return None
-    offset_ms = 1000 * round((log.run or {}).get("utc_offset_s", _host_offset_s(held.until_ms)))
+    local = datetime.fromtimestamp(held.until_ms / 1000, log.zone).astimezone(log.zone)
+    offset_ms = (local.utcoffset() or timedelta()) // timedelta(milliseconds=1)
     steps = min(max(cells // len(log.nodes), _FEWEST_STEPS), _MOST_STEPS)
-    # On a live page the time runs on, so that records which are overdue show as a gap.
-    end_ms = max(held.until_ms, now_ms - now_ms % (log.epoch_s * 1000) - log.epoch_s * 1000)
-    timeline = divide(held.since_ms, end_ms, log.epoch_s * 1000, steps, offset_ms)
-    grid = Grid(timeline, len(log.nodes), log.description.get("min_rate", 0.0))
-    sunlight = Sunlight(timeline, _setting(log, "panel_w", 0.5), _setting(log, "storage_j", np.inf))
-    bottlenecks = Bottlenecks(_setting(log, "forward_limit", np.inf), offset_ms)
-    uplinks = Uplinks(timeline, len(log.nodes))
+    timeline = divide(
+        held.since_ms, _end_ms(log, held, asked, live), log.epoch_s * 1000, steps, offset_ms
+    )
+    grid = Grid(timeline, len(log.nodes))
+    bottlenecks = Bottlenecks(log, offset_ms)
     utilities = Utilities(log, timeline)
     sensing = Sensing(len(log.nodes))
     for block in records.blocks(log, span):
         if block.present.size:
-            grid.add(block)
-            bottlenecks.add(block, dark=sunlight.add(block))
-            uplinks.add(block)
-            utilities.add(block)
-            sensing.add(block)
+            for part in (grid, bottlenecks, utilities, sensing):
+                part.add(block)
+    counted = _for_counting(log, timeline, offset_ms)
     return Summary(
         name=log.network or log.path.stem,
         nodes=log.nodes,
@@ -178,17 +127,12 @@ def summarise(
         epoch_s=log.epoch_s,
         offset_ms=offset_ms,
         span=held,
-        now_ms=now_ms,
-        heard_ms=np.maximum(grid.last_ms, _heard_ms(log, asked)),
-        patience_ms=_patience_ms(log, grid, asked),
-        saving_pace=troubles.saving_pace(log.paces),
+        account=diagnose(whole, asked, [counted.time_ms(at) for at in range(counted.steps + 1)]),
         grid=grid,
-        sunlight=sunlight,
+        delivery_timeline=counted,
         bottlenecks=bottlenecks,
-        uplinks=uplinks,
         utilities=utilities,
         sensing=sensing,
-        readings=thin_readings(log, timeline, span, offset_ms),
         event_kinds=_event_kinds(log, span),
         latest_events=log.db.execute(
             "SELECT time_ms, node, kind, text, count FROM events WHERE time_ms >= ? "
@@ -196,17 +140,11 @@ def summarise(
             span,
         ).fetchall(),
         malformed=log.counts.get("malformed", 0),
-        removed=np.array([name in removed for name in log.nodes]),
-        missing=missing_readings(log, asked),
-        mismatches=_mismatches(log, asked),
-        failed_updates=_failed_updates(log, asked),
-        refusals=troubles.refusals(log, span),
-        wrong_dates=wrong_dates,
         world=_world(log, span),
     )
 
 
-def _left_before(log: Snapshot, node: str, span: Span) -> bool:
+def _left(log: Snapshot, node: str, span: Span) -> bool:
     return log.contacts_ms.get(node, 0) < span.since_ms
 
 
@@ -216,28 +154,25 @@ def _without(log: Snapshot, nodes: set[str]) -> Snapshot:
     return fewer
 
 
-def _mismatches(log: Snapshot, span: Span) -> dict[str, str]:
-    """They are known only for the present, so a span that ends earlier has none."""
-    if span.until_ms <= (log.last_heard_ms() or 0):
-        return {}
-    rows = log.db.execute("SELECT node, mismatch FROM nodes WHERE mismatch IS NOT NULL")
-    return {name: kind for name, kind in rows if name in log.nodes}
+def _end_ms(log: Snapshot, held: Span, asked: Span, live: bool) -> int:
+    """The time runs on past the last record, so that those which are overdue show as a gap."""
+    epoch_ms = log.epoch_s * 1000
+    end_ms = min(log.now_ms() - epoch_ms * (log.run is None), asked.until_ms)
+    if not live:
+        end_ms = min(end_ms, held.until_ms + _MOST_SILENCE * held.ms)
+    return max(held.until_ms, end_ms - end_ms % epoch_ms)
 
 
-def _failed_updates(log: Snapshot, span: Span) -> dict[str, updates.Failure]:
-    """Those that no later update has mended."""
-    failures = ((name, board.failure) for name, board in updates.boards(log).items())
-    return {name: one for name, one in failures if one and one.time_ms < span.until_ms}
-
-
-def _patience_ms(log: Snapshot, grid: Grid, span: Span) -> np.ndarray:
-    if span.until_ms > (log.last_heard_ms() or 0):
-        return np.array([log.paces.of(name).patience_ms for name in log.nodes])
-    # Two more places: the gateway, and the last for NOBODY.
-    stretched = np.append(grid.last_flags & (flags.SAVING | flags.SLOWED) > 0, [False, False])
-    while (behind := stretched[grid.last_parent] & ~stretched[:-2]).any():
-        stretched[:-2] |= behind
-    return np.where(stretched[:-2], log.paces.patience_ms(True), log.paces.patience_ms(False))
+def _for_counting(log: Snapshot, timeline: Timeline, offset_ms: int) -> Timeline:
+    """In whole hours, where there are too many readings to count one by one."""
+    (readings,) = log.db.execute(
+        "SELECT total(readings) FROM hourly_counts WHERE hour >= ? AND hour <= ? AND ?",
+        (timeline.start_ms // HOUR_MS, timeline.end_ms // HOUR_MS, timeline.step_ms % HOUR_MS),
+    ).fetchone()
+    if readings <= _MOST_COUNTED:
+        return timeline
+    unit_ms = math.lcm(timeline.step_ms, HOUR_MS)
+    return divide(timeline.start_ms, timeline.end_ms, unit_ms, timeline.steps, offset_ms)
 
 
 def _held_span(log: Snapshot, span: Span) -> Span | None:
@@ -249,20 +184,6 @@ def _held_span(log: Snapshot, span: Span) -> Span | None:
             (length_ms, *span),
         ).fetchone() or ()  # fmt: skip
     return Span(min(times), max(times)) if times else None
-
-
-def _host_offset_s(time_ms: int) -> int:
-    return time.localtime(time_ms // 1000).tm_gmtoff
-
-
-def _setting(log: Snapshot, key: str, default: float) -> np.ndarray:
-    described = log.description.get("nodes", {})
-    return np.array([described.get(name, {}).get(key, default) for name in log.nodes], float)
-
-
-def _heard_ms(log: Snapshot, span: Span) -> np.ndarray:
-    heard = {name: ms for name, ms in log.contacts_ms.items() if ms < span.until_ms}
-    return np.array([heard.get(name, 0) for name in log.nodes], np.int64)
 
 
 def _event_kinds(log: Snapshot, span: Span) -> list[EventKind]:

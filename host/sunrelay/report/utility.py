@@ -8,6 +8,7 @@ import random
 
 import numpy as np
 
+from sunrelay.log.settings import Description
 from sunrelay.log.snapshot import Snapshot
 from sunrelay.report.grid import share
 from sunrelay.report.records import NOBODY, Block
@@ -27,8 +28,8 @@ class Utilities:
         self.samples = 0
         self.optimal = 0  # samples in which no node was short of its optimal rate
         self._timeline, self._nodes = timeline, log.nodes
-        self._min_rate = log.description.get("min_rate", 0.0)
-        self._described = log.description.get("nodes", {})
+        self._settings = log.settings
+        self._files: list[Description] = []  # those in force for the nodes of the latest sample
         self._stride = _stride(timeline, log.epoch_s, len(log.nodes))
         self._sums = np.zeros((len(_LINES), timeline.steps))
         self._counts = np.zeros(timeline.steps)
@@ -40,6 +41,11 @@ class Utilities:
 
     def means(self) -> dict[str, np.ndarray]:
         return dict(zip(_LINES, share(self._sums.sum(1), self._counts.sum()), strict=True))
+
+    def share(self) -> float | None:
+        """The logged utility as a share of the optimum."""
+        logged, optimum, _ = self._sums.sum(1).tolist()
+        return logged / optimum if optimum > 0 else None
 
     def add(self, block: Block) -> None:
         rates, capacities = block.values["rate"], block.values["capacity"]
@@ -58,16 +64,18 @@ class Utilities:
         for row in np.flatnonzero(chosen):
             if nodes := _connected(block.parent[row].tolist(), usable[row].tolist()):
                 names = [self._nodes[node] for node in nodes]
-                self._prepare(names, block.parent[row, nodes].tolist())
+                self._prepare(names, block.parent[row, nodes].tolist(), int(block.start_ms[row]))
                 step = self._timeline.index(block.start_ms[row])
                 self._sums[:, step] += self._solve(*(each[row, nodes].tolist() for each in columns))
                 self._counts[step] += 1
 
-    def _prepare(self, names: list[str], parent_indexes: list[int]) -> None:
+    def _prepare(self, names: list[str], parent_indexes: list[int], time_ms: int) -> None:
         known = [*self._nodes, None]
         parents = {name: known[index] for name, index in zip(names, parent_indexes, strict=True)}
-        if parents != self._parents:
-            specs = {name: self._described.get(name, {}) for name in names}
+        files = [self._settings.at(name, time_ms) for name in names]
+        if parents != self._parents or files != self._files:
+            self._files, self._min_rate = files, min(one.get("min_rate", 0.0) for one in files)
+            specs = {name: self._settings.of_node(name, time_ms) for name in names}
             max_rates = {name: spec.get("max_rate") for name, spec in specs.items()}
             self._weights = {name: spec.get("weight", 1.0) for name, spec in specs.items()}
             self._tree = Tree(parents, max_rates=max_rates, weights=self._weights)
@@ -84,7 +92,10 @@ class Utilities:
         least = 1 - wire_error(any(sensing))
         self.optimal += all(logged[name] >= least * best[name] - 0.0001 for name in logged)
         allocations = (logged, best, self._rra.solve(room, self._rng, *apart).rates)
-        return [utility(self.name, one, self._weights) / len(logged) for one in allocations]
+        had, optimum, rra = (utility(self.name, one, self._weights) for one in allocations)
+        # Rates can pass what the capacities allow: on a fallback, or under settings that the log
+        # never knew. That is no gain on the optimum.
+        return [worth / len(logged) for worth in (min(had, optimum), optimum, min(rra, optimum))]
 
 
 def _stride(timeline: Timeline, epoch_s: int, nodes: int) -> int:

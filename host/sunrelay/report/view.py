@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from sunnode import flags
+from sunrelay.diagnosis.account import diagnose
 from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.log.updates import report_in_words
 from sunrelay.mqtt.messages import UPDATE
@@ -15,8 +16,6 @@ from sunrelay.report.layout import positions
 from sunrelay.report.summary import MOST_CELLS, Summary, summarise
 
 _SETTINGS = ("weather", "budget", "allocator", "loss", "seed", "engine")
-_FINDING = ("kind", "alarm", "node", "time_ms", "text", "advice")
-_MOST_SENSOR_POINTS = 150_000  # in one page
 _EVENT_CHARACTERS = 1000
 
 
@@ -34,7 +33,10 @@ def view(
     }
     summary = summarise(log, span, int(MOST_CELLS * page_share), live)
     if summary is None:
-        return heading | {"empty": True}
+        return heading | {
+            "empty": True,
+            "findings": [one.as_json() for one in diagnose(log, span).findings],
+        }
     points, to_scale = positions(summary)
     return heading | {
         "empty": False,
@@ -43,12 +45,12 @@ def view(
         "since_ms": summary.span.since_ms,
         "until_ms": summary.span.until_ms,
         "timeline": asdict(summary.grid.timeline),
-        "readings_timeline": asdict(summary.readings.timeline),
+        "readings_timeline": asdict(summary.delivery_timeline),
         "flag_names": flags.NAMES,
-        "findings": [{key: getattr(one, key) for key in _FINDING} for one in find(summary)],
+        "findings": [one.as_json() for one in find(summary)],
         "totals": _totals(summary),
         "network": _network(summary),
-        "nodes": _nodes(summary, int(_MOST_SENSOR_POINTS * page_share)),
+        "nodes": _nodes(summary),
         "gateway": summary.gateway or "gateway",
         "points": points,
         "to_scale": to_scale,
@@ -85,8 +87,8 @@ def _totals(summary: Summary) -> dict[str, Any]:
         "rate": _short(grid.mean_over("rate", None)),
         "lowest_charge": _short(_lowest(by_node, None), 4),
         "lowest_node": summary.nodes[int(np.nan_to_num(by_node, nan=np.inf).argmin())],
-        "readings": int(summary.readings.logged.sum()),
-        "delivery": _short(summary.delivered(None), 6),
+        "readings": summary.account.delivery.arrived(),
+        "delivery": summary.account.delivery.share(),
         "duty": _short(grid.mean_over("duty", None)),
         "highest_duty": _short(np.fmax.reduce(duty)),
         "utility_name": summary.utilities.name,
@@ -107,7 +109,7 @@ def _network(summary: Summary) -> dict[str, Any]:
     }
 
 
-def _nodes(summary: Summary, sensor_points: int) -> list[dict[str, Any]]:
+def _nodes(summary: Summary) -> list[dict[str, Any]]:
     grid = summary.grid
     lines = {name: grid.mean(name) for name in ("harvest_w", "budget_w", "used_w", "rate", "duty")}
     lines |= {"charge": grid.lowest_charge, "delivery": share(*summary.delivery)}
@@ -115,9 +117,10 @@ def _nodes(summary: Summary, sensor_points: int) -> list[dict[str, Any]]:
         **{name: grid.mean_over(name, 0) for name in ("harvest_w", "used_w", "rate", "duty")},
         "charge": _lowest(grid.lowest_charge, 0),
         "delivery": summary.delivered(0),
-        "repeats": share(summary.uplinks.retries.sum(0), summary.uplinks.tries.sum(0)),
+        "repeats": np.array([summary.account.repeats.get(name, np.nan) for name in summary.nodes]),
     }
-    nodes = [
+    missing = summary.account.missing
+    return [
         {
             "name": name,
             "max_rate": summary.description.get("nodes", {}).get(name, {}).get("max_rate"),
@@ -126,30 +129,8 @@ def _nodes(summary: Summary, sensor_points: int) -> list[dict[str, Any]]:
             "bottleneck": grid.bottleneck[:, node].tolist(),
             "flags": np.where(grid.recorded_s[:, node] > 0, grid.flags[:, node], -1).tolist(),
             "totals": {key: _short(total[node], 4) for key, total in totals.items()},
-            "missing": summary.missing[name].readings if name in summary.missing else 0,
+            "missing": missing[name].readings if name in missing else 0,
             "sensors": [],
         }
         for node, name in enumerate(summary.nodes)
     ]
-    _add_sensors(summary, nodes, sensor_points)
-    return nodes
-
-
-def _add_sensors(summary: Summary, nodes: list[dict[str, Any]], most_points: int) -> None:
-    """With many sensors, several steps are drawn as one, keeping their extremes."""
-    timeline, sensors = summary.readings.timeline, summary.readings.sensors
-    merged = max(1, -(-3 * len(sensors) * timeline.steps // max(most_points, 1)))
-    starts = np.arange(0, timeline.steps, merged)
-    for sensor in sensors:
-        known = ~np.isnan(sensor.mean)
-        total = np.add.reduceat(np.where(known, sensor.mean, 0), starts)
-        nodes[sensor.node]["sensors"].append(
-            {
-                "name": sensor.name,
-                "unit": sensor.unit,
-                "timeline": {"start_ms": timeline.start_ms, "step_ms": timeline.step_ms * merged},
-                "mean": _short(share(total, np.add.reduceat(known, starts, dtype=float)), 5),
-                "low": _short(np.fmin.reduceat(sensor.low, starts), 5),
-                "high": _short(np.fmax.reduceat(sensor.high, starts), 5),
-            }
-        )

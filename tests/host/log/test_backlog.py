@@ -91,7 +91,7 @@ def test_a_backlog_is_awaited_and_then_logged_once(views, tmp_path, flags, resta
     assert not findings.keys() & {"gaps", "delivery"}
 
     pear, remarks, findings = views(*drained(order[400:], 105), *live([105], **restart))
-    assert (pear["warnings"], remarks) == ([], "")
+    assert pear["warnings"] == [] and "No readings were lost" in findings["gateway"]["text"]
     assert not findings.keys() & {"gaps", "delivery", "backlog"}
     log = tmp_path / "log.sqlite"
     assert count(log, "readings") == 106 * EACH
@@ -110,8 +110,9 @@ def test_thinning_explains_its_own_gaps_and_no_later_one(views, boot):
     pear, remarks, findings = views(*sent)
     assert (pear["thinned_readings"], pear["waiting_readings"]) == (648, 0)
     assert pear["warnings"] == ["flash store full, readings thinned"]
-    assert "thinned it by 648 readings (at worst 1 in 4 kept)" in remarks
-    assert "648" in findings["thinned"]["text"] and not findings.keys() & {"gaps", "delivery"}
+    assert pear["thinned_to"] == "1 in 4 kept"
+    assert "thinned by 648 readings" in remarks and "648" in findings["gateway"]["text"]
+    assert not findings.keys() & {"gaps", "delivery", "thinned"}
 
     sent = list(live(range(104, 120), **later))
     del sent[20]
@@ -135,7 +136,7 @@ def test_what_never_comes_is_missing_in_the_end(views):
     assert views(*outage(), *live(range(100, 700)))[0]["waiting_readings"] == len(STORED)
     pear, _, findings = views(*live(range(700, 800)))
     assert pear["missing_by_cause"] == {missing.UNKNOWN: len(STORED)}
-    assert findings["delivery"]["alarm"] and "backlog" not in findings
+    assert "864 readings were lost" in findings["gateway"]["text"] and "backlog" not in findings
 
 
 @pytest.mark.parametrize(

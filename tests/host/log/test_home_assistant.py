@@ -193,7 +193,8 @@ def test_a_renamed_node_keeps_its_history_and_loses_its_alarms_and_its_device(tm
         with site.logger("--home-assistant"):
             eventually(lambda: home.names() == {"pear", "fig"})
             eventually(lambda: not any(v for k, v in home.seen.copy().items() if "e/plum/" in k))
-    assert [one["text"] for one in json_of(capsys, *report)["findings"] if one["alarm"]] == []
+    alarms = [one["kind"] for one in json_of(capsys, *report)["findings"] if one["alarm"]]
+    assert alarms == ["network silent"]  # by the host's clock, these messages are long past
     plum = json_of(capsys, "status", site.log)["nodes"]["plum"]
     assert (plum["removed"], plum["warnings"]) == (True, [])
     assert len(sunrelay.open_log(site.log, nodes="plum").epochs) == 9

@@ -6,7 +6,7 @@ import time
 import pytest
 
 from sunrelay.log import missing
-from sunrelay.log.snapshot import ALL_TIME, snapshot
+from sunrelay.log.snapshot import snapshot
 from support import messages as made
 from support.field import Site
 from support.logs import count, eventually, json_of, output_of, query, small_network
@@ -19,9 +19,7 @@ QUEUE_FULL = "dropped by the node (queue full)"
 def causes_after(tmp_path):
     def causes(*sent):
         with snapshot(made.write_log(tmp_path / "log.sqlite", sent, small_network())) as log:
-            return {
-                node: one.by_cause for node, one in missing.missing_readings(log, ALL_TIME).items()
-            }
+            return {node: one.by_cause for node, one in missing.by_node(missing.fates(log)).items()}
 
     return causes
 
@@ -47,7 +45,7 @@ def test_what_mosquittos_default_queue_drops_is_counted_and_explained(tmp_path, 
     pear = json_of(capsys, "status", site.log)["nodes"]["pear"]
     assert (pear["missing_by_cause"], pear["reading_gaps"]) == ({missing.QUEUE_FULL: 500}, 1)
     assert pear["warnings"] == ["500 readings missing"]
-    assert f"in 1 gap: 500 {missing.QUEUE_FULL}." in output_of(capsys, "status", site.log)
+    assert f"500 from pear. 500 {missing.QUEUE_FULL}." in output_of(capsys, "status", site.log)
     findings = json_of(capsys, "report", site.log, "--out", tmp_path / "report.html")["findings"]
     (gaps,) = (finding for finding in findings if finding["kind"] == "gaps")
     assert gaps["alarm"] and "500 from pear" in gaps["text"]

@@ -76,10 +76,12 @@ def test_one_that_misses_three_of_its_visits_is_silent(views):
 
 
 def test_a_report_of_the_past_goes_by_the_flags_of_that_time(views):
-    sent = [*short_of_energy(), *records("pear", [90], seq=3)]
+    sent = short_of_energy()
+    for node, flag in (("pear", "saving"), ("plum", "slowed"), ("fig", "slowed")):
+        sent += [*records(node, range(3, 60), SAVING, flags=[flag]), *records(node, range(60, 91))]
     until = time.strftime("%FT%T", time.gmtime((made.START_MS + 2 * SAVING * EPOCH_MS) / 1000))
     findings = views(92, sent, SLOW, "--until", until)[1]
-    assert "silent" not in findings and "saving" in findings
+    assert "saving" in findings and not any(one["alarm"] for one in findings.values())
 
 
 @pytest.mark.parametrize("network", [SLOW, None], ids=["described", "inferred"])

@@ -51,8 +51,10 @@ def test_an_emulated_log_is_seen_from_its_end(tmp_path, capsys):
     sent = [made.epoch("pear", 0), made.epoch("[red]\x1b[2J", 0)]
     path = made.write_log(tmp_path / "log.sqlite", sent, small_network(), run={})
     lines = output_of(capsys, "status", path).splitlines()
-    assert "pear 0 s ago 60 % every 20s gw pear" in [" ".join(line.split()) for line in lines]
-    assert lines[-1].startswith("[red]\ufffd[2J")
+    assert "pear 0 s ago 60 % every 20s gw pear 5 s ago" in [
+        " ".join(line.split()) for line in lines
+    ]
+    assert lines[5].startswith("[red]\ufffd[2J")
 
 
 def test_an_empty_log(tmp_path, capsys):

@@ -48,7 +48,7 @@ def test_status_shows_versions_and_whether_settings_are_current(logged, capsys):
         ("0.3.0", False),
         (None, None),
     ]
-    gw, pear, plum, remark = (
+    gw, pear, plum, *_, remark = (
         " ".join(line.split()) for line in output_of(capsys, "status", log).splitlines()[2:]
     )
     assert gw.endswith("0.3.0 00c0ffee current") and pear.endswith("0.3.0 00c0ffee differ")

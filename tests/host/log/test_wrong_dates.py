@@ -27,7 +27,7 @@ def history(error_ms, spell, boot_of=lambda index: 1):
             boot = boot_of(index)
             for sent in (
                 made.readings(node, 9 * index, 9, boot=boot),
-                made.epoch(node, index, boot=boot),
+                made.epoch(node, index, boot=boot, rate=0.01),
             ):
                 true_ms = made.START_MS + (index + 1) * EPOCH_MS + 5000
                 yield made.shifted(sent, error_ms * (index in spell)), true_ms
@@ -65,23 +65,23 @@ def test_the_views_after_a_spell(path, capsys, days, spell):
     for view in (live, *write_report([path], path.with_name("report.html"))):
         assert (view["since_ms"], view["until_ms"]) == span
         alarms = [(one["kind"], one["node"]) for one in view["findings"] if one["alarm"]]
-        assert alarms == [("dates", None), ("silent", "plum")]
-        assert ("ahead" if days > 0 else "behind") in view["findings"][0]["text"]
+        assert sorted(alarms) == [("dates", None), ("silent", "plum")]
+        (dates,) = (one for one in view["findings"] if one["kind"] == "dates")
+        assert ("ahead" if days > 0 else "behind") in dates["text"]
+        assert dates["ongoing"] == (spell.stop == EPOCHS)
 
 
 def test_readings_at_the_edge_of_a_spell_are_not_called_lost(path):
     records = [one for one in history(DAY_MS, range(30, 34)) if one[0][0].endswith("epoch")]
     readings = [one for one in history(DAY_MS, range(29, 35)) if one[0][0].endswith("reading")]
     (view,) = write_report([write(path, records + readings)], path.with_name("report.html"))
-    assert view["totals"]["delivery"] == 1
+    assert view["totals"]["delivery"] == pytest.approx((EPOCHS + DEATH) / (2 * EPOCHS), abs=0.002)
 
 
 def test_the_advice_shows_what_has_the_wrong_dates(path, capsys):
-    write(path, history(400 * DAY_MS, range(30, 34)))
-    (remark,) = json_of(capsys, "status", path)["remarks"]
-    assert remark.startswith(
-        "For about 60 min from 2026-05-01 07:30 UTC, dates were 400 days ahead"
-    )
+    write(path, history(400 * DAY_MS, range(30, 34)), run={})
+    _, remark = json_of(capsys, "status", path)["remarks"]
+    assert remark.startswith("For about 60 min from 1 May at 07:30, dates were 400 days ahead")
     options = remark.split("`")[-2].split()
     assert json_of(capsys, "export", path, "--table", "readings", *options)["count"] == 4 * 9
     assert len(sunrelay.open_log(path).readings) == 9 * (EPOCHS + DEATH)
@@ -104,7 +104,8 @@ def test_a_long_pause_is_no_wrong_date(path, capsys, boot, seq):
     before = made.shifted(made.epoch("pear", 0, seq=1), -4000 * EPOCH_MS)
     made.write_log(path, [before, made.epoch("pear", 0, boot=boot, seq=seq)], small_network())
     status = json_of(capsys, "status", path)
-    assert (status["since_ms"], status["remarks"]) == (made.START_MS - 4000 * EPOCH_MS, [])
+    assert status["since_ms"] == made.START_MS - 4000 * EPOCH_MS
+    assert "dates" not in [finding["kind"] for finding in status["findings"]]
 
 
 @pytest.mark.parametrize("days", [999, -999])

@@ -1,7 +1,9 @@
 """Faults planted in the real emulator must be named first, from what a field log has too."""
 
 import sqlite3
+import time
 from contextlib import closing
+from unittest.mock import patch
 
 import pytest
 
@@ -9,7 +11,7 @@ import sunrelay
 from sunrelay.network.loader import parse_network
 from sunrelay.report.build import write_report
 from support import messages as made
-from support.logs import small_network
+from support.logs import query, small_network
 
 GROVE = """
 [network]
@@ -32,7 +34,11 @@ fig = { parent = "apple", position = [-140, 0], shade = 0.45 }
 
 
 def findings_of(log):
-    return write_report([log], log.with_name("findings.html"))[0]["findings"]
+    """As the last message arrives."""
+    ((heard_ms,),) = query(log, "SELECT max(heard_ms) FROM nodes")
+    ((ended_ms,),) = query(log, "SELECT max(start_ms + epoch_s * 1000) FROM epochs")
+    with patch.object(time, "time", lambda: min(heard_ms, ended_ms) / 1000):
+        return write_report([log], log.with_name("findings.html"))[0]["findings"]
 
 
 def alarms_of(log):
@@ -62,7 +68,11 @@ def field_log(folder, fault=None, network=GROVE, **options):
             "link",
             "plum's link to pear",
         ),
-        ('kind = "gateway_outage", at = "4h", for = "3h"', "gateway", "No node could reach gw"),
+        (
+            'kind = "gateway_outage", at = "4h", for = "3h"',
+            "gateway",
+            "The gateway gw was away for 3 h",
+        ),
     ],
     ids=["shaded relay", "failed panel", "dead node", "bad link", "gateway outage"],
 )
@@ -132,19 +142,23 @@ def test_nodes_behind_a_dead_relay_are_not_blamed(tmp_path):
         return None if day and node != "fig" else {"parent": "pear" if node == "plum" else "gw"}
 
     assert alarms_of(days_log(tmp_path, 2, change)) == [
-        "pear has been silent since 2 May at 00:00, which cut off 1 node behind it: plum."
+        "pear has been silent since 2 May at 00:00. That cut off 1 node behind it: plum. "
+        "Nodes that are running keep their readings for later."
     ]
 
 
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        (None, "plum left no records for 8 h from 1 May at 04:00."),
+        (None, "plum was silent for 9 h from 1 May at 04:00."),
         ({"flags": ["low_battery"], "charge": 0.08}, "plum's battery fell to 8 % on 1 May"),
         ({"flags": ["no_meter"], "sun": 0}, "plum could not measure its harvest for 8 h"),
         ({"flags": ["clipped"]}, "plum had more current from its panel than its meter can"),
         ({"flags": ["sensor_error"]}, "plum could not read its sensor for 8 h"),
-        ({"flags": ["below_min"], "rate": 0.002}, "plum sampled below min_rate 33 % of the time."),
+        (
+            {"flags": ["below_min"], "rate": 0.002},
+            "plum read less often than min_rate asks 33 % of the time.",
+        ),
         ({"flags": ["clock_unset"]}, "The gateway had no network time for 8 h."),
     ],
 )
@@ -163,7 +177,9 @@ def test_lost_readings_are_counted_with_their_cause(tmp_path):
     ]
     loss = made.event("plum", "loss", "outbox full", first=45, count=45)
     first = findings_of(days_log(tmp_path, 1, lambda *_: {}, [*readings, loss]))[0]
-    assert first["text"].startswith("45 readings from plum did not arrive")
+    assert (
+        first["alarm"] and first["text"] == "The log is missing 45 readings in 1 gap: 45 from plum."
+    )
     assert "outbox full" in first["advice"]
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from sunrelay.log.schema import HOUR_MS
 from sunrelay.log.snapshot import ALL_TIME, snapshot
-from sunrelay.report import sensors
+from sunrelay.report import summary
 from sunrelay.report.timeline import DAY_MS, divide
 from sunrelay.report.view import view
 from sunrelay.solver.utility import UTILITIES
@@ -29,8 +29,6 @@ def test_thinning_keeps_the_lowest_charge_and_a_sensors_extremes(tmp_path):
     pear = shown["nodes"][0]
     assert len(pear["charge"]) <= 41
     assert min(pear["charge"]) == shown["totals"]["lowest_charge"] == 0.031
-    assert min(pear["sensors"][0]["low"]) == -40
-    assert min(pear["sensors"][0]["mean"]) > -4
 
 
 def test_what_is_missing_is_null_and_what_is_zero_is_zero(tmp_path):
@@ -68,26 +66,27 @@ def test_the_two_records_of_an_epoch_with_a_restart_add_up(tmp_path):
 
 
 def test_hourly_totals_give_the_same_delivery_as_the_readings(tmp_path, monkeypatch):
-    sent = [*(made.epoch("pear", index) for index in range(8)), made.readings("pear", 0, 54)]
+    sent = [*(made.epoch("pear", at, rate=0.01) for at in range(8)), made.readings("pear", 0, 54)]
     from_readings = view_of(tmp_path, sent)
-    monkeypatch.setattr(sensors, "_MOST_RAW_READINGS", 0)
+    monkeypatch.setattr(summary, "_MOST_COUNTED", 0)
     from_hours = view_of(tmp_path, [])
     assert from_readings["nodes"][0]["delivery"] == [1] * 6 + [0] * 2
     assert from_hours["nodes"][0]["delivery"] == [1, 0.5]
-    assert from_readings["totals"]["delivery"] == from_hours["totals"]["delivery"] == 0.75
+    assert from_readings["totals"]["delivery"] == from_hours["totals"]["delivery"] == 54 / 144
 
 
 def test_a_reading_that_is_under_way_at_every_edge_is_not_called_lost(tmp_path):
     counts = [8, 9, 9, 9, 10]  # each epoch has 9 readings dated in it
-    sent = [made.epoch("pear", at, counters={"taken": count}) for at, count in enumerate(counts)]
-    assert view_of(tmp_path, [*sent, made.readings("pear", 0, 45)])["totals"]["delivery"] == 1
+    sent = [made.epoch("pear", at, rate=0.01, counters={"taken": n}) for at, n in enumerate(counts)]
+    pear = view_of(tmp_path, [*sent, made.readings("pear", 0, 45)])["nodes"][0]
+    assert pear["delivery"] == [1] * 5
 
 
 def test_parents_that_form_a_loop_are_still_drawn(tmp_path):
     sent = [made.epoch("pear", 0, parent="plum"), made.epoch("plum", 0, parent="pear")]
     shown = view_of(tmp_path, [*sent, made.epoch("fig", 9)])
     assert len({tuple(point) for point in shown["points"]}) == 4
-    assert shown["findings"][0]["kind"] == "silent"
+    assert shown["findings"][0]["alarm"]
 
 
 @pytest.mark.parametrize("epoch_s", [60, 900, 5400, 86_400])
@@ -109,7 +108,7 @@ def test_the_command_prints_the_findings_of_a_span(tmp_path, capsys):
         for node in ("pear", "plum")
         if node == "pear" or i < 8
     ]
-    log = made.write_log(tmp_path / "log.sqlite", sent, small_network())
+    log = made.write_log(tmp_path / "log.sqlite", sent, small_network(), {})
     words = ("report", log, "--out", tmp_path / "new" / "report.html")
     assert output_of(capsys, *words).startswith("! plum has been silent since")
     early = json_of(capsys, *words, "--until", "2026-05-01T02:00")

@@ -1,12 +1,11 @@
-"""What holds a healthy network back. None of this is an alarm."""
+"""The account's findings, and notes on what holds a healthy network back. No note is an alarm."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from sunrelay.diagnosis.finding import Finding
 from sunrelay.log.wording import counted, listed, percent
-from sunrelay.report.findings.finding import Finding
-from sunrelay.report.findings.harvest import sun_share
 from sunrelay.report.grid import share
 from sunrelay.report.summary import Summary
 
@@ -14,6 +13,12 @@ _OFTEN = 0.2  # of the time
 _MOST_NAMED = 3
 _DEAR = 2  # times the cost of forwarding
 _MOST_OF_A_BUDGET = 0.5
+_SHADED = 0.8  # of the others' harvest
+
+
+def find(summary: Summary) -> list[Finding]:
+    notes = (bottlenecks, dear_sensors, unused_energy, strangers, against_optimum)
+    return [*summary.account.findings, *(one for note in notes for one in note(summary))]
 
 
 def bottlenecks(summary: Summary) -> Iterator[Finding]:
@@ -42,12 +47,26 @@ def dear_sensors(summary: Summary) -> Iterator[Finding]:
 
 def unused_energy(summary: Summary) -> Iterator[Finding]:
     grid = summary.grid
-    full = share(grid.flagged_s["curtailed"], grid.recorded_s.sum(0))
+    full = share(grid.full_s, grid.recorded_s.sum(0))
     if names := [summary.nodes[node] for node in np.argsort(-full) if full[node] >= _OFTEN]:
         mean = percent(full[full >= _OFTEN].mean())
         text = f"{listed(names)} had a nearly full battery {mean} of the time."
         advice = "That sun goes unused, so a smaller panel may do there."
         yield Finding("surplus", text, advice, alarm=False, node=names[0])
+
+
+def strangers(summary: Summary) -> Iterator[Finding]:
+    forged = summary.grid.forged
+    if forged.any():
+        name = summary.nodes[int(forged.argmax())]
+        frames = counted(forged.sum(), "frame")
+        text = f"Nodes ignored {frames} signed with another key, most at {name}."
+        advice = "A board may have an old key, or another network may be on this channel."
+        yield Finding("forged", text, advice, alarm=False, node=name)
+    if summary.malformed:
+        text = f"The logger skipped {counted(summary.malformed, 'malformed message')}."
+        advice = "Its output says why. Something else may be publishing on this network's topics."
+        yield Finding("malformed", text, advice, alarm=False)
 
 
 def against_optimum(summary: Summary) -> Iterator[Finding]:
@@ -76,8 +95,8 @@ def _cure(summary: Summary, node: int) -> str:
     counts = summary.bottlenecks
     if 2 * counts.limiting_at_forward_limit[node] > counts.limiting[node]:
         return "It is at its forward_limit. Raise that, or give some of them another parent."
-    ratio = sun_share(summary, node)
-    if ratio < 0.8:
+    ratio = summary.account.sun_shares[summary.nodes[node]]
+    if ratio is not None and ratio < _SHADED:
         return (
             f"It harvests {percent(ratio)} of what its neighbours do. Move its panel into the "
             "sun, or give some of them another parent."

@@ -1,0 +1,1 @@
+"""Each check turns one part of the evidence into findings."""

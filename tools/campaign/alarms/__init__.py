@@ -1,0 +1,1 @@
+"""Scores the diagnosis: its alarms against the faults that the world injected."""
