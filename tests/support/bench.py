@@ -46,6 +46,9 @@ class SteadySun:
     def panel(self, *_):
         return 3600, np.array([self.share])
 
+    def shade(self, node, share):
+        return share
+
 
 class Bench:
     def __init__(self, folder, node, *, speed=50, paced=False, sun=0.6, start_s=None, prelude=""):
