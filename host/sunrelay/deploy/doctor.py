@@ -2,10 +2,12 @@
 
 import time
 from collections.abc import Iterator
+from statistics import fmean
 from typing import Any
 
 from sunnode.energy.curves import charge, curve_for, voltage
 from sunnode.energy.meter import BATTERY, HARVEST
+from sunnode.ports import ADC_CEILING
 from sunrelay.deploy import speed
 from sunrelay.deploy.boot_checks import MORE_MEMORY, adc_pins, boot_findings
 from sunrelay.deploy.checkup import Checkup
@@ -17,6 +19,7 @@ from sunrelay.deploy.shunt import PARTS, Part
 _LEAST_FLASH = 64_000
 _WEAK_DBM = -80
 _CLIPPED = 0.99  # of a meter's full scale
+_MOST_WANDER = 0.08  # of the battery's voltage, from one reading to another
 _LEAST_PANEL_V = 0.3  # of one that gives any current
 _REFUSED_LOGIN = (["4"], ["5"])  # CONNACK codes
 # How a TLS broker turns a client away, depending on who writes first: EPIPE, ECONNRESET, and
@@ -115,7 +118,7 @@ def _chips(board: Session, config: dict[str, Any]) -> Iterator[Checkup]:
             board.call("read_meter", HARVEST, kind), PARTS[kind], config
         )
     if config["gauge"] == "adc":
-        yield _battery(board.call("read_divider"), config)
+        yield _divider(board.call("read_divider"), config)
     elif BATTERY in (found or ()):
         yield _other_chip(board, BATTERY, "battery", "gauge", config["gauge"]) or _battery(
             (board.call("read_meter", BATTERY, config["gauge"]) or [None])[0], config
@@ -164,6 +167,21 @@ def _harvest(reading: list[float] | None, part: Part, config: dict[str, Any]) ->
     if volts < _LEAST_PANEL_V:
         return Checkup("panel", "fail", detail, "Join its VBUS, if it has one, to VIN-; check GND.")
     return Checkup("panel", "ok", detail)
+
+
+def _divider(reading: list[Any] | None, config: dict[str, Any]) -> Checkup:
+    if reading is None:
+        return _battery(None, config)
+    microvolts, raw = reading
+    volts, pin = [one / 1e6 * config["divider"] for one in microvolts], config["adc_pin"]
+    if raw > ADC_CEILING:
+        cure = "Fit a divider that gives the pin less, and set divider to its ratio."
+        return Checkup("battery", "fail", f"GPIO{pin} is at the top of the ADC's range", cure)
+    if max(volts) - min(volts) > _MOST_WANDER * max(volts):
+        detail = f"GPIO{pin} floats: it reads {min(volts):.2f} to {max(volts):.2f} V"
+        cure = f"Connect the battery, and the divider's middle to GPIO{pin}."
+        return Checkup("battery", "fail", detail, cure)
+    return _battery(fmean(volts), config)
 
 
 def _battery(volts: float | None, config: dict[str, Any]) -> Checkup:

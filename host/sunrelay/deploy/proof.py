@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, NamedTuple
 
+from sunnode.ports import ADC_CEILING
 from sunrelay.deploy.session import Session, onboard_source
 
 _HANG_S = 150  # for the loader's watchdog to have bitten
@@ -39,7 +40,11 @@ class Level(NamedTuple):
     """Of an ADC's pin."""
 
     microvolts: int
-    is_full_scale: bool
+    raw: int
+
+    @property
+    def is_full_scale(self) -> bool:
+        return self.raw > ADC_CEILING
 
 
 class Memory(NamedTuple):

@@ -30,7 +30,8 @@ _ANSWER_S = 90
 _PIECE_BYTES = 3072
 _PROMPT_S = 0.5
 _PROMPT = b">>> "
-_PANIC = re.compile(r"(?m)^(?:E \(\d+\) (.*)\s+)?(abort\(\) was called|assert failed.*|Guru Med.*)")
+_PANIC = re.compile(r"abort\(\) was called|assert failed.*|Guru Meditation.*")
+_LOGGED_ERROR = re.compile(r"E \(\d+\) ([^\r\n\x1b]*)")
 _PANIC_END = b"Rebooting..."
 
 # The firmware's watchdog cannot be stopped, but it can be given longer. It also brings a board
@@ -56,9 +57,11 @@ class BoardAborted(InputError):
 
 
 def abort_reason(console: str) -> str:
-    """What ESP-IDF printed at a panic, with the error just before it. Empty if there was none."""
-    found = _PANIC.search(console)
-    return "; ".join(part.strip() for part in found.groups() if part) if found else ""
+    """What ESP-IDF printed at a panic, after its last error. Empty if there was no panic."""
+    if not (panic := _PANIC.search(console)):
+        return ""
+    errors = _LOGGED_ERROR.findall(console, 0, panic.start())
+    return "; ".join([*errors[-1:], panic[0].strip()])
 
 
 def onboard_source(script: str) -> str:

@@ -70,6 +70,9 @@ def test_faults_of_the_meter(capsys, tmp_path, no_boots):
             board.set_offsets(0x40, WORST_OFFSETS_UV, sign)
             assert examine(capsys, board)["panel"]["result"] == "warn"
 
+        board.plant.adc.floating = True
+        assert "GPIO35 floats" in examine(capsys, board)["battery"]["detail"]
+
 
 @pytest.mark.parametrize(
     ("written", "wired", "check", "cure"),
@@ -79,6 +82,7 @@ def test_faults_of_the_meter(capsys, tmp_path, no_boots):
         ('gauge = "ina219"', {"gauge": "adc"}, "i2c", "Bridge A0"),
         ("", {"meter": "ina226"}, "panel", 'meter = "ina226"'),
         ('gauge = "ina226"', {"gauge": "ina219"}, "battery", 'gauge = "ina219"'),
+        ("", {"divider": 1.1}, "battery", "gives the pin less"),
         ("", {"initial_charge": 0.15}, "battery", "Charge it"),
         ("", {"panel_w": 40}, "panel", "smaller shunt"),
         ('sensor = "broken.py"', {}, "sensor", "GPIO4"),

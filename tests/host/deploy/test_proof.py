@@ -68,6 +68,14 @@ def test_a_node_in_deep_sleep_passes_and_keeps_what_it_had(capsys, bench):
     assert board.on_flash(FILES % ["data/note"]) == {"data/note": b"kept".hex()}
 
 
+def test_an_adc_that_reads_full_scale_after_a_light_sleep(capsys, bench):
+    with bench("import world; world.facts['adc_sticks'] = True") as board:
+        checks = examine(capsys, board)
+    assert list(faults(checks)) == ["adc"] and "5.5.2" in checks["adc"]["cure"]
+    first, light, deep = map(float, re.findall(r"([\d.]+) V", checks["adc"]["detail"]))
+    assert light > 3 and deep == pytest.approx(first, abs=0.05)
+
+
 def test_an_abort_at_a_wake_is_named_and_the_other_checks_go_on(capsys, bench):
     with bench(AT_A_WAKE % "world.facts['idf_free'] = 1500") as board:
         checks = examine(capsys, board)

@@ -48,13 +48,12 @@ def read_meter(address: int, kind: str) -> "list | None":
         return None
 
 
-def read_divider() -> "float | None":
+def read_divider() -> "list | None":
+    """A few readings of the pin in microvolts, and a raw one."""
     from sunnode.board import wiring
 
     adc = wiring.adc(config)
-    if not adc:
-        return None
-    return sum(adc.read_uv() for _ in range(8)) / 8_000_000 * config["divider"]
+    return [[adc.read_uv() for _ in range(8)], adc.read_u16()] if adc else None
 
 
 def try_broker() -> "list | None":

@@ -16,13 +16,13 @@ _SAMPLES = 8
 
 
 def read_pins(pins: list) -> list:
-    """For each, the mean microvolts, and whether the converter stands at the top of its scale."""
+    """For each, the mean microvolts, and a raw reading."""
     found: list = []
     for pin in pins:
         try:
             adc = machine.ADC(machine.Pin(pin), atten=machine.ADC.ATTN_11DB)
             mean_uv = sum(adc.read_uv() for _ in range(_SAMPLES)) // _SAMPLES
-            found.append([mean_uv, adc.read_u16() >= 0xFFF0])
+            found.append([mean_uv, adc.read_u16()])
         except (OSError, ValueError):
             found.append(None)
     return found

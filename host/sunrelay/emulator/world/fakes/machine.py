@@ -25,7 +25,7 @@ _PINS, _NO_SUCH_PINS, _FIRST_INPUT_ONLY_PIN, _ADC1_PINS, _ADC2_PINS = {
 }[world.facts.get("chip", "esp32")]
 _KEEPS_OUTPUTS = world.facts.get("chip", "esp32") == "esp32"  # through a light sleep, unheld
 _ADC_CEILING_UV = {"esp32-s2": 2_500_000, "esp32-c3": 2_500_000, "esp32-s3": 3_050_000}.get(
-    world.facts.get("chip", "esp32"), 3_150_000
+    world.facts.get("chip", "esp32"), 3_100_000
 )
 
 ext0: "tuple[edges.Line, int] | None" = None  # what may end a sleep; the module esp32 sets it
@@ -97,6 +97,25 @@ class WDT:
 
     def feed(self) -> None:
         world.watchdog_ms = world.now_ms + WDT._timeout_ms
+
+
+class Timer:
+    """Periodic. It can fire only when time passes, and does not run in sleep."""
+
+    def __init__(self, id: int) -> None:
+        self._callback: Any = None
+        world.listeners.append(self._tick)
+
+    def init(self, *, period: int, callback: "Any") -> None:
+        self._period_ms, self._due_ms, self._callback = period, world.now_ms + period, callback
+
+    def deinit(self) -> None:
+        self._callback = None
+
+    def _tick(self) -> None:
+        if self._callback and not world.asleep and world.now_ms >= self._due_ms:
+            self._due_ms = world.now_ms + self._period_ms
+            self._callback(self)
 
 
 class RTC:

@@ -17,6 +17,9 @@ _CALIBRATION_BYTES = 2000  # of ESP-IDF's memory, at each start of the radio
 _ABORT = """\
 E (1210) phy_init: failed to allocate memory for RF calibration data
 
+A fatal error occurred. The crash dump printed below may be used to help
+determine what caused it.
+
 abort() was called at PC 0x400d9a1b on core 1
 
 Rebooting..."""

@@ -1,0 +1,98 @@
+"""The boards that the docs show, each as a network file and the name of one board in it."""
+
+import shutil
+from dataclasses import dataclass, field
+from pathlib import Path
+from secrets import token_hex
+from typing import NamedTuple
+
+import trustme
+
+from sunrelay.files.toml import quoted
+from sunrelay.network.owner import Owner
+from sunrelay.network.secrets import KEY_BYTES, SECRET_KEYS, Secrets
+
+NETWORK = "acceptance"
+NOWHERE = "127.0.0.1:9"  # the board itself, where nothing listens
+
+_MOISTURE = Path(__file__).parents[1] / "bench" / "moisture.py"
+_GARDEN = 'min_rate = "every 15m"\nlatency_s = 600'
+_PROBE = 'sensor = "ds18b20"\nmax_rate = "every 5m"'
+_FOUR_SENSORS = """sensors = [
+  { kind = "ds18b20", pin = 4, probes = { soil = "28ff641e0f3a5c91", air = "28aa10b2511401e7" } },
+  { kind = "bme280" },
+  { kind = "pulses", pin = 27, name = "rain", unit = "mm", per_pulse = 0.2794 },
+  { kind = "moisture.py", pin = 34, power_pin = 25, warm_ms = 100 },
+]"""
+_CHILDREN = 10  # of each of the gateway's own, in a large network
+
+
+class Configuration(NamedTuple):
+    """shed <- bed <- pear <- pond, with the settings of `sunrelay init` but for these."""
+
+    board: str
+    link: str = "espnow"
+    network: str = "latency_s = 120"
+    own: str = ""  # more keys of that board
+    members: int = 3
+    tls: bool = False
+
+
+CONFIGURATIONS = {
+    "guide": Configuration("bed", network=_GARDEN, own=_PROBE),
+    "espnow": Configuration("bed"),
+    "mqtt": Configuration("bed", "mqtt"),
+    "four-sensors": Configuration("bed", own=_FOUR_SENSORS),
+    "leaf": Configuration("pond", network=_GARDEN, own=f"{_PROBE}\nrelay = false"),
+    "gateway-100": Configuration("shed", members=100),
+    "gateway-100-mqtt": Configuration("shed", "mqtt", members=100),
+    "gateway-tls": Configuration("shed", tls=True),
+}
+
+
+@dataclass
+class Site:
+    """What the user has lent. Without it, a board looks for a Wi-Fi that does not exist."""
+
+    secrets: Secrets | None = None
+    broker: str | None = None
+    tls_broker: str | None = None
+    ntp: str = NOWHERE
+    owner: Owner = field(default_factory=Owner.new, repr=False)
+
+    def broker_for(self, configuration: Configuration) -> str | None:
+        return self.tls_broker if configuration.tls else self.broker
+
+
+def write(configuration: Configuration, site: Site, chip: str, folder: Path) -> Path:
+    broker = site.broker_for(configuration) or f"mqtt{'s' * configuration.tls}://{NOWHERE}"
+    parents = {"bed": "shed", "pear": "bed", "pond": "pear"}
+    for number in range(len(parents), configuration.members):
+        first = number - number % _CHILDREN
+        parents[f"node-{number}"] = f"node-{first}" if 0 < first < number else "shed"
+    text = (
+        f'[network]\nname = "{NETWORK}"\nlink = "{configuration.link}"\nencrypt = true\n'
+        f"broker = {quoted(broker)}\nntp = {quoted(site.ntp)}\n{configuration.network}\n"
+        f'[defaults]\nchip = "{chip}"\nmax_rate = "every 1m"\npanel_w = 10\nstorage_j = 150_000\n'
+        f'[nodes.shed]\ngateway = true\nchip = "{chip}"\n'
+    )
+    for name, parent in parents.items():
+        own = configuration.own if name == configuration.board else ""
+        text += f'[nodes.{name}]\nparent = "{parent}"\n{own}\n'
+    path = folder / f"{NETWORK}.toml"
+    path.write_text(text, encoding="utf-8")
+    shutil.copy(_MOISTURE, folder)
+    _write_secrets(site, folder)
+    return path
+
+
+def _write_secrets(site: Site, folder: Path) -> None:
+    """The keys are always new, so that no real network takes the board for one of its own."""
+    trustme.CA().cert_pem.write_to_path(folder / "ca.pem")
+    secrets = {"wifi_ssid": f"absent-{token_hex(8)}", "ca_file": "ca.pem"}
+    for name in set(SECRET_KEYS) - {"key", "owner_key"}:
+        if lent := site.secrets and getattr(site.secrets, name):
+            secrets[name] = str(lent.resolve() if isinstance(lent, Path) else lent)
+    secrets |= {"key": token_hex(KEY_BYTES), "owner_key": site.owner.secret.hex()}
+    lines = "".join(f"{name} = {quoted(value)}\n" for name, value in secrets.items())
+    (folder / f"{NETWORK}.secrets.toml").write_text(lines, encoding="utf-8")
