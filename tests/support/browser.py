@@ -5,6 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
+DESKTOP, PHONE = 1280, 360
 _NAMES = ("chromium", "chromium-browser", "google-chrome")
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--no-pings"]
 
@@ -27,18 +28,25 @@ def chromium():
 
 
 @contextmanager
-def watched_page(browser, url, width=1280, **options):
-    """On leaving, the page must have logged no error and asked for nothing outside `url`."""
+def watched_page(browser, url, width=DESKTOP, clock=False, **options):
+    """On leaving, the page must have logged no error, asked for nothing outside `url`, and need no
+    sideways scrolling. A phone has a touch screen. With `clock`, page.clock can skip time."""
     errors, requests = [], []
-    page = browser.new_page(viewport={"width": width, "height": 900}, **options)
+    size = {"width": width, "height": 740 if width == PHONE else 900}
+    page = browser.new_page(viewport=size, has_touch=width == PHONE, **options)
+    page.set_default_timeout(30_000)
     page.on("console", lambda line: line.type in ("error", "warning") and errors.append(line.text))
     page.on("pageerror", lambda error: errors.append(error.stack))
     page.on("request", lambda request: requests.append(request.url))
     try:
+        if clock:
+            page.clock.install()
         page.goto(url)
         yield page
-        assert errors == []
+        # A server that a test has stopped is no error of the page's.
+        assert [error for error in errors if "Failed to load resource" not in error] == []
         assert requests
-        assert [asked for asked in requests if not asked.startswith(url)] == []
+        assert [asked for asked in requests if not asked.startswith((url, "blob:"))] == []
+        assert page.evaluate("document.documentElement.scrollWidth") == width
     finally:
         page.close()

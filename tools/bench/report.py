@@ -1,18 +1,21 @@
-"""Time, memory and size of the report of a long log, beside pandas reading the same records.
+"""Time and memory of the report of a long log, in turns with an earlier commit's on the same log.
 
-    python tools/bench/report.py [--nodes 100] [--years 1 10]
+    python tools/bench/report.py [--nodes 100] [--years 1] [--baseline COMMIT] [--log FILE]
 
 The log is synthetic and goes in through the real Store. One node's charge dips for one epoch, and
-the page must still show that dip. Each figure comes from a process of its own.
+the page must still show that dip. Each figure is of a whole process, its imports included.
 """
 
 import argparse
+import compileall
+import io
 import json
+import os
 import re
-import sqlite3
+import subprocess
+import sys
 import tempfile
-import time
-from collections.abc import Callable
+import zipfile
 from concurrent.futures import ProcessPoolExecutor
 from itertools import repeat
 from multiprocessing import get_context
@@ -23,13 +26,17 @@ from peak import peak_mb
 
 from sunrelay.log.hourly import HourlyTotals
 from sunrelay.log.schema import EPOCH_COLUMNS, HOUR_MS
-from sunrelay.log.snapshot import snapshot
-from sunrelay.log.status import network_status
 from sunrelay.log.store import Store
 from sunrelay.network.loader import parse_network
-from sunrelay.report.build import write_report
-from sunrelay.report.server import Dashboard
 
+ROOT = Path(__file__).parents[2]
+BASELINE = "22149ac"  # release 0.3.0, whose page has no single readings
+JOBS = {
+    "report": "from sunrelay.cli import main; sys.exit(main(['report', log, '--out', page]))",
+    "dashboard": "from pathlib import Path; from sunrelay.report.server import Dashboard\n"
+    "with Dashboard(Path(log)): pass",
+    "status": "from sunrelay.cli import main; sys.exit(main(['status', log]))",
+}
 EPOCH_S = 900
 A_DAY = 86_400 // EPOCH_S
 FIRST_EPOCH = 1_767_225_600 // EPOCH_S  # 1 January 2026
@@ -113,33 +120,26 @@ def _add_readings(
     hourly.write(store.db)
 
 
-def report(log: Path) -> None:
-    write_report([log], log.with_suffix(".html"))
-
-
-def dashboard(log: Path) -> None:
-    with Dashboard(log):
-        pass
-
-
-def status(log: Path) -> None:
-    with snapshot(log) as view:
-        network_status(view, view.now_ms())
-
-
-def pandas_read(log: Path) -> None:
-    import pandas as pd
-
-    columns = (
-        "node, epoch, parent, bottleneck, flags, budget_j, capacity, rate, charge, harvested_j"
+def measure(job: str, log: Path, page: Path, code: Path = ROOT) -> tuple[float, float]:
+    """CPU seconds and peak MB of a process that runs the job with the packages under `code`."""
+    packages = os.pathsep.join(str(code / name) for name in ("host", "device"))
+    command = [sys.executable, "-c", f"import sys; log, page = sys.argv[1:]\n{job}"]
+    command += [str(log), str(page)]
+    process = subprocess.Popen(
+        command, env=os.environ | {"PYTHONPATH": packages}, stdout=subprocess.DEVNULL
     )
-    pd.read_sql(f"SELECT {columns} FROM epochs", sqlite3.connect(log))
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise SystemExit(f"This failed: {job}")
+    return usage.ru_utime + usage.ru_stime, peak_mb(usage)
 
 
-def _timed(job: Callable[[Path], None], log: Path) -> tuple[float, float]:
-    started = time.process_time()
-    job(log)
-    return time.process_time() - started, peak_mb()
+def unpack(commit: str, folder: Path) -> Path:
+    command = ["git", "archive", "--format=zip", commit, "host", "device"]
+    made = subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+    zipfile.ZipFile(io.BytesIO(made.stdout)).extractall(folder)
+    compileall.compile_dir(folder, quiet=1)
+    return folder
 
 
 def lowest_drawn(page: Path) -> float:
@@ -151,23 +151,31 @@ def lowest_drawn(page: Path) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nodes", type=int, default=100)
-    parser.add_argument("--years", type=float, nargs="+", default=[1])
+    parser.add_argument("--years", type=float, default=1)
+    parser.add_argument("--log", type=Path, help="keep the log here, or use the one that is here")
+    parser.add_argument("--baseline", default=BASELINE, metavar="COMMIT")
+    parser.add_argument("--pairs", type=int, default=3)
     args = parser.parse_args()
-    workers = ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1)
-    for years in args.years:
-        with tempfile.TemporaryDirectory() as folder:
-            log, days = Path(folder, "log.sqlite"), round(365 * years)
-            workers.submit(write_log, log, args.nodes, days).result()
-            records = args.nodes * days * A_DAY
-            size_mb = log.stat().st_size / 1e6
-            print(f"{args.nodes} nodes, {days} days: {records:,} records, log {size_mb:.0f} MB")
-            peers = [pandas_read] if records < 5_000_000 else []  # it holds every row in memory
-            for job in (report, dashboard, status, *peers):
-                cpu_s, most_mb = workers.submit(_timed, job, log).result()
-                print(f"  {job.__name__:12} {cpu_s:7.2f} s CPU {most_mb:6.0f} MB peak", flush=True)
-            page = log.with_suffix(".html")
-            print(f"  page {page.stat().st_size / 1e6:.1f} MB")
-            print(f"  lowest charge drawn {lowest_drawn(page)}, planted {DIP}")
+    with tempfile.TemporaryDirectory() as folder:
+        log, page = args.log or Path(folder, "log.sqlite"), Path(folder, "report.html")
+        if not log.exists():
+            # Elsewhere, since a child's peak memory starts at its parent's.
+            with ProcessPoolExecutor(1, get_context("spawn")) as worker:
+                worker.submit(write_log, log, args.nodes, round(365 * args.years)).result()
+        print(f"log {log.stat().st_size / 1e6:.0f} MB")
+        baseline = unpack(args.baseline, Path(folder, "baseline"))
+        for name, job in JOBS.items():
+            for _ in range(args.pairs):
+                old_s, old_mb = measure(job, log, page.with_stem("baseline"), baseline)
+                new_s, new_mb = measure(job, log, page)
+                print(
+                    f"{name:9} {new_s:6.1f} s {new_mb:4.0f} MB; baseline {old_s:6.1f} s "
+                    f"{old_mb:4.0f} MB; ratios {new_s / old_s:.2f} and {new_mb / old_mb:.2f}",
+                    flush=True,
+                )
+        sizes_mb = [one.stat().st_size / 1e6 for one in (page, page.with_stem("baseline"))]
+        print("page {:.1f} MB; baseline {:.1f} MB".format(*sizes_mb))
+        print(f"lowest charge drawn {lowest_drawn(page)}, planted {DIP}")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from sunrelay.cli import span_options
 from sunrelay.cli.output import print_json
 from sunrelay.log.snapshot import parse_span
 from sunrelay.log.wording import printable
-from sunrelay.report.build import write_report
+from sunrelay.report.build import write_page
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,14 +19,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    views = write_report(args.logs, args.out, parse_span(args.since, args.until))
-    findings = [
-        {"log": view["label"], **finding} for view in views for finding in view.get("findings", ())
-    ]
+    data = write_page(args.logs, args.out, parse_span(args.since, args.until))
+    comparison = data["comparison"]
+    findings = [{"log": log["label"], **one} for log in data["logs"] for one in log["findings"]]
     if args.json:
-        print_json({"report": str(args.out), "findings": findings})
+        print_json({"report": str(args.out), "findings": findings, "comparison": comparison})
         return
     for finding in findings:
-        source = f"{finding['log']}: " if len(views) > 1 else ""
+        source = f"{finding['log']}: " if comparison else ""
         print(printable(f"{'!' if finding['alarm'] else '-'} {source}{finding['text']}"))
+    if comparison:
+        for what, *cells in comparison["differences"]:
+            print(printable(f"{what}: {' | '.join(cells)}"))
+        print(printable(" ".join(comparison["verdict"])))
     print(f"Report: {args.out}")

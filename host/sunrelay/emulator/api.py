@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime
 from hashlib import sha256
 from importlib import import_module
@@ -230,7 +230,16 @@ def _settings(run: Run, utility: str, engine: str) -> dict[str, Any]:
         "loss": run.loss,
         "cpu_scale": run.cpu_scale,
         "seed": run.seed,
+        "fixed_rate": run.fixed_rate,
+        "faults": [
+            asdict(fault) | {"nodes": [*fault.nodes], "for_s": _finite(fault.for_s)}
+            for fault in run.faults
+        ],
     }
+
+
+def _finite(seconds: float) -> float | None:
+    return seconds if math.isfinite(seconds) else None
 
 
 def _unused(stem: Path, suffix: str = "") -> Iterator[Path]:

@@ -11,7 +11,7 @@ from sunrelay.errors import InputError
 
 @contextmanager
 def sole_logger(log: Path) -> Iterator[None]:
-    path = Path(f"{log.resolve()}.lock")
+    path = _lock_of(log)
     path.parent.mkdir(parents=True, exist_ok=True)
     lock = lock_file(path, timeout=0.5)
     try:
@@ -27,3 +27,21 @@ def sole_logger(log: Path) -> Iterator[None]:
         with suppress(OSError):  # Windows keeps a file that is open
             path.unlink()
         lock.release()
+
+
+def is_logging(log: Path) -> bool | None:
+    """Whether a logger has the log now. None if this user may not try its lock."""
+    path = _lock_of(log)
+    if not path.exists():
+        return False
+    try:
+        with lock_file(path, timeout=0):  # left by one that was killed
+            return False
+    except LockError:
+        return True
+    except OSError:
+        return None
+
+
+def _lock_of(log: Path) -> Path:
+    return Path(f"{log.resolve()}.lock")

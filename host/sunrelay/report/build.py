@@ -13,48 +13,62 @@ from markupsafe import Markup
 from sunrelay.errors import InputError
 from sunrelay.log.output_file import output_file
 from sunrelay.log.snapshot import ALL_TIME, Span, snapshot
+from sunrelay.report.comparison import Compared, compare
 from sunrelay.report.view import view
 
 MOST_LOGS = 8
 _PAGE = Path(__file__).parent / "page"
-_SCRIPTS = ("format.js", "charts.js", "tree.js", "sections.js", "page.js")
+_SCRIPTS = (
+    *("format", "calendar", "place", "charts", "tree", "series", "plot"),
+    *("live", "overview", "readings", "workings", "comparison", "page"),
+)
 
 
 def write_report(logs: Sequence[Path], out: Path, span: Span = ALL_TIME) -> list[dict[str, Any]]:
     """Returns what the page shows of each log."""
+    return write_page(logs, out, span)["logs"]
+
+
+def write_page(logs: Sequence[Path], out: Path, span: Span) -> dict[str, Any]:
+    """Returns the page's data: `logs`, and their `comparison` if there are several."""
     paths = [Path(log) for log in logs]
     if not 0 < len(paths) <= MOST_LOGS:
         raise InputError(
             f"A report takes 1 to {MOST_LOGS} logs. `sunrelay sweep` compares more runs."
         )
     with output_file(Path(out)) as draft:
-        views = []
+        compared = []
         for path, label in zip(paths, _labels(paths), strict=True):
             with snapshot(path) as log:
-                views.append(view(log, span, label, page_share=1 / len(paths)))
-        draft.write_text(page(views), encoding="utf-8")
-    return views
+                compared.append(Compared.of(log, view(log, span, label, page_share=1 / len(paths))))
+        data = {
+            "logs": [one.view for one in compared],
+            "comparison": compare(compared) if len(paths) > 1 else None,
+            "revision": None,
+        }
+        draft.write_text(page(data), encoding="utf-8")
+    return data
 
 
-def page(views: list[dict[str, Any]], revision: str | None = None) -> str:
+def page(data: dict[str, Any]) -> str:
     """With a `revision`, the page asks its server for any later one."""
-    script = "\n".join((_PAGE / name).read_text("utf-8") for name in _SCRIPTS)
+    script = "\n".join((_PAGE / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     template = jinja2.Template((_PAGE / "page.html").read_text("utf-8"), autoescape=True)
     return template.render(
-        title=" and ".join(dict.fromkeys(one["name"] for one in views)),
+        title=" and ".join(dict.fromkeys(one["name"] for one in data["logs"])),
         style=Markup((_PAGE / "style.css").read_text("utf-8")),
         script=Markup(script),
         script_hash=Markup(digest),
-        live=revision is not None,
+        live=data["revision"] is not None,
         # With no "<" in it, no text in the data can end its element.
-        data=Markup(page_data(views, revision).replace("<", "\\u003c")),
-        findings=[finding for one in views for finding in one.get("findings", ())],
+        data=Markup(as_json(data).replace("<", "\\u003c")),
+        findings=[finding for one in data["logs"] for finding in one["findings"]],
     )
 
 
-def page_data(views: list[dict[str, Any]], revision: str | None) -> str:
-    return json.dumps({"logs": views, "revision": revision}, separators=(",", ":"), allow_nan=False)
+def as_json(data: object) -> str:
+    return json.dumps(data, separators=(",", ":"), allow_nan=False)
 
 
 def _labels(paths: list[Path]) -> list[str]:

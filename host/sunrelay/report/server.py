@@ -1,10 +1,8 @@
-"""Serves the report of a log's latest days, and builds it again when the log has grown."""
+"""Serves the report of a log's latest days, and any of its readings."""
 
 import ipaddress
 import socket
 import threading
-import time
-import zlib
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -15,44 +13,15 @@ from urllib.parse import parse_qs, urlsplit
 
 from sunrelay.errors import InputError
 from sunrelay.log.snapshot import Span, snapshot
-from sunrelay.report.build import page, page_data
-from sunrelay.report.timeline import DAY_MS
-from sunrelay.report.view import view
-
-_REST = 4  # times as long as the last build, so that a Raspberry Pi is left time to log
-
-
-class _Latest:
-    """One build, shared by every browser."""
-
-    def __init__(self, path: Path, days: float) -> None:
-        self._path, self._days = path, days
-        self._lock = threading.Lock()
-        self._built: tuple[str, list[dict[str, Any]]] = ("", [])
-        self._rest_until = 0.0
-
-    def get(self) -> tuple[str, list[dict[str, Any]]]:
-        with self._lock:
-            if time.monotonic() >= self._rest_until:
-                self._refresh()
-            return self._built
-
-    def _refresh(self) -> None:
-        started = time.monotonic()
-        with snapshot(self._path) as log:
-            epoch_ms = log.epoch_s * 1000
-            # Time counts as a change, because silence is news too.
-            state = (log.counts, log.description, log.run, log.now_ms() // epoch_ms)
-            revision = f"{zlib.crc32(repr(state).encode()):08x}"
-            if revision != self._built[0]:
-                since_ms = max(0, (log.last_heard_ms() or 0) - int(self._days * DAY_MS))
-                span = Span(since_ms - since_ms % epoch_ms)
-                self._built = (revision, [view(log, span, self._path.stem, live=True)])
-                self._rest_until = time.monotonic() + _REST * (time.monotonic() - started)
+from sunrelay.mqtt.messages import END_OF_TIME_MS
+from sunrelay.report.build import as_json, page
+from sunrelay.report.live_view import LiveView
+from sunrelay.report.values.choice import for_dashboard
+from sunrelay.report.values.sources import Series
 
 
 class _Server(ThreadingHTTPServer):
-    latest: _Latest
+    latest: LiveView
 
     def server_bind(self) -> None:
         # Not HTTPServer's, which waits on DNS for a name that nothing here uses.
@@ -72,20 +41,37 @@ class _Handler(BaseHTTPRequestHandler):
             self._answer(HTTPStatus.FORBIDDEN, "Open the dashboard as localhost.")
             return
         path, _, query = self.path.partition("?")
-        if path not in ("/", "/data"):
-            self._answer(HTTPStatus.NOT_FOUND, "There is no such page.")
-            return
+        asked = parse_qs(query, keep_blank_values=True)
         try:
-            revision, views = self.server.latest.get()
+            if path == "/":
+                self._answer(HTTPStatus.OK, page(self.server.latest.get()), "text/html")
+            elif path == "/data":
+                data = self.server.latest.get()
+                unchanged = asked.get("after") == [data["revision"]]
+                self._answer_json({"pulse": data["pulse"]} if unchanged else data)
+            elif path == "/readings":
+                self._answer_readings(asked)
+            else:
+                self._answer(HTTPStatus.NOT_FOUND, "There is no such page.")
         except InputError as error:
             self._answer(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
+
+    def _answer_readings(self, asked: dict[str, list[str]]) -> None:
+        try:
+            span = Span(int(asked["since"][0]), int(asked["until"][0]))
+            wanted = {Series(node, asked["name"][0], asked["unit"][0]) for node in asked["node"]}
+            if not 0 <= span.since_ms < span.until_ms <= END_OF_TIME_MS:
+                raise ValueError
+        except (KeyError, ValueError):
+            cure = "Give node, name and unit, and since before until in Unix milliseconds."
+            self._answer(HTTPStatus.BAD_REQUEST, cure)
             return
-        if path == "/":
-            self._answer(HTTPStatus.OK, page(views, revision), "text/html")
-        elif parse_qs(query).get("after") == [revision]:
-            self._answer(HTTPStatus.OK, "null", "application/json")
-        else:
-            self._answer(HTTPStatus.OK, page_data(views, revision), "application/json")
+        with snapshot(self.server.latest.path) as log:
+            found = for_dashboard(log, span, wanted)
+        self._answer_json(found)
+
+    def _answer_json(self, data: object) -> None:
+        self._answer(HTTPStatus.OK, as_json(data), "application/json")
 
     def handle(self) -> None:
         with suppress(ConnectionError):  # a browser that has gone
@@ -121,10 +107,10 @@ class Dashboard:
     def __init__(self, log: Path, host: str = "127.0.0.1", port: int = 0, days: float = 7) -> None:
         if not 0 < days <= 36_500:
             raise InputError(f"--days must be above 0 and at most 36500, not {days:g}.")
-        self._latest, self._host, self._port = _Latest(log, days), host, port
+        self._latest, self._host, self._port = LiveView(log, days), host, port
 
     def __enter__(self) -> Self:
-        self._latest.get()  # a bad log is refused here, not in a browser
+        self._latest.start()  # a bad log is refused here, not in a browser
         kind = _Server6 if ":" in self._host else _Server
         try:
             self._server = kind((self._host, self._port), _Handler)

@@ -5,9 +5,10 @@ from urllib.parse import urlsplit
 
 import pytest
 
+from sunrelay.mqtt.broker import EmbeddedBroker
 from sunrelay.report.server import Dashboard
 from support import messages as made
-from support.logs import eventually, refusal_of, running, small_network
+from support.logs import NETWORK_TOML, eventually, refusal_of, running, small_network
 
 
 @pytest.fixture
@@ -45,8 +46,9 @@ def test_silence_shows_though_the_log_does_not_change(log, monkeypatch):
     with Dashboard(log) as dashboard:
         fresh = shown_after(4)
         assert not any(finding["alarm"] for finding in fresh["logs"][0]["findings"])
-        assert ask(dashboard.url, f"/data?after={fresh['revision']}") == (200, "null")
-        eventually(lambda: shown_after(12) != fresh)
+        unchanged = json.loads(ask(dashboard.url, f"/data?after={fresh['revision']}")[1])
+        assert unchanged == {"pulse": fresh["pulse"]}
+        eventually(lambda: shown_after(12)["revision"] != fresh["revision"])
         (late,) = shown_after(12)["logs"]
     assert late["findings"][0]["text"].startswith("Nothing has arrived from any node since")
     assert late["nodes"][0]["rate"] == [0.05] * 4 + [None] * 7
@@ -57,6 +59,27 @@ def test_a_log_that_goes_away_is_reported_to_the_page(log):
         log.unlink()
         eventually(lambda: ask(dashboard.url, "/data")[0] == 503)
         assert "does not exist" in ask(dashboard.url, "/data")[1]
+
+
+def test_a_logger_is_seen_while_it_runs_and_not_once_it_is_killed(log, tmp_path):
+    def logging():
+        return json.loads(ask(dashboard.url, "/data")[1])["pulse"]["logging"]
+
+    (tmp_path / "net.toml").write_text(NETWORK_TOML)
+    with Dashboard(log) as dashboard, EmbeddedBroker() as broker:
+        assert logging() is False
+        command = ("log", tmp_path / "net.toml", "--broker", broker.url, "--out", log)
+        with running(*command, ready="Logging"):
+            assert logging() is True
+        assert logging() is False
+
+
+def test_a_bad_request_for_readings_is_refused(log):
+    series = "/readings?node=pear&name=temp&unit="
+    with Dashboard(log) as dashboard:
+        assert ask(dashboard.url, f"{series}&since=0&until={made.START_MS}") == (200, "[]")
+        for span in ("", "&since=1&until=1", "&since=noon&until=2", f"&since=0&until={10**30}"):
+            assert ask(dashboard.url, series + span)[0] == 400
 
 
 def test_bad_options(log, capsys):

@@ -19,12 +19,8 @@ def view_of(folder, sent, **options):
         return view(log, ALL_TIME, "log", **options)
 
 
-def test_thinning_keeps_the_lowest_charge_and_a_sensors_extremes(tmp_path):
+def test_thinning_keeps_the_lowest_charge(tmp_path):
     sent = [made.epoch("pear", i, charge=0.031 if i == 333 else 0.8) for i in range(960)]
-    sent += [
-        *(made.readings("pear", first, 960) for first in range(0, 8640, 960)),
-        made.readings("pear", 4000, 1, {"temp": -40}, boot=2),
-    ]
     shown = view_of(tmp_path, sent, page_share=0.002)
     pear = shown["nodes"][0]
     assert len(pear["charge"]) <= 41

@@ -1,19 +1,7 @@
 // Line charts and heat maps. Each is {element, draw(), moveTo(ms)}; draw needs it laid out.
-// An axis is {startMs, endMs, ticks(most), pick(ms, node)}.
+// An axis is {startMs, endMs, ticks(most), pick(ms, node)?, shaded?}, the last a list of spans.
 
 const MARGIN = { left: 54, right: 8, top: 8, bottom: 20 };
-const TICKS_MS = [
-  ...[1 / 12, 0.25, 0.5, 1, 2, 3, 6, 12].map((hours) => hours * HOUR_MS),
-  ...[1, 2, 7, 14, 30, 61, 91, 183, 365, 730, 1826, 7305, 36525].map((days) => days * DAY_MS),
-];
-
-function timeTicks(startMs, endMs, most, offsetMs, label) {
-  const every = TICKS_MS.find((ms) => (endMs - startMs) / ms <= most) ?? TICKS_MS.at(-1);
-  const ticks = [];
-  const first = Math.ceil((startMs + offsetMs) / every) * every - offsetMs;
-  for (let ms = first; ms <= endMs; ms += every) ticks.push([ms, label(ms, every)]);
-  return ticks;
-}
 
 function valueTicks(low, high) {
   if (low === high) [low, high] = low ? [low - Math.abs(low) / 10, high + Math.abs(high) / 10] : [0, 1];
@@ -36,18 +24,19 @@ function runs(count, test) {
   return found;
 }
 
-// The frame that both kinds of chart share: time axis, cursor and clicks.
+// The frame that all charts share: time axis, cursor and clicks.
 function timeFrame(plot, axis, height, left, label, rowAt = () => undefined) {
   const width = Math.max(plot.clientWidth, 200);
   const span = width - left - MARGIN.right;
   const bottom = height - MARGIN.bottom;
-  const x = (ms) =>
-    left + span * Math.min(1, Math.max(0, (ms - axis.startMs) / (axis.endMs - axis.startMs)));
+  const x = (ms) => left + span * clamp((ms - axis.startMs) / (axis.endMs - axis.startMs), 0, 1);
+  const timeAt = (event) => {
+    const along = (event.clientX - root.getBoundingClientRect().left - left) / span;
+    return axis.startMs + along * (axis.endMs - axis.startMs);
+  };
   const click = (event) => {
-    const box = event.currentTarget.getBoundingClientRect();
-    const along = (event.clientX - box.left - left) / span;
-    const ms = along < 0 ? undefined : axis.startMs + along * (axis.endMs - axis.startMs);
-    axis.pick?.(ms, rowAt(event.clientY - box.top));
+    const ms = timeAt(event);
+    axis.pick?.(ms < axis.startMs ? null : ms, rowAt(event.clientY - root.getBoundingClientRect().top));
   };
   const root = svg("svg", { width, height, role: "img", "aria-label": label, class: "timed", click });
   for (const [ms, text] of axis.ticks(Math.max(2, span / 72))) {
@@ -57,10 +46,31 @@ function timeFrame(plot, axis, height, left, label, rowAt = () => undefined) {
       svg("text", { x: x(ms), y: height - 4, "text-anchor": anchor }, text),
     );
   }
+  const band = (kind, sinceMs, untilMs) =>
+    svg("rect", { class: kind, x: x(sinceMs), y: MARGIN.top, width: x(untilMs) - x(sinceMs), height: bottom - MARGIN.top });
+  for (const [sinceMs, untilMs] of axis.shaded ?? []) {
+    if (x(untilMs) > x(sinceMs)) root.append(band("outage", sinceMs, untilMs));
+  }
   const cursor = svg("line", { class: "cursor", y1: MARGIN.top, y2: bottom });
   const moveTo = (ms) => root.append(filled(cursor, { x1: x(ms), x2: x(ms) }, []));
-  return { root, x, width, span, bottom, moveTo };
+  return { root, x, timeAt, band, left, span, bottom, moveTo };
 }
+
+// Draws the lines across, and gives the height of a value.
+function valueScale({ root, left, span, bottom }, ticks, label) {
+  const y = (value) => bottom - ((bottom - MARGIN.top) * (value - ticks[0])) / (ticks.at(-1) - ticks[0]);
+  for (const value of ticks) {
+    root.append(
+      svg("line", { class: "grid", x1: left, x2: left + span, y1: y(value), y2: y(value) }),
+      svg("text", { x: left - 6, y: y(value) + 4, "text-anchor": "end" }, label(value)),
+    );
+  }
+  return y;
+}
+
+const STYLES = [undefined, "6 3"].flatMap((dash) =>
+  ["blue", "sun", "violet", "green", "ink", "alarm", "sky", "grey"].map((colour) => ({ colour, dash })),
+);
 
 const stroke = (line) => ({
   class: "line",
@@ -68,37 +78,27 @@ const stroke = (line) => ({
   "stroke-dasharray": line.dash,
 });
 
-// A line is {label, colour, values, timeline, dash?, area?, low?, high?}. A value lasts for its step.
-function lineChart(axis, { title, lines, format, tick = format, range = [0, 0], height = 130, hatch = true }) {
+const swatch = (line) => svg("svg", { class: "swatch", width: 20, height: 8 }, svg("path", { ...stroke(line), d: "M0 4H20" }));
+
+// A line is {label, colour, values, timeline, dash?, area?}. A value lasts for its step.
+// Ticks fall on round multiples of 1 / `unit`.
+function lineChart(axis, { title, lines, format, tick = format, unit = 1, range = [0, 0], height = 130, hatch = true }) {
   const values = lines.map(() => html("b"));
-  const legend = lines.map((line, index) => {
-    const sample = svg("path", { ...stroke(line), d: "M0 4H20" });
-    const swatch = svg("svg", { class: "swatch", width: 20, height: 8 }, sample);
-    return html("span", {}, lines.length > 1 && swatch, line.label, " ", values[index]);
-  });
+  const legend = lines.map((line, index) => html("span", {}, lines.length > 1 && swatch(line), line.label, " ", values[index]));
   const plot = html("div", { class: "plot", style: `height: ${height}px` });
   const caption = html("figcaption", {}, title && html("h3", {}, title), legend);
   let frame;
 
   function draw() {
     frame = timeFrame(plot, axis, height, MARGIN.left, title ?? lines[0].label);
-    const { root, x, bottom } = frame;
-    const all = lines.flatMap((line) => [line.values, line.low ?? [], line.high ?? []]);
-    const ticks = valueTicks(...(extent([...all, range]) ?? [0, 1]));
-    const y = (value) =>
-      bottom - ((bottom - MARGIN.top) * (value - ticks[0])) / (ticks.at(-1) - ticks[0]);
-    for (const value of ticks) {
-      root.append(
-        svg("line", { class: "grid", x1: MARGIN.left, x2: x(axis.endMs), y1: y(value), y2: y(value) }),
-        svg("text", { x: MARGIN.left - 6, y: y(value) + 4, "text-anchor": "end" }, tick(value)),
-      );
-    }
+    const { root, x } = frame;
+    const scaled = extent([...lines.map((line) => line.values), range]).map((value) => value * unit);
+    const ticks = valueTicks(...scaled).map((value) => value / unit);
+    const y = valueScale(frame, ticks, tick);
     const edge = (line, step) => x(timeOf(line.timeline, step));
     const lacking = (step) => hatch && lines[0].values[step] == null;
     for (const [first, end] of runs(lines[0].values.length, lacking)) {
-      const [left, right] = [edge(lines[0], first), edge(lines[0], end)];
-      const box = { x: left, y: MARGIN.top, width: right - left, height: bottom - MARGIN.top };
-      root.append(svg("rect", { class: "missing", ...box }));
+      root.append(frame.band("missing", timeOf(lines[0].timeline, first), timeOf(lines[0].timeline, end)));
     }
     for (const line of lines) {
       for (const [first, end] of runs(line.values.length, (step) => line.values[step] != null)) {
@@ -109,9 +109,8 @@ function lineChart(axis, { title, lines, format, tick = format, range = [0, 0], 
           );
           return [at(edge(line, first), first), ...middles, at(edge(line, end), end - 1)];
         };
-        const floor = line.low ?? (line.area && line.values.map(() => ticks[0]));
-        if (floor) {
-          const outline = [...points(line.high ?? line.values), ...points(floor).reverse()];
+        if (line.area) {
+          const outline = [...points(line.values), ...points(line.values.map(() => ticks[0])).reverse()];
           root.append(svg("path", { ...stroke(line), class: "area", d: `M${outline.join("L")}Z` }));
         }
         root.append(svg("path", { ...stroke(line), d: `M${points(line.values).join("L")}` }));

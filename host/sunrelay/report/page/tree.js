@@ -29,8 +29,8 @@ function treeKey() {
   return html(
     "p",
     { class: "key" },
-    entry("charge", 6, 0.6, false),
-    entry("limits others", 4.5, 0.6, true),
+    entry("battery", 6, 0.6, false),
+    entry("holds others back", 4.5, 0.6, true),
     entry(MISSING, 6, null, false),
   );
 }
@@ -112,17 +112,18 @@ function treeChart(log, chosen, pick) {
         edges.append(svg("line", { class: kind, x1: x, y1: y, x2: to[0], y2: to[1], "stroke-width": thickness }));
       }
       const [rate, charge] = [pace(node.rate[step]), node.charge[step]];
-      const choose = () => pick(undefined, node.name);
+      const choose = () => pick(null, node.name);
       const attributes = {
         class: index === chosen ? "node chosen" : "node",
         transform: `translate(${x} ${y})`,
         role: "button",
         tabindex: log.nodes.length <= 40 ? 0 : null,
         "data-node": node.name,
+        "data-key": `tree ${node.name}`,
         click: choose,
         keydown: (event) => event.key === "Enter" && choose(),
       };
-      const tip = svg("title", {}, `${node.name}: rate ${rate}, charge ${percent(charge)}`);
+      const tip = svg("title", {}, `${node.name}: reads ${rate}, battery ${percent(charge)}`);
       const halo = svg("circle", { class: "halo", r: radius * 1.5 + 5 });
       marks.append(svg("g", attributes, tip, halo, nodeMark(radius, charge, limited[index] > 0)));
       if (spacing >= 44 || log.nodes.length <= 16 || index === chosen) {
