@@ -8,7 +8,9 @@ from sunrelay.deploy.checkup import Checkup
 from sunrelay.deploy.proof import Boot, Cause, Level, Proof
 from sunrelay.deploy.session import abort_reason
 
-MORE_MEMORY = "Run `sunrelay check` for what would fit, or use a board with more RAM."
+MORE_MEMORY = (
+    "Deploy again: `deploy` names what would fit if this does not. Or use a board with more RAM."
+)
 
 _LEAST_HEAP = 8 * 1024  # for the largest overlay, and the frames of a visit
 _LEAST_IDF = 4 * 1024
@@ -81,7 +83,7 @@ def what_ended(proof: Proof, boot: Boot) -> tuple[str, str]:
         cure = "Its supply must give 500 mA: try another cable or port, and charge the battery."
         return f"the board lost power {when}", cure
     if "reset" in boot.notes:
-        return f"the firmware reset the board {when}", "Look for a sensor file that does so."
+        return f"the firmware crashed {when}, and could not save why", MORE_MEMORY
     reason = abort_reason(proof.console)
     if _NO_MEMORY.search(reason):
         return f"ESP-IDF ran out of memory and aborted {when}: {reason}", MORE_MEMORY

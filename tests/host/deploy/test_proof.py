@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 
@@ -15,6 +16,11 @@ from support.doctor import deploy, examine, faults
 from support.mosquitto import Mosquitto
 from support.site import write_site
 
+FORMATS = Path(__file__).parents[2] / "data" / "formats"
+HELD = {
+    "data/journal-0": "journal-1.bin",
+    "data/readings-0-0": "readings-1.bin",
+}
 FILES = "result = {name: open(name, 'rb').read().hex() for name in %r}"
 AT_A_WAKE = "import world\nif world.facts['cause'] == 4: %s"
 ON_RADIO = """
@@ -55,7 +61,11 @@ def is_in_service(board):
 
 def test_a_node_in_deep_sleep_passes_and_keeps_what_it_had(capsys, bench):
     board = bench()
-    board.on_flash("with open('data/note', 'w') as file: file.write('kept')")
+    held = {path: (FORMATS / name).read_bytes().hex() for path, name in HELD.items()}
+    board.on_flash(
+        f"for path, data in {held!r}.items():\n"
+        " with open(path, 'wb') as file: file.write(bytes.fromhex(data))"
+    )
     with board:
         checks = examine(capsys, board)
         restarts = [cause for cause in board.boots if cause != "soft"]
@@ -65,7 +75,8 @@ def test_a_node_in_deep_sleep_passes_and_keeps_what_it_had(capsys, bench):
     assert checks["speed"]["detail"].startswith("an encrypted frame")
     assert is_in_service(board)
     assert sorted(board.on_flash("result = os.listdir()")) == ["data", "firmware", "main.py"]
-    assert board.on_flash(FILES % ["data/note"]) == {"data/note": b"kept".hex()}
+    after = board.on_flash(FILES % list(held))
+    assert all(after[path].startswith(held[path]) for path in held)  # it may have added to them
 
 
 def test_an_adc_that_reads_full_scale_after_a_light_sleep(capsys, bench):

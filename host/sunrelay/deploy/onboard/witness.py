@@ -31,7 +31,7 @@ def note(*entry: object) -> None:
 
 class Witness:
     least_idf = 1 << 29
-    began_ms: "int | None" = None
+    began_ms: "Any" = None
     restart: "Any" = None
     heard_radio = False
 
@@ -58,6 +58,7 @@ class Witness:
         self.watchdog.feed()
         self.look()
         if self.began_ms is None:
+            sys.modules["machine"] = machine  # for sensor files, which are imported later
             note("built")
             self.began_ms = time.ticks_ms()
         if not self.heard_radio and network.WLAN().active():
@@ -72,7 +73,7 @@ class Witness:
     def online(self, failure: str) -> None:
         if self.online_ms:
             note("broker", failure)
-            ran_ms = time.ticks_diff(time.ticks_ms(), self.began_ms or 0)
+            ran_ms = time.ticks_diff(time.ticks_ms(), self.began_ms)
             self.most_ms, self.online_ms = min(self.most_ms, ran_ms + self.online_ms), 0
 
     def lightsleep(self, wanted_ms: int) -> None:
