@@ -48,6 +48,7 @@ def clairvoyant(run: Run, start_j: dict[str, float], end_j: dict[str, float]) ->
         column([load.idle_j for load in loads])
         + factor * column([load.control_j for load in loads])
         + cp.multiply(factor * column([load.flow_j for load in loads]), flow)
+        - cp.multiply((factor - 1) * column([load.flow_s * load.listen_w for load in loads]), flow)
         + cp.multiply(factor * column([load.own_j for load in loads]), rate)
     )
     constraints = [

@@ -90,8 +90,8 @@ def _days_j(network: Network, routes: Routes) -> list[float]:
     epochs = DAY_S / network.epoch_s
     days_j = []
     for name, load, rate, flow in places:
-        traffic_j = load.traffic_j(rate, flow) * (1 + network.nodes[name].cost_error)
-        days_j.append(epochs * (load.idle_j + load.waking_j(rate) + traffic_j))
+        idle_j, traffic_j = load.spent_j(rate, flow)
+        days_j.append(epochs * (idle_j + traffic_j * (1 + network.nodes[name].cost_error)))
     return days_j
 
 

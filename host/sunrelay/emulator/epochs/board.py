@@ -21,6 +21,9 @@ if TYPE_CHECKING:
     from sunnode.ports import Flash
 
 _LONGEST_STEP_S = 900
+# As in sunnode.epoch.turn: below this charge a node tells its children that it is weak,
+_WEAK_CHARGE = 0.2
+_WEAK_EPOCHS = 16  # and goes on for this long
 _GROUP = 64  # boards that stay in the processor's cache from one phase to the next
 _NO_FLASH: "Flash" = None  # type: ignore[assignment]  # the energy code uses none
 
@@ -48,6 +51,7 @@ class EpochBoard:
         self._deep_sleep_w = deep_sleep_w(spec.idle_w)
         self._stretches = "stretches" in config
         self._near_empty_j = 0.07 * spec.storage_j
+        self._weak_j = _WEAK_CHARGE * spec.storage_j
         self._saved: bytes | None = None
         self._hibernating = False
         self._wake_s = now_s
@@ -56,6 +60,7 @@ class EpochBoard:
         self.load = load
         self.running = False
         self.short = False  # of energy for the coming epoch, by the firmware's own rule
+        self.weak_until = 0  # the epoch
         self.whole = False  # it worked all through the last epoch
         self.boot = self.brownouts = self.hibernations = 0
         self.up_share = 0.0  # of the last epoch
@@ -122,6 +127,10 @@ class EpochBoard:
             first = ahead if epoch in ledger.budgets else epoch
             for planned in range(first, ahead + 1):
                 ledger.plan(planned, upkeep_j, 1, load.most_rate, 1 + load.descendants)
+            nodes = 1 + load.descendants
+            needed = min(self.config["min_rate"], ledger.costs.forward_limit // nodes)
+            if ledger.budgets[ahead].share(nodes) < needed or self.supply.stored_j < self._weak_j:
+                self.weak_until = epoch + _WEAK_EPOCHS
             self._planned, self._plan = epoch, ledger.budgets.pop(epoch)
         return self._plan
 
@@ -129,9 +138,8 @@ class EpochBoard:
         """Starts an epoch of work, which goes on in steps of `draw` and `measure`."""
         load = self.load
         self._epoch, self._flow = epoch, int(flow * MICRO)
-        idle_j, traffic_j = load.idle_j, load.traffic_j(rate, flow)
-        if load.rests:
-            idle_j += load.waking_j(rate)
+        idle_j, traffic_j = load.spent_j(rate, flow)
+        self.radio_s = load.radio_s + load.flow_s * flow
         true_j = idle_j + traffic_j * self._cost_factor
         self._consumed_j = idle_j * self.supply.idle_scale + traffic_j * self.supply.packet_scale
         if load.pays_for_pulses:

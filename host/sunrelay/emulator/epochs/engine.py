@@ -7,7 +7,7 @@ solver stands in for the negotiation, and a fitted cost for the frames.
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from random import Random
-from typing import Any
+from typing import Any, NamedTuple
 
 from sunnode import flags
 from sunnode.energy.costs import MICRO
@@ -26,6 +26,14 @@ _BATCH_ROWS = 10_000
 _PLACES_KEPT = 4  # for each node, on average
 
 
+class _Standing(NamedTuple):
+    """The boards that bend the tree, as Routes takes them."""
+
+    down: frozenset[str] = frozenset()
+    short: frozenset[str] = frozenset()
+    weak: frozenset[str] = frozenset()
+
+
 class _Engine:
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -38,7 +46,7 @@ class _Engine:
             lambda name, place: Load(network.nodes[name], configs[name], place, run.cpu_scale)
         )
         self._routes_for = lru_cache(maxsize=8)(
-            lambda down, short: Routes(network, configs, down, short, load_at)
+            lambda standing: Routes(network, configs, *standing, load_at)
         )
         self._rra = lru_cache(maxsize=1)(
             lambda routes: Rra(routes.parents, network.min_rate, max_rates=routes.max_rates)
@@ -50,7 +58,10 @@ class _Engine:
         start_s = run.first_epoch * network.epoch_s
         on_s, end_s = start_s - warm_up_s(network), start_s + run.epochs * network.epoch_s
         self.boards: dict[str, EpochBoard] = {}
-        routes = self._routes_for(frozenset(), frozenset())
+        routes = self._routes_for(_Standing())
+        # Only the radio's routes heed a weak relay.
+        heeded = network.link == "espnow" and run.allocator != "fixed"
+        self._relays = set(routes.parents.values()) & network.nodes.keys() if heeded else set()
         loads = dict(zip(routes.parents, routes.loads, strict=True))
         for name, spec in network.nodes.items():
             load = loads.get(name) or load_at(name, Place())
@@ -60,12 +71,12 @@ class _Engine:
             plant.take_ledger()
         self._owed = dict.fromkeys(self.boards, 0.0)  # the part of a reading not yet taken
         self._written = dict.fromkeys(self.boards, 0)
-        self._place(frozenset(), frozenset())
+        self._place(_Standing())
 
-    def _place(self, down: frozenset[str], short: frozenset[str]) -> None:
+    def _place(self, standing: _Standing) -> None:
         """Lists the running boards: those in the tree, in its order, and then those cut off."""
-        self._down, self._short = down, short
-        routes = self._routes = self._routes_for(down, short)
+        self._standing = standing
+        routes = self._routes = self._routes_for(standing)
         for name, load in zip(routes.parents, routes.loads, strict=True):
             self.boards[name].place(load)
         for name in routes.cut_off:
@@ -76,8 +87,9 @@ class _Engine:
     def step(self, epoch: int) -> None:
         down = frozenset([name for name, board in self.boards.items() if not board.running])
         short = frozenset([name for name, board in self.boards.items() if board.short])
-        if down != self._down or short != self._short:
-            self._place(down, short)
+        weak = frozenset([name for name in self._relays if self.boards[name].weak_until > epoch])
+        if (down, short, weak) != self._standing:
+            self._place(_Standing(down, short, weak))
         routes, running, epoch_s = self._routes, self._running, self._network.epoch_s
         plans = [board.plan(epoch) for board in running]
         routed = len(routes.parents)
@@ -120,7 +132,7 @@ class _Engine:
             due = owed[name] + rate * epoch_s * board.up_share
             taken = int(due)
             owed[name] = due - taken
-            radio_s = board.load.radio_s * board.up_share
+            radio_s = board.radio_s * board.up_share
             self._tell_truth(board, epoch, radio_s, taken)
             if record is None:
                 continue

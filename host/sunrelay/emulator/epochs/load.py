@@ -25,6 +25,7 @@ _TRIP_CIPHERS = 4  # each of its frames is sealed and opened
 
 # Radio time for each visit, where the radio sleeps: a fixed part, and so many exchanges
 _VISIT = (0.160, 2.3)  # its parent's window, and its own with nobody in it
+_LEAF_VISIT = (0.061, 1.3)  # with relay = false it holds no window
 _RELAY = (0.005, 2.8)  # more for a window with children,
 _CHILD = (0.0, 1.0)  # and for each of them
 # More where visits are periods apart, and so the clocks are further out
@@ -98,7 +99,9 @@ class Load:
         self.rests = self._rests() if self.deep else None
         self.idle_j = self._idle_j(awake_s)
         self.control_j = self._control_j()
-        self.flow_j = self._reading_j() * config["epoch_s"]  # for each unit of the flow through it
+        # For each unit of the flow through it: the radio's time on, and all that it costs
+        self.listen_w = (self._radio_w - self._light_w) * self._itemised
+        self.flow_s, self.flow_j = (part * config["epoch_s"] for part in self._passing_on())
         # And on top, for each unit of its own rate
         self.own_j = self._sensing_j(blocked_ms, calls) * config["epoch_s"]
         self.pays_for_pulses = self._itemised and counts_pulses(node)
@@ -121,8 +124,12 @@ class Load:
         """On top of `idle_j`: the boots, or the light sleep, for readings between its visits."""
         return self.rests.broken_j(rate) - self.rests.unbroken_j if self.rests else 0.0
 
-    def traffic_j(self, rate: float, flow: float) -> float:
-        return self.control_j + self.flow_j * flow + self.own_j * rate
+    def spent_j(self, rate: float, flow: float) -> tuple[float, float]:
+        """An epoch's idling, with all of the radio's time on; and its traffic, which is what a
+        `cost_error` makes dearer."""
+        listen_j = self.flow_s * flow * self.listen_w
+        idle_j = self.idle_j + listen_j + (self.waking_j(rate) if self.rests else 0.0)
+        return idle_j, self.control_j + self.flow_j * flow + self.own_j * rate - listen_j
 
     def _believe(self) -> None:
         """What the firmware would set aside and offer."""
@@ -154,7 +161,8 @@ class Load:
         callers = self._callers
         relay = min(1.0, callers)
         if self._on_radio:
-            parts = [(_VISIT, 1.0), (_RELAY, relay), (_CHILD, callers)]
+            visit = _VISIT if self._node.relay else _LEAF_VISIT
+            parts = [(visit, 1.0), (_RELAY, relay), (_CHILD, callers)]
             if self._seldom:
                 parts += [(_SELDOM_RELAY, relay), (_SELDOM_CHILD, callers)]
                 parts.append((_DRIFT, relay * self.interval_s))
@@ -189,18 +197,20 @@ class Load:
 
     def _control_j(self) -> float:
         # A beacon, an answer to each child, and a frame upward that a given packet_j pays for.
-        frames = self._visits * (self._on_radio + self._callers + (not self._node.packet_j))
+        beacons = self._on_radio and self._node.relay
+        frames = self._visits * (beacons + self._callers + (not self._node.packet_j))
         frames += self._rounds * (_ROUNDS_FRAMES + _ROUNDS_CHILD_FRAMES * self._callers)
         frame_bytes = _FRAME_BYTES + _CIPHER_BYTES * ("encrypt" in self._config)
         return frames * sending_j(frame_bytes) + self.descendants * sending_j(_RECORD_BYTES)
 
-    def _reading_j(self) -> float:
-        """Its share of a full frame, and of the exchanges that bring it in and send it on."""
+    def _passing_on(self) -> tuple[float, float]:
+        """A reading's seconds and joules: its share of a full frame, and of the exchanges that
+        bring it in and send it on."""
         room_bytes = FRAME_ITEM_BYTES - _CIPHER_BYTES * ("encrypt" in self._config)
         share = (self._config["reading_bytes"] + 1) / room_bytes
-        listen_w = (self._radio_w - self._light_w) * self._itemised
-        listen_j = (0.4 + 0.8 * bool(self.children)) * self._trip_s * listen_w
-        return max(self._node.packet_j or 0, share * sending_j(250)) + share * listen_j
+        listen_s = share * (0.4 + 0.8 * bool(self.children)) * self._trip_s * self.sleeps
+        sending = max(self._node.packet_j or 0, share * sending_j(250))
+        return listen_s, sending + listen_s * self.listen_w
 
     def _sensing_j(self, blocked_ms: int, calls: int) -> float:
         node = self._node

@@ -17,14 +17,21 @@ from sunrelay.solver.shape import Shape
 _MOST_STRAIN = 1.5  # half the frames arrive; a slow parent is better than a link worse than that
 
 
-def parents_without(network: Network, down: frozenset[str]) -> dict[str, str]:
-    """Each running node's parent. Nodes with no way to the gateway are left out."""
+def parents_without(
+    network: Network, down: frozenset[str], shunned: frozenset[str] = frozenset()
+) -> dict[str, str]:
+    """Each running node's parent, where those `shunned` run but are nobody's.
+
+    Nodes with no way to the gateway are left out.
+    """
     nodes = {name: node for name, node in network.nodes.items() if name not in down}
+    gone = down | shunned
     if network.link == "mqtt":
         return {
-            name: next(up.name for up in ancestors(network, node) if up.name not in down)
+            name: next(up.name for up in ancestors(network, node) if up.name not in gone)
             for name, node in nodes.items()
         }
+    nodes |= {name: replace(nodes[name], relay=False) for name in shunned - down}
     links = radio_links(network)
 
     def reached(freed: Collection[str]) -> dict[str, str]:
@@ -35,7 +42,7 @@ def parents_without(network: Network, down: frozenset[str]) -> dict[str, str]:
     orphans = {
         name
         for name, node in nodes.items()
-        if node.parent in down or (node.parent and links and node.parent not in dict(links(name)))
+        if node.parent in gone or (node.parent and links and node.parent not in dict(links(name)))
     }
     parents = reached(orphans)
     stranded = nodes.keys() - parents.keys()
@@ -47,17 +54,9 @@ def parents_around(network: Network, down: frozenset[str], short: frozenset[str]
     parents = parents_without(network, down)
     if short.isdisjoint(parents.values()):
         return parents
-    if network.link == "mqtt":
-        gone = down | short
-        return {
-            name: next(
-                up.name for up in ancestors(network, network.nodes[name]) if up.name not in gone
-            )
-            for name in parents
-        }
-    around, links = parents_without(network, down | short), radio_links(network)
+    around, links = parents_without(network, down, short), radio_links(network)
     if links is None:
-        return parents | around
+        return around
     # These lead only through each other, so the rest can keep their parents and close no loop.
     clear: dict[str, str] = {}
     for name, parent in around.items():  # each comes after its parent
@@ -70,8 +69,9 @@ def parents_around(network: Network, down: frozenset[str], short: frozenset[str]
 class Routes:
     """`tree` is ready to solve, and the lists follow the order of its names.
 
-    Those `short` of energy, and all below them, keep the saving schedule. `load_at` lets a caller
-    that builds many trees keep their loads. Nodes that are `cut_off` are in no list but that.
+    Those `short` of energy, and all below them, keep the saving schedule. Children leave those
+    and the `weak` if they can. `load_at` lets a caller that builds many trees keep their loads.
+    Nodes that are `cut_off` are in no list but that.
     """
 
     def __init__(
@@ -80,9 +80,10 @@ class Routes:
         configs: dict[str, dict[str, Any]],
         down: frozenset[str] = frozenset(),
         short: frozenset[str] = frozenset(),
+        weak: frozenset[str] = frozenset(),
         load_at: Callable[[str, Place], Load] | None = None,
     ) -> None:
-        parents = parents_around(network, down, short)
+        parents = parents_around(network, down, short | weak)
         running = [name for name in network.nodes if name not in down]
         self.parents = {name: parents[name] for name in running if name in parents}
         self.cut_off = [name for name in running if name not in parents]
