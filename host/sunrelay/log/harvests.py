@@ -1,6 +1,6 @@
 """What each node harvested, epoch by epoch: from a log, or from an export of its epochs."""
 
-import io
+import json
 from collections.abc import Sequence
 from datetime import datetime
 from pathlib import Path
@@ -120,11 +120,12 @@ def _as_csv(path: Path) -> str:
         if head == _PARQUET:
             frame = pd.read_parquet(path)
         else:
-            text = io.StringIO(read_text(path, limits.TABLE_BYTES))
-            frame = pd.read_json(text, lines=True, dtype=False, convert_dates=False)
+            lines = read_text(path, limits.TABLE_BYTES).splitlines()
+            records = [json.loads(line) for line in lines if line.strip()]
+            frame = pd.DataFrame(records[0].get("rows", records))  # as --json has them, or not
     except ImportError:
         raise InputError("Parquet needs pyarrow: pip install 'sunrelay[parquet]'") from None
-    except ValueError as error:
+    except (ValueError, TypeError) as error:
         raise InputError(f"{path}: is damaged ({error}). Export it again.") from None
     return frame.to_csv(index=False)
 
