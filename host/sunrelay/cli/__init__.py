@@ -15,6 +15,7 @@ COMMANDS = {
     "emulate": "run a network's firmware under real sun",
     "allocate": "compute the optimal rates for a tree of capacities",
     "plan": "size each node's panel and battery for a year",
+    "compare": "set a field log beside what the emulator expects, and find shade and costs",
     "sweep": "emulate a grid of settings and seeds into one table",
     "paper": "repeat the MAX-UTILITY paper's experiments",
     "init": "write a new network file and its secrets",

@@ -1,0 +1,1 @@
+"""`compare`: a field log beside what the emulator expects, and the keys that close the gap."""
