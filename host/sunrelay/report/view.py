@@ -54,7 +54,7 @@ def view(
         ],
         "cut_ms": span.until_ms if span.until_ms < account.now_ms else None,
         "boards": _boards(log, account, span.until_ms),
-        "readings": _readings(log, summary, account.now_ms, page_share, live),
+        "readings": _readings(log, summary, span, page_share, live) if summary else {"series": []},
         **(_workings(log, summary) if summary else {"empty": True}),
     }
 
@@ -85,22 +85,18 @@ def _boards(log: Snapshot, account: Account, until_ms: int) -> list[dict[str, An
 
 
 def _readings(
-    log: Snapshot, summary: Summary | None, now_ms: int, page_share: float, live: bool
+    log: Snapshot, summary: Summary, asked: Span, page_share: float, live: bool
 ) -> dict[str, Any]:
-    if summary is None:
-        return {"series": []}
     nodes = log.nodes if live else summary.nodes
     series = all_series(sources_of(log, lambda one: one.node in nodes))
     series.sort(key=lambda one: nodes.index(one.node))
-    since_ms, until_ms = summary.span
     if live:
-        since_ms, until_ms = (
-            min(since_ms, (log.dates.held or summary.span)[0]),
-            max(until_ms, now_ms),
-        )
-        return {"series": series, "since_ms": since_ms, "until_ms": until_ms}
-    held = for_report(log, summary.span, nodes, summary.offset_ms, page_share)
-    return {"series": series, "since_ms": since_ms, "until_ms": until_ms, **held}
+        since_ms = min(summary.span.since_ms, log.span.since_ms)
+        span, held = Span(since_ms, max(summary.span.until_ms, log.now_ms())), {}
+    else:
+        span = summary.span.within(asked)
+        held = for_report(log, span, nodes, summary.offset_ms, page_share)
+    return {"series": series, **span._asdict(), **held}
 
 
 def _workings(log: Snapshot, summary: Summary) -> dict[str, Any]:

@@ -73,7 +73,7 @@ function findings(id, label, listed) {
     // A crash's text is the board's own, and is left as it is.
     const advice = finding.kind === "crash" ? finding.advice : commands(inReadersZone(log, finding.advice));
     const shows = !log.empty && log.nodes.some((node) => node.name === finding.node);
-    const [first, ...rest] = inReadersZone(log, finding.text).split(/(?<=\.)(?= )/);
+    const [, first, rest] = inReadersZone(log, finding.text).match(/^(.*?(?:\.(?= )|$))(.*)/s);
     const text = html("p", { class: "text" }, html("b", {}, first), rest);
     return html(
       "li",

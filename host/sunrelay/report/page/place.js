@@ -63,6 +63,7 @@ function resume() {
 // A menu that opens takes the release of the pointer for itself.
 addEventListener("pointerdown", (event) => event.button === 0 && !event.target.closest("select, input") && (postponed ??= new Set()));
 for (const ending of ["pointerup", "pointercancel", "contextmenu", "blur"]) addEventListener(ending, resume);
+addEventListener("pointermove", (event) => postponed && event.buttons === 0 && resume());
 
 // For a reload. A browser that blocks storage throws, and then starts at the top.
 function remember(state) {

@@ -6,7 +6,7 @@ const ZOOM = 3;
 const REST = 4; // times as long as the last fetch, before newer data alone causes another
 const LENGTHS_MS = { Hour: HOUR_MS, Day: DAY_MS, Week: 7 * DAY_MS, Month: MONTH_MS, All: Number.MAX_SAFE_INTEGER };
 
-let asked = {}; // {choice, revision, restUntil}
+let asked = {}; // {choice, log, restUntil}
 let shown; // {value, span, stepMs, series}, or {fault}
 
 const valueKey = ([name, unit]) => JSON.stringify([name, unit]);
@@ -88,16 +88,16 @@ function goToReading(ms) {
 async function loadReadings() {
   const { value, nodes } = log ? choice() : {};
   const wanted = JSON.stringify([state.tab, value, nodes, state.lengthMs, state.endMs]);
-  if (wanted === asked.choice && (asked.revision === data.revision || Date.now() < asked.restUntil)) return;
+  if (wanted === asked.choice && (asked.log === log || Date.now() < asked.restUntil)) return;
   byId("readings").setAttribute("aria-busy", wanted !== asked.choice);
-  const [started, mine] = [Date.now(), (asked = { choice: wanted, revision: data.revision, restUntil: Infinity })];
+  const [started, mine] = [Date.now(), (asked = { choice: wanted, log, restUntil: Infinity })];
   let result;
   try {
     result = value && { value, ...(await seriesOf(log.readings, value, nodes, wantedSpan())) };
   } catch (error) {
     // What is drawn stays if only newer data was wanted: the bar says that it is not updating.
     result = shown?.choice === wanted ? shown : { fault: `These readings could not be read. ${error.message}` };
-    mine.revision = undefined;
+    mine.log = null;
   }
   if (mine !== asked) return;
   mine.restUntil = Date.now() + REST * (Date.now() - started);

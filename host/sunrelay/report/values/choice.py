@@ -16,6 +16,7 @@ from sunrelay.report.values.steps import in_steps
 MOST_IN_A_REPORT = 2_000_000  # values
 LATEST_OF_A_LONGER_LOG = 400_000
 MOST_IN_AN_ANSWER = 150_000
+_MOST_SEARCHED = 5_000_000  # readings of all nodes, which the log keeps in order of time alone
 _MOST_CELLS = 50_000  # steps times series
 
 
@@ -42,8 +43,12 @@ def for_report(
 def for_dashboard(log: Snapshot, span: Span, wanted: Collection[Series]) -> list[dict[str, Any]]:
     sources = sources_of(log, wanted.__contains__)
     first, end = hours_of(span)
-    touched = sum(values for _, values in values_by_hour(log, span, sources))
-    if touched * (span.until_ms - span.since_ms) <= MOST_IN_AN_ANSWER * (end - first) * HOUR_MS:
+    share = span.ms / ((end - first) * HOUR_MS)  # of the hours that it touches
+    values = sum(count for _, count in values_by_hour(log, span, sources))
+    (searched,) = log.db.execute(
+        "SELECT total(readings) FROM hourly_counts WHERE hour >= ? AND hour < ?", (first, end)
+    ).fetchone()
+    if share * values <= MOST_IN_AN_ANSWER and share * searched <= _MOST_SEARCHED:
         return list(single_readings(log, span, sources))
     return list(in_steps(log, span, sources, _MOST_CELLS, offset_ms=0))
 
