@@ -4,7 +4,7 @@ import json
 import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +12,6 @@ from sunrelay.cli import span_options, weather_options
 from sunrelay.cli.output import print_json, print_table, progress_bar
 from sunrelay.errors import InputError
 from sunrelay.files.rates import shown_rate
-from sunrelay.log.description import local_zone
 from sunrelay.log.export import iso_time
 from sunrelay.log.output_file import output_file
 from sunrelay.log.snapshot import parse_span, snapshot
@@ -52,7 +51,10 @@ def run(args: Namespace) -> None:
         raise InputError(f"--out {args.out}: end it with .{', .'.join(plot.FORMATS)}.")
     with output_file(args.out) as draft, snapshot(args.log) as log:
         log.check_nodes(args.node)
-        weather, zone = weather_options.load(args, network), local_zone(log.description, log.run)
+        weather, zone = (
+            weather_options.load(args, network),
+            log.zone or datetime.now().astimezone().tzinfo or UTC,
+        )
         with progress_bar("Replaying") as progress:
             given = bool(args.weather)
             result = compare(network, log, weather, span, weather_is_true=given, progress=progress)

@@ -3,6 +3,7 @@
 import argparse
 import io
 import sys
+from datetime import tzinfo
 from pathlib import Path
 
 from sunrelay.cli import span_options
@@ -10,8 +11,11 @@ from sunrelay.cli.output import print_json, say
 from sunrelay.errors import InputError
 from sunrelay.log import export, tables
 from sunrelay.log.output_file import output_file
-from sunrelay.log.snapshot import parse_span, snapshot
+from sunrelay.log.query import LOCAL, Query
+from sunrelay.log.selection import Selection
+from sunrelay.log.snapshot import snapshot
 from sunrelay.log.wording import counted
+from sunrelay.network.loader import load_network
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,30 +33,41 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="only this node; may be repeated",
     )
     span_options.add(parser)
+    parser.add_argument(
+        "--timezone",
+        nargs="?",
+        const=LOCAL,
+        metavar="ZONE",
+        help="give times, and read --since and --until, in this zone; alone, in the network's",
+    )
+    parser.add_argument(
+        "--network", metavar="FILE", help="go by this file, not the one that the logger last read"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    span = parse_span(args.since, args.until)
+    query = Query(args.node, args.since, args.until, args.timezone)
+    network = load_network(args.network) if args.network else None
     ending = args.out.suffix[1:].lower() if args.out else ""
     form = args.format or (ending if ending in export.FORMATS else "csv")
     if args.out is None:
-        with snapshot(args.log) as log:
-            _print(tables.read_table(log, args.table, args.node, span), form, args.json)
+        with snapshot(args.log, network) as log:
+            _print(query.read(log, args.table), form, query.zone(log), args.json)
         return
-    with output_file(args.out) as draft, snapshot(args.log) as log:
-        count = export.write_file(tables.read_table(log, args.table, args.node, span), form, draft)
+    with output_file(args.out) as draft, snapshot(args.log, network) as log:
+        count = export.write_file(query.read(log, args.table), form, draft, query.zone(log))
     if args.json:
         print_json({"out": str(args.out), "format": form, "count": count})
     else:
         say(f"Wrote {counted(count, 'row')} to {args.out}.")
 
 
-def _print(table: tables.Selection, form: str, as_json: bool) -> None:
+def _print(table: Selection, form: str, zone: tzinfo, as_json: bool) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # whatever the locale, so that no name is lost
     if form != "parquet":
-        export.write_text(table, "json" if as_json else form, sys.stdout)
+        export.write_text(table, "json" if as_json else form, sys.stdout, zone)
     elif as_json or sys.stdout.isatty():
         raise InputError("Parquet is binary. Give --out FILE, or redirect standard output.")
     else:
-        export.write_parquet(table, sys.stdout.buffer)
+        export.write_parquet(table, sys.stdout.buffer, zone)

@@ -24,7 +24,7 @@ def zone_name(written: str) -> str:
     if wanted in names:
         return names[wanted]
     by_city = {key.rpartition("/")[2]: name for key, name in names.items() if "/" in key}
-    near = get_close_matches(wanted.rpartition("/")[2], by_city, n=1, cutoff=0.8)
+    near = get_close_matches(wanted.rpartition("/")[2], by_city, n=1, cutoff=0.75)
     cure = f"Did you mean {by_city[near[0]]}?" if near else "Write it as Europe/Rome, UTC or UTC-7."
     raise InputError(f"{shown(written)} is not a known time zone. {cure}")
 

@@ -3,43 +3,44 @@
 import csv
 import json
 from collections.abc import Callable, Iterator
-from datetime import UTC, datetime, timedelta
-from functools import lru_cache
+from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import lru_cache, partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO, TextIO
 
 from sunrelay.errors import InputError
-from sunrelay.log.tables import Selection
+from sunrelay.log.selection import Selection
 
 FORMATS = ("csv", "jsonl", "parquet")
 _GROUP_ROWS = 50_000
 _UNIX_ZERO = datetime.fromtimestamp(0, UTC)
 
+_Conversions = dict[str, Callable[[Any], Any]]  # by the kind of a column
 
-def write_file(table: Selection, form: str, path: Path) -> int:
+
+def write_file(table: Selection, form: str, path: Path, zone: tzinfo = UTC) -> int:
     """Returns the number of rows, as each writer does."""
     if form == "parquet":
         with path.open("wb") as binary:
-            return write_parquet(table, binary)
+            return write_parquet(table, binary, zone)
     with path.open("w", encoding="utf-8", newline="") as out:
-        return write_text(table, form, out)
+        return write_text(table, form, out, zone)
 
 
-def write_text(table: Selection, form: str, out: TextIO) -> int:
-    return {"csv": _write_csv, "jsonl": _write_jsonl, "json": _write_json}[form](table, out)
+def write_text(table: Selection, form: str, out: TextIO, zone: tzinfo = UTC) -> int:
+    conversions: _Conversions = {"time": partial(iso_time, zone=zone), "day": date.isoformat}
+    if form == "csv":
+        conversions |= {"text": never_a_formula, "boolean": ("false", "true").__getitem__}
+    writer = {"csv": _write_csv, "jsonl": _write_jsonl, "json": _write_json}[form]
+    return writer(table._replace(rows=_converted(table, conversions)), out)
 
 
 def _write_csv(table: Selection, out: TextIO) -> int:
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(map(never_a_formula, table.columns))
-    conversions: dict[str, Callable[[Any], Any]] = {
-        "time": iso_time,
-        "text": never_a_formula,
-        "boolean": ("false", "true").__getitem__,
-    }
     count = 0
-    for row in _converted(table, conversions):
+    for row in table.rows:
         writer.writerow(row)
         count += 1
     return count
@@ -63,7 +64,7 @@ def _write_json(table: Selection, out: TextIO) -> int:
     return count
 
 
-def write_parquet(table: Selection, out: BinaryIO) -> int:
+def write_parquet(table: Selection, out: BinaryIO, zone: tzinfo = UTC) -> int:
     try:
         import pyarrow as pa
         import pyarrow.parquet as pq
@@ -74,7 +75,8 @@ def write_parquet(table: Selection, out: BinaryIO) -> int:
         "integer": pa.int64(),
         "number": pa.float64(),
         "boolean": pa.bool_(),
-        "time": pa.timestamp("ms", "UTC"),
+        "time": pa.timestamp("ms", zone),
+        "day": pa.date32(),
     }
     schema = pa.schema([(name, types[kind]) for name, kind in table.columns.items()])
     count = 0
@@ -86,18 +88,19 @@ def write_parquet(table: Selection, out: BinaryIO) -> int:
 
 
 def _records(table: Selection) -> Iterator[dict[str, Any]]:
-    for row in _converted(table, {"time": iso_time}):
+    for row in table.rows:
         yield dict(zip(table.columns, row, strict=True))
 
 
 @lru_cache(maxsize=256)
-def iso_time(time_ms: int) -> str:
+def iso_time(time_ms: int, zone: tzinfo = UTC) -> str:
     """Always with milliseconds, since pandas refuses a column of mixed forms."""
-    moment = _UNIX_ZERO + timedelta(milliseconds=time_ms)
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    moment = (_UNIX_ZERO + timedelta(milliseconds=time_ms)).astimezone(zone)
+    text = moment.isoformat(timespec="milliseconds")
+    return text.replace("+00:00", "Z") if zone == UTC else text
 
 
-def _converted(table: Selection, by_kind: dict[str, Callable[[Any], Any]]) -> Iterator[list[Any]]:
+def _converted(table: Selection, by_kind: _Conversions) -> Iterator[list[Any]]:
     kinds = enumerate(table.columns.values())
     conversions = [(index, by_kind[kind]) for index, kind in kinds if kind in by_kind]
     for row in map(list, table.rows):

@@ -16,6 +16,7 @@ from sunrelay.files.table import Table, named_columns
 from sunrelay.files.text import read_text
 from sunrelay.log.description import local_zone
 from sunrelay.log.export import never_a_formula
+from sunrelay.log.selection import panel_w
 from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.weather.intervals import usual_step_s
 from sunrelay.weather.samples import Options
@@ -54,13 +55,13 @@ def logged_harvests(log: Snapshot, span: Span) -> Harvests:
     )
     names = [name for (name,) in log.db.execute(f"SELECT DISTINCT node {usable} ORDER BY 1", span)]
     place = {name: at for at, name in enumerate(names)}
-    panels_w = {name: described.get(name, {}).get("panel_w", np.nan) for name in names}
     cursor = log.db.execute(
         "SELECT node, start_ms + epoch_s * 500, harvested_j / epoch_s, "
         f"flags & {flags.CURTAILED} {usable}",
         span,
     )
-    rows = np.fromiter(((place[node], *rest, panels_w[node]) for node, *rest in cursor), _ROW)
+    found = ((place[node], ms, *rest, panel_w(log, node, ms)) for node, ms, *rest in cursor)
+    rows = np.fromiter(found, _ROW)
     return Harvests("Sunrelay log", names, rows, described, _standard_offset_s(log))
 
 

@@ -3,40 +3,40 @@
 import heapq
 import json
 from collections.abc import Iterator, Sequence
-from functools import cache
+from datetime import UTC, tzinfo
+from functools import cache, partial
 from operator import itemgetter
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 from sunnode import flags
+from sunrelay.log.days import read_days
+from sunrelay.log.description import described_board
+from sunrelay.log.quality import quality
 from sunrelay.log.schema import COUNTER_COLUMNS, MEASURE_COLUMNS
-from sunrelay.log.snapshot import Snapshot, Span
+from sunrelay.log.selection import Kind, Selection, panel_w, select, units_by_id
+from sunrelay.log.snapshot import ALL_TIME, Snapshot, Span
 from sunrelay.mqtt.messages import TWO_COSTS
 
-Kind = Literal["text", "integer", "number", "time", "boolean"]  # a time is in Unix milliseconds
-
 _GUESSED = "time_guessed"
-NAMES = ("epochs", "readings", "events", "truth")
+NAMES = ("epochs", "readings", "values", "days", "nodes", "events", "truth")
 
 
-class Selection(NamedTuple):
-    columns: dict[str, Kind]
-    rows: Iterator[Sequence[Any]]
-
-
-def read_table(log: Snapshot, name: str, nodes: Sequence[str], span: Span) -> Selection:
-    """No `nodes` means all of them."""
+def read_table(
+    log: Snapshot, name: str, nodes: Sequence[str], span: Span, zone: tzinfo = UTC
+) -> Selection:
+    """No `nodes` means all of them. Days are those of `zone`."""
     log.check_nodes(nodes)
-    readers = {"epochs": _epochs, "readings": _readings, "events": _events, "truth": _truth}
+    if name == "days":
+        return read_days(log, nodes, span, zone)
+    readers = {
+        "epochs": _epochs,
+        "readings": _readings,
+        "values": _values,
+        "nodes": _nodes,
+        "events": _events,
+        "truth": _truth,
+    }
     return readers[name](log, nodes, span)
-
-
-def _select(
-    log: Snapshot, what: str, where: str, order: str, values: Sequence[Any], nodes: Sequence[str]
-) -> Iterator[Any]:
-    if nodes:
-        where += " AND node IN (SELECT value FROM json_each(?))"
-        values = [*values, json.dumps(list(nodes))]
-    return log.db.execute(f"SELECT {what} WHERE {where} ORDER BY {order}", values)
 
 
 def _epochs(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
@@ -51,13 +51,16 @@ def _epochs(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
         **dict.fromkeys(("depth", "epoch_s", "boot", "seq", *COUNTER_COLUMNS), "integer"),
         "sent": "time",
         **dict.fromkeys(TWO_COSTS, "number"),
+        "panel_w": "number",  # so that the table can serve as weather
     }
+    log.db.create_function("panel_w", 2, partial(panel_w, log))
     log.db.create_function("flag_names", 1, cache(lambda bits: " ".join(flags.names(bits))))
     sources = {"start": "start_ms", "sent": "sent_ms", "flags": "flag_names(flags)"}
+    sources["panel_w"] = "1.0 * panel_w(node, start_ms)"
     what = ", ".join(sources.get(name, name) for name in columns) + " FROM epochs"
     where, order = "epoch >= ? AND epoch < ? AND epoch_s = ?", "epoch, node, boot, seq"
     by_length = [
-        _select(log, what, where, order, [*span.epochs(epoch_s), epoch_s], nodes)
+        select(log, what, where, order, [*span.epochs(epoch_s), epoch_s], nodes)
         for epoch_s in log.epoch_lengths_s
     ]
     return Selection(columns, heapq.merge(*by_length, key=itemgetter(1)))
@@ -65,8 +68,7 @@ def _epochs(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
 
 def _readings(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
     """One row a reading. Each value has a column, and its unit the next one."""
-    known = _select(log, "id, units FROM units", "true", "id", [], nodes)
-    units = {units_id: json.loads(text) for units_id, text in known}
+    units = {units_id: named for units_id, (_, named) in units_by_id(log, nodes).items()}
     names = list(dict.fromkeys(name for by_name in units.values() for name in by_name))
     columns: dict[str, Kind] = {
         "time": "time",
@@ -85,7 +87,7 @@ def _readings(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
     def rows() -> Iterator[list[Any]]:
         what = "time_ms, node, boot, seq, sent_ms, units_id, data, guessed FROM readings"
         where, order = "time_ms >= ? AND time_ms < ?", "time_ms, node, boot, seq"
-        for *row, units_id, data, guessed in _select(log, what, where, order, span, nodes):
+        for *row, units_id, data, guessed in select(log, what, where, order, span, nodes):
             values, unit = json.loads(data), units[units_id]
             for name in names:
                 value = values.get(name)
@@ -94,6 +96,69 @@ def _readings(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
             yield row
 
     return Selection(columns, rows())
+
+
+def _values(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
+    """One row a value."""
+    columns: dict[str, Kind] = {
+        "time": "time",
+        **dict.fromkeys(("node", "name"), "text"),
+        "value": "number",
+        **dict.fromkeys(("unit", "quality", "reason"), "text"),
+    }
+
+    def rows() -> Iterator[tuple[Any, ...]]:
+        units, believed = units_by_id(log, nodes), log.believed(ALL_TIME)
+        what = "time_ms, node, units_id, data, guessed FROM readings"
+        where, order = "time_ms >= ? AND time_ms < ?", "time_ms, node, boot, seq"
+        for time_ms, node, units_id, data, guessed in select(log, what, where, order, span, nodes):
+            values = json.loads(data, parse_int=float)
+            misdated = not believed.since_ms <= time_ms < believed.until_ms
+            for name, unit in units[units_id][1].items():
+                value = values.get(name)
+                yield (
+                    time_ms,
+                    node,
+                    name,
+                    value,
+                    unit,
+                    *quality(name, unit, value, guessed, misdated),
+                )
+
+    return Selection(columns, rows())
+
+
+def _nodes(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
+    """One row a board, as the network file last described it, with the gateway first."""
+    columns: dict[str, Kind] = {
+        "node": "text",
+        "gateway": "boolean",
+        "parent": "text",
+        **dict.fromkeys(("latitude", "longitude", "x_m", "y_m"), "number"),
+        **dict.fromkeys(("sensors", "values", "notes"), "text"),
+    }
+    heard_units = dict(units_by_id(log, nodes).values())
+
+    def row(name: str) -> tuple[Any, ...]:
+        board = described_board(log.description, name)
+        place = (
+            board.get("latitude"),
+            board.get("longitude"),
+            *(board.get("position") or [None] * 2),
+        )
+        units = board.get("units") or heard_units.get(name, {})
+        return (
+            name,
+            name == log.gateway,
+            board.get("parent"),
+            *(None if number is None else float(number) for number in place),
+            "; ".join(board.get("sensors", ())) or None,
+            "; ".join(f"{key} ({unit})" if unit else key for key, unit in units.items()) or None,
+            board.get("notes"),
+        )
+
+    boards = [*filter(None, [log.gateway]), *log.nodes]
+    return Selection(columns, (row(name) for name in boards if not nodes or name in nodes))
 
 
 def _events(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
@@ -105,7 +170,7 @@ def _events(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
     }
     what = "time_ms, node, kind, text, first, count, boot, seq, sent_ms FROM events"
     where = "time_ms >= ? AND time_ms < ?"
-    return Selection(columns, _select(log, what, where, "time_ms, node, boot, seq", span, nodes))
+    return Selection(columns, select(log, what, where, "time_ms, node, boot, seq", span, nodes))
 
 
 def _truth(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
@@ -119,5 +184,5 @@ def _truth(log: Snapshot, nodes: Sequence[str], span: Span) -> Selection:
     }
     what = f"epoch, epoch * ?, {', '.join(list(columns)[2:])} FROM truth"
     values = [log.epoch_s * 1000, *span.epochs(log.epoch_s)]
-    rows = _select(log, what, "epoch >= ? AND epoch < ?", "epoch, node", values, nodes)
+    rows = select(log, what, "epoch >= ? AND epoch < ?", "epoch, node", values, nodes)
     return Selection(columns, rows)

@@ -121,7 +121,7 @@ def test_children_leave_a_relay_that_cannot_afford_them_in_both_engines():
     """It has the stock to keep its schedule, but `mub` spreads that too thin for readings."""
     boards = """
     gw = { gateway = true }
-    dim = { parent = "gw", packet_j = 0.5, storage_j = 11_000, initial_charge = 0.16 }
+    dim = { parent = "gw", packet_j = 0.5, storage_j = 40_000, initial_charge = 0.16 }
     bright = { parent = "dim" }
     """
     head = '[network]\nlink = "espnow"\nbudget = "mub"\nallocator = "rounds"\n'

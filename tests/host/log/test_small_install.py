@@ -37,6 +37,8 @@ def test_log_status_and_csv_export_need_no_heavy_package(tmp_path):
     assert "pear" in small("status", site.log).stdout
     exported = small("export", site.log, "--table", "readings")
     assert len(exported.stdout.splitlines()) == 1 + site.sent
+    for table in ("values", "days", "nodes"):
+        assert "pear" in small("export", site.log, "--table", table, "--timezone", "UTC+2").stdout
 
 
 @pytest.mark.parametrize("words", [("emulate", "--epochs", 1, "--out"), ("report",)], ids=str)
