@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 # From the bottom up. Those on one line may use each other, though not in a circle.
 LAYERS = {
     "sunnode": """
-        config flags overlays ports timing
+        config flags overlays ports reserve timing
         wire
         store
         energy

@@ -26,7 +26,7 @@ from sunnode.store.archive import Archive
 from sunnode.store.backlog import Backlog
 from sunnode.store.journal import Journal, files_for
 from sunnode.store.kept import Kept
-from sunnode.store.outbox import Outbox
+from sunnode.store.outbox import Outbox, capacity_for
 from sunnode.store.shelf import Shelf, shelf_files
 from sunnode.store.state import SavedState
 from sunnode.store.tape import Reader, Tape, Writer
@@ -67,7 +67,7 @@ class Node:
         self.wake_ms = self._ticks_ms = now_ms
         self.channel = self.hibernate_ms = self.slept_ms = 0
         self._clock = ports.clock
-        self.outbox = outbox = Outbox()
+        self.outbox = outbox = Outbox(capacity_for(config))
         self._kept = kept = ports.memory and Kept(config, ports.flash, ports.memory)
         self._crash = crash
         self.state = state = SavedState(ports)

@@ -6,7 +6,8 @@
 `gw` and `relay` are processes that run main.py and the deployed .mpy files; the other 99 boards
 are emulated here. Halfway, the relay's link is cut for a while, which fills its outbox. The fake
 hardware and umqtt, which a board has in ROM, are loaded first and not counted. Ballast then leaves
-free just what a plain ESP32 has, so a role that needs more ends the run with a MemoryError.
+free just the least heap that `deploy` would accept for the role, less what only a board has on it.
+So a role that needs more than it is reckoned to ends the run with a MemoryError.
 
 The most live heap is the most that a role keeps without overlays, plus the heaviest overlays that
 can be loaded one on another, whether or not the run calls them. To weigh them, each is loaded now
@@ -29,12 +30,13 @@ from typing import Any, NamedTuple
 
 from sunrelay.cli.output import print_json, print_table, progress_bar
 from sunrelay.deploy.bundle import Bundle
-from sunrelay.deploy.heap import USABLE_KIB, families, live_kib
+from sunrelay.deploy.heap import WORKING_BYTES, loads
 from sunrelay.deploy.linker.link import Linked, link
 from sunrelay.deploy.linker.merge import merged_name
 from sunrelay.deploy.linker.place import RUNTIME
 from sunrelay.deploy.linker.sources import facts_of
 from sunrelay.deploy.listing import listed
+from sunrelay.deploy.peak import peak_bytes
 from sunrelay.deploy.settings import owner_fields
 from sunrelay.emulator.frames.node import NodeBoard
 from sunrelay.emulator.micropython import interpreter
@@ -56,6 +58,9 @@ LOOK_MS = WAKE_S * 970  # not quite a period, so that the looks fall on every pa
 SLEEPER_LOOK_MS = 50  # a relay that deep-sleeps is never up for long
 WEIGH_MS = 10 * LOOK_MS
 SCALE_64 = 1.4  # what a 64-bit build keeps, over what a 32-bit one does
+# On the stock image the heap also holds the file system and the frozen modules' state.
+BOARDS_OWN_BYTES = {"espnow": 8_000, "mqtt": 11_000}
+NAMES_BYTES = 2_000  # their table, which here is grown before the ballast is taken
 ROLES = {"gw": "gateway", "relay": "relay"}
 FIELD_SENSORS = """[
   { kind = "ds18b20", pin = 4, probes = { soil = "28ff641e0f3a5c91", air = "28aa10b2511401e7" } },
@@ -93,7 +98,7 @@ def look():
     global due_ms, weigh_ms
     firmware = sys.modules.get("sunnode.board.roles")
     if firmware and not is_built():
-        print("building", live())
+        print("booting", live())
     elif firmware and world.now_ms >= due_ms:
         due_ms = world.now_ms + {every_ms}
         print("heap", live(), *(one.__name__ for one in getattr(firmware, "{loaded}", ())))
@@ -110,6 +115,15 @@ gc.collect()
 ballast.append(bytearray(gc.mem_free() - {free_bytes}))
 print("fakes", live())
 micropython.qstr_info()
+def restart(*given, plain=world.restart):  # the fakes send the RTC's memory as text
+    ballast.clear()
+    plain(*given)
+world.restart = restart
+def looking_import(*given, plain=builtins.__import__):
+    module = plain(*given)
+    look()
+    return module
+builtins.__import__ = looking_import
 world.listeners.append(look)
 execfile("main.py")
 """
@@ -117,14 +131,15 @@ execfile("main.py")
 
 class Use(NamedTuple):
     """In KiB, after collecting. Early and late are medians over a tenth of the run, without
-    overlays; `most` includes `overlays`. While `building`, a board has its constructors as well."""
+    overlays; `most` includes `overlays`. `booting` is the most that was seen at a boot or wake."""
 
     early: float
     late: float
     overlays: float
     most: float
-    building: float
-    estimate: float  # what `check` expects, on 32 bits
+    booting: float
+    estimate: float  # the peak that `check` expects, on 32 bits and without what only a board has
+    heap: float
     boots: int
     heaviest: tuple[str, ...]  # the overlays, outermost first
     overlay_bytes: dict[str, float]
@@ -143,6 +158,18 @@ def name_table_bytes(names: int, bits: int) -> int:
     while room < names:
         room, pool = room + pool, 2 * pool
     return room * (bits // 8 + 3)
+
+
+def reckoned_bytes(network: Network, name: str, owned: bool) -> int:
+    board = network.nodes.get(name, network.gateway)
+    (load,) = loads(network, Secrets(bytes(32), owner=OWNER if owned else None), [board])
+    return peak_bytes(load) - BOARDS_OWN_BYTES[network.link]
+
+
+def free_bytes(network: Network, name: str, owned: bool, given_kib: float | None) -> int:
+    working = WORKING_BYTES[name not in network.nodes] - NAMES_BYTES
+    least = (reckoned_bytes(network, name, owned) + working) * (SCALE_64 if word_bits() > 32 else 1)
+    return int(given_kib * 1024 if given_kib else least)
 
 
 def network(
@@ -188,8 +215,9 @@ class WatchedRelay(RemoteNode):
 class MixedWorld(ProcessWorld):
     compiled = True
 
-    def __init__(self, run: Run, scratch: Path, free_kib: float, owned: bool) -> None:
+    def __init__(self, run: Run, scratch: Path, free_kib: float | None, owned: bool) -> None:
         self._owned = owned
+        self._free = {name: free_bytes(run.network, name, owned, free_kib) for name in ROLES}
         super().__init__(run, Discard(), scratch)
         self.records: set[tuple[str, bytes]] = set()
         for name in ROLES:
@@ -203,7 +231,7 @@ class MixedWorld(ProcessWorld):
                     one.lstrip("_"): linked.short_names.get(merged_name(RUNTIME, one), "absent")
                     for one in ("_loaded", "_running", "drop")
                 },
-                free_bytes=int(free_kib * 1024),
+                free_bytes=self._free[name],
             )
             board.words = ("-X", "heapsize=400k", "-c", script)
 
@@ -244,14 +272,14 @@ class MixedWorld(ProcessWorld):
         }
         boots = console.split("fakes ")[1:]
         kib = [size for boot in boots for size in looks_kib(boot, "heap", sizes)]
-        building = max(size for boot in boots for size in looks_kib(boot, "building", sizes))
+        booting = max(size for boot in boots for size in looks_kib(boot, "booting", sizes))
         heaviest = self._linked(name).heaviest(sizes)
         overlays = sum(sizes[file] for file in heaviest) / 1024
         tenth = max(1, len(kib) // 10)
         early, late = median(kib[2 * tenth : 3 * tenth]), median(kib[-2 * tenth : -tenth])
-        children, descendants = families(self.run.network)
-        estimate = live_kib(board.config, children[name], descendants[name])
-        figures = [early, late, overlays, max(kib) + overlays, building, estimate]
+        estimate = reckoned_bytes(self.run.network, name, self._owned) / 1024
+        figures = [early, late, overlays, max(kib) + overlays, booting, estimate]
+        figures.append(self._free[name] / 1024)
         return Use._make([*(round(figure, 1) for figure in figures), len(boots), heaviest, sizes])
 
 
@@ -267,7 +295,7 @@ def looks_kib(console: str, word: str, overlay_bytes: dict[str, float]) -> list[
 
 
 def measure(
-    network: Network, epochs: int, free_kib: float, owned: bool = False
+    network: Network, epochs: int, free_kib: float | None = None, owned: bool = False
 ) -> tuple[dict[str, Use], float]:
     """By role, and the share of all epoch records that the gateway published."""
     weather = load_weather("greensboro")
@@ -292,7 +320,7 @@ def measure(
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--epochs", type=int, default=1000)
-    parser.add_argument("--heap-kib", type=float, help="default: an ESP32's, scaled for 64 bits")
+    parser.add_argument("--heap-kib", type=float, help="default: the least that is accepted")
     parser.add_argument("--link", choices=LINKS, action="append")
     parser.add_argument("--allocator", choices=NEGOTIATIONS, default="one-pass")
     parser.add_argument("--members", type=int, default=100)
@@ -304,7 +332,6 @@ def main() -> None:
     parser.add_argument("--json", action="store_true")
     args = parser.parse_args()
     bits = word_bits()
-    free_kib = args.heap_kib or USABLE_KIB["esp32"] * (SCALE_64 if bits == 64 else 1)
     uses: dict[str, Use] = {}
     published = {}
     more = (
@@ -313,15 +340,13 @@ def main() -> None:
     for kind in args.link or LINKS:
         sensors = FIELD_SENSORS if args.sensors else "[]"
         made = network(kind, args.allocator, args.members, args.branches, sensors, more)
-        found, published[kind] = measure(made, args.epochs, free_kib, args.owner)
+        found, published[kind] = measure(made, args.epochs, args.heap_kib, args.owner)
         uses |= found
     if args.json:
         live = {role: use.most for role, use in uses.items()}
-        print_json(
-            {"word_bits": bits, "heap_kib": free_kib, "live_kib": live, "published": published}
-        )
+        print_json({"word_bits": bits, "live_kib": live, "published": published})
         return
-    print(f"KiB live in a heap of {free_kib:.0f}, with words of {bits} bits")
+    print(f"KiB, with words of {bits} bits")
     print_table(["role", *Use._fields[:-2]], [(role, *use[:-2]) for role, use in uses.items()])
     for role, use in uses.items():
         if use.heaviest:

@@ -18,7 +18,6 @@ from typing import Any
 import heap
 
 from sunrelay.cli.output import print_table
-from sunrelay.deploy.heap import USABLE_KIB
 from sunrelay.emulator.micropython.remote import RemoteNode
 from sunrelay.emulator.run import Run
 from sunrelay.emulator.updates.boards import OwnedNode
@@ -32,14 +31,6 @@ from sunrelay.weather.load import load_weather
 LOOK_MS = 20
 BASELINE_S = heap.EPOCH_S
 EPOCHS = 60
-# To restart, the fakes send the RTC's memory to the host as text, for which a board needs no heap.
-_MAIN = 'execfile("main.py")'
-_ROOM_TO_RESTART = """
-def restart(*given, plain=world.restart):
-    ballast.clear()
-    plain(*given)
-world.restart = restart
-"""
 
 
 class Watched(OwnedProcess):
@@ -72,18 +63,17 @@ class WatchedRelay(Watched, RemoteNode):
 class MixedWorld(ProcessUpdateWorld):
     compiled = True
 
-    def __init__(self, run: Run, scratch: Path, free_kib: float) -> None:
+    def __init__(self, run: Run, scratch: Path, free_kib: float | None) -> None:
         super().__init__(run, Discard(), scratch)
-        script = heap._SCRIPT.format(
-            every_ms=LOOK_MS,
-            free_bytes=int(free_kib * 1024),
-            # Nothing is weighed apart: what is loaded counts.
-            **dict.fromkeys(("loaded", "running", "drop"), "absent"),
-            weigh_every_ms=0,
-            overlays=(),
-        )
-        script = script.replace(_MAIN, _ROOM_TO_RESTART + _MAIN)
         for name in heap.ROLES:
+            script = heap._SCRIPT.format(
+                every_ms=LOOK_MS,
+                free_bytes=heap.free_bytes(run.network, name, True, free_kib),
+                # Nothing is weighed apart: what is loaded counts.
+                **dict.fromkeys(("loaded", "running", "drop"), "absent"),
+                weigh_every_ms=0,
+                overlays=(),
+            )
             self._remotes[name].words = ("-X", "heapsize=400k", "-c", script)
 
     def make_gateway(self, spec: NodeSpec, config: dict[str, Any]) -> Any:
@@ -101,7 +91,7 @@ class MixedWorld(ProcessUpdateWorld):
         return name not in heap.ROLES or super()._came_through(name, frame)
 
 
-def measure(network: Network, free_kib: float) -> list[tuple[Any, ...]]:
+def measure(network: Network, free_kib: float | None) -> list[tuple[Any, ...]]:
     weather = load_weather("greensboro")
     first = int(weather.default_start_s) // heap.EPOCH_S
     with EmbeddedBroker() as broker, tempfile.TemporaryDirectory() as scratch:
@@ -125,15 +115,14 @@ def main() -> None:
     parser.add_argument("--link", choices=LINKS, action="append")
     parser.add_argument("--members", type=int, default=100)
     parser.add_argument("--encrypt", action="store_true")
-    parser.add_argument("--heap-kib", type=float, help="default: an ESP32's, scaled for 64 bits")
+    parser.add_argument("--heap-kib", type=float, help="default: the least that is accepted")
     args = parser.parse_args()
     bits = heap.word_bits()
-    free_kib = args.heap_kib or USABLE_KIB["esp32"] * (heap.SCALE_64 if bits == 64 else 1)
     rows = []
     for link in args.link or LINKS:
         network = heap.network(link, "one-pass", args.members, heap.BRANCHES)
-        rows += measure(replace(network, encrypt=args.encrypt), free_kib)
-    print(f"Most KiB live in a heap of {free_kib:.0f}, with words of {bits} bits")
+        rows += measure(replace(network, encrypt=args.encrypt), args.heap_kib)
+    print(f"Most KiB live, with words of {bits} bits")
     print_table(("link", "role", "before", "during the update", "boards current"), rows)
 
 

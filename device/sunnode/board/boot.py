@@ -14,15 +14,21 @@ if TYPE_CHECKING:
 
     from sunnode.board.roles import Steps
 
+_anchors: list = []
+
+
+def forget(package: str, module: str) -> None:
+    """For the heap that it takes."""
+    del sys.modules[package + "." + module]
+    delattr(sys.modules[package], module)
+
 
 def read_config(folder: str) -> dict:
     from sunnode.config import load
 
     with open(folder + "/config.json") as file:
         config = load(file.read())
-    # Its checks are not needed again, and the heap that they take is.
-    del sys.modules["sunnode.config"]
-    delattr(sys.modules["sunnode"], "config")
+    forget("sunnode", "config")
     with open(folder + "/built") as file:  # kept apart, so that an unchanged config stays so
         config["built_s"] = int(file.read())
     config["folder"] = folder
@@ -39,32 +45,37 @@ def take_cause(crash: str) -> str:
         rtc.memory(mark)
     if rest_ms:
         machine.deepsleep(rest_ms)
-    del sys.modules["sunnode.board.resets"]  # for the heap that it takes
-    delattr(sys.modules["sunnode.board"], "resets")
+    forget("sunnode.board", "resets")
     return cause
 
 
-def load(
-    folder: str, watchdog: "machine.WDT | None", crash: str, flash: "Any" = None, cause: str = ""
-) -> "Steps":
-    """`doctor` calls this too, with no watchdog and a flash that keeps nothing."""
-    # This leaves the radio off, but takes Wi-Fi's memory before Python's heap grows into it.
-    network.WLAN(network.WLAN.IF_STA).active(False)  # a soft reset leaves it as it was
-    # Collecting often while the code loads packs it tightly, and leaves room for the outbox.
-    # After a deep sleep that would be two thirds of the time awake, and the heap is soon given up.
-    gc.threshold(16384 if machine.reset_cause() == machine.DEEPSLEEP_RESET else 2048)
+def size_heap(config: dict) -> None:
+    from sunnode.board.heap import claim
+
+    forget("sunnode.board", "heap")
+    forget("sunnode", "reserve")
+    _anchors.append(claim(config))
+
+
+def load(folder: str, watchdog: "Any", crash: str) -> "Steps":
+    cause = take_cause(crash)
     config = read_config(folder)
     config["cause"] = cause
+    size_heap(config)
+    # Collecting often while the code loads packs it tightly. After a deep sleep that would be two
+    # thirds of the time awake, which is worth it only beside TLS, where the heap is small.
+    hurries = machine.reset_cause() == machine.DEEPSLEEP_RESET and not config.get("broker_ca")
+    gc.threshold(16384 if hurries else 2048)
     from sunnode.board.roles import build
 
-    return build(config, watchdog, crash, flash)
+    return build(config, watchdog, crash)
 
 
 def run(folder: str, watchdog: "Any", crash: str, forget_crash: "Callable[[], None]") -> None:
     """Ends in deep sleep or in an exception."""
-    global load, read_config, take_cause
-    start, loop = load(folder, watchdog, crash, None, take_cause(crash))
-    del load, read_config, take_cause  # for the heap that they take
+    global forget, load, read_config, size_heap, take_cause
+    start, loop = load(folder, watchdog, crash)
+    del forget, load, read_config, size_heap, take_cause  # for the heap that they take
     hibernate_ms = start() if start else 0
     if crash:
         try:

@@ -18,7 +18,8 @@ class Dozer(Online):
     _joining = False
 
     def _start(self) -> None:
-        self._station.active(bool(self._core.channel))
+        if self._core.channel:
+            super()._start()
 
     def _turn(self) -> None:
         core = self._core

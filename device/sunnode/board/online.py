@@ -9,6 +9,8 @@ import select
 from sunnode.board import wifi
 from sunnode.board.backoff import Backoff
 from sunnode.board.broker import Broker
+from sunnode.board.headroom import Headroom
+from sunnode.reserve import TLS_BYTES, WIFI_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,6 +50,8 @@ class Online:
         self._inboxes = "sunrelay/%s/_link/" % config["network"]
         self._topics = [self._inboxes + config["name"]]
         self._poller = select.poll()
+        self._headroom = Headroom()
+        self._connect_bytes = TLS_BYTES * bool(config["broker_ca"])
         self._broker = Broker(config, clock, self._wait, self._is_quiet)
         self._wifi_retry = Backoff(2000, 300_000)
         self._broker_retry = Backoff(1000, 60_000)
@@ -73,10 +77,12 @@ class Online:
         return core.hibernate_ms
 
     def _turn(self) -> None:
+        self._headroom.watch(self._clock.now_ms())
         self._stay_online()
         self._wait(self._exchange(), self._broker.stream.line)
 
     def _start(self) -> None:
+        self._headroom.require(WIFI_BYTES)
         self._station.active(True)
 
     def _is_quiet(self) -> bool:
@@ -134,6 +140,7 @@ class Online:
             self._connected_ms = None
         if now_ms < retry.due_ms:
             return False
+        self._headroom.require(self._connect_bytes)
         if self._broker.connect(self._topics, self._will):
             self._connected_ms = self._clock.now_ms()
             return True

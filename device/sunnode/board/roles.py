@@ -43,10 +43,10 @@ def _core(config: dict, given: tuple, watchdog: "Any") -> "Any":
     return Gateway(*given)
 
 
-def build(config: dict, watchdog: "Any", crash: str, flash: "Any") -> "Steps":
+def build(config: dict, watchdog: "Any", crash: str) -> "Steps":
     station = network.WLAN(network.WLAN.IF_STA)
     clock = Clock()
-    ports = Ports(flash or Folder("data"), os.urandom, clock=clock.now_ms)
+    ports = Ports(Folder("data"), os.urandom, clock=clock.now_ms)
     if "encrypt" in config or "owner" in config:
         import cryptolib
 

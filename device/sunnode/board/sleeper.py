@@ -5,8 +5,10 @@ import time
 
 import machine
 
+from sunnode.board.headroom import Headroom
 from sunnode.board.radio import Radio
 from sunnode.board.wifi import tune
+from sunnode.reserve import ESPNOW_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -38,6 +40,7 @@ class Sleeper:
         self._watchdog = watchdog
         self._lightsleep = lightsleep  # a counter of pulses has its own, which they end early
         self._radio = Radio(node, clock, _BUFFERED_FRAMES)
+        self._headroom = Headroom()
         self._channel = self._steps = 0
 
     def run(self) -> int:
@@ -52,6 +55,7 @@ class Sleeper:
                 return node.hibernate_ms
             if wanted:
                 radio.send()
+                self._headroom.watch(clock.now_ms())
 
             wait_ms = max(0, min(node.wake_ms - clock.now_ms(), _LONGEST_WAIT_MS))
             if wanted:
@@ -77,6 +81,8 @@ class Sleeper:
             if not channel:
                 radio.send()
             radio.drain()
+        else:
+            self._headroom.require(ESPNOW_BYTES)
         self._station.active(bool(channel))
         if channel:
             tune(self._station, channel)  # forgotten over each sleep

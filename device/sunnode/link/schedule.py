@@ -7,7 +7,7 @@ A node that visits less often than that uses the last period of each of its inte
 """
 
 from sunnode.link.trips import Trips
-from sunnode.store.outbox import CHILDREN_BYTES
+from sunnode.store.outbox import OWN_BYTES, capacity_for
 from sunnode.timing import saving_interval_ms, usual_interval_ms
 from sunnode.wire.items import readings
 
@@ -32,6 +32,7 @@ class Schedule:
             self.trips = Trips(_LEAST_ANSWER_MS, _MOST_ANSWER_MS)
         else:  # a broker or an access point can stall for far longer than its usual trip
             self.trips = Trips(min(2000, self.period_ms // 12), self.period_ms // 6)
+        self._flow_bytes = capacity_for(config) - OWN_BYTES
         self._reading_bytes = config["reading_bytes"]
         # A node's epoch records, in each visit. They count only where visits are few.
         self._record_bytes = 0
@@ -64,7 +65,7 @@ class Schedule:
         trip_ms = (self.trips.mean_ms + 9) // 10 * 10  # in whole ticks, so that it seldom changes
         # Word that an item is safe comes down one hop a visit. A quarter more is for catching up.
         size = min(
-            max(1, visit_ms // trip_ms) * FRAME_ITEM_BYTES, 4 * CHILDREN_BYTES // (4 * depth + 5)
+            max(1, visit_ms // trip_ms) * FRAME_ITEM_BYTES, 4 * self._flow_bytes // (4 * depth + 5)
         )
         size = max(size // 8, size - nodes * self._record_bytes)
         count = (size - min(size * 3 // 4, nodes * readings.HEAD_BYTES)) // self._reading_bytes

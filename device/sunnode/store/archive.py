@@ -1,16 +1,13 @@
 """Gets records and events to flash first, and from there into the outbox as room allows."""
 
 from sunnode.store.journal import Journal
-from sunnode.store.outbox import OUTBOX_BYTES, Outbox
+from sunnode.store.outbox import Outbox
 from sunnode.store.state import SavedState
 from sunnode.wire import items
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sunnode.store.tape import Tape
-
-
-_SHARE_BYTES = OUTBOX_BYTES // 4  # a backlog leaves the rest to fresh readings
 
 
 class Archive:
@@ -46,7 +43,7 @@ class Archive:
         if not stored:
             self.failed = True
         is_next = seq == self._queued_seq and not self._outbox.closed
-        if is_next and self._outbox.add(item, OUTBOX_BYTES * 15 // 16):
+        if is_next and self._outbox.add(item, self._outbox.capacity * 15 // 16):
             self._queued(seq + 1)
         elif not stored:
             self._outbox.add(item)
@@ -71,9 +68,10 @@ class Archive:
     def _copy(self, first: int, end: int) -> int:
         """Queues what fits of the entries from `first` up to `end`; returns where to go on."""
         outbox = self._outbox
-        if outbox.size - outbox.sent > _SHARE_BYTES // 2:
+        share_bytes = outbox.capacity // 8  # a backlog leaves the rest to fresh readings
+        if outbox.size - outbox.sent > share_bytes:
             return first
-        most_bytes = min(outbox.size + _SHARE_BYTES // 2, 2 * _SHARE_BYTES)
+        most_bytes = min(outbox.size + share_bytes, outbox.capacity // 2)
         for item in self._journal.entries(first):
             seq = items.head(item).seq
             if seq >= end:

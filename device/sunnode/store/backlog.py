@@ -11,7 +11,7 @@ of old ones.
 """
 
 from sunnode.store.entries import PIECE_BYTES
-from sunnode.store.outbox import OUTBOX_BYTES, Outbox
+from sunnode.store.outbox import Outbox
 from sunnode.store.runs import ON_FLASH, ON_LINK, rows_of, runs_of
 from sunnode.store.shelf import Shelf
 from sunnode.timing import NEVER
@@ -175,7 +175,7 @@ class Backlog:
             boot, first, count = self._lost
             body = event.write(event.LOSS, time_ms, "queue full", first, count)
             loss = items.write(event.KIND, self._node, boot, items.UNJOURNALLED, body)
-            if self._outbox.add(loss, OUTBOX_BYTES - items.MOST_BYTES):
+            if self._outbox.add(loss, self._outbox.capacity - items.MOST_BYTES):
                 self._lost = ()
 
     def feed(self, time_ms: int, more: bool) -> None:
@@ -192,7 +192,7 @@ class Backlog:
                 if outbox.size >= enough:
                     break
                 if not outbox.add(
-                    b"".join(items_of(run, self._node, self._most)), OUTBOX_BYTES // 2
+                    b"".join(items_of(run, self._node, self._most)), outbox.capacity // 2
                 ):
                     break
             self._note_queued(not shelf.unread)

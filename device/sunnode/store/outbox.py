@@ -13,12 +13,19 @@ if TYPE_CHECKING:
 
 
 OUTBOX_BYTES = 10240
-CHILDREN_BYTES = 9216  # the rest is kept for the node's own items
+LEAF_BYTES = 4096  # where it holds only the node's own items
+OWN_BYTES = 1024  # kept free of children's items, and of what the agreed rates will bring
+CHILDREN_BYTES = OUTBOX_BYTES - OWN_BYTES
+
+
+def capacity_for(config: dict) -> int:
+    return LEAF_BYTES if "leaf" in config else OUTBOX_BYTES
 
 
 class Outbox:
-    def __init__(self) -> None:
-        self._bytes = memoryview(bytearray(OUTBOX_BYTES))  # once, so the heap cannot fragment
+    def __init__(self, capacity: int = OUTBOX_BYTES) -> None:
+        self.capacity = capacity
+        self._bytes = memoryview(bytearray(capacity))  # once, so the heap cannot fragment
         self.head = 0  # position of the oldest byte kept; all before it is safe
         self.size = 0
         self.sent = 0  # how many of the bytes kept the parent has
@@ -30,7 +37,7 @@ class Outbox:
 
     def add(self, items: bytes, most_bytes: int = OUTBOX_BYTES) -> bool:
         end = self.size + len(items)
-        if end > most_bytes:
+        if end > most_bytes or end > self.capacity:
             return False
         self._bytes[self.size : end] = items
         self.size = end

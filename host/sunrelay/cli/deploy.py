@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from sunrelay.cli import port_options
-from sunrelay.cli.output import print_json, progress_bar, say
+from sunrelay.cli.output import print_json, progress_bar
 from sunrelay.deploy import bundle, heap
 from sunrelay.deploy.install import deploy
 from sunrelay.deploy.listing import build_listed
+from sunrelay.deploy.peak import Load
 from sunrelay.deploy.settings import deployed_config, find_node
 from sunrelay.errors import InputError
 from sunrelay.network.chips import CHIPS
@@ -35,15 +36,19 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     network = load_network(args.network)
     node = find_node(network, args.node)
-    config = deployed_config(network, node, load_secrets(network))
+    secrets = load_secrets(network)
+    config = deployed_config(network, node, secrets)
     made = build_listed(config, node, time.time())  # a bad sensor file stops no board
-    if args.out and (misfit := misfit_on_paper(node)):  # a board speaks for itself
-        raise InputError(f"{network.path}: {node.name} cannot use its pins: {misfit.problem}.")
-    result, lines = _to_folder(made, args.out) if args.out else _to_board(config, node, args)
-    if warning := heap.board_warning(network, config, result.get("chip") or node.chip):
-        say(f"warning: {warning}")
+    if args.out:  # a board speaks for itself
+        if misfit := misfit_on_paper(node):
+            raise InputError(f"{network.path}: {node.name} cannot use its pins: {misfit.problem}.")
+        heap.require_room(network, secrets, [node])
+        result, lines = _to_folder(made, args.out)
+    else:
+        (load,) = heap.loads(network, secrets, [node])
+        result, lines = _to_board(config, node, load, args)
     if args.json:
-        print_json({"node": node.name, "warnings": [warning] if warning else []} | result)
+        print_json({"node": node.name, "warnings": []} | result)
     else:
         print(*lines, sep="\n")
 
@@ -59,10 +64,10 @@ def _to_folder(made: bundle.Bundle, out: Path) -> tuple[dict[str, Any], list[str
 
 
 def _to_board(
-    config: dict[str, Any], node: NodeSpec, args: argparse.Namespace
+    config: dict[str, Any], node: NodeSpec, load: Load, args: argparse.Namespace
 ) -> tuple[dict[str, Any], list[str]]:
     with port_options.session(args) as board, progress_bar("Deploying") as progress:
-        outcome = deploy(board, config, node, args.replace, progress)
+        outcome = deploy(board, config, node, load, args.replace, progress)
         progress(1)
     lines = [
         f"{node.name} is on {board.port} (MicroPython {outcome.micropython}) and has restarted: "
@@ -72,6 +77,11 @@ def _to_board(
         lines.append(
             f"Its chip is {outcome.chip or 'unknown'}, but `check` takes it for an {node.chip}."
             + f' Set chip = "{outcome.chip}" for it.' * (outcome.chip in CHIPS)
+        )
+    if outcome.psram != node.psram:
+        has, word = ("has", "true") if outcome.psram else ("shows no", "false")
+        lines.append(
+            f"It {has} PSRAM. Set psram = {word} for it, which `check` and `update` go by."
         )
     if not outcome.compiled:
         lines.append(

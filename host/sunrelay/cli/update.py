@@ -6,6 +6,7 @@ from argparse import ArgumentParser, Namespace
 
 from sunrelay.cli.output import print_json, say
 from sunrelay.cli.update_options import print_boards, span_s
+from sunrelay.deploy.heap import require_room
 from sunrelay.deploy.settings import find_node
 from sunrelay.errors import InputError
 from sunrelay.log.wording import counted
@@ -35,12 +36,14 @@ def configure(parser: ArgumentParser) -> None:
 
 def run(args: Namespace) -> int:
     network = load_wired_network(args.network)
-    only = [find_node(network, name).name for name in args.nodes]
+    chosen = [find_node(network, name) for name in args.nodes]
+    only = [node.name for node in chosen]
     secrets = load_secrets(network)
     owner = require_owner(network, secrets)
     url = args.broker or network.broker
     if not url:
         raise InputError(f'{network.path}: add broker = "mqtt://HOST" to [network].')
+    require_room(network, secrets, chosen or [network.gateway, *network.nodes.values()])
     build = builder_for(network, secrets)
     options = only, args.switch_in, args.wait, args.dry_run
     rollout = Rollout(network, owner, build, entropy.randbits(32), *options)

@@ -12,8 +12,8 @@ from typing import Any
 import mpy_cross
 
 from sunrelay.bundled import MAIN_PY
-from sunrelay.deploy.heap import keeps_lines
 from sunrelay.deploy.modules import LINKED, board_sources, is_overlay
+from sunrelay.deploy.peak import keeps_lines
 from sunrelay.errors import InputError
 from sunrelay.files.text import read_text
 from sunrelay.network.board_config import sensor_module
@@ -33,7 +33,9 @@ class Bundle:
         return sum(len(data) for path, data in self.firmware.items() if path.endswith(".mpy"))
 
 
-def _users_sources(config: dict[str, Any], node: NodeSpec, emulated: bool) -> dict[str, bytes]:
+def users_sources(
+    config: dict[str, Any], node: NodeSpec, emulated: bool = False
+) -> dict[str, bytes]:
     """Sensor files and what they import, by their paths on the board."""
     if emulated:  # the host runs a file that has `emulated`, and it may import anything
         paths = imports_of(one for one in node.fitted if not one.has_emulated).files
@@ -60,10 +62,10 @@ def build(
     emulated: bool = False,
 ) -> Bundle:
     sources, lines = board_sources(config, compiled)
-    sources |= _users_sources(config, node, emulated)
+    sources |= users_sources(config, node, emulated)
     if compiled:
         linked = {path for path in sources if path == LINKED or is_overlay(path)}
-        bare = set() if keeps_lines(config, node.chip) else linked
+        bare = set() if keeps_lines(config, node.psram) else linked
         # Overlays go by the linked file's name, since each other name would stay on the heap.
         sources = {
             path[:-2] + "mpy": compile_mpy(

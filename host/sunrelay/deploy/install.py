@@ -5,7 +5,6 @@ and checked by SHA-256. Only then is it renamed into place. The journal, in `dat
 """
 
 import base64
-import dataclasses
 import hashlib
 import time
 from collections.abc import Callable
@@ -13,8 +12,10 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from sunrelay.deploy.bundle import BUILT, Bundle, mpy_version
-from sunrelay.deploy.fit import require_pins
+from sunrelay.deploy.fit import require_memory, require_pins
+from sunrelay.deploy.heap import has_psram
 from sunrelay.deploy.listing import build_listed
+from sunrelay.deploy.peak import Load
 from sunrelay.deploy.session import BoardError, Session
 from sunrelay.errors import InputError
 from sunrelay.network.chips import chip_name
@@ -31,6 +32,7 @@ class Installed:
     micropython: str
     compiled: bool
     chip: str | None  # as the board gives it
+    psram: bool
     sent: list[str] = field(default_factory=list)
     unchanged: int = 0
     kept_main: str | None = None  # where a main.py that was not Sunrelay's has gone
@@ -40,6 +42,7 @@ def deploy(
     board: Session,
     config: dict[str, Any],
     node: NodeSpec,
+    load: Load,
     replace: bool = False,
     progress: Callable[[float], None] = lambda share: None,
 ) -> Installed:
@@ -62,9 +65,10 @@ def deploy(
             f"The board on {board.port} is {was['name']} of the network {was['network']}. To make "
             f"it {node.name}, save its journal with `sunrelay pull`, then add --replace."
         )
-    outcome = Installed(version, compiled=facts["mpy"] == mpy_version(), chip=chip)
-    fitted = dataclasses.replace(node, chip=chip or node.chip)
-    bundle = build_listed(config, fitted, time.time(), outcome.compiled)
+    compiled = facts["mpy"] == mpy_version()
+    memory = require_memory(board, load._replace(compiled=compiled), chip)
+    outcome = Installed(version, compiled, chip, has_psram(memory))
+    bundle = build_listed(config, node, time.time(), outcome.compiled)
     try:
         _install(board, bundle, is_another, outcome, progress)
     except BoardError as error:

@@ -10,7 +10,13 @@ from sunrelay.deploy.linker.sources import facts_of, imports_of, inlined, reacha
 from sunrelay.deploy.linker.split import file_of
 
 LINKED = ENTRY.replace(".", "/") + ".py"
-_LOADER = ("sunnode.board.boot", "sunnode.board.resets", "sunnode.config")
+_LOADER = (  # run before the linked file is loaded, and then forgotten
+    "sunnode.board.boot",
+    "sunnode.board.heap",
+    "sunnode.board.resets",
+    "sunnode.config",
+    "sunnode.reserve",
+)
 _PIECE_BYTES = 4000  # of source that a board can compile at once, beside what it has loaded
 
 

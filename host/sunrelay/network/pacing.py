@@ -47,20 +47,22 @@ class _Traffic:
                 flows[parents[name]] += flows[name]
         self._on_radio = network.link == "espnow"
         visitors = parents if self._on_radio else dozers(network)  # the others stay online
-        self._needs: dict[tuple[int, int, float], str] = {}  # one node for all that are alike
+        self._needs: dict[tuple[int, int, float, bool], str] = {}  # one node for all that are alike
         for name, nodes in zip(parents, shape.subtree_sizes(), strict=True):
             if name in visitors:
                 flow = min(flows[name], network.nodes[name].forward_limit)
-                self._needs.setdefault((depths[name] * self._on_radio, nodes, flow), name)
+                depth, relays = depths[name] * self._on_radio, network.nodes[name].relay
+                self._needs.setdefault((depth, nodes, flow, relays), name)
         self._config = {key: getattr(network, key) for key in ("wake_s", "epoch_s", "link")}
         self._config["reading_bytes"] = reading_bytes(network)
 
     def crowded(self, stride: int) -> str | None:
         """A node whose visits could not carry that."""
-        schedule = Schedule(self._config | ({"stride": stride} if stride > 1 else {}))
-        visit_ms = (schedule.band_ms if self._on_radio else schedule.period_ms) // 2
-        for (depth, nodes, flow), name in self._needs.items():
-            if schedule.forward_limit(depth, nodes, visit_ms) < millionths(flow):
+        config = self._config | ({"stride": stride} if stride > 1 else {})
+        schedules = {True: Schedule(config), False: Schedule(config | {"leaf": True})}
+        visit_ms = (schedules[True].band_ms if self._on_radio else schedules[True].period_ms) // 2
+        for (depth, nodes, flow, relays), name in self._needs.items():
+            if schedules[relays].forward_limit(depth, nodes, visit_ms) < millionths(flow):
                 return name
         return None
 

@@ -3,13 +3,13 @@
 from dataclasses import replace
 
 import pytest
+import trustme
 
 from sunnode.store.journal import Journal
 from sunnode.wire.items import event
 from sunrelay.bundled import FIRMWARE
 from sunrelay.deploy import bundle
 from sunrelay.deploy.settings import deployed_config
-from sunrelay.emulator.updates.host import OWNER
 from sunrelay.emulator.world.flash import Flash
 from sunrelay.network.secrets import load_secrets
 from support.rig import Rig
@@ -111,20 +111,33 @@ def test_a_crash_in_linked_code_names_its_source_lines(rig, tmp_path, compiled):
     )
 
 
-def test_a_node_short_of_heap_has_no_line_numbers_and_still_tells_of_a_crash(tmp_path):
-    sensors = 'sensors = ["bme280", { kind = "pulses", pin = 27, name = "rain" }]'
-    network = write_site(tmp_path, "espnow", allocator="rounds", pear=sensors)
+def test_a_node_with_tls_has_no_line_numbers_and_still_tells_of_a_crash(tmp_path):
+    trustme.CA().cert_pem.write_to_path(tmp_path / "ca.pem")
+    tls = {"broker": "mqtts://127.0.0.1:9", "secrets": {"ca_file": tmp_path / "ca.pem"}}
+    network = write_site(tmp_path, **tls)
     node = network.nodes["pear"]
-    config = deployed_config(network, node, replace(load_secrets(network), owner=OWNER))
-    roomy, tight = (
-        bundle.build(config, replace(node, chip=chip), 0) for chip in ("esp32-s3", "esp32")
-    )
+    config = deployed_config(network, node, load_secrets(network))
+    roomy, tight = (bundle.build(config, replace(node, psram=has), 0) for has in (True, False))
     assert roomy.mpy_bytes - tight.mpy_bytes > 3000
     bundle.write(tight, tmp_path / "other")
     rig = Rig(tmp_path / "other")
     assert rig.run("import machine; machine.ADC.read_uv = None\n" + MAIN)[0] == "restart"
     text = (rig.folder / "crash.txt").read_text()
     assert text.startswith("TypeError") and "roles" not in text and "< boot.py:" in text
+
+
+@pytest.mark.parametrize("link", ["espnow", "mqtt"])
+def test_no_memory_for_the_radio_is_a_logged_error_and_no_abort(tmp_path, link):
+    network = write_site(tmp_path, link)
+    node = network.nodes["pear"]
+    config = deployed_config(network, node, load_secrets(network))
+    bundle.write(bundle.build(config, node, 1_790_000_000), tmp_path / "other")
+    rig = Rig(tmp_path / "other")
+    rig.until_ms = 10_000
+    assert rig.run("import world; world.facts['idf_free'] = 1500\n" + MAIN)[0] == "restart"
+    assert rig.run(MAIN) == "running"
+    [text] = journalled_events(rig)
+    assert text.startswith("MemoryError: ESP-IDF has 1500 bytes, and needs")
 
 
 def test_running_out_of_memory_is_recorded_too(rig):

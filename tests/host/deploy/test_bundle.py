@@ -42,7 +42,7 @@ def test_the_largest_node_loads_at_most_64_kb_of_code_at_once(
     network = write_site(
         tmp_path,
         link,
-        pear='sensor = "ds18b20"',
+        pear='sensor = "ds18b20"\nchip = "esp32-c3"',
         allocator=allocator,
         broker="mqtts://127.0.0.1:9",
         secrets={"ca_file": ca_file},
@@ -67,7 +67,6 @@ def test_each_role_gets_only_its_own_files_and_secrets(capsys, tmp_path):
         "mqtt",
         "publish",
         "broker",
-        "wifi",
         "ntp",
     }
     assert not modules(tmp_path / "mqtt/pear") & {

@@ -7,35 +7,40 @@ from bench import heap as bench
 from sunrelay.deploy import heap
 from sunrelay.deploy.linker import link as linker
 from sunrelay.deploy.linker.sources import facts_of
+from sunrelay.deploy.peak import Load, peak_bytes
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.loader import load_network, parse_network
+from sunrelay.network.secrets import load_secrets
+from support.bench import Bench
 from support.site import sunrelay, write_site
 
-MOST_KIB = 84  # with no optional feature
+SCALE = bench.SCALE_64 if bench.word_bits() == 64 else 1
+MOST_AT_A_BOOT_KIB = 100 if bench.word_bits() == 64 else 96
 
 
 @pytest.mark.parametrize("link", ["mqtt", "espnow"])
-def test_each_role_keeps_within_its_share_of_an_esp32s_heap(link):
-    scale = bench.SCALE_64 if bench.word_bits() == 64 else 1
-    network = bench.network(link, "one-pass", members=18, branches=8)
-    uses, published = bench.measure(network, 2, scale * heap.USABLE_KIB["esp32"])
+def test_each_role_runs_in_the_least_heap_that_deploy_accepts(link):
+    uses, published = bench.measure(bench.network(link, "one-pass", members=18, branches=8), 2)
     assert published == 1
     for use in uses.values():
-        assert use.most / scale <= MOST_KIB
-        assert abs(use.most / scale - use.estimate) < 5
+        assert abs(use.most / SCALE - use.estimate) < 5
+
+
+def test_the_peak_of_a_node_like_the_guides_at_a_boot_and_a_wake():
+    more = "latency_s = 400\nencrypt = true"
+    network = bench.network("espnow", "one-pass", 4, 2, '["ds18b20"]', more)
+    use = bench.measure(network, 12, owned=True)[0]["espnow_relay"]
+    assert use.boots > 2
+    assert use.booting / SCALE <= MOST_AT_A_BOOT_KIB and use.booting <= use.most + 2
 
 
 def test_a_board_links_and_is_reckoned_only_the_drivers_that_it_has():
     def relay(sensors):
-        config = board_configs(bench.network("espnow", "one-pass", 4, 2, sensors), bytes(32))[
-            "relay"
-        ]
-        drivers = {
-            name.split(".")[3]
-            for name in linker.link(facts_of(config)).modules
-            if ".sensors." in name
-        }
-        return drivers, heap.live_kib(config, 0, 0, "esp32-s3")
+        network = bench.network("espnow", "one-pass", 4, 2, sensors)
+        config = board_configs(network, bytes(32))["relay"]
+        modules = linker.link(facts_of(config), True).modules
+        drivers = {name.split(".")[3] for name in modules if ".sensors." in name}
+        return drivers, peak_bytes(Load(config)) / 1024
 
     none, one, four = map(relay, ("[]", '["sht4x"]', bench.FIELD_SENSORS))
     assert (none[0], one[0]) == (set(), {"suite", "driver", "sht4x"})
@@ -43,49 +48,67 @@ def test_a_board_links_and_is_reckoned_only_the_drivers_that_it_has():
     assert none[1] + 1 < one[1] < four[1] < none[1] + 7
 
 
-def star(nodes, chip="esp32"):
-    lines = [f'[network]\nlink = "mqtt"\n[nodes.gw]\ngateway = true\nchip = "{chip}"']
+def star(nodes, gateway=""):
+    lines = [f'[network]\nlink = "mqtt"\n[nodes.gw]\ngateway = true\n{gateway}']
     return parse_network("\n".join(lines + [f'[nodes.n{n}]\nparent = "gw"' for n in range(nodes)]))
 
 
-def test_a_hundred_nodes_fit_a_plain_gateway():
+def test_a_hundred_nodes_fit_plain_boards():
     assert list(heap.warnings(load_network("grid100"))) == []
-    assert list(heap.warnings(bench.network("espnow", "rounds", 100, 18)))[1:] == []
+    network = bench.network("espnow", "rounds", 100, 18, bench.FIELD_SENSORS)
+    assert list(heap.warnings(network)) == []
 
 
 def test_a_gateway_with_too_many_is_told_what_would_fit():
-    (warning,) = heap.warnings(star(110))
-    assert warning.startswith("gw would keep about") and "esp32-s3" in warning
+    (warning,) = heap.warnings(star(150))
+    assert "gw needs about" in warning and "esp32-c3" in warning
     most = int(warning.split("at most ")[1].split()[0])
-    assert not list(heap.warnings(star(most))) and list(heap.warnings(star(most + 2)))
-    assert not list(heap.warnings(star(110, "esp32-s3")))
+    assert not list(heap.warnings(star(most))) and list(heap.warnings(star(most + 1)))
+    assert not list(heap.warnings(star(150, 'chip = "esp32-c3"')))
+    assert not list(heap.warnings(star(255, "psram = true")))
 
 
-def test_check_and_deploy_say_when_a_nodes_certificates_will_not_fit(capsys, tmp_path):
-    kind = trustme.KeyType.RSA
-    long_name = "x" * 60
-    pems = [trustme.CA(key_type=kind, organization_name=long_name).cert_pem for _ in range(4)]
-    (tmp_path / "ca.pem").write_bytes(b"".join(pem.bytes() for pem in pems))
-    tls = {"broker": "mqtts://127.0.0.1:9", "secrets": {"ca_file": tmp_path / "ca.pem"}}
-    path = write_site(tmp_path, **tls).path
-    more = [f'[nodes.n{n}]\nparent = "pear"\n' for n in range(24)]
-    path.write_text(path.read_text(encoding="utf-8") + "\n" + "".join(more), encoding="utf-8")
-    for words in (["check", path], ["deploy", path, "pear", "--out", tmp_path / "out"]):
-        said = [one for one in sunrelay(capsys, *words)[1]["warnings"] if "heap" in one]
-        assert len(said) == 1 and said[0].startswith("pear") and "without TLS" in said[0]
+def tls_site(folder, link, pear=""):
+    trustme.CA().cert_pem.write_to_path(folder / "ca.pem")
+    tls = {"broker": "mqtts://127.0.0.1:9", "secrets": {"ca_file": folder / "ca.pem"}}
+    return write_site(folder, link, pear=pear, **tls)
 
 
-def test_check_counts_the_code_for_updates_once_there_is_an_owner(capsys, tmp_path):
-    path = tmp_path / "site.toml"
-    sensors = """[
-      "bme280", { kind = "dht22", name = "air" }, { kind = "ds18b20", pin = 5, name = "soil" },
-    ]"""
-    path.write_text(
-        '[network]\nlink = "espnow"\nencrypt = true\n'
-        f"[nodes]\ngw = {{ gateway = true }}\npear = {{ sensors = {sensors} }}"
-        + "".join(f'\nn{n}.parent = "pear"' for n in range(8))
-    )
-    assert not list(heap.warnings(load_network(path)))
-    assert sunrelay(capsys, "init", path)[0] == 0
-    (warning,) = heap.warnings(load_network(path))
-    assert warning.startswith("pear") and "no owner_key" in warning
+def test_deploy_and_update_refuse_what_check_warns_of(capsys, tmp_path):
+    path = tls_site(tmp_path, "mqtt").path
+    assert sunrelay(capsys, "init", path)[0] == 0 and load_secrets(load_network(path)).owner
+    code, result = sunrelay(capsys, "check", path)
+    (warning,) = [one for one in result["warnings"] if "heap" in one]
+    assert code == 0 and "apple needs about" in warning and "without TLS" in warning
+    for words in (["deploy", path, "apple", "--out", tmp_path / "out"], ["update", path]):
+        code, message = sunrelay(capsys, *words)
+        assert code == 2 and warning.split(": ", 1)[1].split(". ")[0] in message
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_large_sensor_file_counts_with_what_it_imports(tmp_path):
+    table = "".join(f"def f{n}(x):\n return x * {n} + len('{n:040}')\n" for n in range(500))
+    (tmp_path / "table.py").write_text(table)
+    own = 'UNITS = {"level": "m"}\ndef read(pin):\n return {"level": 1}\n'
+    for head, count in (("", 0), ("import table\n", 1)):
+        (tmp_path / "own.py").write_text(head + own)
+        found = list(heap.warnings(write_site(tmp_path, "espnow", pear='sensor = "own.py"')))
+        assert len(found) == count and all("smaller sensors" in one for one in found)
+
+
+AS_AN_ESP32 = """
+import gc as real, sys, world
+world.facts.update(idf_free=%d, idf_largest=%d)
+class gc:
+    collect, threshold, mem_alloc = real.collect, real.threshold, real.mem_alloc
+    mem_free = lambda: 56000 - real.mem_alloc() + world.facts["idf_largest"]
+sys.modules["gc"] = gc
+"""
+
+
+def test_deploy_goes_by_the_board_that_it_finds(capsys, tmp_path):
+    network = write_site(tmp_path, "espnow", pear="psram = true")
+    words = "deploy", network.path, "pear", "--port"
+    with Bench(tmp_path, network.nodes["pear"], prelude=AS_AN_ESP32 % (50000, 49152)) as small:
+        code, message = sunrelay(capsys, *words, small.port)
+        assert code == 2 and f"the board on {small.port} can spare" in message

@@ -88,7 +88,9 @@ def test_an_adc_that_reads_full_scale_after_a_light_sleep(capsys, bench):
 
 
 def test_an_abort_at_a_wake_is_named_and_the_other_checks_go_on(capsys, bench):
-    with bench(AT_A_WAKE % "world.facts['idf_free'] = 1500") as board:
+    # As if it went between the firmware's look at it and the radio's start
+    unseen = "import esp32; esp32.idf_heap_info = lambda _: [(0, 20000, 0, 0)]"
+    with bench(AT_A_WAKE % f"{unseen}; world.facts['idf_free'] = 1500") as board:
         checks = examine(capsys, board)
     assert list(faults(checks)) == ["wake"] and checks["battery"]["result"] == "ok"
     assert checks["wake"]["detail"].startswith("ESP-IDF ran out of memory and aborted as its radio")
@@ -127,16 +129,22 @@ def test_a_heap_too_small_for_the_firmware(capsys, bench):
 def test_esp_idfs_memory_stands_apart_from_the_heap(capsys, bench):
     # As on a board, `mem_free` also counts the block into which the heap could grow.
     board = bench(
-        "import gc as real, sys, world; world.facts.update(idf_free=3000, idf_largest=90000)\n"
+        "import gc as real, sys, world; world.facts.update(idf_free=20500, idf_largest=20000)\n"
         "class gc:\n collect, threshold, mem_alloc = real.collect, real.threshold, real.mem_alloc\n"
-        " mem_free = lambda: real.mem_free() + 90000\nsys.modules['gc'] = gc"
+        " mem_free = lambda: real.mem_free() + 20000\nsys.modules['gc'] = gc"
     )
     board.options = ["-X", "heapsize=300k"]
     with board:
         checks = examine(capsys, board)
     live, free = map(int, re.findall(r"(\d+) KiB", checks["heap"]["detail"]))
-    assert live > 60 and 250 < live + free < 300
-    assert list(faults(checks)) == ["esp-idf"] and " 2 KiB" in checks["esp-idf"]["detail"]
+    assert live > 60 and 280 < live + free < 300
+    assert faults(checks) == {} and " 20 KiB" in checks["esp-idf"]["detail"]
+
+
+def test_a_shortage_of_esp_idfs_memory_is_named(capsys, bench):
+    with bench(AT_A_WAKE % "world.facts['idf_free'] = 1500") as board:
+        checks = examine(capsys, board)
+    assert list(faults(checks)) == ["wake"] and "ESP-IDF has 1500 bytes" in checks["wake"]["detail"]
 
 
 def test_a_board_that_loses_its_host_in_the_proof_returns_to_service(deployed, bench, monkeypatch):

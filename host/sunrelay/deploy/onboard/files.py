@@ -1,6 +1,7 @@
 """Runs on the board: its files, for `deploy` and `pull`."""
 
 import binascii
+import gc
 import hashlib
 import json
 import os
@@ -46,6 +47,18 @@ def describe(modules: list) -> dict:
         "lacks": [name for name in modules if not _can_import(name)],
         "identity": identity,
     }
+
+
+def memory() -> list:
+    """With Wi-Fi set up and off: the heap, all that ESP-IDF has free, and its largest block."""
+    import esp32
+    import network
+
+    network.WLAN(network.WLAN.IF_STA).active(False)
+    gc.collect()
+    regions = esp32.idf_heap_info(esp32.HEAP_DATA)
+    largest = max([region[2] for region in regions])
+    return [gc.mem_alloc() + gc.mem_free() - largest, sum([one[1] for one in regions]), largest]
 
 
 def has_pin(number: int, analog: bool) -> bool:

@@ -1,0 +1,77 @@
+"""The most heap that a board's firmware keeps live: at a boot, a wake, an update or its trial.
+
+The figures are bytes on the stock ESP32 image. tools/accept.py measures a board alone, and
+tools/bench/heap.py what a family and its traffic add.
+"""
+
+import json
+from typing import Any, NamedTuple
+
+_FIRMWARE = {  # by link, and whether it is the gateway
+    ("mqtt", True): 68_500,
+    ("espnow", True): 72_500,
+    ("mqtt", False): 92_500,
+    ("espnow", False): 90_500,
+}
+_FEATURES = {  # by a key of the config: on a node, and on the gateway
+    "two_costs": (700, 700),
+    "encrypt": (2_200, 2_200),
+    "stride": (1_500, 0),
+    "owner": (10_000, 9_500),
+    "leaf": (-11_000, 0),
+}
+_ROUNDS = 1_800
+_MEMBER = 125  # and its name
+_SENSOR = 150  # each distinct one, and twice its text
+_SUITE = 500  # what reads a node's sensors
+_FITTED = 130  # each of them
+_DRIVERS = {
+    "adc": 200,
+    "bme280": 850,
+    "dht22": 1100,
+    "ds18b20": 1600,
+    "file": 350,
+    "pulses": 750,
+    "sht4x": 450,
+}
+_PER_MPY_BYTE = 3  # of the user's own files, while they load
+_CHILD = 260
+_DESCENDANT = 45
+_TLS = 3_200  # its code, a context and a connection; mbedTLS takes its own from ESP-IDF
+CERTIFICATES = ("broker_ca", "broker_cert", "broker_key")
+_LINE_NUMBERS = 3_000
+_FROM_SOURCE = 45_000  # it has no overlays, and is compiled on the board
+
+
+class Load(NamedTuple):
+    """All that decides how much heap one board needs."""
+
+    config: dict[str, Any]
+    children: int = 0
+    descendants: int = 0
+    own_mpy_bytes: int = 0
+    compiled: bool = True
+
+
+def keeps_lines(config: dict[str, Any], psram: bool) -> bool:
+    """Beside TLS the heap is small, so a board gives up the line numbers of its crash texts."""
+    return psram or not config.get("broker_ca")
+
+
+def peak_bytes(load: Load) -> int:
+    config = load.config
+    is_gateway = not config["id"]
+    size = _FIRMWARE[config["link"], is_gateway] + _ROUNDS * (config["allocator"] == "rounds")
+    size += sum(sizes[is_gateway] for key, sizes in _FEATURES.items() if key in config)
+    size += _CHILD * load.children + _DESCENDANT * load.descendants
+    for _, name, sensor in config.get("members", ()):
+        size += _MEMBER + len(name.encode())
+        if isinstance(sensor, list):
+            size += _SENSOR + 2 * len(json.dumps(sensor))
+    if kinds := [row[0] for row in config.get("sensors", ())]:
+        size += _SUITE + sum(_DRIVERS[kind] for kind in set(kinds)) + _FITTED * len(kinds)
+        size += _PER_MPY_BYTE * load.own_mpy_bytes
+    if config.get("broker_ca"):
+        size += _TLS - _LINE_NUMBERS
+        size += sum(len("".join(config.get(key, ""))) for key in CERTIFICATES) * 3 // 4
+    return size + _FROM_SOURCE * (not load.compiled)
