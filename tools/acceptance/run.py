@@ -115,7 +115,7 @@ def _try_out(
         return
 
     serial = leave_update(board, network, node, compiled)
-    proof = prove(board, [Run(_STAGING_MS, 0, _WEIGH), weighed[1], cold])
+    proof = prove(board, [Run(_STAGING_MS, script=_WEIGH), weighed[1], cold])
     outcome.take_peaks(proof, (*PEAKS[2:], "trial"))
     if not (outcome.failures or runs_update(board, serial)):
         outcome.failures.append("trial: the board did not begin it, or went back")

@@ -77,7 +77,9 @@ def what_ended(proof: Proof, boot: Boot) -> tuple[str, str]:
         return f"the firmware crashed {when}: {proof.crash}", cure
     if "MemoryError" in proof.console:  # with too little left even to save the text
         return f"the firmware ran out of heap {when}", MORE_MEMORY
-    if proof.last_cause in (Cause.WATCHDOG, None):
+    if proof.last_cause is None:
+        return f"the board took too long {when}, and was stopped", "Check the cable, and repeat."
+    if proof.last_cause is Cause.WATCHDOG:
         return f"the firmware hung {when}", "Look for a sensor file that never returns."
     if proof.last_cause is Cause.POWER:
         cure = "Its supply must give 500 mA: try another cable or port, and charge the battery."

@@ -7,15 +7,14 @@ import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from sunnode.ports import ADC_CEILING
 from sunrelay.deploy.session import Session, onboard_source
 
-_HANG_S = 150  # for the loader's watchdog to have bitten
-_RADIO_MS = 3000  # a node that has just started is searching by then
+_PATIENCE_S = 400  # far more than the loader's watchdog has, which is the judge of a hang
 _JOIN_MS = 30_000
-_ONLINE_MS = 2000
+_BRIEF_MS = 3000  # a node that has resumed may have no use for its radio yet
 
 
 class Cause(IntEnum):
@@ -32,7 +31,7 @@ class Run(NamedTuple):
     """How long one boot's firmware may run, unless it goes to sleep by itself."""
 
     most_ms: int
-    online_ms: int = 0  # after its first try at the broker; 0 takes no notice of that
+    until: Literal["radio", "broker", ""] = ""  # it ends once that is on, or has been tried
     script: str = ""  # run before the loader, with the globals `witness` and `note`
 
 
@@ -87,18 +86,20 @@ class Proof:
         return self.boots[-1] if self.boots and not in_order else None
 
 
-def cold_boot_and_wake(config: dict[str, Any], script: str = "") -> list[Run]:
+def cold_boot_and_wake(config: dict[str, Any]) -> list[Run]:
     if "broker_host" in config:
-        return [Run(_JOIN_MS, _ONLINE_MS, script), Run(_RADIO_MS, _ONLINE_MS, script)]
-    return [Run(_RADIO_MS, 0, script), Run(_RADIO_MS, 0, script)]
+        return [Run(_JOIN_MS, "broker"), Run(_BRIEF_MS, "broker")]
+    return [Run(_BRIEF_MS, "radio"), Run(_BRIEF_MS, "radio")]
 
 
 def prove(board: Session, runs: Sequence[Run], pins: Sequence[int] = ()) -> Proof:
     """The first run follows a reset, and the others a deep sleep. Scripts must be loaded anew."""
     _take_notes(board)
     board.write("doctor/witness.py", onboard_source("witness").encode())
-    most_s = sum(run.most_ms for run in runs) / 1000 + _HANG_S
-    console = board.call_and_return(most_s, "begin_proof", [list(run) for run in runs], list(pins))
+    silence_s = max(run.most_ms for run in runs) / 1000 + _PATIENCE_S
+    console = board.call_and_return(
+        silence_s, "begin_proof", [list(run) for run in runs], list(pins)
+    )
     notes, crash = _take_notes(board)
 
     before: dict[str, list[Any]] = {}

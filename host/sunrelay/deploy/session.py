@@ -28,7 +28,7 @@ _WRITE_S = 2.0
 _PULSE_S = 0.1
 _ANSWER_S = 90
 _PIECE_BYTES = 3072
-_PROMPT_S = 0.5
+_MOST_SILENCES = 3
 _PROMPT = b">>> "
 _PANIC = re.compile(r"abort\(\) was called|assert failed.*|Guru Meditation.*")
 _LOGGED_ERROR = re.compile(r"E \(\d+\) ([^\r\n\x1b]*)")
@@ -233,31 +233,34 @@ class Session:
                 f"The answer from {self.port} was garbled. Try a shorter USB cable."
             ) from None
 
-    def call_and_return(self, most_s: float, function: str, *args: Any) -> str:
+    def call_and_return(self, silence_s: float, function: str, *args: Any) -> str:
         """For a function that restarts the board, which is left alone until it stops at its prompt
-        or the time is up. Gives what it printed meanwhile."""
+        or has been silent for so long. Gives what it printed meanwhile."""
         with suppress(InputError), self._talking():  # native USB may go before it answers
             self._transport.exec_raw_no_follow(f"{function}(*{args!a})")
         self._lost = True  # so that a host which is stopped now leaves it to finish
-        console = self._listen(time.monotonic() + most_s)
+        console = self._listen(silence_s)
         with self._talking():
             self._interrupt()
         self._lost = False
         self._run(_PROLOGUE)
         return console.decode(errors="replace")
 
-    def _listen(self, deadline_s: float) -> bytes:
-        console, asked_s = b"", time.monotonic()
-        while _PROMPT not in console and time.monotonic() < deadline_s:
+    def _listen(self, silence_s: float) -> bytes:
+        console, was_away = b"", False
+        deadline_s = time.monotonic() + silence_s
+        latest_s = deadline_s + _MOST_SILENCES * silence_s  # even for one that never stops talking
+        while _PROMPT not in console and time.monotonic() < min(deadline_s, latest_s):
             line = self._transport.serial
             try:
-                if time.monotonic() > asked_s + _PROMPT_S:  # in case we were away when it came
-                    asked_s = time.monotonic()
+                if was_away:  # perhaps when the prompt came
                     with suppress(SerialTimeoutException):
                         line.write(b"\r")
                 time.sleep(_KNOCK_S)
-                console += line.read(line.in_waiting)
+                if heard := line.read(line.in_waiting):
+                    console, deadline_s = console + heard, time.monotonic() + silence_s
             except OSError:  # the port has gone
                 self._close()
                 self._open(deadline_s)
+                was_away = True
         return console

@@ -35,8 +35,8 @@ class Witness:
     restart: "Any" = None
     heard_radio = False
 
-    def __init__(self, most_ms: int, online_ms: int) -> None:
-        self.most_ms, self.online_ms = most_ms, online_ms
+    def __init__(self, most_ms: int, until: str) -> None:
+        self.most_ms, self.until = most_ms, until
 
     def __getattr__(self, name: str) -> "Any":
         return getattr(machine, name)
@@ -63,18 +63,17 @@ class Witness:
             self.began_ms = time.ticks_ms()
         if not self.heard_radio and network.WLAN().active():
             self.heard_radio = True
-            note("radio")
+            self.reach("radio")
         if time.ticks_diff(time.ticks_ms(), self.began_ms) >= self.most_ms:
             if not self.restart:
                 self.deepsleep(0)
             self.restart(self.now_ms())
-            self.restart, self.most_ms = None, self.most_ms + 5000  # for its loop to end
+            self.restart, self.most_ms = None, 1 << 29  # its loop ends by itself
 
-    def online(self, failure: str) -> None:
-        if self.online_ms:
-            note("broker", failure)
-            ran_ms = time.ticks_diff(time.ticks_ms(), self.began_ms)
-            self.most_ms, self.online_ms = min(self.most_ms, ran_ms + self.online_ms), 0
+    def reach(self, step: str, *failure: str) -> None:
+        note(step, *failure)
+        if step == self.until:
+            self.most_ms, self.until = 0, ""
 
     def lightsleep(self, wanted_ms: int) -> None:
         machine.lightsleep(min(wanted_ms, 500))
@@ -109,12 +108,12 @@ def listen_for_broker(witness: Witness) -> None:
 
     def subscribed(*given: "Any") -> None:
         subscribe(*given)
-        witness.online("")
+        witness.reach("broker", "")
 
     def said(*words: "Any") -> None:
         say(*words)
         if words and words[0] == "Sunrelay: no broker:":
-            witness.online(words[1])
+            witness.reach("broker", words[1])
 
     MQTTClient.subscribe, builtins.print = subscribed, said  # type: ignore[assignment, method-assign]
 
@@ -130,9 +129,9 @@ def next_run() -> "Witness | None":
     if is_unplanned or done >= len(runs):
         note("last")
         return None
-    most_ms, online_ms, script = runs[done]
-    witness = Witness(most_ms, online_ms)
-    if online_ms:
+    most_ms, until, script = runs[done]
+    witness = Witness(most_ms, until)
+    if until == "broker":
         listen_for_broker(witness)
     if script:
         exec(script, {"witness": witness, "note": note})
