@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from sunnode.reserve import RUNNING_BYTES
 from sunrelay.deploy.checkup import Checkup
 from sunrelay.deploy.proof import Boot, Cause, Level, Proof
 from sunrelay.deploy.session import abort_reason
@@ -13,7 +14,6 @@ MORE_MEMORY = (
 )
 
 _LEAST_HEAP = 8 * 1024  # for the largest overlay, and the frames of a visit
-_LEAST_IDF = 4 * 1024
 _LEAST_SLEEP = 0.8  # of what was asked for
 _MOST_DRIFT_UV = 100_000
 _HIBERNATION_MS = 600_000  # no node that has just started sleeps for so long otherwise
@@ -71,12 +71,12 @@ def what_ended(proof: Proof, boot: Boot) -> tuple[str, str]:
     when = next((text for name, text in _STAGES.items() if name in boot.notes), "while it started")
     if proof.crash.startswith("MemoryError"):  # its lines say only who asked last
         error = proof.crash.partition(" < ")[0]
-        return f"the firmware ran out of heap {when}: {error}", MORE_MEMORY
+        return f"the firmware ran out of memory {when}: {error}", MORE_MEMORY
     if proof.crash:
         cure = "Deploy again; if it stays, report this text."
         return f"the firmware crashed {when}: {proof.crash}", cure
     if "MemoryError" in proof.console:  # with too little left even to save the text
-        return f"the firmware ran out of heap {when}", MORE_MEMORY
+        return f"the firmware ran out of memory {when}", MORE_MEMORY
     if proof.last_cause is None:
         return f"the board took too long {when}, and was stopped", "Check the cable, and repeat."
     if proof.last_cause is Cause.WATCHDOG:
@@ -120,4 +120,4 @@ def _memory(proof: Proof) -> Iterator[Checkup]:
     errors = [boot.broker_error or "" for boot in proof.boots]
     if short := next(filter(_NO_MEMORY.search, errors), ""):
         detail += f"; too little to reach the broker: {short}"
-    yield Checkup.unless(idf >= _LEAST_IDF and not short, "esp-idf", detail, MORE_MEMORY)
+    yield Checkup.unless(idf >= RUNNING_BYTES and not short, "esp-idf", detail, MORE_MEMORY)

@@ -101,7 +101,7 @@ def test_an_abort_at_a_wake_is_named_and_the_other_checks_go_on(capsys, bench):
 @pytest.mark.parametrize(
     ("trap", "said"),
     [
-        ("bytearray(1 << 29)", "the firmware ran out of heap as its radio started: MemoryError"),
+        ("bytearray(1 << 29)", "the firmware ran out of memory as its radio started: MemoryError"),
         ("1 // 0", "the firmware crashed as its radio started: ZeroDivisionError"),
         ("world.wait(200_000)", "the firmware hung as its radio started"),
         ("world.restart('power_on')", "the board lost power as its radio started"),
@@ -122,7 +122,7 @@ def test_a_heap_too_small_for_the_firmware(capsys, bench):
     board.options = ["-X", "heapsize=120k"]
     with board:
         checks = examine(capsys, board)
-    assert "ran out of heap while it started" in checks["boot"]["detail"]
+    assert "ran out of memory while it started" in checks["boot"]["detail"]
     assert "more RAM" in checks["boot"]["cure"] and "boot.py" not in str(checks)
 
 
