@@ -26,7 +26,7 @@ def test_every_configuration_can_be_deployed_and_names_no_host_but_the_board_its
         assert {config[key] for key in config if key.endswith("_host")} <= {"127.0.0.1"}
 
 
-def test_a_sound_board_passes_and_one_that_aborts_at_a_wake_fails(capsys, tmp_path):
+def test_a_sound_board_passes_and_one_that_runs_short_at_a_wake_fails(capsys, tmp_path):
     node = write_site(tmp_path).nodes["pear"]
     (tmp_path / "board").mkdir()
     (tmp_path / "board" / "flash.bin").write_bytes(b"\xff" * (2 << 20))  # room for an update
@@ -40,7 +40,7 @@ def test_a_sound_board_passes_and_one_that_aborts_at_a_wake_fails(capsys, tmp_pa
     with Bench(tmp_path, node, speed=1000, prelude=prelude) as board:
         code, result = run(capsys, board, "guide")
     assert (code, result["guide"]["passed"]) == (1, ["deploy", "boot"])
-    assert "aborted" in result["guide"]["failures"][0]
+    assert "ran out of memory" in result["guide"]["failures"][0]
 
 
 def test_a_board_of_a_real_network_is_left_alone(capsys, tmp_path):
