@@ -23,7 +23,8 @@ STEPS = ("deploy", "boot", "wake", "trial")
 PEAKS = ("boot", "wake", "update", "trial")
 
 _WEIGH = Path(__file__).with_name("weigh.py").read_text(encoding="utf-8")
-_STAGING_MS = 900_000  # a node that is searching has little time to spare
+_LATER = Path(__file__).with_name("later.py").read_text(encoding="utf-8")
+_STAGING_MS = 600_000
 
 
 @dataclass
@@ -115,7 +116,8 @@ def _try_out(
         return
 
     serial = leave_update(board, network, node, compiled)
-    proof = prove(board, [Run(_STAGING_MS, script=_WEIGH), weighed[1], cold])
+    staging = Run(_STAGING_MS, script=_WEIGH + _LATER * ("broker_host" not in config))
+    proof = prove(board, [staging, weighed[1], cold])
     outcome.take_peaks(proof, (*PEAKS[2:], "trial"))
     if not (outcome.failures or runs_update(board, serial)):
         outcome.failures.append("trial: the board did not begin it, or went back")
