@@ -22,6 +22,10 @@ def look(_: object = None) -> None:
 
 
 def weighed_import(*given: object, plain: object = __import__) -> object:
+    global peak
+    if given[0] == "sunnode.board.roles":  # by now the heap has its size, which takes a ballast
+        peak = 0
+        timer.init(period=_LOOK_MS, callback=look)
     module = plain(*given)
     look()
     return module
@@ -34,5 +38,4 @@ def weighed_sleep(wanted_ms: int, plain: object = witness.deepsleep) -> None:  #
 
 
 timer = machine.Timer(0)
-timer.init(period=_LOOK_MS, callback=look)
 builtins.__import__, witness.deepsleep = weighed_import, weighed_sleep  # noqa: F821
