@@ -16,6 +16,11 @@ CONFIGS = {
 }
 
 
+def usable(size):
+    """ESP-IDF's allocator has 16 classes of size to each power of two."""
+    return size & -(1 << max(0, size.bit_length() - 5))
+
+
 class Piece(list):
     def clear(self):
         self.area.used -= self.size
@@ -29,17 +34,17 @@ class Esp32:
     """ESP-IDF's free blocks as the stock image starts with them, and py/gc.c's rule for areas."""
 
     def __init__(self):
-        self.blocks = [14_656, 11_328, 112_968]
+        self.blocks = [376, 14_656, 11_328, 112_968]
         self.areas = [SimpleNamespace(size=57_344, used=8000, is_anchored=True)]
         self.has_wifi = False
 
     def set_up_wifi(self, _):
-        left, self.has_wifi = 36_300 * (not self.has_wifi), True
+        left, self.has_wifi = 36_690 * (not self.has_wifi), True
         for at, size in enumerate(self.blocks):
             self.blocks[at], left = max(0, size - left), max(0, left - size)
 
     def largest(self):
-        return max(self.blocks) // 2048 * 2048
+        return usable(max(self.blocks))
 
     def pool(self):
         return sum(area.size * 128 // 131 for area in self.areas)
@@ -65,7 +70,7 @@ class Esp32:
             self.blocks[-1] += area.size
 
     def regions(self, _):
-        return [(0, size, size // 2048 * 2048, 0) for size in self.blocks]
+        return [(0, size, usable(size), 0) for size in self.blocks]
 
 
 @pytest.fixture
@@ -109,7 +114,16 @@ def test_a_heap_that_has_grown_is_an_error_unless_it_shrinks_again(chip):
     pieces = []
     while len(chip.areas) == 2:
         pieces.append(chip.allocate(1000))
-    with pytest.raises(MemoryError, match=r"ESP-IDF has \d+ bytes, and needs 4096"):
+    with pytest.raises(MemoryError, match=r"ESP-IDF has \d+ bytes, .* needs 4096"):
         headroom.watch(0)
     pieces.pop().clear()
     headroom.require(reserve.ESPNOW_BYTES)
+
+
+@pytest.mark.parametrize(
+    ("blocks", "need"), [([1900] * 4, reserve.RUNNING_BYTES), ([15_000] * 3, reserve.TLS_BYTES)]
+)
+def test_enough_memory_in_pieces_that_are_too_small_is_an_error(chip, blocks, need):
+    chip.blocks = blocks
+    with pytest.raises(MemoryError, match="in one piece"):
+        chip.headroom.Headroom().require(need)

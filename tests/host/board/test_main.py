@@ -137,7 +137,7 @@ def test_no_memory_for_the_radio_is_a_logged_error_and_no_abort(tmp_path, link):
     assert rig.run("import world; world.facts['idf_free'] = 1500\n" + MAIN)[0] == "restart"
     assert rig.run(MAIN) == "running"
     [text] = journalled_events(rig)
-    assert text.startswith("MemoryError: ESP-IDF has 1500 bytes, and needs")
+    assert text.startswith("MemoryError: ESP-IDF has 1500 bytes")
 
 
 def test_running_out_of_memory_is_recorded_too(rig):

@@ -89,7 +89,7 @@ def test_an_adc_that_reads_full_scale_after_a_light_sleep(capsys, bench):
 
 def test_an_abort_at_a_wake_is_named_and_the_other_checks_go_on(capsys, bench):
     # As if it went between the firmware's look at it and the radio's start
-    unseen = "import esp32; esp32.idf_heap_info = lambda _: [(0, 20000, 0, 0)]"
+    unseen = "import esp32; esp32.idf_heap_info = lambda _: [(0, 20000, 20000, 0)]"
     with bench(AT_A_WAKE % f"{unseen}; world.facts['idf_free'] = 1500") as board:
         checks = examine(capsys, board)
     assert list(faults(checks)) == ["wake"] and checks["battery"]["result"] == "ok"
