@@ -47,16 +47,19 @@ def claim(config: dict) -> list:
     return _take_all_but(left_bytes(config))
 
 
-def _idf() -> "tuple[int, int]":
-    """All that ESP-IDF has free, and its largest block."""
-    regions = esp32.idf_heap_info(esp32.HEAP_DATA)  # each: size, free, largest free, least free
-    return sum([region[1] for region in regions]), max([region[2] for region in regions])
+def _regions() -> list:
+    """For each of ESP-IDF's: its largest free block, rounded down, and all that it has free."""
+    return [(region[2], region[1]) for region in esp32.idf_heap_info(esp32.HEAP_DATA)]
+
+
+def _idf_free() -> int:
+    return sum([free for _, free in _regions()])
 
 
 def _take_all_but(leave_bytes: int) -> list:
     gc.collect()
-    free, largest = _idf()
-    wanted = min(max(free - leave_bytes, _LEAST_BYTES), largest, _MOST_BYTES)
+    largest, unrounded = max(_regions())
+    wanted = min(max(_idf_free() - leave_bytes, _LEAST_BYTES), largest, _MOST_BYTES)
     heap = gc.mem_alloc() + gc.mem_free() - largest  # which MicroPython counts as free too
     doubling = heap + heap // _OVERHEAD + _SLACK_BYTES
     anchor: list = []
@@ -64,9 +67,9 @@ def _take_all_but(leave_bytes: int) -> list:
         anchor = _add_area(wanted)
     elif largest >= doubling + _LEAST_BYTES:
         # A smaller area can only be what is left of the block, beside one that is given back.
-        pieces = [_add_area(max(doubling, largest - wanted))]
-        free = _idf()[0]
-        while _idf()[0] >= free and len(pieces) * _PIECE_BYTES < 2 * heap:
+        pieces = [_add_area(max(doubling, unrounded - wanted))]
+        free = _idf_free()
+        while _idf_free() >= free and len(pieces) * _PIECE_BYTES < 2 * heap:
             pieces.append(_allocate(_PIECE_BYTES))
         anchor = pieces.pop()
         while pieces:
