@@ -8,7 +8,10 @@ ESPNOW_BYTES = 8 * 1024
 WIFI_BYTES = 18 * 1024
 TLS_BYTES = 24 * 1024  # on top of WIFI_BYTES
 MARGIN_BYTES = 8 * 1024  # for a real air, whose bursts of frames wait in ESP-IDF's buffers
-RUNNING_BYTES = 4 * 1024  # what must be left of the margin while the radio is on
+
+# Much of that stays taken once the radio has been on. So these are what must still be free:
+START_BYTES = 6 * 1024  # to start the radio
+RUNNING_BYTES = 4 * 1024  # while it is on
 
 
 def left_bytes(config: dict) -> int:

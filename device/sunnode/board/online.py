@@ -10,7 +10,7 @@ from sunnode.board import wifi
 from sunnode.board.backoff import Backoff
 from sunnode.board.broker import Broker
 from sunnode.board.headroom import Headroom
-from sunnode.reserve import TLS_BYTES, WIFI_BYTES
+from sunnode.reserve import START_BYTES, TLS_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class Online:
         self._wait(self._exchange(), self._broker.stream.line)
 
     def _start(self) -> None:
-        self._headroom.require(WIFI_BYTES)
+        self._headroom.require(START_BYTES)
         self._station.active(True)
 
     def _is_quiet(self) -> bool:

@@ -8,7 +8,7 @@ import machine
 from sunnode.board.headroom import Headroom
 from sunnode.board.radio import Radio
 from sunnode.board.wifi import tune
-from sunnode.reserve import ESPNOW_BYTES
+from sunnode.reserve import START_BYTES
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class Sleeper:
                 radio.send()
             radio.drain()
         else:
-            self._headroom.require(ESPNOW_BYTES)
+            self._headroom.require(START_BYTES)
         self._station.active(bool(channel))
         if channel:
             tune(self._station, channel)  # forgotten over each sleep

@@ -110,14 +110,14 @@ def test_a_boot_py_that_has_started_wifi_never_costs_esp_idf_its_share(chip, rol
 def test_a_heap_that_has_grown_is_an_error_unless_it_shrinks_again(chip):
     chip.heap.claim({})
     headroom = chip.headroom.Headroom()
-    headroom.require(reserve.ESPNOW_BYTES)
+    headroom.require(reserve.START_BYTES)
     pieces = []
     while len(chip.areas) == 2:
         pieces.append(chip.allocate(1000))
     with pytest.raises(MemoryError, match=r"ESP-IDF has \d+ bytes, .* needs 4096"):
         headroom.watch(0)
     pieces.pop().clear()
-    headroom.require(reserve.ESPNOW_BYTES)
+    headroom.require(reserve.START_BYTES)
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,7 @@ def test_a_heap_too_small_for_the_firmware(capsys, bench):
 def test_esp_idfs_memory_stands_apart_from_the_heap(capsys, bench):
     # As on a board, `mem_free` also counts the block into which the heap could grow.
     board = bench(
-        "import gc as real, sys, world; world.facts.update(idf_free=20500, idf_largest=20000)\n"
+        "import gc as real, sys, world; world.facts.update(idf_free=27500, idf_largest=20000)\n"
         "class gc:\n collect, threshold, mem_alloc = real.collect, real.threshold, real.mem_alloc\n"
         " mem_free = lambda: real.mem_free() + 20000\nsys.modules['gc'] = gc"
     )

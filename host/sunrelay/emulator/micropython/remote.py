@@ -9,6 +9,7 @@ import subprocess
 from pathlib import Path
 from typing import Any
 
+from sunnode.reserve import left_bytes
 from sunrelay.emulator.frames.board import Board
 from sunrelay.emulator.frames.node import AWAKE_J_PER_MS, NodeBoard
 from sunrelay.emulator.frames.stage import Stage
@@ -201,6 +202,10 @@ class Remote(Board):
             return self.rng.randbytes(args[0]).hex()
         if name == "boot":
             facts = {"cause": RESET_CAUSES[self._cause], "rtc": self._rtc_memory}
+            # The process's heap is fixed, so ESP-IDF starts with what a board would leave it.
+            facts["idf_free"] = left_bytes(
+                {"broker_host": "", "broker_ca": []} if self.wifi else {}
+            )
             facts["chip"] = self.spec.chip
             facts["calendar_offset_ms"] = self._calendar_ms - self._first_tick
             return facts | {"mac": mac_of(self.spec.id).hex(), "wifi": WIFI, "wifi_rssi": -60}

@@ -6,7 +6,7 @@ import world
 
 HEAP_DATA = 4
 
-_FREE_BYTES = 41_000  # on a plain ESP32 with Wi-Fi, once MicroPython's heap has doubled
+_FREE_BYTES = 41_000  # with Wi-Fi set up, unless the host says what the firmware has left
 _EXT0_PINS = {
     "esp32": (0, 2, 4, 12, 13, 14, 15, 25, 26, 27, 32, 33, 34, 35, 36, 37, 38, 39),
     "esp32-s2": range(22),
@@ -23,6 +23,6 @@ if _EXT0_PINS:
 
 def idf_heap_info(capabilities: int) -> list:
     """For each region: its size, what is free, the largest free block, and the least ever free."""
-    free = world.facts.get("idf_free", _FREE_BYTES)
+    free = world.facts.get("idf_free", _FREE_BYTES) - world.facts.get("idf_kept", 0)
     largest = world.facts.get("idf_largest", free // 2)
     return [(15_072, free // 4, 0, 0), (113_840, free - free // 4, largest, 0)]

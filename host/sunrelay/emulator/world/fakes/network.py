@@ -14,6 +14,7 @@ _START_MS = 50
 _JOIN_MS = 1600
 _LAST_CHANNEL = 13
 _CALIBRATION_BYTES = 2000  # of ESP-IDF's memory, at each start of the radio
+_KEPT_BY_THE_RADIO, _KEPT_BY_A_JOIN = 7000, 9000  # of it, from the first time on
 _ABORT = """\
 E (1210) phy_init: failed to allocate memory for RF calibration data
 
@@ -23,6 +24,10 @@ determine what caused it.
 abort() was called at PC 0x400d9a1b on core 1
 
 Rebooting..."""
+
+
+def _keep(size: int) -> None:
+    world.facts["idf_kept"] = max(size, world.facts.get("idf_kept", 0))
 
 
 class _Station:
@@ -92,6 +97,7 @@ class WLAN:
                 print(_ABORT)  # no exception: Python cannot catch this
                 world.restart("reset")
             world.radio = 1  # whatever it was before
+            _keep(_KEPT_BY_THE_RADIO)
             world.call("start_radio", _START_MS)
         elif on is not None and not on:
             station.leave()
@@ -110,6 +116,7 @@ class WLAN:
         if station.status not in (STAT_NO_AP_FOUND, STAT_WRONG_PASSWORD):
             station.status = STAT_CONNECTING
         station.scan()
+        _keep(_KEPT_BY_A_JOIN)
         world.call("join")
 
     def disconnect(self) -> None:
