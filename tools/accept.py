@@ -18,7 +18,7 @@ from acceptance.run import PEAKS, STEPS, Outcome, accept
 from sunrelay.cli.output import print_json, print_table, say
 from sunrelay.deploy.session import Session
 from sunrelay.errors import InputError
-from sunrelay.network.chips import chip_name
+from sunrelay.network.chips import CHIPS, chip_name
 from sunrelay.network.secrets import read_secrets
 
 
@@ -58,9 +58,12 @@ def _clear(port: str | None, replace: bool) -> tuple[str, str]:
                 f"The board on {board.port} is {was['name']} of the network {was['network']}. "
                 "Save its journal with `sunrelay pull`, then add --replace."
             )
+        chip = chip_name(facts["machine"])
+        if chip is None or chip not in CHIPS:
+            raise InputError(f"The board is a {facts['machine']}, not one of {', '.join(CHIPS)}.")
         board.call("settle")
         board.call("remove", "main.py", "data", "crash.txt")  # so that it stays awake
-    return board.port, chip_name(facts["machine"]) or "esp32"
+    return board.port, chip
 
 
 def _run_all(args: argparse.Namespace) -> dict[str, Outcome]:

@@ -2,10 +2,15 @@
 
 import json
 
+import pytest
+
 import accept
 from acceptance import configurations
 from sunrelay import load_network
 from sunrelay.deploy.settings import deployed_config, find_node
+from sunrelay.emulator.updates.host import OWNER
+from sunrelay.network.chips import CHIPS
+from sunrelay.network.pins import first_misfit
 from sunrelay.network.secrets import load_secrets
 from support.bench import Bench
 from support.site import write_site
@@ -24,6 +29,13 @@ def test_every_configuration_can_be_deployed_and_names_no_host_but_the_board_its
         config = deployed_config(network, find_node(network, one.board), load_secrets(network))
         assert len(network.nodes) == one.members and bool(config.get("broker_ca")) == one.tls
         assert {config[key] for key in config if key.endswith("_host")} <= {"127.0.0.1"}
+
+
+@pytest.mark.parametrize("chip", CHIPS)
+def test_the_four_sensors_have_pins_on_every_chip(tmp_path, chip):
+    chosen, site = configurations.CONFIGURATIONS["four-sensors"], configurations.Site(owner=OWNER)
+    node = load_network(configurations.write(chosen, site, chip, tmp_path)).nodes[chosen.board]
+    assert len(node.fitted) == 4 and first_misfit(node, CHIPS[chip]) is None
 
 
 def test_a_sound_board_passes_and_one_that_runs_short_at_a_wake_fails(capsys, tmp_path):

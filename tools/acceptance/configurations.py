@@ -18,12 +18,15 @@ NOWHERE = "127.0.0.1:9"  # the board itself, where nothing listens
 _MOISTURE = Path(__file__).parents[1] / "bench" / "moisture.py"
 _GARDEN = 'min_rate = "every 15m"\nlatency_s = 600'
 _PROBE = 'sensor = "ds18b20"\nmax_rate = "every 5m"'
-_FOUR_SENSORS = """sensors = [
-  { kind = "ds18b20", pin = 4, probes = { soil = "28ff641e0f3a5c91", air = "28aa10b2511401e7" } },
-  { kind = "bme280" },
-  { kind = "pulses", pin = 27, name = "rain", unit = "mm", per_pulse = 0.2794 },
-  { kind = "moisture.py", pin = 34, power_pin = 25, warm_ms = 100 },
-]"""
+_PROBES = 'probes = { soil = "28ff641e0f3a5c91", air = "28aa10b2511401e7" }'
+_RAIN = 'name = "rain", unit = "mm", per_pulse = 0.2794'
+_SENSOR_PINS = {  # the probes', the rain gauge's, and the moisture probe's and its power's
+    "esp32": (4, 27, 34, 25),
+    "esp32-s2": (4, 6, 2, 7),
+    "esp32-s3": (4, 6, 2, 7),
+    "esp32-c3": (10, None, 4, 5),
+    "esp32-c6": (18, None, 2, 19),
+}
 _CHILDREN = 10  # of each of the gateway's own, in a large network
 
 
@@ -34,6 +37,7 @@ class Configuration(NamedTuple):
     link: str = "espnow"
     network: str = "latency_s = 120"
     own: str = ""  # more keys of that board
+    four_sensors: bool = False
     members: int = 3
     tls: bool = False
 
@@ -42,7 +46,7 @@ CONFIGURATIONS = {
     "guide": Configuration("bed", network=_GARDEN, own=_PROBE),
     "espnow": Configuration("bed"),
     "mqtt": Configuration("bed", "mqtt"),
-    "four-sensors": Configuration("bed", own=_FOUR_SENSORS),
+    "four-sensors": Configuration("bed", four_sensors=True),
     "leaf": Configuration("pond", network=_GARDEN, own=f"{_PROBE}\nrelay = false"),
     "gateway-100": Configuration("shed", members=100),
     "gateway-100-mqtt": Configuration("shed", "mqtt", members=100),
@@ -76,14 +80,26 @@ def write(configuration: Configuration, site: Site, chip: str, folder: Path) -> 
         f'[defaults]\nchip = "{chip}"\nmax_rate = "every 1m"\npanel_w = 10\nstorage_j = 150_000\n'
         f'[nodes.shed]\ngateway = true\nchip = "{chip}"\n'
     )
+    own = _four_sensors(chip) if configuration.four_sensors else configuration.own
     for name, parent in parents.items():
-        own = configuration.own if name == configuration.board else ""
-        text += f'[nodes.{name}]\nparent = "{parent}"\n{own}\n'
+        text += f'[nodes.{name}]\nparent = "{parent}"\n{own * (name == configuration.board)}\n'
     path = folder / f"{NETWORK}.toml"
     path.write_text(text, encoding="utf-8")
     shutil.copy(_MOISTURE, folder)
     _write_secrets(site, folder)
     return path
+
+
+def _four_sensors(chip: str) -> str:
+    """Those of docs/sensors.md. A chip that cannot count pulses gets an SHT4x instead."""
+    probes, rain, moisture, power = _SENSOR_PINS[chip]
+    sensors = [
+        f'kind = "ds18b20", pin = {probes}, {_PROBES}',
+        'kind = "bme280"',
+        f'kind = "pulses", pin = {rain}, {_RAIN}' if rain else 'kind = "sht4x", name = "shed"',
+        f'kind = "moisture.py", pin = {moisture}, power_pin = {power}, warm_ms = 100',
+    ]
+    return "sensors = [" + ", ".join(f"{{ {one} }}" for one in sensors) + "]"
 
 
 def _write_secrets(site: Site, folder: Path) -> None:
