@@ -94,7 +94,7 @@ def weigh(files):  # against the least without any, since a stale pointer may ke
         least = min(least, live())
     for at in range(len(files)):
         print("overlay", files[at], sizes[at] - least)
-def look():
+def look(weighs=True):
     global due_ms, weigh_ms
     firmware = sys.modules.get("sunnode.board.roles")
     if firmware and not is_built():
@@ -103,7 +103,7 @@ def look():
         due_ms = world.now_ms + {every_ms}
         print("heap", live(), *(one.__name__ for one in getattr(firmware, "{loaded}", ())))
         micropython.qstr_info()
-        if world.now_ms >= weigh_ms and not getattr(firmware, "{running}", True):
+        if weighs and world.now_ms >= weigh_ms and not getattr(firmware, "{running}", True):
             weigh_ms = world.now_ms + {weigh_every_ms}
             firmware.{drop}(0)
             weigh({overlays})
@@ -121,7 +121,7 @@ def restart(*given, plain=world.restart):  # the fakes send the RTC's memory as 
 world.restart = restart
 def looking_import(*given, plain=builtins.__import__):
     module = plain(*given)
-    look()
+    look(False)  # which would drop the overlay that is being loaded
     return module
 builtins.__import__ = looking_import
 world.listeners.append(look)
