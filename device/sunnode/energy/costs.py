@@ -30,6 +30,7 @@ _FRAME_J = _PREAMBLE_J + 80 * _BYTE_J
 _RECORD_J = 70 * _BYTE_J
 _WAKING_J = BOOT_J + 1.7 * AWAKE_W  # from deep sleep, and back
 _LINGER_S = 20  # in light sleep, around a visit
+_IN_STEP = 0.01  # how near a whole number of readings to a visit, or of visits to a reading
 
 
 def frame_j(frame_bytes: int) -> float:
@@ -86,6 +87,8 @@ class Costs:
             self.listen_w = radio_w - self.idle_w
             self.awake_w = AWAKE_W - SLEEP_W + self.light_w
             self.retry_j = 0.0 if self._on_wifi else UNANSWERED_J
+        # A short rest is spent in light sleep, even on a board on which a boot would cost less.
+        self.rest_j = max(_WAKING_J, self.light_w * DEEP_SLEEP_MS / 1000)
         self.sample_w = AWAKE_W - SLEEP_W if sleeps and self._timed else 0.0
         self.measured(*self._measures)
 
@@ -140,16 +143,13 @@ class Costs:
     def waking_j(self, rate: float) -> float:
         """For an epoch of its own readings, at that many a second, between visits in deep sleep.
 
-        Each needs a boot, until staying in light sleep is the cheaper.
+        Each ends a rest, unless it keeps step with the visits and so shares a boot with one.
         """
-        boots = max(0, rate * self.epoch_s - max(1, self.periods))
-        return min(boots * _WAKING_J, self.light_w * self.epoch_s)
+        rests, ratio = rate * self.epoch_s, rate * self.interval_s
+        if ratio and (max(ratio, 1 / ratio) + _IN_STEP) % 1 < 2 * _IN_STEP:
+            rests = max(0, rests - max(1, self.periods))
+        return min(rests * self.rest_j, self.light_w * self.epoch_s)
 
     def affordable(self, budget_j: float, upkeep_j: float, packet_j: float) -> int:
         affordable = (budget_j - upkeep_j) / (packet_j * self.epoch_s)
         return max(0, int(min(affordable, 1000) * MICRO))
-
-    def affordable_with_boots(self, left_j: float, packet_j: float, nodes: int) -> int:
-        """The flow that so much beyond the upkeep pays for, if each own reading needs a boot."""
-        dear_j = packet_j + _WAKING_J / nodes
-        return self.affordable(left_j + self.periods * _WAKING_J, 0, dear_j)

@@ -99,8 +99,11 @@ class Ledger:
         )
         affordable = costs.affordable(budget_j, upkeep_j + waking_j, packet_j)
         if waking_j:
-            few = costs.affordable_with_boots(budget_j - upkeep_j, packet_j, nodes)
-            affordable = max(affordable, min(few, costs.affordable(budget_j, upkeep_j, packet_j)))
+            # A rate that the budget sets is in step with nothing, unless it is min_rate.
+            few = costs.affordable(budget_j, upkeep_j, packet_j + costs.rest_j / nodes)
+            least = int(self._min_rate * (nodes + sensing / 100) * MICRO) + 1
+            least = min(least, costs.affordable(budget_j, upkeep_j + least_j, packet_j))
+            affordable = max(affordable, few, least)
         affordable = min(most, affordable)
         if budget_j >= most_j * 0.999999:  # do not let a float's rounding shave the limit
             affordable = max(affordable, most_rate)
