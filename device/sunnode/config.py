@@ -10,13 +10,14 @@ _DAY_S = 86400
 _MOST_RATE = 100_000_000
 
 # Each rule is a key and its types. A number's least and greatest value follow, or a word's choices.
-_SHARED = (
+# The host checks a network file by these too. A new key is optional, and needs no rule here.
+REQUIRED = (
     ("network", str),
     ("name", str),
     ("key", str),
     ("link", str, ("mqtt", "espnow")),
-    ("allocator", str, ("one-pass", "rounds")),
-    ("budget", str, ("horizon", "sen", "mub")),
+    ("allocator", str, ("rounds", "one-pass")),
+    ("budget", str, ("sen", "mub", "horizon")),
     ("sleep", bool),
     ("id", int, 0, 65534),
     ("epoch_s", int, 60, _DAY_S),
@@ -127,7 +128,7 @@ def load(text: str) -> dict:
         raise ValueError("config: not JSON; deploy again")
     if not isinstance(config, dict) or config.get("version") not in range(1, VERSION + 1):
         raise ValueError("config: not of version 1 to %d; deploy again" % VERSION)
-    _check(config, _SHARED)
+    _check(config, REQUIRED)
     _check(config, _NODE if config["id"] else (("members", list),))
     _check_lists(config)
     for key in ("network", "name"):

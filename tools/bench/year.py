@@ -14,8 +14,9 @@ from itertools import cycle
 from sunrelay.emulator.outcome import Outcome
 from sunrelay.emulator.run import Run
 from sunrelay.experiments.trial import with_nodes
+from sunrelay.network.keys import BATTERIES
 from sunrelay.network.loader import load_network
-from sunrelay.network.model import BATTERIES, Network
+from sunrelay.network.model import Network
 from sunrelay.sizing.plan import plan
 from sunrelay.weather.load import BUILT_IN, load_weather
 from sunrelay.weather.series import Weather

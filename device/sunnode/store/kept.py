@@ -18,10 +18,6 @@ if TYPE_CHECKING:
 # Raise this whenever a `keep` or a `carry` method changes. Firmware of another layout takes over
 # only the time.
 LAYOUT = 2
-_SHAPING = (
-    "id link allocator budget epoch_s wake_s stride lead_epochs sleep dozes two_costs "
-    "battery storage_j leaf"
-)
 _MEMORY_BYTES = 2020  # of 2,048, less the loader's byte and what is written around the two
 _STATE, _OUTBOX = "kept-state", "kept-outbox"
 _PIECE_BYTES = 1024
@@ -31,8 +27,7 @@ class Kept:
     def __init__(self, config: dict, flash: "Flash", memory: "Memory") -> None:
         self._flash = flash
         self.memory = memory
-        shape = " ".join([str(config.get(key)) for key in _SHAPING.split()])
-        self._shape = crc32(shape.encode(), LAYOUT)
+        self._shape = config.get("shape", 0) ^ LAYOUT  # of the settings that shape the state
         self._on_flash: dict = {}  # the checksum of each file that is known
         self.state = b""
 

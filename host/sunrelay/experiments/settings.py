@@ -8,6 +8,7 @@ from sunrelay.emulator.options import ALLOCATORS, CPU_SCALES, DETAILS
 from sunrelay.errors import InputError
 from sunrelay.files.words import plain, shown, suggestion
 from sunrelay.network import keys
+from sunrelay.network.model import RULES
 from sunrelay.solver.utility import UTILITIES
 
 _OF_THE_RUN: dict[str, keys.Rule] = {
@@ -28,11 +29,11 @@ _NO_EFFECT = ("name", "broker", "ntp", "timezone")
 # The table of the network file in which each of the other settings is changed.
 NETWORK_TABLES = {
     key: table
-    for table, rules in (("network", keys.NETWORK), ("defaults", keys.DEFAULTS))
+    for table, rules in (("network", RULES), ("defaults", keys.DEFAULTS))
     for key in rules
     if key not in _OF_THE_RUN and key not in _NO_EFFECT
 }
-_RULES = _OF_THE_RUN | {key: (keys.NETWORK | keys.DEFAULTS)[key] for key in NETWORK_TABLES}
+_RULES = _OF_THE_RUN | {key: (RULES | keys.DEFAULTS)[key] for key in NETWORK_TABLES}
 
 
 def parse_grid(specs: Iterable[str]) -> dict[str, list[Any]]:

@@ -5,13 +5,13 @@ from typing import Any
 
 from sunrelay.files.zones import zone_named
 from sunrelay.network import keys
-from sunrelay.network.model import Network, NodeSpec
+from sunrelay.network.model import RULES, Network, NodeSpec
 from sunrelay.network.stamps import settings_stamps
 
 _PLACE = ("position", "latitude", "longitude", "notes")
 # Reports get passed around, so they hold no address of a server and no path of a file.
 _PRIVATE = ("name", "broker", "ntp", "weather", "gains")
-_NETWORK_KEYS = [key for key in keys.NETWORK if key not in _PRIVATE]
+_NETWORK_KEYS = [key for key in RULES if key not in _PRIVATE]
 _NODE_KEYS = [key for key in keys.NODE if key not in ("gateway", "id", "sensor", "sensors")]
 
 

@@ -1,19 +1,21 @@
 """The config that one board gets: all that its firmware is told about the network."""
 
 import math
+from binascii import crc32
 from decimal import Decimal
 from typing import Any
 
 from sunnode.config import VERSION
 from sunnode.wire.items.readings import sensor_tag
 from sunrelay.network.batteries import battery_config
-from sunrelay.network.model import FILE, Network, NodeSpec, Sensor
+from sunrelay.network.model import FILE, ON_EVERY_BOARD, Network, NodeSpec, Sensor, Use, keys_used
 
 # The negotiation climbs the tree in one wake period and comes down one hop a period. Beyond
 # that it allows this many periods for waiting on a silent child and for lost frames.
 _SPARE_PERIODS = 6
 _SPARE_VISITS = 2  # or this many visits, if they take longer
 _FREE_TREE_DEPTH = 9
+_SHAPING = (*keys_used(Use.STATE), "id", "dozes", "two_costs", "battery", "storage_j", "leaf")
 
 
 def millionths(rate: float) -> int:
@@ -63,29 +65,24 @@ def board_configs(network: Network, key: bytes) -> dict[str, dict[str, Any]]:
     # With equal weights fair rates reach min_rate wherever any can, and need no floor.
     weighted = len({node.weight for node in network.nodes.values()}) > 1
     shared = {
+        name: getattr(network, name)
+        for name in keys_used(Use.ALL)
+        if name in ON_EVERY_BOARD or getattr(network, name) != getattr(Network, name)
+    } | {
         "version": VERSION,
         "network": network.name,
         "key": key.hex(),
-        "link": network.link,
-        "epoch_s": network.epoch_s,
-        "wake_s": network.wake_s,
         "lead_epochs": lead_epochs(network),
         "min_rate": millionths(network.min_rate),
         "rate_floor": millionths(network.min_rate) if weighted else 0,
-        "budget": network.budget,
-        "allocator": network.allocator,
-        "sleep": network.sleep,
-        "channel": network.channel,
         "reading_bytes": reading_bytes(network),
     }
-    chosen = {"latency_s": network.latency_s, "encrypt": network.encrypt}
-    shared |= {key: value for key, value in chosen.items() if value}
-    if network.stride > 1:
-        shared["stride"] = network.stride
     dozing = dozers(network)
     configs = {
         name: shared | _node(network, node, name in dozing) for name, node in network.nodes.items()
     }
+    for config in configs.values():  # a node takes over only the time from a state of another shape
+        config["shape"] = crc32(repr([config.get(name) for name in _SHAPING]).encode()) >> 2
     gateway = {"id": 0, "name": network.gateway.name, "members": _members(network)}
     return configs | {network.gateway.name: shared | gateway}
 

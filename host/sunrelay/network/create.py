@@ -10,7 +10,7 @@ from sunrelay.errors import InputError
 from sunrelay.network import keys
 from sunrelay.network.layouts import Layout
 from sunrelay.network.loader import default_name, load_network, parse_network
-from sunrelay.network.model import Network
+from sunrelay.network.model import RULES, Network
 from sunrelay.network.owner import Owner
 from sunrelay.network.secrets import KEY_BYTES, secrets_path
 from sunrelay.network.template import network_text, secrets_text
@@ -51,7 +51,7 @@ def create_network(
         network = load_network(path)
     else:
         name = _option("--name", keys.name, name) or default_name(path)
-        range_m = _option("--range-m", keys.NETWORK["range_m"], range_m)
+        range_m = _option("--range-m", RULES["range_m"], range_m)
         text = network_text(name, link or "espnow", layout, range_m, path.parent)
         path.parent.mkdir(parents=True, exist_ok=True)
         network = parse_network(text, path)

@@ -1,4 +1,4 @@
-"""The keys of a network file, and what each may hold.
+"""What the keys of a network file may hold, and the keys of a node. model.py has the network's.
 
 A rule takes the value as written and gives it back checked, or raises Refusal with the cure.
 """
@@ -6,6 +6,7 @@ A rule takes the value as written and gives it back checked, or raises Refusal w
 import math
 import unicodedata
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -14,15 +15,17 @@ from sunrelay.errors import InputError
 from sunrelay.files.rates import parse_interval
 from sunrelay.files.words import plain, shown, suggestion
 from sunrelay.files.zones import zone_name
-from sunrelay.network.batteries import curve_fault
 from sunrelay.network.chips import CHIPS
-from sunrelay.network.model import BATTERIES, BUDGETS, GAUGES, LINKS, METERS, NEGOTIATIONS
 
 Rule = Callable[[Any], Any]
 
+BATTERIES = ("li-ion", "lifepo4", "supercap")
+METERS = ("ina219", "ina226")
+GAUGES = ("adc", *METERS)
 DAY_S = 86_400
 HIGHEST_ID = 65_534
 _SLOWEST_RATE = 1e-6  # a board's unit
+_MOST_POINTS = 21
 
 
 class Refusal(Exception):
@@ -109,6 +112,27 @@ def _weight(value: Any) -> float:
     return weight
 
 
+def _check_curve(points: list[tuple[float, float]]) -> None:
+    """They are (volts, charge), in the order of their charge."""
+    if not 2 <= len(points) <= _MOST_POINTS:
+        raise Refusal(f"a curve has 2 to {_MOST_POINTS} points, and this has {len(points)}.")
+    if (points[0][1], points[-1][1]) != (0, 1):
+        raise Refusal(
+            f"the charge runs from {points[0][1]:g} to {points[-1][1]:g}. Write each point as "
+            "[volts, charge], from 0 where the board stops to 1 where the charger does."
+        )
+    if not 0.5 <= points[0][0] <= points[-1][0] <= 60:
+        raise Refusal(
+            f"{points[0][0]:g} to {points[-1][0]:g} V will not do. Rise within 0.5 to 60 V."
+        )
+    for low, high in pairwise(points):
+        if round(high[0] * 1000) <= round(low[0] * 1000) or high[1] - low[1] < 0.001:
+            raise Refusal(
+                f"[{high[0]:g}, {high[1]:g}] does not rise from [{low[0]:g}, {low[1]:g}]. Each "
+                "point needs 1 mV and 0.001 of charge more than the last: remove one."
+            )
+
+
 def _battery(value: Any) -> str | tuple[tuple[float, float], ...]:
     example = "[[11.8, 0], [12.3, 0.5], [12.8, 1]]"
     if not isinstance(value, list):
@@ -121,12 +145,11 @@ def _battery(value: Any) -> str | tuple[tuple[float, float], ...]:
             raise Refusal(f"{shown(point)} is not a point. Give [volts, charge], as in {example}.")
     figure = number(0, 100_000)
     points = sorted(((figure(v), figure(share)) for v, share in value), key=lambda p: p[1])
-    if fault := curve_fault(points):
-        raise Refusal(fault)
+    _check_curve(points)
     return tuple(points)
 
 
-def _epoch_s(value: Any) -> int:
+def epoch_s(value: Any) -> int:
     seconds = number(60, DAY_S, whole=True)(value)
     if DAY_S % seconds:
         fits = (s for s in range(60, DAY_S + 1) if DAY_S % s == 0)
@@ -147,16 +170,16 @@ def _address(value: str, url: str, schemes: Sequence[str], form: str) -> str:
     raise Refusal(f"{shown(value)} is not an address. Write {form}.")
 
 
-def _broker(value: Any) -> str:
+def broker(value: Any) -> str:
     url = text(value)
     return _address(url, url, ("mqtt", "mqtts"), "mqtt://HOST[:PORT] or mqtts://HOST[:PORT]")
 
 
-def _ntp(value: Any) -> str:
+def ntp(value: Any) -> str:
     return _address(text(value), f"ntp://{text(value)}", ("ntp",), "HOST or HOST:PORT")
 
 
-def _timezone(value: Any) -> str:
+def timezone(value: Any) -> str:
     try:
         return zone_name(text(value))
     except InputError as error:
@@ -168,27 +191,6 @@ def _notes(value: Any) -> str | None:
 
 
 PIN = number(0, 54, whole=True)
-
-NETWORK: dict[str, Rule] = {
-    "name": name,
-    "link": choice(LINKS),
-    "epoch_s": _epoch_s,
-    "min_rate": rate,
-    "budget": choice(BUDGETS),
-    "allocator": choice(NEGOTIATIONS),
-    "wake_s": number(1, DAY_S // 10, whole=True),
-    "latency_s": number(1, 7 * DAY_S, whole=True),
-    "lead_epochs": number(1, limits.LEAD_EPOCHS, whole=True),
-    "sleep": switch,
-    "channel": number(1, 13, whole=True),
-    "encrypt": switch,
-    "broker": _broker,
-    "ntp": _ntp,
-    "timezone": _timezone,
-    "weather": text,
-    "range_m": number(0.1, 100_000),
-    "gains": text,
-}
 
 DEFAULTS: dict[str, Rule] = {
     "panel_w": number(0, 1000),

@@ -19,7 +19,7 @@ from sunrelay.files.words import plain, shown, suggestion
 from sunrelay.network import keys
 from sunrelay.network.chips import CHIPS
 from sunrelay.network.gains import read_gains
-from sunrelay.network.model import Network, NodeSpec
+from sunrelay.network.model import RULES, Network, NodeSpec
 from sunrelay.network.pacing import CHANCES, SHORTEST_RADIO_WAKE_S, paced, wake_periods_s
 from sunrelay.network.pins import default_pins, misfit_on_paper
 from sunrelay.network.secrets import SECRET_KEYS
@@ -27,11 +27,11 @@ from sunrelay.network.sensors import Catalogue
 from sunrelay.solver.shape import CycleError, Shape
 
 _GATEWAY_KEYS = ("position", "latitude", "longitude", "notes", "chip", "psram")
-_SECTIONS = {"network": keys.NETWORK, "defaults": keys.DEFAULTS, "nodes": keys.NODE}
+_SECTIONS = {"network": RULES, "defaults": keys.DEFAULTS, "nodes": keys.NODE}
 _HOMES = (
     {plain(key): "a node's own table" for key in keys.NODE}
     | {plain(key): "[defaults] or a node's table" for key in keys.DEFAULTS}
-    | {plain(key): "[network]" for key in keys.NETWORK}
+    | {plain(key): "[network]" for key in RULES}
     | {plain(key): "the secrets file" for key in (*SECRET_KEYS, "password")}
 )
 
@@ -102,7 +102,7 @@ class _Reader:
 
     def network(self) -> Network:
         sections = self._table([], self._document.data, _SECTIONS)
-        settings = self._checked(["network"], sections.get("network", {}), keys.NETWORK)
+        settings = self._checked(["network"], sections.get("network", {}), RULES)
         defaults = self._checked(["defaults"], sections.get("defaults", {}), keys.DEFAULTS)
         tables = self._tables = self._node_tables(sections.get("nodes"))
         gateway = self._gateway(tables)

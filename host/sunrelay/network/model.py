@@ -1,16 +1,17 @@
 """A network as its file describes it, checked and with the defaults filled in."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from enum import Flag, auto
 from pathlib import Path
+from typing import Any
 
+from sunnode.config import REQUIRED
 from sunnode.timing import saving_interval_ms
+from sunrelay.network import keys
 
-LINKS = ("mqtt", "espnow")
-BUDGETS = ("sen", "mub", "horizon")
-NEGOTIATIONS = ("rounds", "one-pass")
-BATTERIES = ("li-ion", "lifepo4", "supercap")
-METERS = ("ina219", "ina226")
-GAUGES = ("adc", *METERS)
+# What boards check for themselves, in each config: a type, and then its choices or its range
+ON_EVERY_BOARD: dict[str, Any] = {rule[0]: rule[1:] for rule in REQUIRED}
+LINKS, BUDGETS, NEGOTIATIONS = (ON_EVERY_BOARD[key][1] for key in ("link", "budget", "allocator"))
 FILE = "file"  # the kind of a sensor that the user has written
 
 NOISE_DBM = -96.0  # where a table of gains gives none
@@ -60,7 +61,7 @@ class NodeSpec:
     max_rate: float | None = None
     weight: float = 1
     relay: bool = True  # False: it takes no children
-    battery: str = "li-ion"  # one of BATTERIES, or "curve"
+    battery: str = "li-ion"  # one of keys.BATTERIES, or "curve"
     battery_curve: tuple[tuple[float, float], ...] = ()  # (volts, charge), rising
     charge_efficiency: float = 0.9
     leak_per_day: float = 0.001  # share of the stored energy
@@ -107,31 +108,51 @@ class NodeSpec:
         return {name: unit for one in written for name, unit in one.units.items()}
 
 
+class Use(Flag):
+    """What a key is to the boards. With any of these it is in their configs: always if it is
+    ON_EVERY_BOARD, and else only where it is not the default. So a new key changes no stamp."""
+
+    HOST = 0  # they are not told
+    TOLD = auto()
+    SHARED = auto()  # boards that differ in it cannot work in one tree, so all change it at once
+    STATE = auto()  # it shapes what a node keeps through a deep sleep
+    CODE = auto()  # the linker decides each `if` on it
+    ALL = TOLD | SHARED | STATE | CODE
+
+
+def _key(default: Any, rule: keys.Rule | None = None, use: Use = Use.HOST, then: str = "") -> Any:
+    """Declares a key of [network]. With no rule, it may hold what a board accepts, and if boards
+    do not check it either, no file gives it. `then` names a key of the config that goes with it."""
+    return field(default=default, metadata={"rule": rule, "use": use, "then": then})
+
+
 @dataclass(frozen=True)
 class Network:
+    """The shared stamp goes by the order of the SHARED keys, so add one only after the last."""
+
     name: str
     gateway: NodeSpec
     nodes: dict[str, NodeSpec]  # without the gateway, in the file's order
     path: Path | None = None
-    link: str = "mqtt"
-    epoch_s: int = 900
-    min_rate: float = 0.01
-    budget: str = "horizon"
-    allocator: str = "one-pass"
-    wake_s: int = 60
-    latency_s: int | None = None
-    stride: int = 1  # wake periods between visits, which pacing.py works out from latency_s
-    lead_epochs: int | None = None  # None: enough for the depth of the tree
-    sleep: bool = True
-    channel: int = 1
-    encrypt: bool = False
-    broker: str | None = None  # mqtt://HOST[:PORT] or mqtts://HOST[:PORT]
-    ntp: str = "pool.ntp.org"  # HOST[:PORT]
-    timezone: str | None = None  # as files/zones.py spells it; boards keep UTC
+    link: str = _key("mqtt", use=Use.ALL, then="key")
+    encrypt: bool = _key(False, keys.switch, Use.SHARED | Use.CODE)
+    channel: int = _key(1, use=Use.SHARED)
+    epoch_s: int = _key(900, keys.epoch_s, Use.SHARED | Use.STATE)
+    wake_s: int = _key(60, use=Use.SHARED | Use.STATE)
+    latency_s: int | None = _key(None, keys.number(1, 7 * keys.DAY_S, whole=True), Use.CODE)
+    stride: int = _key(1, use=Use.ALL)  # wake periods between visits, by pacing.py from latency_s
+    lead_epochs: int | None = _key(None, use=Use.SHARED | Use.STATE)  # None: enough for the tree
+    min_rate: float = _key(0.01, keys.rate, Use.SHARED, then="rate_floor")
+    budget: str = _key("horizon", use=Use.ALL)
+    allocator: str = _key("one-pass", use=Use.ALL)
+    sleep: bool = _key(True, use=Use.SHARED | Use.STATE)
+    broker: str | None = _key(None, keys.broker)  # mqtt://HOST[:PORT] or mqtts://HOST[:PORT]
+    ntp: str = _key("pool.ntp.org", keys.ntp)  # HOST[:PORT]
+    timezone: str | None = _key(None, keys.timezone)  # as files/zones.py spells it
 
     # Emulation only
-    weather: str = "greensboro"
-    range_m: float = 100
+    weather: str = _key("greensboro", keys.text)
+    range_m: float = _key(100, keys.number(0.1, 100_000))
     gains_db: dict[tuple[str, str], float] = field(default_factory=dict)  # (from, to)
     noise_dbm: dict[str, float] = field(default_factory=dict)
 
@@ -144,3 +165,27 @@ class Network:
     def saving_s(self) -> int:
         """Between those of a node that is saving energy."""
         return saving_interval_ms(1000 * self.interval_s) // 1000
+
+
+def _as_on_a_board(kind: type, *allowed: Any) -> keys.Rule:
+    if kind is int:
+        return keys.number(*allowed, whole=True)
+    return keys.choice(*allowed) if allowed else keys.switch
+
+
+_DECLARED = {one.name: one.metadata for one in fields(Network) if one.metadata}
+RULES: dict[str, keys.Rule] = {
+    "name": keys.name,
+    **{
+        key: facts["rule"] or _as_on_a_board(*ON_EVERY_BOARD[key])
+        for key, facts in _DECLARED.items()
+        if facts["rule"] or key in ON_EVERY_BOARD
+    },
+    "gains": keys.text,  # a file, from which the loader fills gains_db and noise_dbm
+}
+
+
+def keys_used(use: Use, and_theirs: bool = False) -> list[str]:
+    """In any of those ways."""
+    found = ((key, facts["then"]) for key, facts in _DECLARED.items() if facts["use"] & use)
+    return [key for pair in found for key in pair[: 1 + and_theirs] if key]

@@ -11,27 +11,10 @@ from typing import Any
 from sunnode.wire.items.release import STAMP_BYTES
 from sunrelay.files.text import read_text
 from sunrelay.network.board_config import board_configs
-from sunrelay.network.model import Network, NodeSpec
+from sunrelay.network.model import Network, NodeSpec, Use, keys_used
 from sunrelay.network.owner import Owner
 from sunrelay.network.secrets import KEY_BYTES, Secrets
 from sunrelay.network.sensor_imports import imported_sources
-
-# Boards that differ in one of these cannot work in one tree, so all must change it at once.
-SHARED = (
-    "link",
-    "key",
-    "encrypt",
-    "channel",
-    "epoch_s",
-    "wake_s",
-    "stride",
-    "lead_epochs",
-    "min_rate",
-    "rate_floor",
-    "budget",
-    "allocator",
-    "sleep",
-)
 
 
 def stamp_of(value: object) -> str:
@@ -56,11 +39,15 @@ def settings_stamp(config: dict[str, Any], network: Network, node: NodeSpec) -> 
     servers = [network.broker, network.ntp] if _is_on_wifi(network, node) else []
     sensor_files = [read_text(sensor.path) for sensor in node.fitted if sensor.path]
     sensor_files += imported_sources(node).values()
-    return stamp_of([config | {"key": None}, servers, sensor_files])
+    settings = {key: value for key, value in config.items() if key != "shape"}  # it follows them
+    return stamp_of([settings | {"key": None}, servers, sensor_files])
 
 
 def shared_stamp(config: dict[str, Any], owner: Owner) -> str:
-    return owner.derive("shared", [config.get(key) for key in SHARED])[:STAMP_BYTES].hex()
+    shared = [config.get(key) for key in keys_used(Use.SHARED, and_theirs=True)]
+    while shared[-1] is None:  # a newer key, at its default
+        shared.pop()
+    return owner.derive("shared", shared)[:STAMP_BYTES].hex()
 
 
 def secrets_stamp(network: Network, node: NodeSpec, secrets: Secrets, owner: Owner) -> str:

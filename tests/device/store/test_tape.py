@@ -76,5 +76,5 @@ def test_damage_anywhere_means_a_cold_boot():
 
 
 def test_firmware_of_another_shape_gets_the_state_only_for_its_time():
-    kept, woken, _ = slept(Memory(), Rtc(), b"s", 100, epoch_s=1800)
+    kept, woken, _ = slept(Memory(), Rtc(), b"s", 100, shape=4321)
     assert not kept.take(woken) and kept.state == b"s" and not woken.size

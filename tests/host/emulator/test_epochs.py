@@ -11,7 +11,8 @@ from sunrelay import allocate, emulate, load_network
 from sunrelay.emulator.epochs.routes import parents_without
 from sunrelay.emulator.outcome import Outcome
 from sunrelay.emulator.run import Run
-from sunrelay.network.model import BATTERIES, BUDGETS
+from sunrelay.network.keys import BATTERIES
+from sunrelay.network.model import BUDGETS
 from support.epoch_rows import FIRST_DAY, Rows
 from support.sun import Sun, network, spec
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sunnode import flags
-from sunrelay.network.model import BATTERIES, GAUGES, METERS
+from sunrelay.network.keys import BATTERIES, GAUGES, METERS
 from support.sun import Lone, Sun, spec
 
 CHANGEABLE = Sun(0.3, 0.1, 0.35, 0.05, 0.2, 0.3, 0.12)

@@ -12,7 +12,7 @@ from sunrelay import InputError, allocate, limits, load_network
 from sunrelay.network import keys
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.loader import parse_network
-from sunrelay.network.model import NodeSpec
+from sunrelay.network.model import RULES, NodeSpec
 from sunrelay.network.tree import planned_parents
 from support.spellings import ENCODED, saved
 from support.trees import stored_cases
@@ -204,7 +204,7 @@ def test_every_key_is_a_field_and_is_documented():
         "battery_curve",
     }
     page = (Path(__file__).parents[3] / "docs" / "network-file.md").read_text(encoding="utf-8")
-    assert [key for key in keys.NETWORK | keys.NODE if f"`{key}`" not in page] == []
+    assert [key for key in RULES | keys.NODE if f"`{key}`" not in page] == []
 
 
 VALUES = st.one_of(
@@ -217,12 +217,10 @@ VALUES = st.one_of(
 
 
 @settings(max_examples=250, derandomize=True, deadline=None, database=None)
-@given(st.sampled_from(list(keys.NETWORK | keys.NODE)), VALUES)
+@given(st.sampled_from(list(RULES | keys.NODE)), VALUES)
 def test_whatever_the_loader_accepts_a_board_accepts(key, value):
     line = f"{key} = {value}\n"
     with suppress(InputError):
-        network = parse_network(
-            f"[network]\n{line}{NODES}" if key in keys.NETWORK else NODES + line
-        )
+        network = parse_network(f"[network]\n{line}{NODES}" if key in RULES else NODES + line)
         for name, config in board_configs(network, bytes(32)).items():
             assert load_config(json.dumps(config))["name"] == name
