@@ -70,8 +70,6 @@ def build(config: dict, watchdog: "Any", crash: str) -> "Steps":
 
         suite = Suite(config, ports.i2c)
         ports.sensor, lightsleep = suite.read, suite.lightsleep
-    else:
-        ports.sensor = wiring.sensor(config)
     now_ms = clock.now_ms()
     time_ms = take_time_ms(ports.flash) if machine.reset_cause() != machine.DEEPSLEEP_RESET else 0
     node = _core(config, (config, ports, now_ms, config["cause"], crash), watchdog)

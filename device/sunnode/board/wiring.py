@@ -23,13 +23,7 @@ def adc(config: dict) -> "machine.ADC | None":
         return None
 
 
-def sensor(config: dict) -> "Callable[[], dict | int] | None":
-    if "sensors" in config:
-        from sunnode.board.sensors.suite import Suite
+def sensor(config: dict) -> "Callable[[], dict | int]":
+    from sunnode.board.sensors.suite import Suite
 
-        return Suite(config, i2c(config)).read
-    if not config.get("sensor"):
-        return None
-    pin = config["sensor_pin"]  # a config from before the list: its one sensor is a file
-    # Imported inside the reading, so that a file that will not load is flagged like any failure.
-    return lambda: __import__("sensor").read(pin)
+    return Suite(config, i2c(config)).read

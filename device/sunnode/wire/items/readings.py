@@ -2,7 +2,7 @@
 
 Each reading starts with the milliseconds since the one before. The first has no need of that, so
 its field holds a *mark*: which sensor this is, and whether the time was a guess. The run's own time
-is set back by as much, so a gateway that knows nothing of marks still adds up the right times.
+is set back by as much, so every such field is added alike.
 """
 
 from binascii import crc32
@@ -39,7 +39,7 @@ def gap_ms(item: bytes, at: int) -> int:
 
 
 def sensor_tag(pairs: list) -> int:
-    """From a sensor's names and units, in order. Firmware that has no marks shows as 0."""
+    """From a sensor's names and units, in order."""
     return 1 + crc32("\n".join(["\t".join(pair) for pair in pairs]).encode()) % 0x7FFF
 
 

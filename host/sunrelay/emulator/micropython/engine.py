@@ -29,6 +29,7 @@ from sunrelay.network.secrets import Secrets
 MOST_BOARDS = 200  # each takes about 12 MB and five file descriptors
 _BEGIN = [FILE, 0, None, 0, ["marker", [], "reading", False]]  # rows of sensors: fakes/marker.py
 _END = [FILE, 0, None, 0, ["marker", [], "read", False]]
+_BATTERY = [FILE, 1, None, 0, ["sensor", ["battery_v"], 0, False]]  # fakes/sensor.py
 
 
 class ProcessWorld(World, ProcessStage):
@@ -89,9 +90,10 @@ class ProcessWorld(World, ProcessStage):
         if wifi := self._remotes.get(spec.name, self._remotes[network.gateway.name]).wifi:
             broker, ntp = f"127.0.0.1:{wifi.broker_port}", f"127.0.0.1:{wifi.ntp_port}"
             network = replace(network, broker=broker, ntp=ntp)
-        config = add_access(config, network, spec, secrets) | {"sensor": True}
-        if "sensors" in config:
-            config["sensors"] = [_BEGIN, *config["sensors"], _END]
+        config = add_access(config, network, spec, secrets)
+        if not spec.is_gateway:
+            rows = config.get("sensors")
+            config = config | {"sensors": [_BEGIN, *rows, _END] if rows else [_BATTERY]}
         made = bundle.build(config, spec, self.origin_ms // 1000, compiled, emulated=True)
         for name, source in replacements(spec).items():
             made.firmware[f"{name}.py"] = source.encode()  # found before any .mpy
