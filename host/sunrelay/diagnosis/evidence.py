@@ -7,18 +7,18 @@ from statistics import median_low
 from typing import TypedDict
 
 from sunrelay.diagnosis.delivery import Delivery
-from sunrelay.diagnosis.flagged import Flagged
+from sunrelay.diagnosis.flagged import Flagged, without
 from sunrelay.diagnosis.local_time import LocalTime
 from sunrelay.diagnosis.outages import Outage, Tracer
 from sunrelay.diagnosis.restarts import restarts_of
 from sunrelay.diagnosis.sunlight import DAY_MS, Sunlight
 from sunrelay.log.missing import Fate, fates
-from sunrelay.log.records import record_before
+from sunrelay.log.records import IN_SOURCE, sources
 from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.log.status import network_status
 
 _POOR = 0.3  # of the frames sent to a parent are repeats
-_AFTERMATH_EPOCHS = 4  # in which a node that is back agrees on a rate, and catches up
+_AFTERMATH_REPORTS = 4  # in which a node that is back agrees on a rate, and catches up
 
 
 class Ending(TypedDict):
@@ -31,6 +31,7 @@ class Evidence:
         self.log, self.asked = log, asked
         self.span = span = asked.within(log.span)
         self.epoch_ms = log.epoch_s * 1000
+        self.report_ms = max(self.epoch_ms, log.paces.usual_ms)  # between a node's records
         self.local = LocalTime(log)
         self.all_fates = fates(log)
         self.boards = {one.node: one for one in network_status(log, log.now_ms(), self.all_fates)}
@@ -65,11 +66,14 @@ class Evidence:
         return next(found, None)
 
     def apart_from_outages(self, node: str, spans: Iterable[Span]) -> list[Span]:
-        left = list(spans)
-        for effect, _ in self._effects[node]:
-            sides = Span(0, effect.since_ms), Span(effect.until_ms)
-            left = [part for span in left for side in sides if (part := span.within(side)).ms]
-        return left
+        return without(spans, (effect for effect, _ in self._effects[node]))
+
+    def path(self, node: str) -> list[str]:
+        """From the node towards the gateway, by the latest records."""
+        path = [node]
+        while (parent := self.boards[path[-1]].parent) in self.nodes and parent not in path:
+            path.append(parent or "")
+        return path
 
     @cached_property
     def fates_by_outage(self) -> defaultdict[Outage | None, list[Fate]]:
@@ -98,7 +102,7 @@ class Evidence:
         for silence in outage.silences:
             since_ms = min(silence.since_ms, outage.since_ms)
             spans[silence.node] = Span(since_ms, max(silence.until_ms, until_ms))
-        after_ms = _AFTERMATH_EPOCHS * max(self.epoch_ms, self.log.paces.usual_ms)
+        after_ms = _AFTERMATH_REPORTS * self.report_ms
         for node, span in spans.items():
             self._effects[node].append((span.widened(self.epoch_ms, after_ms), outage))
 
@@ -107,9 +111,10 @@ class Evidence:
         if outage.board == log.gateway:
             return set(log.nodes)
         children = defaultdict(list)
-        for node in log.nodes:
-            if record := record_before(log, node, outage.since_ms):
-                children[record.parent].append(node)
+        for source in sources(log, Span(outage.since_ms - 2 * self.epoch_ms, outage.since_ms)):
+            query = f"SELECT DISTINCT node, parent FROM epochs WHERE {IN_SOURCE}"
+            for node, parent in log.db.execute(query, source._asdict()):
+                children[parent].append(node)
         found = [outage.board]
         for parent in found:
             found += children.pop(parent, ())

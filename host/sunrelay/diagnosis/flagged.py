@@ -17,18 +17,27 @@ def total_ms(spans: Iterable[Span]) -> int:
     return sum(span.ms for span in spans)
 
 
+def without(spans: Iterable[Span], holes: Iterable[Span]) -> list[Span]:
+    left = list(spans)
+    for hole in holes:
+        sides = Span(0, hole.since_ms), Span(hole.until_ms)
+        left = [part for span in left for side in sides if (part := span.within(side)).ms]
+    return left
+
+
 class Flagged:
     """A record has REPEATS if more than the share `poor` of its tries were repeats."""
 
     def __init__(self, log: Snapshot, span: Span, poor: float) -> None:
         self._runs: defaultdict[str, list[list[int]]] = defaultdict(list)  # since, until, flags
         self._ever: defaultdict[str, int] = defaultdict(int)
-        repeats = f"ifnull(retries > 2 AND retries > :poor * {TRIES}, 0)"
+        repeats = f"retries > 2 AND retries > :poor * {TRIES}"
         for source in sorted(sources(log, span), key=lambda one: one.first * one.epoch_s):
             epoch_ms = source.epoch_s * 1000
             for node, start_ms, bits, rate in log.db.execute(
-                f"SELECT node, start_ms - :error_ms, flags & {_TROUBLES} | {repeats} * {REPEATS}, "
-                f"rate FROM epochs WHERE {IN_SOURCE} AND (flags & {_TROUBLES} OR {repeats})",
+                f"SELECT node, start_ms - :error_ms, flags & {_TROUBLES} | "
+                f"CASE WHEN {repeats} THEN {REPEATS} ELSE 0 END, rate "
+                f"FROM epochs WHERE {IN_SOURCE} AND (flags & {_TROUBLES} OR {repeats})",
                 source._asdict() | {"poor": poor},
             ):
                 if bits & flags.BELOW_MIN:

@@ -13,16 +13,16 @@ from itertools import pairwise
 from sunnode import flags
 from sunrelay.diagnosis.gateway import Absence, Gateway
 from sunrelay.diagnosis.restarts import BOOT, HIBERNATE, Restart
-from sunrelay.diagnosis.silences import Silence, Silences
+from sunrelay.diagnosis.silences import LEAST_MS, Silence, Silences
 from sunrelay.log.pauses import LATE_MS
-from sunrelay.log.records import Record, record_before, records_of
+from sunrelay.log.records import record_before, records_of
 from sunrelay.log.schema import HOUR_MS
 from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.log.status import CRASHES
 
 _SEARCH_SLOWING = 3  # a node may take this many times as long to come back as it was cut off
 _LONGEST_SEARCH_MS = 24 * HOUR_MS
-_EMPTY = 0.06  # of a battery, by its node's own estimate
+_RELAPSE = 2  # times as long as it takes to be called silent
 
 
 class Cause(StrEnum):
@@ -62,7 +62,7 @@ class Tracer:
     def __init__(self, log: Snapshot, restarts: dict[str, list[Restart]]) -> None:
         self._log, self._restarts = log, restarts
         self._epoch_ms = log.epoch_s * 1000
-        self._silences = Silences(log, restarts)
+        self._silences = Silences(log)
         self._gateway = Gateway(log, restarts[log.gateway or ""])
         self._removed = set(log.removed(log.now_ms()))
         self._traced: dict[Silence, list[Outage]] = {}
@@ -103,25 +103,28 @@ class Tracer:
         return self._traced[silence]
 
     def _causes(self, silence: Silence) -> Iterator[Outage]:
+        """Each is followed by the node's search for a parent, in which another may begin."""
         stop = self._stop(silence)
         since_ms = silence.since_ms
         window = Span(since_ms + 1, since_ms + silence.usual_ms + LATE_MS)
-        if stop and stop.cause != Cause.RESTART and stop.since_ms < window.until_ms:
-            yield stop
-            return
-        while found := self._above(silence, window.within(silence.span)):
-            above, back_ms = found
-            yield from above
+        while True:
+            found = self._above(silence, window.within(silence.span))
+            # A board that restarts with no route waits for the time, and so looks as if it was off.
+            if stop and stop.since_ms < window.until_ms and not (found and _is_slight(stop)):
+                found, stop = ([stop], stop.until_ms), None
+            if not found:
+                yield from self._relapse(silence) or [self._own(silence, since_ms, stop)]
+                break
+            causes, back_ms = found
+            yield from causes
             if back_ms is None:
                 break
             searching_ms = _SEARCH_SLOWING * max(back_ms - silence.since_ms, silence.patience_ms)
-            since_ms = back_ms
+            since_ms = back_ms = max(back_ms, window.since_ms)
             window = Span(back_ms + 1, back_ms + min(searching_ms, _LONGEST_SEARCH_MS))
-            if silence.until_ms <= window.until_ms or stop:
+            if silence.until_ms <= window.until_ms:
                 break
-        else:
-            yield stop or self._unexplained(silence, since_ms)
-        if stop and stop.cause != Cause.RESTART:
+        if stop and not _is_slight(stop):
             yield stop
 
     def _above(self, silence: Silence, window: Span) -> tuple[list[Outage], int | None] | None:
@@ -140,14 +143,23 @@ class Tracer:
             return [
                 self._of_gateway(absence, silence)
             ], None if absence.ongoing else absence.until_ms
-        return self._brief(parent, window.widened(LATE_MS, 0), {silence.node})
+        if window.since_ms - silence.since_ms > LATE_MS:  # those above are still recovering too
+            return None
+        return self._brief(silence, parent, window.widened(LATE_MS, 0), {silence.node})
 
     def _brief(
-        self, board: str | None, window: Span, passed: set[str]
+        self, silence: Silence, board: str | None, window: Span, passed: set[str]
     ) -> tuple[list[Outage], int] | None:
         """A restart or a lost route above, too short to be a silence, can still orphan a node."""
         if board is None or board in passed:
             return None
+        if board == self._log.gateway:
+            if absence := self._gateway.absence(silence, window):
+                return [self._of_gateway(absence, silence)], window.until_ms
+        else:
+            for earlier in self._silences.during(board, window.widened(self._epoch_ms, 0)):
+                if found := self._trace(earlier):  # it was only just back
+                    return found[-1:], window.until_ms
         for boot in self._restarts[board]:
             if boot.kind == BOOT and not boot.is_first and window.holds(boot.time_ms):
                 outage = Outage(Cause.RESTART, board, boot.time_ms, boot.time_ms, None, boot.text)
@@ -158,7 +170,7 @@ class Tracer:
         if not (lost := [record for record in records if record.flags & flags.NO_ROUTE]):
             return None
         first, back_ms = lost[0], max(lost[-1].end_ms, window.until_ms)
-        if found := self._brief(first.parent, window, {*passed, board}):
+        if found := self._brief(silence, first.parent, window, {*passed, board}):
             return found
         outage = Outage(Cause.LINK, board, first.start_ms, lost[-1].end_ms, first.parent)
         return [self._shared.setdefault((board, first.start_ms), outage)], back_ms
@@ -174,7 +186,8 @@ class Tracer:
         back_ms = None if absence.ongoing else absence.until_ms
         outage = Outage(cause, self._log.gateway, absence.since_ms, back_ms, None, absence.restart)
         outage = self._shared.setdefault(absence, outage)
-        if silence.since_ms - absence.since_ms <= self._epoch_ms:  # a later word than any record
+        if silence.since_ms < min(absence.since_ms + self._epoch_ms, absence.until_ms - LATE_MS):
+            # A later word than any record
             outage.since_ms = max(outage.since_ms, silence.since_ms)
         return outage
 
@@ -212,7 +225,7 @@ class Tracer:
         if shutdown := next((one for one in events if one.kind == HIBERNATE), None):
             outage.since_ms = max(span.since_ms, shutdown.time_ms)
             return outage
-        if last and _is_flat(last):
+        if last and last.flags & flags.LOW_BATTERY:
             return outage
         boot = next((one for one in boots if one.time_ms >= since_ms), boots[-1] if boots else None)
         if not boot and not holes:
@@ -222,16 +235,36 @@ class Tracer:
             outage.cause = Cause.RESTART
         elif boot.text != "deep_sleep":
             outage.cause = Cause.POWER
-        outage.since_ms = min(since_ms, boot.time_ms if boot else since_ms)
+        if boot:
+            outage.since_ms = min(since_ms, boot.time_ms)
+            if span.until_ms - boot.time_ms > silence.patience_ms:
+                outage.until_ms = boot.time_ms
         return outage
 
-    def _unexplained(self, silence: Silence, since_ms: int) -> Outage:
+    def _relapse(self, silence: Silence) -> list[Outage]:
+        """A node that is just back may fall silent again, while it and its relays catch up."""
+        brief_ms = _RELAPSE * silence.patience_ms
+        if silence.span.ms <= brief_ms:
+            before = Span(silence.since_ms - brief_ms, silence.since_ms)
+            for earlier in reversed(self._silences.during(silence.node, before)):
+                if found := self._trace(earlier):
+                    if (found[-1].cause, found[-1].board) == (Cause.LINK, silence.node):
+                        found[-1].until_ms = None if silence.ongoing else silence.until_ms
+                    return found[-1:]
+        return []
+
+    def _own(self, silence: Silence, since_ms: int, stop: Outage | None) -> Outage:
+        """From then until the silence ends, or until the node stops."""
         cause = Cause.UNKNOWN
         if silence.has(flags.NO_ROUTE):
             cause = Cause.LINK
         elif silence.has(flags.THROTTLED):
             cause = Cause.THRIFT
         back_ms = None if silence.ongoing else silence.until_ms
+        if stop and not _is_slight(stop):
+            back_ms = stop.since_ms
+        elif silence.ongoing:  # whatever cut it off at first, the log cannot tell when it failed
+            since_ms = silence.since_ms
         charge = silence.before and silence.before.charge
         return Outage(cause, silence.node, since_ms, back_ms, self._parent(silence), "", charge)
 
@@ -252,8 +285,11 @@ class Tracer:
         yield from found.values()
 
 
-def _is_flat(record: Record) -> bool:
-    return bool(record.flags & flags.LOW_BATTERY) and (record.charge or 0) <= _EMPTY
+def _is_slight(stop: Outage) -> bool:
+    """Too slight to tell as an outage, if something else explains the node's silence."""
+    is_brief = stop.until_ms is not None and stop.until_ms - stop.since_ms < LEAST_MS
+    is_guessed = stop.until_ms is None  # from a low battery
+    return is_brief or is_guessed or stop.cause == Cause.RESTART
 
 
 def _is_told(outage: Outage) -> bool:

@@ -5,13 +5,13 @@ is searched for whatever else arrived, and each long wait is a silence. A silenc
 both its ends, so it is the same whatever span was asked for.
 """
 
+from bisect import bisect_left, bisect_right, insort
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 from sunnode import flags
-from sunrelay.diagnosis.restarts import Restart
 from sunrelay.log.pace import SILENT_REPORTS
 from sunrelay.log.pauses import LATE_MS
 from sunrelay.log.records import Record, dated_spans, records_of, runs_without
@@ -21,7 +21,7 @@ from sunrelay.log.snapshot import Snapshot, Span
 _STRETCHED = flags.SAVING | flags.SLOWED
 _PROBE_MS = 600_000
 # With a cause in the log, a wait this long is told even on a schedule that allows longer ones.
-_LEAST_MS = 45 * 60_000
+LEAST_MS = 45 * 60_000
 _LEAST_OVERDUE_MS = 25 * 60_000
 
 
@@ -47,7 +47,7 @@ class Silence:
 
     @property
     def is_long(self) -> bool:
-        least_ms = max(_LEAST_MS, self.usual_ms + _LEAST_OVERDUE_MS)
+        least_ms = max(LEAST_MS, self.usual_ms + _LEAST_OVERDUE_MS)
         return self.is_overlong or (self.span.ms >= least_ms and not self.ongoing)
 
     def has(self, flag: int) -> bool:
@@ -55,9 +55,10 @@ class Silence:
 
 
 class Silences:
-    def __init__(self, log: Snapshot, restarts: dict[str, list[Restart]]) -> None:
-        self._log, self._restarts = log, restarts
+    def __init__(self, log: Snapshot) -> None:
+        self._log = log
         self._epoch_ms = log.epoch_s * 1000
+        self._longest_ms = 1000 * max(log.epoch_lengths_s, default=log.epoch_s)
         self._searched: defaultdict[str, list[Span]] = defaultdict(list)
         self._found: defaultdict[str, list[Silence]] = defaultdict(list)
         waits_s = [
@@ -66,24 +67,24 @@ class Silences:
             if "interval_s" in one
         ]
         self._prompt_ms = LATE_MS + (1000 * min(waits_s) if waits_s else log.paces.usual_ms)
+        self._saving_ms = max(self._prompt_ms, LATE_MS + log.paces.saving_ms)
 
     def long_ones(self, span: Span) -> Iterator[Silence]:
         """Those that overlap the span, and some beside it."""
-        prompt = (
-            f"CASE WHEN sent_ms > 0 THEN sent_ms <= start_ms + epoch_s * 1000 + {self._prompt_ms} "
-            f"ELSE NOT flags & {flags.NO_ROUTE} END"
-        )
-        least_ms = min(_LEAST_MS, self._log.patience_ms) - self._epoch_ms - self._prompt_ms
+        prompt = f"""CASE WHEN sent_ms > 0
+            THEN sent_ms - start_ms BETWEEN 0 AND epoch_s * 1000
+                + CASE WHEN flags & {_STRETCHED} THEN {self._saving_ms} ELSE {self._prompt_ms} END
+            ELSE NOT flags & {flags.NO_ROUTE} END"""
+        least_ms = min(LEAST_MS, self._log.patience_ms) - self._epoch_ms - self._prompt_ms
         span = span.within(self._log.span)
         for node, run in list(runs_without(self._log, span, prompt)) if span.ms else ():
             if run.ms >= least_ms or span.since_ms == run.since_ms or span.until_ms == run.until_ms:
-                self._search(node, run.since_ms)
+                self._search(node, run)
         return (one for found in self._found.values() for one in found if one.is_long)
 
     def during(self, node: str, span: Span) -> list[Silence]:
         """Short ones too: any wait that is longer than usual."""
-        for time_ms in (*range(*span, self._epoch_ms), span.until_ms):
-            self._search(node, min(time_ms, self._log.now_ms()))
+        self._search(node, span.widened(0, 1))
         return sorted(
             (one for one in self._found[node] if one.span.within(span).ms),
             key=lambda one: one.since_ms,
@@ -91,25 +92,35 @@ class Silences:
 
     def _is_prompt(self, record: Record) -> bool:
         if record.sent_ms:
-            return record.sent_ms <= record.end_ms + self._prompt_ms
+            allowed_ms = self._saving_ms if record.flags & _STRETCHED else self._prompt_ms
+            return record.sent_ms <= record.end_ms + allowed_ms
         return not record.flags & flags.NO_ROUTE
 
-    def _search(self, node: str, time_ms: int) -> None:
-        """From the last prompt record before then to the first one after."""
+    def _search(self, node: str, span: Span) -> None:
+        time_ms = span.since_ms
+        while time_ms < span.until_ms and node in self._log.contacts_ms:
+            searched = self._searched[node]
+            begun = bisect_right(searched, time_ms, key=lambda run: run.since_ms)
+            is_done = begun and searched[begun - 1].holds(time_ms)
+            time_ms = (
+                searched[begun - 1].until_ms if is_done else self._search_around(node, time_ms)
+            )
+
+    def _search_around(self, node: str, time_ms: int) -> int:
+        """From the last prompt record before then to the first one after. Returns how far."""
         log = self._log
-        if node not in log.contacts_ms or any(run.holds(time_ms) for run in self._searched[node]):
-            return
         last_ms = log.contacts_ms[node]
-        time_ms, reach_ms = min(time_ms, last_ms + self._epoch_ms), 2 * self._epoch_ms
+        time_ms, reach_ms = min(time_ms, last_ms + self._longest_ms), 2 * self._longest_ms
         while True:
-            records = records_of(log, node, Span(time_ms - reach_ms, time_ms + reach_ms))
+            near = Span(time_ms - reach_ms, min(time_ms + reach_ms, last_ms + 1))
+            records = records_of(log, node, near)
             prompt = [at for at, record in enumerate(records) if self._is_prompt(record)]
             first = max((at for at in prompt if records[at].end_ms <= time_ms), default=None)
             last = min((at for at in prompt if records[at].end_ms > time_ms), default=None)
             if last is not None and records[last].start_ms <= time_ms:
-                return
+                return records[last].end_ms
             if (first is not None or time_ms - reach_ms <= log.span.since_ms) and (
-                last is not None or time_ms + reach_ms > last_ms + self._epoch_ms
+                last is not None or time_ms + reach_ms > last_ms
             ):
                 break
             reach_ms *= 4
@@ -117,9 +128,10 @@ class Silences:
             0 if first is None else records[first].end_ms,
             Span().until_ms if last is None else records[last].start_ms,
         )
-        self._searched[node].append(run)
+        insort(self._searched[node], run)
         records = records[first or 0 : None if last is None else last + 1]
         self._found[node] += self._within(node, run, records)
+        return run.until_ms
 
     def _within(self, node: str, run: Span, records: list[Record]) -> Iterator[Silence]:
         log = self._log
@@ -127,14 +139,13 @@ class Silences:
         heard = {
             one.sent_ms or one.end_ms for one in records if one.sent_ms or self._is_prompt(one)
         }
-        around = run.widened(0, self._epoch_ms)
-        heard |= {one.sent_ms for one in self._restarts[node] if around.holds(one.sent_ms)}
+        heard.update(self._events_sent_ms(node, run.widened(0, self._epoch_ms)))
         is_last = run.holds(log.now_ms())
         if records and not records[-1].sent_ms:  # an emulation without messages
             last_ms = max(heard := heard or {records[0].start_ms})
         if is_last:
-            heard.add(last_ms)
-        times_ms = sorted(time_ms for time_ms in heard if time_ms >= run.since_ms - LATE_MS)
+            heard = {last_ms, *(time_ms for time_ms in heard if time_ms < last_ms)}
+        times_ms = sorted(heard)
         if is_last and times_ms and times_ms[-1] < log.now_ms():
             times_ms.append(log.now_ms())
         for wait in map(Span._make, pairwise(times_ms)):
@@ -144,6 +155,17 @@ class Silences:
                     ongoing = is_last and part.until_ms == log.now_ms() > last_ms
                     if silence := self._silence(node, part, ongoing, records):
                         yield silence
+
+    def _events_sent_ms(self, node: str, span: Span) -> Iterator[int]:
+        log = self._log
+        errors_ms = {0, *(error_ms for _, error_ms in dated_spans(log, span))}
+        for error_ms in errors_ms:
+            for (sent_ms,) in log.db.execute(
+                "SELECT sent_ms FROM events WHERE time_ms >= ? AND time_ms < ? AND node = ?",
+                (*span.widened(self._epoch_ms - error_ms, error_ms), node),
+            ):
+                if span.holds(true_ms := log.dates.true_ms(sent_ms or 0) or -1):
+                    yield true_ms
 
     def _readings_sent_ms(self, node: str, wait: Span) -> Iterator[int]:
         """Some of the times in the wait at which readings arrived, the earliest among them."""
@@ -173,8 +195,8 @@ class Silences:
     ) -> Silence | None:
         if wait.ms <= self._epoch_ms + LATE_MS:
             return None
-        first = sum(record.end_ms <= wait.since_ms for record in records)
-        end = sum(record.start_ms < wait.until_ms for record in records) + 1
+        first = bisect_right(records, wait.since_ms, key=lambda record: record.end_ms)
+        end = bisect_left(records, wait.until_ms, key=lambda record: record.start_ms) + 1
         before, own = records[first - 1] if first else None, records[first:end]
         stretched = any(record.flags & _STRETCHED for record in records[max(0, first - 1) : end])
         paces = self._log.paces_at(node, wait.since_ms)

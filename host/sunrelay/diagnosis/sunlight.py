@@ -21,7 +21,7 @@ USUAL_PANEL_W = 0.5
 
 _FAR_BELOW = 0.3
 _GAINING = 0.003  # of the battery, in one epoch
-_MOST_READ = 300_000  # records; beyond this, epochs are sampled
+_MOST_READ = 150_000  # records; beyond this, epochs are sampled
 _SPARSEST_MS = 2 * HOUR_MS
 _MOST_STEPS = 500
 _UNMEASURED = flags.NO_METER | flags.PARTIAL
@@ -156,6 +156,6 @@ def _median(values: list[float]) -> float:
 
 def _stride(epochs: int, epoch_s: int, nodes: int) -> int:
     """One that comes to every time of day in turn."""
-    most = min(math.ceil(epochs * nodes / _MOST_READ), _SPARSEST_MS // (epoch_s * 1000))
-    a_day = max(1, DAY_MS // (epoch_s * 1000))
-    return next(stride for stride in range(max(1, most), 0, -1) if math.gcd(stride, a_day) == 1)
+    a_day, most = (max(1, span_ms // (epoch_s * 1000)) for span_ms in (DAY_MS, _SPARSEST_MS))
+    strides = [stride for stride in range(1, most + 1) if math.gcd(stride, a_day) == 1]
+    return next((one for one in strides if epochs * nodes <= one * _MOST_READ), strides[-1])

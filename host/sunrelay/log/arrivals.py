@@ -13,11 +13,18 @@ from sunrelay.log import database
 from sunrelay.log.clocks import TOLERANCE_MS, clocks_of
 
 _KEY = "arrivals"
+_ERRORS = "clock_errors"
+_MOST_ERRORS = 200
 
 
 class Arrival(NamedTuple):
     time_ms: int  # by the host's clock
     retained: bool
+
+
+def measured_errors(db: sqlite3.Connection) -> list[tuple[int, int]]:
+    """The first date of each spell that was not believed, and how far ahead it was."""
+    return database.get_meta(db, _ERRORS, [])
 
 
 class Arrivals:
@@ -40,7 +47,10 @@ class Arrivals:
         if not is_news:
             return sent_ms if believed else None
         self.last_ms = sent_ms if believed else arrived_ms
-        self.error_ms = sent_ms - self.last_ms
+        before_ms, self.error_ms = self.error_ms, sent_ms - self.last_ms
+        if self.error_ms and abs(self.error_ms - before_ms) > TOLERANCE_MS:
+            errors = [*measured_errors(self._db), (sent_ms, self.error_ms)]
+            database.set_meta(self._db, _ERRORS, errors[-_MOST_ERRORS:])
         return self.last_ms
 
     def write(self) -> None:

@@ -15,7 +15,6 @@ _KEY = "clocks"
 _HOST, _GATEWAY = "host", "gateway"
 # Messages that waited at the broker look like a host that is ahead, but they catch up.
 _STEADY_MS = 120_000
-_JITTER_MS = 30_000
 
 
 class Clocks(NamedTuple):
@@ -41,7 +40,7 @@ class Clocks(NamedTuple):
         wrong = self.wrong or self._which_jumped(db, sent_ms, arrived_ms)
         if db.execute("SELECT 1 FROM nodes WHERE gateway AND NOT clock_set").fetchone():
             wrong = _GATEWAY
-        if abs(ahead_ms - self.ahead_ms) <= _JITTER_MS:
+        if self.wrong and abs(ahead_ms - self.ahead_ms) <= TOLERANCE_MS:
             return Clocks(sent_ms, arrived_ms, True, wrong, self.ahead_ms, self.steady_since_ms)
         return Clocks(sent_ms, arrived_ms, True, wrong, ahead_ms, arrived_ms)
 

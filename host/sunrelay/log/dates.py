@@ -7,6 +7,7 @@ is believed unless it contradicts its believed neighbour. Those that do are spel
 import sqlite3
 from collections.abc import Sequence
 
+from sunrelay.log.arrivals import measured_errors
 from sunrelay.log.stretches import Stretch, agreement, find_stretches
 from sunrelay.mqtt.messages import END_OF_TIME_MS
 
@@ -29,6 +30,7 @@ class Dates:
         present: tuple[int, int] | None,
     ) -> None:
         self._present = present
+        self._measured = measured_errors(db)
         self._hole_ms = max(_HOLE_MS, _HOLE_EPOCHS * 1000 * max(epoch_lengths_s, default=0))
         self._errors_ms: dict[int, int] = {}
         self.spells: list[Stretch] = []
@@ -48,13 +50,17 @@ class Dates:
         return time_ms if self.plausible[0] <= time_ms < self.plausible[1] else None
 
     def error_ms(self, spell: Stretch) -> int:
-        """How far ahead its dates are, to within an epoch or two, by what was numbered before."""
+        """How far ahead its dates are: as the logger measured it, or else to within an epoch or
+        two, by what was numbered before."""
         if spell.since_ms not in self._errors_ms:
             self._errors_ms[spell.since_ms] = self._measure(spell)
         return self._errors_ms[spell.since_ms]
 
     def _measure(self, spell: Stretch) -> int:
         assert self.held
+        for dated_ms, error_ms in self._measured:
+            if spell.distance_ms(dated_ms, dated_ms) < self._hole_ms // 2:
+                return error_ms
         ends = spell.records if spell.records.first else spell.readings
         for node, mark in ends.first.items():
             before = (source.end_before(node, mark, *self.held) for source in ends.sources)

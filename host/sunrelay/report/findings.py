@@ -28,7 +28,7 @@ def bottlenecks(summary: Summary) -> Iterator[Finding]:
         if not epochs or epochs < _OFTEN * counts.epochs:
             continue
         name, others = summary.nodes[node], counted(counts.limited[node] / epochs, "other node")
-        text = f"{name} limits {others} {_how_often(summary, node)}."
+        text = f"{name} holds back {others} {_how_often(summary, node)}."
         advice = _cure(summary, node)
         yield Finding("bottleneck", text, advice, False, name, weight=counts.limited[node])
 
@@ -73,10 +73,8 @@ def against_optimum(summary: Summary) -> Iterator[Finding]:
     utilities = summary.utilities
     if utilities.samples:
         reached = utilities.optimal / utilities.samples
-        how_often = (
-            "every epoch" if reached == 1 else f"{percent(min(reached, 0.99))} of the epochs"
-        )
-        text = f"The rates were the best that the capacities allow in {how_often} checked."
+        how_often = "all" if reached == 1 else f"{percent(min(reached, 0.99))} of"
+        text = f"Nodes read as often as their energy and settings allow {how_often} the time."
         yield Finding("optimum", text, alarm=False)
 
 

@@ -132,7 +132,7 @@ def test_a_bottleneck_by_night(tmp_path):
 
     first = findings_of(days_log(tmp_path, 4, change))[0]
     assert (first["text"], first["alarm"]) == (
-        "pear limits 2 other nodes on 80 % of nights.",
+        "pear holds back 2 other nodes on 80 % of nights.",
         False,
     )
 
@@ -183,7 +183,7 @@ def test_lost_readings_are_counted_with_their_cause(tmp_path):
     assert "outbox full" in first["advice"]
 
 
-@pytest.mark.parametrize(("rate", "optimal"), [(0.02, "every epoch"), (0.015, "0 % of the epochs")])
+@pytest.mark.parametrize(("rate", "optimal"), [(0.02, "all"), (0.015, "0 % of")])
 def test_a_dear_sensor_is_named_and_counted_in_the_optimum(tmp_path, rate, optimal):
     apart = {"rate": rate, "capacity": 0.52, "sensing_cost": 25, "affordable": 0.52}
     log = days_log(
@@ -191,4 +191,4 @@ def test_a_dear_sensor_is_named_and_counted_in_the_optimum(tmp_path, rate, optim
     )
     texts = " ".join(finding["text"] for finding in findings_of(log))
     assert "On plum, sensing takes" in texts and "about 25 times forwarding" in texts
-    assert f"the capacities allow in {optimal}" in texts
+    assert f"allow {optimal} the time" in texts

@@ -1,6 +1,7 @@
 """Runs a scenario and its twin as the campaign does, and keeps all that a score needs of them."""
 
 import gzip
+import json
 import pickle
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -44,6 +45,15 @@ class Recording:
     @property
     def end_ms(self) -> float:
         return self.states[-1].at_ms
+
+    def published(self, node: str, until_ms: float) -> set[tuple[int, int]]:
+        """The boot and the number of each of its readings that reached the broker."""
+        bodies = (
+            json.loads(payload)
+            for at_ms, topic, payload in self.messages
+            if at_ms <= until_ms and topic.endswith(f"/{node}/reading")
+        )
+        return {(body["boot"], one["seq"]) for body in bodies for one in body["readings"]}
 
 
 class _Recorder(History):

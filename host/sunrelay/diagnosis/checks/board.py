@@ -8,6 +8,7 @@ from sunrelay.diagnosis.finding import Finding
 from sunrelay.diagnosis.flagged import total_ms
 from sunrelay.diagnosis.restarts import BOOT, CRASH, Restart
 from sunrelay.log.pauses import LATE_MS
+from sunrelay.log.records import record_before
 from sunrelay.log.snapshot import Span
 from sunrelay.log.status import CRASHES
 from sunrelay.log.wording import counted, duration, listed
@@ -71,12 +72,16 @@ def crashes(evidence: Evidence) -> Iterator[Finding]:
         what, advice = RESTARTS[last.text if last.kind == BOOT else CRASH]
         if texts := [one.text for one in said if abs(one.sent_ms - last.sent_ms) <= LATE_MS]:
             advice = f"It said: {(texts[-1].strip().splitlines() or [''])[-1][:_QUOTED_CHARACTERS]}"
-        when = "on"
+        time_ms, when = last.time_ms, "on"
+        # A board that restarts with no route dates its boot by when it has the time again.
+        before = record_before(evidence.log, name, time_ms - evidence.epoch_ms)
+        if before and before.end_ms < time_ms - 2 * evidence.epoch_ms:
+            time_ms, when = before.end_ms, "soon after"
         if len(found) > 1:
-            when = f"{counted(len(found), 'time')}, last on"
+            when = f"{counted(len(found), 'time')}, last {when}"
             what = what if len({one.text for one in found}) == 1 else "crashed or hung"
-        text = f"{name} {what} {when} {evidence.local.moment(last.time_ms)}."
-        yield Finding("crash", text, advice, node=name, time_ms=last.time_ms, weight=len(found))
+        text = f"{name} {what} {when} {evidence.local.moment(time_ms)}."
+        yield Finding("crash", text, advice, True, name, time_ms, len(found), last.time_ms)
 
 
 def power_cycles(evidence: Evidence) -> Iterator[Finding]:

@@ -10,27 +10,28 @@ from sunrelay.diagnosis.checks.readings import cures_of
 from sunrelay.diagnosis.evidence import Evidence
 from sunrelay.diagnosis.finding import Finding
 from sunrelay.diagnosis.outages import Cause, Outage
-from sunrelay.log.missing import THINNED, WAITING, Fate, causes_in_words
+from sunrelay.log.missing import THINNED, UNKNOWN, WAITING, Fate, causes_in_words
 from sunrelay.log.wording import counted, duration, listed, percent
 
 _CHECK_NODE = "Check its battery and its wiring; `sunrelay doctor` tests a board over USB."
 _CHECK_NETWORK = "Check the gateway's power, its Wi-Fi, the broker and the logger."
 _MOST_NAMED = 8
+_BRIEF_MS = 120_000
 
 # For each cause: the words for an outage that is over, those for one that lasts, and the advice
 _WORDS = {
     Cause.POWER: (
-        "{board} lost power on {since}, and was silent for {length}",
+        "{board} lost power on {since}, and was away for {length}",
         "{board} lost power on {since}, and is silent",
         "Unless someone switched it off, look for a loose battery or lead.",
     ),
     Cause.ENERGY: (
-        "{board} ran out of energy on {since}, and was silent for {length}",
-        "{board} ran out of energy, and has been silent since {since}",
+        "{board} ran out of energy on {since}, and was away for {length}",
+        "{board} has been silent since {since}, when its battery was nearly empty",
         f"It comes back by itself once the sun has charged it. {ADD_ENERGY}",
     ),
     Cause.RESTART: (
-        "{board} {restart} on {since}, and was silent for {length}",
+        "{board} {restart} on {since}, and was away for {length}",
         "{board} {restart} on {since}, and is silent",
         "",
     ),
@@ -111,8 +112,12 @@ def _kind(outage: Outage) -> str:
 def _finding(evidence: Evidence, outage: Outage, fates: list[Fate]) -> Finding:
     over, lasting, advice = _WORDS[outage.cause]
     restart, cure = RESTARTS.get(outage.restart, ("restarted", ""))
-    if outage.since_ms == outage.until_ms or (outage.cause == Cause.RESTART and _is_brief(outage)):
+    if outage.restart and outage.until_ms and outage.until_ms - outage.since_ms < _BRIEF_MS:
         over = "{board} {restart} on {since}"
+    own = [one for one in outage.silences if one.node == outage.board and one.is_long]
+    if outage.cause == Cause.LINK and len(own) > 1:
+        lasting = f"{{board}} has lost touch with {{parent}} {len(own)} times since {{since}}"
+        over = f"{{board}} lost touch with {{parent}} {len(own)} times in {{length}} from {{since}}"
     words = {
         "board": outage.board or "",
         "parent": outage.parent or "any other board",
@@ -148,10 +153,6 @@ def _finding(evidence: Evidence, outage: Outage, fates: list[Fate]) -> Finding:
     )
 
 
-def _is_brief(outage: Outage) -> bool:
-    return not any(one.node == outage.board and one.is_long for one in outage.silences)
-
-
 def _lasts(evidence: Evidence, outage: Outage) -> bool:
     """A node that stays away for too long after it is an outage of its own."""
     return outage.until_ms is None or bool(_awaited(evidence, outage))
@@ -167,7 +168,7 @@ def _cut_off(evidence: Evidence, outage: Outage) -> str:
     if not names or outage.cause == Cause.NETWORK:
         return "."
     if outage.board == evidence.log.gateway and len(names) == len(evidence.nodes) > 1:
-        return f". That cut off all {len(names)} nodes."
+        return f". That cut off {'both' if len(names) == 2 else f'all {len(names)}'} nodes."
     behind = "" if outage.board == evidence.log.gateway else " behind it"
     return f". That cut off {counted(len(names), 'node')}{behind}: {listed(names, _MOST_NAMED)}."
 
@@ -190,8 +191,9 @@ def _readings(outage: Outage, fates: Counter[str]) -> str:
     lost = Counter({cause: n for cause, n in fates.items() if cause not in (WAITING, THINNED)})
     parts = []
     if lost:
-        were = "was" if lost.total() == 1 else "were"
-        parts.append(f"{counted(lost.total(), 'reading')} {were} lost ({causes_in_words(lost)}).")
+        were = f"{counted(lost.total(), 'reading')} {'was' if lost.total() == 1 else 'were'}"
+        how = f"lost: {causes_in_words(lost)}" if len(lost) > 1 else next(iter(lost))
+        parts.append(f"{were} {'lost, ' * (how == UNKNOWN)}{how}.")
     if fates[THINNED]:
         parts.append(f"Full flash stores were thinned by {counted(fates[THINNED], 'reading')}.")
     if fates[WAITING]:
@@ -199,7 +201,9 @@ def _readings(outage: Outage, fates: Counter[str]) -> str:
     if outage.until_ms is None:
         return " ".join([*parts, "Nodes that are running keep their readings for later."])
     if not parts and not _still_away(outage):
-        parts.append("No readings were lost on the way.")
+        parts.append("No readings were lost.")
+    if outage.cause in _STOPPED and parts == ["No readings were lost."]:
+        return f"No readings were lost, but {outage.board} took none while it was away."
     if outage.cause in _STOPPED:
-        parts.append(f"{outage.board} took none while it was off.")
+        parts.append(f"{outage.board} took no readings while it was away.")
     return " ".join(parts)

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 from sunnode import flags
 from sunrelay.diagnosis.checks.board import untold_restarts
+from sunrelay.diagnosis.checks.links import bad_links
 from sunrelay.diagnosis.evidence import Evidence
 from sunrelay.diagnosis.finding import Finding
-from sunrelay.diagnosis.flagged import total_ms
+from sunrelay.diagnosis.flagged import total_ms, without
 from sunrelay.diagnosis.outages import Cause
 from sunrelay.diagnosis.restarts import HIBERNATE
 from sunrelay.log.records import record_before, records_of
@@ -17,7 +18,8 @@ from sunrelay.log.wording import counted, duration, listed, percent
 ADD_ENERGY = "`sunrelay plan` gives the panel and the battery that it needs."
 
 _OFTEN = 0.1  # of the time
-_LEAST_EPOCHS = 4
+# A node that has started, or has found a new parent, needs several reports to agree on a rate.
+_LEAST_REPORTS = {flags.BELOW_MIN: 6, flags.FALLBACK: 16}
 _SLOW_RATES = {
     flags.BELOW_MIN: (
         "read less often than min_rate asks",
@@ -43,7 +45,7 @@ def shutdowns(evidence: Evidence) -> Iterator[Finding]:
 
 def low_batteries(evidence: Evidence) -> Iterator[Finding]:
     """Unless the node then ran out of energy, which is told."""
-    flat = {outage.board for outage in evidence.outages if outage.cause == Cause.ENERGY}
+    flat = {one.board for one in evidence.outages if one.cause in (Cause.ENERGY, Cause.THRIFT)}
     flat |= {finding.node for finding in shutdowns(evidence)}
     for name in evidence.nodes:
         spans = [] if name in flat else evidence.flagged.spans(name, flags.LOW_BATTERY)
@@ -105,12 +107,17 @@ def _slowed_by(evidence: Evidence) -> dict[str | None, list[str]]:
 
 
 def slow_rates(evidence: Evidence) -> Iterator[Finding]:
-    """Apart from the times when a node had no route, which are told as that."""
-    least_ms = max(_OFTEN * evidence.span.ms, _LEAST_EPOCHS * evidence.epoch_ms)
+    """Apart from the effects of outages and of bad links."""
+    links = [
+        (one.node, Span(one.time_ms or 0, one.until_ms or evidence.span.until_ms))
+        for one in bad_links(evidence)
+    ]
     for flag, (what, advice) in _SLOW_RATES.items():
+        least_ms = max(_OFTEN * evidence.span.ms, _LEAST_REPORTS[flag] * evidence.report_ms)
         found: dict[str, list[Span]] = {}
         for name in evidence.nodes:
             spans = evidence.apart_from_outages(name, evidence.flagged.spans(name, flag))
+            spans = without(spans, (span for node, span in links if node in evidence.path(name)))
             if total_ms(spans) >= least_ms:
                 found[name] = spans
         if names := sorted(found, key=lambda name: -total_ms(found[name])):

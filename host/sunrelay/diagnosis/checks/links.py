@@ -14,13 +14,16 @@ from sunrelay.log.wording import counted, percent
 MEND_LINK = "Raise or move an antenna, clear the path between them, or add a relay."
 
 _LOSSY, _VERY_LOSSY = 0.2, 0.5  # of a typical node's frames are repeats
-_ENOUGH_RETRIES = 40  # beyond the poor share, so that a bad quarter of an hour is no alarm
-_ENOUGH_EPOCHS = 4
+_ENOUGH_RETRIES = 40  # beyond the poor share
+_ENOUGH_EPOCHS = 4  # a node that has lost step with its parent repeats much for one or two
+_THROUGHOUT = 24  # epochs; in fewer, the edges of one outage can spoil every link
 _OFTEN = 0.25  # of the epochs
 
 
 def bad_links(evidence: Evidence) -> Iterator[Finding]:
-    if (usual := evidence.usual_repeats) >= _LOSSY and evidence.span.ms > evidence.log.patience_ms:
+    if (
+        usual := evidence.usual_repeats
+    ) >= _LOSSY and evidence.span.ms >= _THROUGHOUT * evidence.epoch_ms:
         text = f"Links are lossy throughout: a typical node repeats {percent(usual)} of its frames."
         advice = "Repeats cost energy. Look for interference, or try another channel."
         yield Finding("links", text, advice, alarm=usual >= _VERY_LOSSY, weight=float("inf"))
@@ -28,8 +31,9 @@ def bad_links(evidence: Evidence) -> Iterator[Finding]:
     for name in evidence.nodes:
         spans = evidence.flagged.spans(name, REPEATS | flags.NO_ROUTE, bridged_ms)
         found: dict[str | None, Finding] = {}
-        for span in evidence.apart_from_outages(name, spans):
-            if span.ms > evidence.epoch_ms and (records := _own_trouble(evidence, name, span)):
+        for span in (one for one in spans if one.ms >= _ENOUGH_EPOCHS * evidence.epoch_ms):
+            parts = evidence.apart_from_outages(name, [span])
+            if records := [one for part in parts for one in _own_trouble(evidence, name, part)]:
                 # A node that leaves a bad link may settle on a poor one. The first is the cause.
                 troubles = [*_dropouts(evidence, name, records), *_repeats(evidence, name, records)]
                 if first := min(troubles, key=lambda one: one[1].time_ms or 0, default=None):
@@ -60,7 +64,9 @@ def _repeats(
 ) -> Iterator[tuple[str | None, Finding]]:
     excess = [record.retries - evidence.poor_repeats * record.tries for record in records]
     run = worst_run(excess)
-    if run and sum(excess[run]) >= _ENOUGH_RETRIES:
+    if not run or sum(one > 0 for one in excess[run]) < _ENOUGH_EPOCHS:
+        return
+    if sum(excess[run]) >= _ENOUGH_RETRIES:
         share = sum(one.retries for one in records[run]) / sum(one.tries for one in records[run])
         trouble = f"is poor: {percent(share)} of the frames sent on it were repeats"
         yield _link(evidence, name, records[run], trouble)

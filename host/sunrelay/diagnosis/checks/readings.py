@@ -101,12 +101,8 @@ def _wait(evidence: Evidence, name: str) -> str:
     """What a backlog waits for."""
     if evidence.boards[name].silent:
         return " until it is in touch again"
-    path = [name]
-    while record := record_before(evidence.log, path[-1], Span().until_ms):
-        is_short = record.flags & _SHORT_OF_ENERGY
-        if is_short and not record.flags & flags.CURTAILED:
-            return f" until {'it' if len(path) == 1 else path[-1]} has energy to spare"
-        if record.parent is None or record.parent in path:
-            break
-        path.append(record.parent)
+    for node in evidence.path(name):
+        record = record_before(evidence.log, node, Span().until_ms)
+        if record and record.flags & _SHORT_OF_ENERGY and not record.flags & flags.CURTAILED:
+            return f" until {'it' if node == name else node} has energy to spare"
     return ", and come a part at each visit to its parent"

@@ -53,12 +53,13 @@ def other_settings(evidence: Evidence) -> Iterator[Finding]:
 
 
 def wrong_dates(evidence: Evidence) -> Iterator[Finding]:
-    log, found = evidence.log, []
+    log, found, in_a_spell = evidence.log, [], False
     for spell in log.dates.spells:
         dated, error_ms = Span(spell.since_ms, spell.until_ms), log.dates.error_ms(spell)
         true = dated.widened(error_ms, -error_ms)
         if true.within(evidence.asked).ms or dated.within(evidence.asked).ms == evidence.asked.ms:
             is_last = true.until_ms > (log.dates.held or true)[1]
+            in_a_spell |= is_last
             ongoing = is_last and log.now_ms() - true.until_ms <= log.patience_ms
             options = f"--since {iso_time(dated.since_ms)} --until {iso_time(dated.until_ms)}"
             found.append(
@@ -76,7 +77,7 @@ def wrong_dates(evidence: Evidence) -> Iterator[Finding]:
             )
     yield from sorted(found, key=lambda finding: finding.weight)[-_MOST_TOLD:]
     error_ms = Arrivals(log.db).error_ms
-    if error_ms and _reaches_now(evidence) and not any(finding.ongoing for finding in found):
+    if error_ms and _reaches_now(evidence) and not in_a_spell:
         text = (
             f"The gateway's clock is {ahead_or_behind(error_ms)}, and so are the dates of readings."
         )
