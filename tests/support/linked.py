@@ -1,14 +1,11 @@
 """A small firmware, linked and compiled, and run under MicroPython."""
 
-import ast
 import json
 import subprocess
 from textwrap import dedent
 
-from sunrelay.deploy.bundle import compile_mpy
-from sunrelay.deploy.linker.link import ENTRY, link_modules
-from sunrelay.deploy.linker.place import RUNTIME
-from sunrelay.deploy.linker.sources import specialised
+from link_check import write_linked, write_source
+from sunrelay.deploy.linker.link import link
 from sunrelay.emulator.micropython import interpreter
 
 HEAD = "from sunnode.overlays import overlay\n"
@@ -29,16 +26,11 @@ run = build()
 class Board:
     def __init__(self, folder, source):
         self.folder, self.source = folder, HEAD + dedent(source)
-        linked = link_modules(
-            {RUNTIME: specialised(RUNTIME, ()), ENTRY: ast.parse(self.source)}, True
-        )
+        linked = link((), True, write_source({"board/roles.py": self.source}, folder / "source"))
         self.heaviest = linked.heaviest
         self.main = "".join(linked.statements)
         self.overlays = {name[6:]: text for name, text in linked.overlays.items()}
-        (folder / "firmware/sunnode/board").mkdir(parents=True)
-        (folder / "firmware/lines").write_bytes(linked.lines)
-        for name, text in {"sunnode/board/roles": self.main, **linked.overlays}.items():
-            (folder / f"firmware/{name}.mpy").write_bytes(compile_mpy(f"{name}.py", text.encode()))
+        write_linked(linked, folder / "firmware")
 
     def homes(self, text):
         files = {"main": self.main, **self.overlays}

@@ -1,4 +1,4 @@
-"""What each kind of work costs the firmware under real MicroPython, beside release 0.1.0.
+"""What each kind of work costs the firmware under real MicroPython, beside its plain source.
 
 A gateway, a relay and a leaf run in one process. For each call into a core this counts the bytes
 that it allocates and, with --instructions and valgrind, the instructions that it takes. Those are
@@ -10,7 +10,6 @@ A board's figures need a 32-bit, single-precision build with symbols, named by S
 """
 
 import argparse
-import ast
 import os
 import re
 import subprocess
@@ -19,13 +18,11 @@ from collections import defaultdict
 from pathlib import Path
 from statistics import median
 
-from released import unpack_firmware
-
 from sunrelay.bundled import FIRMWARE
 from sunrelay.cli.output import print_json, print_table
 from sunrelay.deploy.bundle import compile_mpy
-from sunrelay.deploy.linker.constants import Module
 from sunrelay.deploy.linker.sources import facts_of, specialised
+from sunrelay.deploy.linker.text import lines_of
 from sunrelay.emulator.micropython import interpreter
 
 NS_PER_INSTRUCTION = 14.3  # fitted to MicroPython's published perf_bench scores for the ESP32
@@ -36,30 +33,21 @@ SCENE = Path(__file__).with_name("work_scene.py")
 Costs = dict[str, tuple[float, float | None]]  # bytes and ms, by kind of work
 
 
-def deploy(package: Path, folder: Path) -> None:
-    """Compiles the package into the folder as `deploy` would, but for merging and renaming."""
-
-    def find(name: str) -> Module | None:
-        place = package.parent.joinpath(*name.split("."))
-        paths = [
-            path for path in (place / "__init__.py", place.with_suffix(".py")) if path.is_file()
-        ]
-        return Module(paths[0].read_bytes(), find) if paths and name.startswith("sunnode") else None
-
-    for path in package.rglob("*.py"):
-        inner = path.relative_to(package.parent)
-        if package == FIRMWARE:
+def deploy(folder: Path, linked: bool) -> None:
+    """Compiles the firmware as it is written, or as `deploy` would but for merging and renaming."""
+    for path in FIRMWARE.rglob("*.py"):
+        inner, source = path.relative_to(FIRMWARE.parent), path.read_bytes()
+        if linked:
             name = ".".join(inner.with_suffix("").parts).removesuffix(".__init__")
-            source = ast.unparse(specialised(name, facts_of(CHOICES))).encode()
-        else:
-            source = Module(path.read_bytes(), find).inlined()
+            lines = lines_of(specialised(name, facts_of(CHOICES)).body)
+            source = "".join(line + "\n" for line, _ in lines).encode()
         (folder / inner).parent.mkdir(parents=True, exist_ok=True)
         (folder / inner).with_suffix(".mpy").write_bytes(compile_mpy(path.name, source))
 
 
-def measure(package: Path, instructions: bool, *words: str) -> Costs:
+def measure(linked: bool, instructions: bool, *words: str) -> Costs:
     with tempfile.TemporaryDirectory() as scratch:
-        deploy(package, Path(scratch))
+        deploy(Path(scratch), linked)
         command = [*interpreter.command(), "-X", "heapsize=400k", str(SCENE), *words]
         dumps = Path(scratch, "dumps")
         if instructions:  # the scene calls oct() before and after each piece of work
@@ -104,16 +92,14 @@ def main() -> None:
     parser.add_argument("--json", action="store_true")
     args = parser.parse_args()
     if args.versions:
-        _print_versions(measure(FIRMWARE, args.instructions, "versions"), args.json)
+        _print_versions(measure(True, args.instructions, "versions"), args.json)
         return
-    with tempfile.TemporaryDirectory() as scratch:
-        before = measure(unpack_firmware(Path(scratch)), args.instructions)
-    now = measure(FIRMWARE, args.instructions)
+    now, before = measure(True, args.instructions), measure(False, args.instructions)
     if args.json:
-        print_json({"now": now, "released": before})
+        print_json({"now": now, "source": before})
         return
     rows = [[kind, *_cells(now.get(kind)), *_cells(before.get(kind))] for kind in sorted(now)]
-    print_table(["work", "ms", "bytes", "ms, released", "bytes, released"], rows)
+    print_table(["work", "ms", "bytes", "ms, source", "bytes, source"], rows)
 
 
 if __name__ == "__main__":

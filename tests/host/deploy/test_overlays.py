@@ -8,7 +8,7 @@ from support.linked import Board
 
 @pytest.fixture
 def not_inlined(monkeypatch):
-    monkeypatch.setattr("sunrelay.deploy.linker.link.inline", lambda calls, placed, *_: placed)
+    monkeypatch.setattr("sunrelay.deploy.linker.link.inline", lambda *given: given[2])
 
 
 def test_code_goes_to_the_overlays_that_alone_reach_it(tmp_path, not_inlined):
@@ -196,10 +196,10 @@ def test_what_an_overlay_leaves_behind_still_works_once_it_is_dropped(tmp_path):
         assert board.homes(text) == {"a"}
 
 
-@pytest.mark.parametrize("body", ["yield 1", "return lambda: 1", "global count; count = 1"])
+@pytest.mark.parametrize("body", ["yield 1", "return lambda: 1"])
 def test_an_entry_that_would_outlive_its_call_is_refused(tmp_path, body):
-    with pytest.raises(ValueError, match="entry is an overlay's entry"):
-        Board(tmp_path, f'count = 0\n@overlay("a")\ndef entry(): {body}\ndef build(): return entry')
+    with pytest.raises(ValueError, match=":3: an overlay's entry"):
+        Board(tmp_path, f'@overlay("a")\ndef entry(): {body}\ndef build(): return entry')
 
 
 def test_the_heap_gets_a_dropped_overlay_back_even_after_its_folder_is_renamed(tmp_path):

@@ -7,14 +7,19 @@ be one of that class's own line, and receivers.py narrows the rest.
 import ast
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import takewhile
 
-from sunrelay.deploy.linker.prune import Part, parts_of
+from sunrelay.deploy.linker.prune import parts_of
+from sunrelay.deploy.linker.syntax import Part, children, defined_by, fields_of, walk
 
 Mention = ast.Name | ast.Attribute
 
 
 class Calls:
-    def __init__(self, statements: list[ast.stmt]) -> None:
+    """`foreign` attributes may belong to MicroPython's own objects."""
+
+    def __init__(self, statements: list[ast.stmt], foreign: set[str]) -> None:
+        self.foreign = foreign
         self.code = parts_of(statements)
         self.classes = {one.name: one for one in statements if isinstance(one, ast.ClassDef)}
         self.functions = {
@@ -22,12 +27,16 @@ class Calls:
             for part, code in self.code.items()
             if code and isinstance(code[0], ast.FunctionDef)
         }
-        self.nodes = {
-            part: [node for tree in code for node in ast.walk(tree)]
-            for part, code in self.code.items()
-        }
+        self.nodes = {part: walk(*code) for part, code in self.code.items()}
         self.part_of = {node: part for part, nodes in self.nodes.items() for node in nodes}
-        self.parent = {child: node for node in self.part_of for child in ast.iter_child_nodes(node)}
+        self.parent = {child: node for node in self.part_of for child in children(node)}
+        self.decorated = {part[1] for part, one in self.functions.items() if one.decorator_list}
+        self.doubtful = set(foreign)  # attributes that may be something other than our methods
+        for node, part in self.part_of.items():
+            if isinstance(node, ast.Attribute) and not isinstance(node.ctx, ast.Load):
+                self.doubtful.add(node.attr)
+            elif isinstance(node, ast.Assign) and part not in self.functions:
+                self.doubtful.update(defined_by(node), (one.value for one in fields_of(node)))
         self._methods: dict[str, list[Part]] = defaultdict(list)
         for part in self.functions:
             self._methods[part[1]].append(part)
@@ -53,6 +62,23 @@ class Calls:
         """Those of a class, with all that it inherits."""
         return [part for part in self.functions if part[0] in self.lineages[name]]
 
+    def is_exception(self, name: str) -> bool:
+        """Whether it is a class whose line starts with one of MicroPython's."""
+        return all(self.classes[one].bases for one in self.lineages.get(name, ())) and (
+            name in self.classes
+        )
+
+    def arguments(self, callee: Part, call: ast.Call) -> dict[str, ast.expr]:
+        """What the call gives, by the callee's names for it, as far as that is certain."""
+        function = self.functions[callee]
+        names = [one.arg for one in (*function.args.posonlyargs, *function.args.args)]
+        is_on_class = getattr(getattr(call.func, "value", None), "id", None) in self.classes
+        is_bound = callee[1] and names[:1] == ["self"] and not is_on_class
+        placed = takewhile(lambda one: not isinstance(one, ast.Starred), call.args)
+        found = dict(zip(names[bool(is_bound) :], placed, strict=False))
+        names += [one.arg for one in function.args.kwonlyargs]
+        return found | {one.arg: one.value for one in call.keywords if one.arg in names}
+
     def _lineage(self, name: str) -> Iterator[str]:
         yield name
         for base in self.classes[name].bases:
@@ -64,6 +90,9 @@ class Calls:
             return []
         if isinstance(node, ast.Attribute):
             return self._methods_for(node)
+        owner, method = self.part_of[node]
+        if not method and (owner, node.id) in self.functions:  # a class's body gives it an alias
+            return [(owner, node.id)]
         if (node.id, "") not in self.code:
             return []
         makes = node.id in self.classes and node in self.parent  # a base has no parent here

@@ -1,27 +1,24 @@
 """Puts a function's body where it is called, if it has one caller or is shorter than its calls.
 
-A function costs a board about 50 bytes of heap before its first instruction. Its definition stays
-among the statements, since names are shortened by what each class uses, but it is placed nowhere.
+A function costs a board about 50 bytes of heap before its first instruction.
 """
 
 import ast
 from collections.abc import Callable
-from copy import deepcopy
 from itertools import count
 from typing import Any
 
 from sunrelay.deploy.linker.calls import Calls
 from sunrelay.deploy.linker.place import Placement
-from sunrelay.deploy.linker.prune import Part
-from sunrelay.deploy.linker.shorten import STOCK_ATTRIBUTES, fields_of
+from sunrelay.deploy.linker.syntax import Part, bound_in, children, copied, replace, walk
 
 # In nodes of the syntax tree, which take about two bytes each
 _FUNCTION_COST = 20
 _CALL_COST = 2
 # These would change their meaning in another function, or make its variables into cells.
 _UNMOVABLE = (
-    *(ast.Yield, ast.YieldFrom, ast.Global, ast.Nonlocal, ast.Import, ast.ImportFrom),
-    *(ast.Lambda, ast.FunctionDef, ast.ClassDef, ast.comprehension),
+    *(ast.Yield, ast.YieldFrom, ast.Nonlocal, ast.Import, ast.ImportFrom),
+    *(ast.Lambda, ast.FunctionDef, ast.comprehension),
 )
 
 
@@ -29,9 +26,11 @@ class _Unstructured(Exception):
     """It returns from a loop or a `try`, or from only part of a branch."""
 
 
-def inline(calls: Calls, placement: Placement, fixed: set[Part], foreign: set[str]) -> Placement:
+def inline(program: ast.Module, calls: Calls, placement: Placement, fixed: set[Part]) -> Placement:
     """`fixed` functions must stay. Gives the placement without those that have gone."""
-    gone = _Inliner(calls, fixed, foreign).run()
+    gone = _Inliner(calls, placement, fixed).run()
+    for home in (program, *calls.classes.values()):
+        home.body[:] = [one for one in home.body if calls.part_of.get(one) not in gone]
     overlays = {name: parts - gone for name, parts in placement.overlays.items()}
     return Placement(
         placement.resident - gone, placement.builders - gone, placement.stubs, overlays
@@ -39,26 +38,34 @@ def inline(calls: Calls, placement: Placement, fixed: set[Part], foreign: set[st
 
 
 class _Inliner:
-    def __init__(self, calls: Calls, fixed: set[Part], foreign: set[str]) -> None:
+    def __init__(self, calls: Calls, placement: Placement, fixed: set[Part]) -> None:
         self._calls = calls
         self._fixed = set(fixed)
         self._gone: set[Part] = set()
         self._numbers = count()
-        # An attribute of one of these names may be something other than a method of ours.
-        self._doubtful = foreign | STOCK_ATTRIBUTES | {"__init__"}
-        for node in calls.part_of:
-            if isinstance(node, ast.Attribute) and not isinstance(node.ctx, ast.Load):
-                self._doubtful.add(node.attr)
-            self._doubtful.update(str(field.value) for field in fields_of(node))
-        for owner in calls.classes.values():
-            variables = [one for one in owner.body if not isinstance(one, ast.FunctionDef)]
-            self._doubtful.update(*map(_bound, variables))
+        self._placement = placement
         self._done: set[Part] = set()
 
     def run(self) -> set[Part]:
+        for part, function in self._calls.functions.items():
+            nodes = self._calls.nodes[part]
+            replace(function, {one: new for one in nodes if (new := self._one_by_one(one))})
         for part in self._calls.functions:
             self._visit(part, set())
         return self._gone
+
+    def _one_by_one(self, statement: ast.AST) -> list[ast.stmt]:
+        """`a, b = c, d` as two statements, which are shorter, if nothing can tell."""
+        match statement:
+            case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)) if len(targets) == len(values):
+                changed = {getattr(one, "id", None) or getattr(one, "attr", "") for one in targets}
+                read = walk(*values[1:])
+                if all(map(self._is_pure, targets + values[1:])) and changed.isdisjoint(
+                    getattr(one, "id", None) or getattr(one, "attr", "") for one in read
+                ):
+                    pairs = zip(targets, values, strict=True)
+                    return [ast.copy_location(ast.Assign([x], y), statement) for x, y in pairs]
+        return []
 
     def _visit(self, part: Part, callers: set[Part]) -> None:
         """Its callees go first, so that its body is final when it is copied."""
@@ -80,15 +87,15 @@ class _Inliner:
         calls = self._calls
         function = calls.functions[part]
         signature = function.args
-        inner = [node for one in function.body for node in ast.walk(one)]
-        used = {node.id for node in inner if isinstance(node, ast.Name)} - _bound(function)
+        inner = walk(*function.body)
         if (
-            part[1] in self._doubtful
+            part[1] in calls.doubtful
+            or part[1] == "__init__"
             or function.decorator_list
             or (signature.vararg or signature.kwarg or signature.kwonlyargs)
             or not all(isinstance(one, ast.Constant) for one in signature.defaults)
             or any(isinstance(node, _UNMOVABLE) for node in inner)
-            or "super" in used
+            or any(getattr(node, "id", None) == "super" for node in inner)
         ):
             return []
         sites = []
@@ -103,88 +110,142 @@ class _Inliner:
                 or (part[1] and (receiver in calls.classes or receiver.startswith("super(")))
                 or caller not in calls.functions
                 or caller in self._gone
-                or used & _bound(calls.functions[caller])
+                or not self._is_beside(part, caller)
+                or self._arguments(part, call) is None
+                or bound_in(call)
             ):
                 return []
             sites.append(call)
         return sites
 
-    def _arguments(self, part: Part, call: ast.Call) -> dict[str, ast.expr]:
+    def _is_beside(self, part: Part, caller: Part) -> bool:
+        """Resident code may call a method of an object whose class is in an overlay."""
+        placement = self._placement
+        homes = [placement.resident - placement.stubs.keys(), *placement.overlays.values()]
+        is_resident = (part[0], "") in placement.resident or not part[1]
+        return is_resident or (
+            caller not in placement.builders and all(part in one for one in homes if caller in one)
+        )
+
+    def _arguments(self, part: Part, call: ast.Call) -> Any:
+        """All of them, with the defaults, or None if they do not fit."""
         signature = self._calls.functions[part].args
         names = [one.arg for one in signature.posonlyargs + signature.args]
         given = [call.func.value] if isinstance(call.func, ast.Attribute) else []
         given += call.args
         missing = len(names) - len(given)
+        if not 0 <= missing <= len(signature.defaults):
+            return None
         given += signature.defaults[len(signature.defaults) - missing :]
         return dict(zip(names, given, strict=True))
+
+    def _can_take(self, part: Part, call: ast.Call) -> bool:
+        """Whether the caller hides no name that the callee uses, and no call changes its own."""
+        function, caller = self._calls.functions[part], self._caller(call)
+        used = {node.id for node in walk(function) if isinstance(node, ast.Name)}
+        return not (used - bound_in(function)) & bound_in(*caller.body, caller.args) and not any(
+            isinstance(node, ast.Nonlocal) for node in walk(caller)
+        )
+
+    def _is_pure(self, value: ast.expr) -> bool:
+        if isinstance(value, ast.Attribute) and value.attr not in self._calls.decorated:
+            return self._is_pure(value.value)
+        return _is_simple(value)
+
+    def _may_run_code(self, node: ast.AST) -> bool:
+        """A property has some, and so has a generator."""
+        return (
+            isinstance(node, ast.Call | ast.Starred)
+            or getattr(node, "attr", None) in self._calls.decorated
+            or any(isinstance(op, ast.In | ast.NotIn) for op in getattr(node, "ops", ()))
+        )
 
     def _caller(self, call: ast.Call) -> ast.FunctionDef:
         return self._calls.functions[self._calls.part_of[call]]
 
     def _as_expression(self, part: Part, sites: list[ast.Call]) -> bool:
-        match [one for one in self._calls.functions[part].body if not isinstance(one, ast.Pass)]:
+        match self._calls.functions[part].body:
             case [ast.Return(value=ast.expr() as value)]:
-                nodes = list(ast.walk(value))
+                nodes = walk(value)
             case _:
                 return False
         if any(isinstance(node, ast.NamedExpr) for node in nodes):
             return False
         # An attribute is read later than it would have been, so no call may come between.
-        is_safe = _is_simple if any(isinstance(node, ast.Call) for node in nodes) else _is_pure
+        is_safe = _is_simple if any(map(self._may_run_code, nodes)) else self._is_pure
         bindings = [self._arguments(part, call) for call in sites]
         if not all(is_safe(given) for binding in bindings for given in binding.values()):
             return False
-        copies = [_renamed(value, binding) for binding in bindings]
+        copies = [copied(value, binding) for binding in bindings]
         before = _FUNCTION_COST + _size(value) + sum(_size(call) + _CALL_COST for call in sites)
-        if sum(map(_size, copies)) > before:
+        if sum(map(_size, copies)) > before or not all(self._can_take(part, x) for x in sites):
             return False
-        for call, copy in zip(sites, copies, strict=True):
-            _replace(self._caller(call), call, copy)
+        for call, one in zip(sites, copies, strict=True):
+            replace(self._caller(call), {call: one})
         return True
 
     def _as_statements(self, part: Part, sites: list[ast.Call]) -> bool:
         call, function = sites[0], self._calls.functions[part]
+        if len(sites) > 1:
+            return False
         caller = self._caller(call)
-        statement = next((one for one in ast.walk(caller) if _starts_with(one, call)), None)
-        if len(sites) > 1 or not isinstance(statement, ast.stmt):
+        statement = next(
+            (one for one in walk(caller) if isinstance(one, ast.stmt) and _starts_with(one, call)),
+            None,
+        )
+        if not statement or not self._can_take(part, call):
             return False
         number = next(self._numbers)
-        names: dict[str, ast.expr] = {name: _name(f"{name}_{number}") for name in _bound(function)}
-        rebound = set().union(*map(_bound, function.body))
+        rebound = bound_in(*function.body)
+        names: dict[str, ast.expr] = {name: _name(f"{name}__{number}") for name in rebound}
         head: list[ast.stmt] = []
         for name, given in self._arguments(part, call).items():
             if _is_simple(given) and name not in rebound:
                 names[name] = given
             else:
-                head.append(_assign(f"{name}_{number}", given))
-        body = [_renamed(one, names) for one in function.body]
-        result = f"result_{number}"
+                names[name] = _name(f"{name}__{number}")
+                head.append(_assign(f"{name}__{number}", given))
+        body = [copied(one, names) for one in function.body]
+        result = f"__{number}"
         try:
-            if isinstance(statement, ast.Return):
+            is_all = getattr(statement, "value", None) is call
+            if is_all and isinstance(statement, ast.Return):
                 body += [ast.Return(None)] * (not _always_returns(body))
-            elif isinstance(statement, ast.Expr):
+            elif is_all and isinstance(statement, ast.Expr):
                 body = _structured(body, _discarded)
+            elif body and [x for x in walk(*body) if isinstance(x, ast.Return)] == body[-1:]:
+                replace(statement, {call: body[-1].value or ast.Constant(None)})
+                body[-1] = statement
             else:
                 body = _structured(body, lambda value: [_assign(result, value)])
-                _replace(statement, call, _name(result))
+                replace(statement, {call: _name(result)})
                 body.append(statement)
         except _Unstructured:
             return False
-        for node in (node for one in head + body for node in ast.walk(one)):
+        for node in walk(*head, *body):
             if not hasattr(node, "lineno"):
                 ast.copy_location(node, statement)
-        _replace(caller, statement, head + body or [ast.copy_location(ast.Pass(), statement)])
+        replace(caller, {statement: head + body})
         return True
 
 
-def _starts_with(statement: ast.AST, call: ast.Call) -> bool:
-    """Whether that call is the first thing that it does."""
-    match statement:
-        case ast.Expr(value=first) | ast.Return(value=first):
-            return first is call
-        case ast.Assign(value=first) | ast.If(test=first):
-            return call in (first, getattr(first, "operand", None))
-    return False
+def _starts_with(node: ast.AST, call: ast.Call) -> bool:
+    """Whether that call is the first thing that it does, but for reading names."""
+    match node:
+        case ast.Expr(first) | ast.Return(first) | ast.Assign(value=first) | ast.If(first):
+            parts = [first]
+        case ast.For(iter=first) | ast.BoolOp(values=[first, *_]) | ast.IfExp(first):
+            parts = [first]
+        case ast.Compare(left, comparators=[right, *_]) | ast.AugAssign(
+            ast.Name() as left, _, right
+        ):
+            parts = [left, right]
+        case ast.Call() | ast.BinOp() | ast.UnaryOp() | ast.Tuple() | ast.Attribute():
+            parts = children(node)
+        case _:
+            return False
+    first = next((one for one in parts if one and not _is_simple(one)), None)
+    return node is call or bool(first and _starts_with(first, call))
 
 
 def _structured(
@@ -195,7 +256,7 @@ def _structured(
         if isinstance(statement, ast.Return):
             ending = deliver(statement.value or ast.Constant(None))
             return body[:at] + [ast.copy_location(one, statement) for one in ending]
-        if any(isinstance(node, ast.Return) for node in ast.walk(statement)):
+        if any(isinstance(node, ast.Return) for node in walk(statement)):
             if not isinstance(statement, ast.If):
                 raise _Unstructured
             branches, rest = (statement.body, statement.orelse), body[at + 1 :]
@@ -205,7 +266,7 @@ def _structured(
             test = statement.test
             if otherwise and not then:
                 test, then, otherwise = ast.UnaryOp(ast.Not(), test), otherwise, []
-            choice = ast.If(test, then or [ast.Pass()], otherwise)
+            choice = ast.If(test, then, otherwise)
             return [*body[:at], ast.copy_location(choice, statement)]
     return body + deliver(ast.Constant(None))
 
@@ -224,16 +285,11 @@ def _discarded(value: ast.expr) -> list[ast.stmt]:
 
 
 def _is_simple(value: ast.expr) -> bool:
-    """A merged global has two underscores in its name, and a callee could change it."""
-    return isinstance(value, ast.Constant) or (isinstance(value, ast.Name) and "__" not in value.id)
-
-
-def _is_pure(value: ast.expr) -> bool:
-    return _is_pure(value.value) if isinstance(value, ast.Attribute) else _is_simple(value)
+    return isinstance(value, ast.Constant | ast.Name)
 
 
 def _size(value: ast.AST) -> int:
-    return sum(isinstance(node, ast.expr) for node in ast.walk(value))
+    return sum(isinstance(node, ast.expr) for node in walk(value))
 
 
 def _name(name: str) -> ast.Name:
@@ -242,49 +298,3 @@ def _name(name: str) -> ast.Name:
 
 def _assign(name: str, value: ast.expr) -> ast.stmt:
     return ast.Assign([ast.Name(name, ast.Store())], value)
-
-
-def _bound(tree: ast.AST) -> set[str]:
-    found = set()
-    for node in ast.walk(tree):
-        match node:
-            case (
-                ast.Name(id=name, ctx=ast.Store() | ast.Del())
-                | ast.arg(arg=name)
-                | ast.ExceptHandler(name=str(name))
-                | ast.alias(asname=str(name))
-                | ast.alias(name=name)
-            ):
-                found.add(name)
-    return found
-
-
-class _Renamer(ast.NodeTransformer):
-    def __init__(self, names: dict[str, ast.expr]) -> None:
-        self._names = names
-
-    def visit_Name(self, node: ast.Name) -> ast.expr:
-        new = deepcopy(self._names.get(node.id, node))
-        if isinstance(new, ast.Name):
-            new.ctx = node.ctx
-        return new
-
-    def visit_ExceptHandler(self, node: ast.ExceptHandler) -> ast.AST:
-        node.name = node.name and ast.unparse(self._names[node.name])
-        return self.generic_visit(node)
-
-
-def _renamed(tree: ast.AST, names: dict[str, ast.expr]) -> Any:
-    return _Renamer(names).visit(deepcopy(tree))
-
-
-def _replace(tree: ast.AST, old: ast.AST, new: ast.expr | list[ast.stmt]) -> None:
-    for node in ast.walk(tree):
-        for field, value in ast.iter_fields(node):
-            if value is old:
-                return setattr(node, field, new)
-            if isinstance(value, list) and old in value:
-                at = value.index(old)
-                value[at : at + 1] = new if isinstance(new, list) else [new]
-                return None
-    raise LookupError(ast.unparse(old))

@@ -7,9 +7,7 @@ import ast
 from collections.abc import Iterator
 
 from sunrelay.deploy.linker.calls import Calls
-from sunrelay.deploy.linker.merge import defined_by
-from sunrelay.deploy.linker.prune import Part
-from sunrelay.deploy.linker.shorten import STOCK_ATTRIBUTES, fields_of
+from sunrelay.deploy.linker.syntax import Part
 
 Closure = ast.Lambda | ast.GeneratorExp | ast.FunctionDef
 
@@ -23,30 +21,18 @@ _ONLY_LOOK = (
 
 
 class Lifetimes:
-    """`foreign` attributes may not be ours. What one of the `exits` returns has escaped."""
+    """What one of the `exits` returns has escaped."""
 
-    def __init__(self, calls: Calls, foreign: set[str], exits: set[Part]) -> None:
+    def __init__(self, calls: Calls, exits: set[Part]) -> None:
         self._calls = calls
         self._exits = exits
-        self._foreign = (foreign | STOCK_ATTRIBUTES) - {"__init__"}
-        self.rebound: set[str] = set()  # globals
-        self.generators: set[ast.AST] = set()
-        for node in calls.part_of:
-            match node:
-                case ast.Attribute(attr=name, ctx=ast.Store()):  # it may hold any callback
-                    self._foreign.add(name)
-                case ast.Assign() if calls.part_of[node] not in calls.functions:
-                    self._foreign.update(defined_by(node))
-                    self._foreign.update(str(field.value) for field in fields_of(node))
-                case ast.Global(names=names):
-                    self.rebound.update(names)
-                case ast.Yield() | ast.YieldFrom():
-                    self.generators.add(next(self._scopes(node)))
+        yields = (node for node in calls.part_of if isinstance(node, ast.Yield | ast.YieldFrom))
+        self.generators = {next(self._scopes(node)) for node in yields}
 
     def escapes(self, value: ast.AST) -> bool:
-        return self._spread([value]) is None
+        return self.spread([value]) is None
 
-    def _spread(self, values: list[ast.AST]) -> set[ast.AST] | None:
+    def spread(self, values: list[ast.AST]) -> set[ast.AST] | None:
         """Every expression that may come to have one of them, or None if any may."""
         seen, waiting = set(values), list(values)
         while waiting:
@@ -96,10 +82,15 @@ class Lifetimes:
 
     def _named(self, part: Part, name: str) -> list[ast.AST] | None:
         """Where a local name takes its value: to each use, and into each closure that has one."""
-        if part not in self._calls.functions or name in self.rebound:
+        if part not in self._calls.functions:
             return None
         reads = self._reads(part, name)
         return reads + [closure for node in reads for closure in self._closures(node)]
+
+    def _stored(self, target: ast.expr) -> list[ast.AST] | None:
+        if isinstance(target, ast.Name):
+            return self._named(self._calls.part_of[target], target.id)
+        return None
 
     def _onward(self, node: ast.AST) -> list[ast.AST] | None:
         """The expressions that have its value next, or None if that is past knowing."""
@@ -110,11 +101,18 @@ class Lifetimes:
             case ast.Call(func=function):
                 return [] if function is node else self._passed(parent, node)
             case ast.keyword():
-                return self._passed(self._calls.parent[parent], parent)
-            case ast.Assign(targets=[ast.Name(id=name)]):
-                return self._named(part, name)
-            case ast.Assign(targets=[ast.Tuple()]):
+                return self._passed(self._calls.parent[parent], node)
+            case ast.Attribute(attr="send" | "throw" | "close") if not self._calls.call_of(parent):
+                return [parent]  # it holds its generator
+            case ast.Assign([ast.Tuple()]):
                 return []
+            case ast.Assign(targets):
+                places = [self._stored(target) for target in targets]
+                return None if None in places else [one for place in places for one in place or ()]
+            case ast.Tuple(values):
+                match self._calls.parent.get(parent):
+                    case ast.Assign([ast.Tuple(targets)]) if len(targets) == len(values):
+                        return self._stored(targets[values.index(node)])
             case ast.Subscript(value=value) if value is node:
                 return []
             case ast.IfExp(test=test) if test is node:
@@ -135,11 +133,15 @@ class Lifetimes:
         assert isinstance(call, ast.Call)
         match call.func:
             case ast.Name(id=name) if name in _CONSUMERS:  # they may give back a default
-                is_used_up = call.args == [given] or getattr(given, "arg", "") == "key"
-                return [] if is_used_up or name == "isinstance" else [call]
+                is_key = any(one.arg == "key" and one.value is given for one in call.keywords)
+                if call.args == [given] or is_key or name == "isinstance":
+                    return []
+                return None if call.keywords else [call]
+            case ast.Name(id=name) if self._calls.is_exception(name):  # it keeps its arguments
+                return None
             case ast.Name(id=name) if name in _WRAPPERS:
                 return [call]
-            case ast.Attribute(attr=name) if name in self._foreign:
+            case ast.Attribute(attr=name) if name in self._calls.doubtful:
                 is_stock = name in _CONSUMING_METHODS and call.func not in self._calls.targets
                 return [] if is_stock else None
             case ast.Name() | ast.Attribute():
@@ -149,22 +151,13 @@ class Lifetimes:
         onward: list[ast.AST] = []
         callees = [part for part in targets if part in self._calls.functions]
         for part in callees:
-            parameter = self._parameter(part, call, given)
-            found = self._named(part, parameter) if parameter else None
+            names = [
+                name for name, one in self._calls.arguments(part, call).items() if one is given
+            ]
+            is_plain = names and not self._calls.functions[part].decorator_list
+            found = self._named(part, names[0]) if is_plain else None
             if found is None:
                 return None
             # A generator holds its arguments for as long as it lives itself.
             onward += found + [call] * (self._calls.functions[part] in self.generators)
         return onward if callees else None
-
-    def _parameter(self, callee: Part, call: ast.Call, given: ast.AST) -> str | None:
-        function = self._calls.functions[callee]
-        names = [one.arg for one in (*function.args.posonlyargs, *function.args.args)]
-        if isinstance(given, ast.keyword):
-            return given.arg if given.arg in names else None
-        receiver = getattr(getattr(call.func, "value", None), "id", None)
-        is_unpacked = any(isinstance(one, ast.Starred) for one in call.args)
-        if function.decorator_list or is_unpacked or receiver in self._calls.classes:
-            return None
-        places = dict(zip(call.args, names[bool(callee[1]) :], strict=False))
-        return places.get(given) if isinstance(given, ast.expr) else None

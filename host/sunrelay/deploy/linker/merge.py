@@ -1,13 +1,10 @@
-"""Joins modules into one namespace."""
+"""Joins modules into one namespace, in which each of our globals has a name of its own."""
 
 import ast
-from collections.abc import Iterator
+import builtins
 from copy import copy
-from typing import Any
 
-from sunrelay.deploy.linker.sources import path_of
-
-LINES_APART = 10_000
+from sunrelay.deploy.linker.syntax import Refusal, defined_by, global_names, is_ours, replace, walk
 
 
 def merged_name(module: str, name: str) -> str:
@@ -15,103 +12,62 @@ def merged_name(module: str, name: str) -> str:
 
 
 def merge(modules: dict[str, ast.Module]) -> list[ast.stmt]:
-    """Each line's number gains LINES_APART for every module before its own."""
+    """Imports of MicroPython's own modules come first, each made once."""
+    stock: dict[str, ast.stmt] = {}
     statements: list[ast.stmt] = []
-    stock: dict[str, ast.stmt] = {}  # imports of MicroPython's own modules, each made once
-    for at, (name, tree) in enumerate(modules.items()):
-        tree = ast.increment_lineno(_Resolver(name, tree).visit(tree), at * LINES_APART)
+    defined = {
+        merged_name(module, name)
+        for module, tree in modules.items()
+        for statement in tree.body
+        if not isinstance(statement, ast.Import | ast.ImportFrom)
+        for name in defined_by(statement)
+    }
+    for module, tree in modules.items():
+        _resolve(module, tree, {*modules}, defined)
         for statement in tree.body:
-            if isinstance(statement, ast.Import | ast.ImportFrom):
-                for alias in statement.names:
-                    single = copy(statement)
-                    single.names = [alias]
-                    stock.setdefault(ast.unparse(single), single)
-            else:
+            if not isinstance(statement, ast.Import | ast.ImportFrom):
                 statements.append(statement)
+                continue
+            for alias, name in zip(statement.names, defined_by(statement), strict=True):
+                single = copy(statement)
+                single.names = [alias]
+                first = stock.setdefault(name, single)
+                if ast.dump(first) != ast.dump(single) or hasattr(builtins, name):
+                    raise Refusal(single, f"{name} is something else elsewhere. Import it `as`.")
     return [*stock.values(), *statements]
 
 
-def defined_by(statement: ast.stmt) -> list[str]:
-    """The names that a statement of a module or a class binds."""
-    match statement:
-        case ast.FunctionDef(name=name) | ast.ClassDef(name=name):
-            return [name]
-        case ast.Import(names=aliases) | ast.ImportFrom(names=aliases):
-            return [alias.asname or alias.name for alias in aliases]
-        case ast.Assign(targets=targets):
-            return [node.id for target in targets for node in _names(target)]
-        case ast.AnnAssign(target=target):
-            return [node.id for node in _names(target)]
-    return []
-
-
-def _names(node: ast.AST) -> Iterator[ast.Name]:
-    return (part for part in ast.walk(node) if isinstance(part, ast.Name))
-
-
-def _is_ours(node: ast.AST) -> bool:
-    return isinstance(node, ast.ImportFrom) and path_of(node.module or "") is not None
-
-
-class _Resolver(ast.NodeTransformer):
-    """Gives each global a name of its own, and puts it wherever another module imports it."""
-
-    def __init__(self, module: str, tree: ast.Module) -> None:
-        self._globals: dict[str, str] = {}
-        self._modules: dict[str, str] = {}
-        self._hidden: set[str] = set()  # by the scope that is being visited
-        self._members: set[str] = set()  # of the latest class, which its methods cannot see
-        for statement in tree.body:
-            if not isinstance(statement, ast.Import | ast.ImportFrom):
-                self._globals |= {one: merged_name(module, one) for one in defined_by(statement)}
-        for node in ast.walk(tree):
-            if isinstance(node, ast.ImportFrom) and _is_ours(node):
-                for alias in node.names:
-                    name, inner = alias.asname or alias.name, f"{node.module}.{alias.name}"
-                    if path_of(inner):
-                        self._modules[name] = inner
-                    else:
-                        self._globals[name] = merged_name(node.module or "", alias.name)
-
-    def visit_ImportFrom(self, node: ast.ImportFrom) -> ast.stmt:
-        return ast.copy_location(ast.Pass(), node) if _is_ours(node) else node
-
-    def _visit_scope(self, node: Any, hidden: set[str]) -> Any:
-        outer, self._hidden = self._hidden, hidden
-        self.generic_visit(node)
-        self._hidden = outer
-        if hasattr(node, "name") and node.name not in outer:
-            node.name = self._globals.get(node.name, node.name)
-        return node
-
-    def visit_ClassDef(self, node: ast.ClassDef) -> Any:
-        self._members = {name for statement in node.body for name in defined_by(statement)}
-        return self._visit_scope(node, self._members)
-
-    def visit_FunctionDef(self, node: ast.AST) -> Any:
-        around = set() if self._hidden is self._members else self._hidden
-        return self._visit_scope(node, around | set(_bound_in(node)))
-
-    visit_Lambda = visit_ListComp = visit_DictComp = visit_GeneratorExp = visit_FunctionDef
-
-    def visit_Name(self, node: ast.Name) -> ast.Name:
-        if node.id not in self._hidden:
-            node.id = self._globals.get(node.id, node.id)
-        return node
-
-    def visit_Attribute(self, node: ast.Attribute) -> Any:
-        match node.value:
-            case ast.Name(id=module) if module in self._modules and module not in self._hidden:
-                name = merged_name(self._modules[module], node.attr)
-                return ast.copy_location(ast.Name(name, node.ctx), node)
-        return self.generic_visit(node)
-
-
-def _bound_in(scope: ast.AST) -> Iterator[str]:
-    for node in ast.iter_child_nodes(scope):
-        if isinstance(node, ast.arg):
-            yield node.arg
-        elif isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
-            yield node.id
-        elif not isinstance(node, ast.Lambda | ast.ListComp | ast.DictComp | ast.GeneratorExp):
-            yield from _bound_in(node)
+def _resolve(module: str, tree: ast.Module, modules: set[str], defined: set[str]) -> None:
+    nodes, names = walk(tree), set(global_names(tree))
+    meanings = {  # a merged name, a module's dotted one, or for a stock import its own
+        name: name if isinstance(top, ast.Import | ast.ImportFrom) else merged_name(module, name)
+        for top in tree.body
+        if not is_ours(top)
+        for name in defined_by(top)
+    }
+    new: dict[ast.AST, object] = {node: [] for node in nodes if is_ours(node)}
+    for line in filter(is_ours, nodes):
+        for alias, name in zip(line.names, defined_by(line), strict=True):
+            inner = f"{line.module}.{alias.name}"
+            meaning = inner if inner in modules else merged_name(line.module, alias.name)
+            if meanings.setdefault(name, meaning) != meaning:
+                raise Refusal(line, f"{name} is something else in this file. Import it `as`.")
+    for node in nodes:  # an attribute comes before the name that it is of
+        match node:
+            case ast.Attribute(ast.Name(name) as owner, member, ast.Load()) if (
+                owner in names and meanings.get(name) in modules
+            ):
+                names.remove(owner)
+                name = merged_name(meanings[name], member)
+                new[node] = ast.copy_location(ast.Name(name, ast.Load()), node)
+            case ast.Name(name) if node in names and meanings.get(name, name) != name:
+                node.id = name = meanings[name]
+            case _:
+                continue
+        if name not in defined:
+            why = "Import a name from its own module, and a constant at the top of the file."
+            raise Refusal(node, f"this is not a function, class or variable of a module. {why}")
+    for top in tree.body:
+        if isinstance(top, ast.FunctionDef | ast.ClassDef):
+            top.name = meanings[top.name]
+    replace(tree, new)

@@ -12,10 +12,9 @@ from typing import NamedTuple
 from sunrelay.deploy.linker.calls import Calls
 from sunrelay.deploy.linker.lifetimes import Lifetimes
 from sunrelay.deploy.linker.merge import merged_name
-from sunrelay.deploy.linker.prune import Part
-from sunrelay.deploy.linker.shorten import fields_of
+from sunrelay.deploy.linker.subset import RUNTIME
+from sunrelay.deploy.linker.syntax import Part, Refusal, fields_of, walk
 
-RUNTIME = "sunnode.overlays"
 ENTER, DROP = merged_name(RUNTIME, "enter"), merged_name(RUNTIME, "drop")
 
 
@@ -43,17 +42,15 @@ def take_marks(statements: list[ast.stmt]) -> dict[Part, str]:
 
 
 class Placer:
-    """`called` are the methods that outside code calls; `foreign`, attributes that it may own."""
+    """`called` are the methods that outside code calls."""
 
-    def __init__(
-        self, calls: Calls, build: str, marks: dict[Part, str], called: set[Part], foreign: set[str]
-    ) -> None:
+    def __init__(self, calls: Calls, build: str, marks: dict[Part, str], called: set[Part]) -> None:
         self._calls = calls
         self._build = (build, "")
         self._marks = {part: name for part, name in marks.items() if part in calls.functions}
         self._held = called | {(ENTER, ""), (DROP, "")} & calls.code.keys()
         exits = {self._build, *self._held, *self._marks}
-        self._lifetimes = Lifetimes(calls, foreign, exits)
+        self._lifetimes = Lifetimes(calls, exits)
         self._whole: set[str] = set()  # classes that go into overlays with all their methods
         variables = {part for part in calls.code if not self._can_move(part)}
         self._live = self._reach({self._build, *self._held, *variables}, ())
@@ -67,20 +64,19 @@ class Placer:
         if part in self._calls.functions or part[0] in self._calls.classes:
             return True
         (statement,) = self._calls.code[part]
-        if part[0] in self._lifetimes.rebound:
-            return False
         if fields_of(statement):
             return not self._lifetimes.instances_escape(part[0])
         match statement:
             case ast.Assign(targets=[ast.Name()], value=value):
-                fixed = ast.Constant | ast.Tuple | ast.UnaryOp | ast.unaryop | ast.Load
-                return all(isinstance(node, fixed) for node in ast.walk(value))
+                return all(
+                    isinstance(x, ast.Constant | ast.Tuple | ast.UnaryOp) for x in walk(value)
+                )
         return isinstance(statement, ast.Import | ast.ImportFrom)
 
     def _can_move_whole(self, name: str) -> bool:
         members = self._calls.classes[name].body
         return (
-            all(isinstance(one, ast.FunctionDef | ast.Pass | ast.AnnAssign) for one in members)
+            all(isinstance(one, ast.FunctionDef) for one in members)
             and not any(part[0] == name for part in self._marks)
             and not self._lifetimes.instances_escape(name)
         )
@@ -146,15 +142,11 @@ class Placer:
 
     def _is_tied(self, part: Part) -> bool:
         """Whether it cannot run in an overlay, or would keep one in the heap."""
-        lifetimes, nodes = self._lifetimes, self._calls.nodes[part]
-        is_tied = lifetimes.leaves_closure(part) or any(
-            isinstance(node, ast.Name) and node.id in lifetimes.rebound for node in nodes
-        )
-        if part in self._marks and (is_tied or nodes[0] in lifetimes.generators):
-            raise ValueError(
-                f"{'.'.join(filter(None, part))} is an overlay's entry, so it may not yield, use a "
-                "`global` or leave a closure behind. Put that in a function that it calls."
-            )
+        is_tied = self._lifetimes.leaves_closure(part)
+        entry = part in self._marks and self._calls.functions[part]
+        if entry and (is_tied or entry in self._lifetimes.generators):
+            why = "an overlay's entry may not yield or leave a closure behind."
+            raise Refusal(entry, f"{why} Put that in a function that it calls.")
         return is_tied
 
     def _attempt(self) -> Placement:

@@ -1,14 +1,12 @@
 """Drops the code that nothing can reach.
 
-It goes by names alone: a method stays if any live code uses an attribute of its name.
+A method stays if live code uses an attribute of its name, and names a class that has or inherits
+it. So one goes that every heir replaces, in a class that is only ever a base.
 """
 
 import ast
-from collections.abc import Iterable, Iterator
 
-from sunrelay.deploy.linker.merge import defined_by
-
-Part = tuple[str, str]  # a global and one of its methods, or "" for all the rest of it
+from sunrelay.deploy.linker.syntax import Part, defined_by, walk
 
 
 def parts_of(statements: list[ast.stmt]) -> dict[Part, list[ast.AST]]:
@@ -25,48 +23,36 @@ def parts_of(statements: list[ast.stmt]) -> dict[Part, list[ast.AST]]:
     return code
 
 
-class Program:
-    """`foreign` are attributes that code outside may use, such as umqtt."""
-
-    def __init__(self, statements: list[ast.stmt], foreign: set[str]) -> None:
-        self._statements = statements
-        self._foreign = foreign
-        self._code = parts_of(statements)
-
-    def _live(self, roots: set[str]) -> set[Part]:
-        live: set[Part] = set()
-        names, attributes = set(roots), {"", "__init__", *self._foreign}
-        while fresh := {
-            (name, method)
-            for name, method in self._code.keys() - live
-            if name in names and method in attributes
-        }:
-            live |= fresh
-            for part in fresh:
-                for node in _walk(self._code[part]):
-                    if isinstance(node, ast.Attribute):
-                        attributes.add(node.attr)
-                    elif isinstance(node, ast.Name):
-                        names.add(node.id)
-        return live
-
-    def prune(self, roots: set[str]) -> list[ast.stmt]:
-        live = self._live(roots)
-        kept = [s for s in self._statements if any((name, "") in live for name in defined_by(s))]
-        for statement in kept:
-            if isinstance(statement, ast.ClassDef):
-                statement.body = [
-                    inner
-                    for inner in statement.body
-                    if not isinstance(inner, ast.FunctionDef)
-                    or ((statement.name, inner.name) in live and not _is_abstract(inner))
-                ]
-        return kept
-
-
-def _walk(code: Iterable[ast.AST]) -> Iterator[ast.AST]:
-    return (node for tree in code for node in ast.walk(tree))
-
-
-def _is_abstract(function: ast.FunctionDef) -> bool:
-    return ast.unparse(function.body[0]) == "raise NotImplementedError"
+def prune(statements: list[ast.stmt], roots: set[str], outside: set[str]) -> list[ast.stmt]:
+    """`outside` are attributes that other code may use, such as umqtt."""
+    code = parts_of(statements)
+    classes = {one.name: one for one in statements if isinstance(one, ast.ClassDef)}
+    inherited: dict[str, dict[str, Part]] = {}
+    members: dict[str, dict[str, Part]] = {}
+    for name, one in classes.items():
+        inherited[name] = members.get(ast.unparse(one.bases[0]), {}) if one.bases else {}
+        own = {member: (name, member) for inner in one.body for member in defined_by(inner)}
+        members[name] = inherited[name] | own
+    live: set[Part] = set()
+    wanted, made, attributes = {(name, "") for name in roots}, set(), {"__init__", *outside}
+    while fresh := (wanted & code.keys()) - live:
+        live |= fresh
+        for owner, method in fresh:
+            for node in walk(*code[owner, method]):
+                match node:
+                    case ast.Attribute(ast.Call(ast.Name("super")), name):
+                        wanted.add(inherited[owner].get(name, (owner, "")))
+                    case ast.Attribute(attr=name):
+                        attributes.add(name)
+                    case ast.Name(name):
+                        wanted |= {(name, ""), (owner, method or name)}  # a class's body may alias
+                        if name in classes and node not in code[owner, ""]:
+                            made.add(name)
+        wanted |= {members[one][name] for one in made for name in attributes & members[one].keys()}
+    for name, one in classes.items():
+        one.body = [
+            inner
+            for inner in one.body
+            if not isinstance(inner, ast.FunctionDef) or (name, inner.name) in live
+        ]
+    return [one for one in statements if any((name, "") in live for name in defined_by(one))]

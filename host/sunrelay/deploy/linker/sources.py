@@ -1,16 +1,21 @@
 """The firmware's modules as one kind of board runs them: no constants, types or dead branches."""
 
 import ast
+import pickle
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from sunrelay.bundled import FIRMWARE
-from sunrelay.deploy.linker.constants import Module
+from sunrelay.deploy.linker.constants import Constants, inline_constants, parse
+from sunrelay.deploy.linker.subset import module_faults
+from sunrelay.deploy.linker.syntax import Refusal, at, bound_in, is_ours, own_nodes, replace, walk
+from sunrelay.deploy.linker.text import lines_of
 
 Facts = tuple[tuple[str, Any], ...]
 
+_SUITE = "sunnode.board.sensors.suite"  # where `sensor_kind` is one of the config's
 _CHOICES = ("link", "allocator", "budget", "battery", "gauge", "meter")
 # Of these, only whether each is there, and set, is known.
 _SWITCHES = (
@@ -39,84 +44,127 @@ def facts_of(config: dict[str, Any]) -> Facts:
     return (*((key, config.get(key)) for key in _CHOICES), *switches)
 
 
-@cache
-def path_of(name: str) -> Path | None:
+class _Module(NamedTuple):
+    tree: bytes  # pickled, since each link changes its own copy
+    constants: Constants
+    refusal: Refusal | None  # which matters only if it is linked
+
+
+@lru_cache(maxsize=4096)
+def path_of(name: str, root: Path = FIRMWARE) -> Path | None:
     """None for what MicroPython ships, and for a name inside a module."""
     package, *parts = name.split(".")
-    if package != "sunnode":
-        return None
-    place = FIRMWARE.joinpath(*parts)
-    for path in (place / "__init__.py", place.with_suffix(".py")):
-        if path.is_file() and path.stem in ("__init__", *parts[-1:]) and _is_spelled(path):
+    place = root.joinpath(*parts)
+    for path in (place / "__init__.py", place.with_suffix(".py")) if package == "sunnode" else ():
+        # Where the file system ignores case, a class `Node` would pass for node.py.
+        if path.is_file() and path in path.parent.iterdir():
             return path
     return None
 
 
-def _is_spelled(path: Path) -> bool:
-    """Where the file system ignores case, a class `Node` would pass for node.py."""
-    return any(beside.name == path.name for beside in path.parent.iterdir())
-
-
-@cache
-def _module(path: Path) -> Module:
-    return Module(
-        path.read_bytes(), lambda name: _module(found) if (found := path_of(name)) else None
-    )
-
-
-@cache
-def inlined(name: str) -> bytes:
-    path = path_of(name)
+@lru_cache(maxsize=512)
+def _module(name: str, root: Path) -> _Module:
+    path = path_of(name, root)
     assert path, name
-    return _module(path).inlined()
+    tree = parse(path.read_bytes(), path.relative_to(root).as_posix())
+    refusal = next((Refusal(*fault) for fault in module_faults(name, tree)), None)
+    constants = inline_constants(
+        tree, lambda other: _module(other, root).constants if path_of(other, root) else None
+    )
+    return _Module(pickle.dumps(tree), constants, refusal)
 
 
-def specialised(name: str, facts: Facts) -> ast.Module:
-    return _Specialiser(dict(facts)).visit(ast.parse(inlined(name)))
+def inlined(name: str) -> bytes:
+    """For use unlinked, with each statement on the line that it had."""
+    lines: list[str] = []
+    for text, origin in lines_of(pickle.loads(_module(name, FIRMWARE).tree).body):
+        lines += [""] * (origin - len(lines) - 1) + [text]
+    return "".join(line + "\n" for line in lines).encode()
 
 
-def imports_of(tree: ast.AST) -> Iterator[str]:
+def specialised(name: str, facts: Facts, root: Path = FIRMWARE) -> ast.Module:
+    return _Specialiser(dict(facts), name == _SUITE).run(pickle.loads(_module(name, root).tree))
+
+
+def imports_of(tree: ast.AST, root: Path = FIRMWARE) -> Iterator[str]:
     """The firmware's modules that it names."""
-    for node in ast.walk(tree):
-        if isinstance(node, ast.ImportFrom) and node.module and path_of(node.module):
-            for alias in node.names:
-                inner = f"{node.module}.{alias.name}"
-                yield inner if path_of(inner) else node.module
+    for node in filter(is_ours, walk(tree)):
+        for alias in node.names:
+            inner = f"{node.module}.{alias.name}"
+            if path_of(name := inner, root) or path_of(name := node.module, root):
+                yield name
 
 
-def reachable(entry: str, facts: Facts) -> dict[str, ast.Module]:
+def reachable(entry: str, facts: Facts, root: Path = FIRMWARE) -> dict[str, ast.Module]:
     """By name, each after those that it imports."""
     found: dict[str, ast.Module] = {}
 
-    def add(name: str) -> None:
+    def add(name: str, importers: tuple[str, ...]) -> None:
+        if name in importers:
+            lines = filter(is_ours, walk(specialised(importers[-1], facts, root)))
+            line = next(one for one in lines if name in imports_of(one, root))
+            raise Refusal(line, f"{name} imports this file in turn. Break the circle.")
         if name not in found:
-            tree = specialised(name, facts)
-            for other in imports_of(tree):
-                add(other)
+            if refusal := _module(name, root).refusal:
+                raise refusal
+            tree = specialised(name, facts, root)
+            for other in imports_of(tree, root):
+                add(other, (*importers, name))
             found[name] = tree
 
-    add(entry)
+    add(entry, ())
     return found
 
 
-def _apart(targets: list[ast.expr], values: list[ast.expr]) -> bool:
-    """Whether assigning them one by one is surely the same as all at once."""
-    read = {ast.unparse(part) for value in values[1:] for part in ast.walk(value)}
-    calls = any(isinstance(part, ast.Call) for value in values[1:] for part in ast.walk(value))
-    return len(targets) == len(values) and all(
-        (isinstance(target, ast.Name) or (isinstance(target, ast.Attribute) and not calls))
-        and ast.unparse(target) not in read
-        for target in targets
-    )
-
-
 def _may_act(expression: ast.expr) -> bool:
-    return any(isinstance(part, ast.Call | ast.NamedExpr) for part in ast.walk(expression))
+    acting = ast.Call | ast.NamedExpr | ast.Yield | ast.YieldFrom
+    return any(isinstance(part, acting) for part in walk(expression))
 
 
-class _Specialiser(ast.NodeTransformer):
-    def __init__(self, facts: dict[str, Any]) -> None:
+def _yields(function: ast.FunctionDef) -> bool:
+    return any(isinstance(node, ast.Yield | ast.YieldFrom) for node in own_nodes(function))
+
+
+def _as_format(text: ast.JoinedStr) -> ast.expr:
+    """What MicroPython makes of an f-string, whose parts cannot hold every expression."""
+    template, values = "", []
+    for part in text.values:
+        if isinstance(part, ast.FormattedValue):
+            spec = "".join(one.value for one in getattr(part.format_spec, "values", ()))
+            mark = f"!{part.conversion:c}" if part.conversion > 0 else ""
+            template += "{" + mark + ":" * bool(spec) + spec + "}"
+            values.append(part.value)
+        else:
+            template += ast.literal_eval(part).replace("{", "{{").replace("}", "}}")
+    call = at(text, f"{template!r}.format()").value
+    call.args = values
+    return call
+
+
+class _Specialiser:
+    def __init__(self, facts: dict[str, Any], is_suite: bool) -> None:
         self._facts = facts
+        self._is_suite = is_suite
+
+    def run(self, tree: ast.Module) -> ast.Module:
+        nodes = walk(tree)
+        yields = [node for node in nodes if isinstance(node, ast.Yield | ast.YieldFrom)]
+        generators = [x for x in nodes if yields and isinstance(x, ast.FunctionDef) and _yields(x)]
+        for function in (node for node in nodes if isinstance(node, ast.FunctionDef)):
+            if "config" in bound_in(function.args):
+                tests = [one.test for one in walk(function) if isinstance(one, ast.If)]
+                vars(function)["trusts_config"] = any(self._truth(x) is not None for x in tests)
+        for node in reversed(nodes):
+            if isinstance(node, ast.JoinedStr):
+                if any(isinstance(part, ast.FormattedValue) for part in node.values):
+                    replace(tree, {node: _as_format(node)})
+            elif isinstance(node, ast.stmt | ast.ExceptHandler):
+                for field in {"body", "orelse", "finalbody"}.intersection(node._fields):
+                    setattr(node, field, self._block(getattr(node, field)))
+        for function in generators:
+            if not _yields(function):
+                raise Refusal(function, "no `yield` here can run. Return an empty tuple instead.")
+        return tree
 
     def _truth(self, test: ast.expr) -> bool | None:
         match test:
@@ -128,13 +176,14 @@ class _Specialiser(ast.NodeTransformer):
             case ast.Subscript(value=ast.Name(id="config"), slice=ast.Constant(value=key)):
                 return bool(self._facts.get(str(key))) if key in _SWITCHES else None
             case ast.Attribute(ast.Name(id="self"), "_is_espnow"):  # where no config is at hand
-                return self._facts["link"] == "espnow"
+                return self._facts.get("link") == "espnow"
             case ast.Compare(
                 ast.Constant(value=key), [ast.In() | ast.NotIn() as op], [ast.Name(id="config")]
             ) if key in (*_SWITCHES, "sensors"):
                 return (key in self._facts) == isinstance(op, ast.In)
             case ast.Compare(ast.Name(id="sensor_kind"), [ast.Eq()], [ast.Constant(value=kind)]):
-                return None if kind in self._facts.get("sensors", ()) else False
+                is_lacking = self._is_suite and kind not in self._facts.get("sensors", ())
+                return False if is_lacking else None
             case ast.Compare(
                 ast.Subscript(value=ast.Name(id="config"), slice=ast.Constant(value=key))
                 | ast.Call(ast.Attribute(ast.Name(id="config"), "get"), [ast.Constant(value=key)]),
@@ -159,34 +208,11 @@ class _Specialiser(ast.NodeTransformer):
         for statement in statements:
             match statement:
                 case ast.If(test, body, orelse) if (truth := self._truth(test)) is not None:
-                    kept += self._block(body if truth else orelse)
-                case ast.AnnAssign(target, value=ast.expr() as value):
-                    assignment = ast.Assign([target], self.visit(value))
-                    kept.append(ast.copy_location(assignment, statement))
-                case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)) if _apart(targets, values):
-                    # Built as a tuple, they would be garbage at every call.
-                    for one, given in zip(targets, values, strict=True):
-                        kept.append(ast.copy_location(ast.Assign([one], given), statement))
-                case ast.Pass() | ast.Assert() | ast.Expr(value=ast.Constant()):
+                    kept += body if truth else orelse
+                case ast.Assert():
                     pass
                 case _:
-                    kept.append(self.visit(statement))
+                    kept.append(statement)
             if kept and isinstance(kept[-1], ast.Return | ast.Raise):
                 break
         return kept
-
-    def generic_visit(self, node: Any) -> Any:
-        blocks = {
-            field: self._block(block)
-            for field, block in ast.iter_fields(node)
-            if isinstance(block, list) and block and isinstance(block[0], ast.stmt)
-        }
-        for field in blocks:
-            setattr(node, field, [])
-        for field in ("annotation", "returns"):
-            if not isinstance(node, ast.AnnAssign) and getattr(node, field, None):
-                setattr(node, field, None)
-        super().generic_visit(node)
-        for field, block in blocks.items():
-            setattr(node, field, block or ([] if field == "orelse" else [ast.Pass()]))
-        return node

@@ -1,12 +1,11 @@
 """Cuts the overlays out of the merged firmware, in the form that sunnode/overlays.py loads."""
 
 import ast
-from copy import copy, deepcopy
+from copy import copy
 
 from sunrelay.deploy.linker.calls import Calls
-from sunrelay.deploy.linker.merge import defined_by
 from sunrelay.deploy.linker.place import ENTER, Placement
-from sunrelay.deploy.linker.prune import Part
+from sunrelay.deploy.linker.syntax import Part, at, copied, defined_by, walk
 
 
 def file_of(overlay: str) -> str:
@@ -26,7 +25,7 @@ class Split:
         for overlay in placement.overlays:
             for number, part in enumerate(self._entries(overlay)):
                 entry = calls.functions[part]
-                stub = _at(
+                stub = at(
                     entry,
                     f"def {entry.name}(*given, **named):\n"
                     f" return {ENTER}({file_of(overlay)!r}, {number}, given, named)",
@@ -50,7 +49,7 @@ class Split:
                 statement.body = [one for one in statement.body if one not in absent]
                 # Their slots are there from the start, so that no load makes a class's table grow.
                 statement.body += [
-                    _at(one, f"{defined_by(one)[0]} = None")
+                    at(one, f"{defined_by(one)[0]} = None")
                     for one in absent
                     if self._parts[one] in lent - placement.stubs.keys()
                 ]
@@ -68,14 +67,14 @@ class Split:
             elif (part[0], "") not in parts:
                 owner, method = self._calls.classes[part[0]], self._calls.functions[part]
                 body += self._lent(part, f"overlay_slots += {owner.name}, {method.name!r}, _")
-        used = {node.id for one in body for node in ast.walk(one) if isinstance(node, ast.Name)}
+        used = {node.id for node in walk(*body) if isinstance(node, ast.Name)}
         used -= {defined for one in body for defined in defined_by(one)}
         imported = sorted(
             used & {defined for one in main_statements for defined in defined_by(one)}
         )
         head = ["overlay_entries = []", "overlay_slots = []"]
         head += [f"from {main} import {', '.join(imported)}"] * bool(imported)
-        return [*(_at(body[0], line) for line in head), *body]
+        return [*(at(body[0], line) for line in head), *body]
 
     def _whole(self, part: Part, parts: set[Part]) -> ast.stmt:
         statement = copy(self._tops[part])
@@ -85,19 +84,11 @@ class Split:
 
     def _lent(self, part: Part, offer: str) -> list[ast.stmt]:
         """The function on its own, under a name that costs nothing, and the line that offers it."""
-        function = deepcopy(self._calls.functions[part])
+        function = copied(self._calls.functions[part], {})
         function.name = "_"
-        for node in ast.walk(function):
+        for node in walk(function):
             match node:
                 case ast.Call(func=ast.Name(id="super"), args=[]):  # it is outside its class now
                     names = self._calls.classes[part[0]].name, function.args.args[0].arg
                     node.args = [ast.Name(one, ast.Load()) for one in names]
-        return [function, _at(function, offer)]
-
-
-def _at(origin: ast.stmt, source: str) -> ast.stmt:
-    """A statement that a crash text will trace to the origin's first line."""
-    (statement,) = ast.parse(source).body
-    for node in ast.walk(statement):
-        ast.copy_location(node, origin)
-    return statement
+        return [function, at(function, offer)]
