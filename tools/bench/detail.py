@@ -1,6 +1,6 @@
 """`--detail epochs` beside `--detail frames`: utility, energy and CPU time for the same runs.
 
-.venv/bin/python tools/bench/detail.py [--days 7]
+.venv/bin/python tools/bench/detail.py [--days 7] [--only WORD]
 """
 
 import argparse
@@ -51,6 +51,9 @@ def networks() -> dict[str, Network]:
         "orchard": orchard,
         "orchard, no sensors, 0.04 W": with_nodes(orchard, **bare),
         "25-node grid, mqtt, rounds": replace(grid, budget="horizon"),
+        "orchard, 0.03 W and 3,000 J, mub with rounds": replace(
+            with_nodes(orchard, panel_w=0.03, storage_j=3000), budget="mub", allocator="rounds"
+        ),
         "orchard, slow": slow(orchard),
         "orchard, slow, encrypted, a reading every 7 minutes": paced(
             with_nodes(replace(slow(orchard), encrypt=True), max_rate=1 / 420)
@@ -66,10 +69,13 @@ def networks() -> dict[str, Network]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--days", type=float, default=7)
+    parser.add_argument("--only", default="", help="the networks whose label has this")
     args = parser.parse_args()
     print("| network | utility | energy | energy, worst node | CPU, epochs | CPU, frames |")
     print("|---" * 6 + "|")
     for label, network in networks().items():
+        if args.only not in label:
+            continue
         true_utility, true_j, frames_s = measure(network, "frames", args.days)
         utility, consumed_j, epochs_s = measure(network, "epochs", args.days)
         worst = max((consumed_j[name] / true_j[name] - 1 for name in true_j), key=abs)

@@ -79,7 +79,7 @@ def is_export(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    return head.startswith(_PARQUET) or b"harvested_j" in head.replace(b"\0", b"").lower()
+    return head.startswith(_PARQUET) or b"harvestedj" in head.translate(None, b"\0 _-").lower()
 
 
 def exported_harvests(path: Path, options: Options) -> Harvests:

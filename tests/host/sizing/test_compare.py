@@ -6,11 +6,15 @@ import numpy as np
 import pytest
 
 from bench.compare import as_from_the_field, hiding
+from sunnode import flags
 from sunrelay import emulate
+from sunrelay.emulator.epochs.load import Load, Place
 from sunrelay.log.snapshot import snapshot
+from sunrelay.network.board_config import board_configs
 from sunrelay.network.loader import load_network, parse_network
 from sunrelay.sizing.field import costs, shade
 from sunrelay.sizing.field.comparison import compare
+from sunrelay.sizing.field.course import logged_courses
 from sunrelay.sizing.field.drain import Drain
 from sunrelay.weather.load import load_weather
 from support import messages as made
@@ -85,6 +89,23 @@ def test_what_the_log_cannot_show_is_said_and_gets_no_key(site, tmp_path):
     assert result.accounts[ODD].keys == pytest.approx(HIDDEN[ODD], rel=0.1)
     for words in ("epoch of unheard", "shade of aged", "costs of dear, ", "radio of sound", ODD):
         assert any(words in remark for remark in result.remarks), words
+
+
+def test_readings_that_are_sent_twice_after_an_outage_are_no_dearer_packets(site):
+    network = load_network(site[0])
+    node, config = network.nodes["sound"], board_configs(network, bytes(32))["sound"]
+    with snapshot(site[1]) as log:
+        first = log.db.execute("SELECT min(epoch) FROM epochs").fetchone()[0]
+        course = logged_courses(log, range(first, first + 96), 900)["sound"]
+
+    def traffic_j():
+        load = Load(node, config, Place())
+        return costs.expected_work(node, load, course, np.zeros(96), 900).traffic_j.sum()
+
+    calm_j = traffic_j()
+    course.consumed_j[10:30] += 5
+    course.flags[10:30:3] = flags.THROTTLED
+    assert traffic_j() - calm_j == pytest.approx(100, rel=0.05)
 
 
 def test_a_full_neighbour_does_not_make_a_shaded_node_seem_sunny():

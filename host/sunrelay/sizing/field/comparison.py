@@ -263,7 +263,7 @@ def _remarks(
     if names := those(lambda one: not one.uncertainty):
         yield (
             f"The costs of {names} are not known, and what is shown as spent is the node's own "
-            "estimate: the battery's voltage has moved too little. Log for longer."
+            "estimate: that takes a battery that is charged and drained, and a longer log."
         )
     if names := those(lambda one: ratio(one, "radio_s_per_day") > 1 + _GAP):
         yield (
@@ -271,7 +271,10 @@ def _remarks(
             "allow for and no key mends. See the report's findings."
         )
     if names := those(lambda one: abs(ratio(one, "rate") - 1) > _GAP):
-        yield f"No key explains the rate of {names}. Do the boards run this network file?"
+        yield (
+            f"No key explains the rate of {names}. Look for outages and poor links in the report, "
+            "and check that the boards run this file."
+        )
 
 
 def _against_the_plan(

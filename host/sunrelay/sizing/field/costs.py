@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from sunnode import flags
 from sunrelay.emulator.epochs.load import Load, Place
-from sunrelay.emulator.world import physics
 from sunrelay.files.dates import DAY_S
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network, NodeSpec
@@ -23,7 +23,8 @@ _VAGUEST = 0.25
 _USUAL_FACTORS = (0.1, 5.0)  # dearer or cheaper traffic than this is the less likely explanation
 _LEAST_SIZE_CHANGE = 0.3
 _LEAST_SWING = 0.04  # of the voltage; over less, a smaller battery looks like a steeper curve
-_RETRY_J = physics.UNANSWERED_J + physics.sending_j(100)
+_FEW_RETRIES = 2  # in an epoch
+_AROUND_TROUBLE = 4  # epochs; not every one of a troubled spell has a flag
 
 Keys = dict[str, Any]
 
@@ -43,7 +44,14 @@ def expected_work(
         idle_j[at], traffic_j[at] = load.spent_j(rate, flows[at] - rates[at] + rate)
         longer_s = np.nan_to_num(course.radio_s[at] - load.radio_s - load.flow_s * flows[at])
         idle_j[at] += longer_s * load.listen_w
-        traffic_j[at] += np.nan_to_num(course.retries[at]) * _RETRY_J * bool(load.listen_w)
+    # No counter shows what is held back or sent twice, but the node's own account does.
+    troubled = course.flagged(flags.NO_ROUTE | flags.THROTTLED) | (course.retries > _FEW_RETRIES)
+    troubled = binary_dilation(troubled, iterations=_AROUND_TROUBLE)
+    belief = course.consumed_j / (idle_j + traffic_j)
+    if len(calm := np.flatnonzero(~troubled & (belief > 0))):
+        counted_j = course.consumed_j / np.interp(np.arange(len(rates)), calm, belief[calm])
+        troubled &= ~np.isnan(counted_j)
+        traffic_j[troubled] = np.maximum(counted_j - idle_j, 0)[troubled]
     leak_j = node.leak_per_day * epoch_s / DAY_S * node.storage_j * np.nan_to_num(course.charge)
     return Work(idle_j, traffic_j * (1 + node.cost_error), leak_j)
 
