@@ -49,7 +49,7 @@ class LiveView:
         if self._failure:
             raise InputError(self._failure)
         if self._builder and time.monotonic() - self._started > _STUCK_S:
-            raise InputError("The dashboard's server is stuck reading the log.")
+            raise InputError("The server is stuck reading the log.")
         now_ms = round(time.time() * 1000) - self._clock_error_ms
         return self._built | {"pulse": {"now_ms": now_ms, "logging": logging}}
 

@@ -95,7 +95,7 @@ def _readings(
         span, held = Span(since_ms, max(summary.span.until_ms, log.now_ms())), {}
     else:
         span = summary.span.within(asked)
-        held = for_report(log, span, nodes, summary.offset_ms, page_share)
+        held = for_report(log, span, nodes, page_share)
     return {"series": series, **span._asdict(), **held}
 
 

@@ -75,7 +75,7 @@ def test_it_says_when_data_or_the_logger_stop_and_when_a_build_is_stuck(
             monkeypatch.setattr(live_view.LiveView, "_build", lambda it: freed.wait() and build(it))
             monkeypatch.setattr(live_view, "_WAIT_S", 0)
             monkeypatch.setattr(live_view, "_STUCK_S", 0)
-            expect_bar(pages, "▲ Not updating. The dashboard's server is stuck reading the log.")
+            expect_bar(pages, "The server is stuck reading the log.")
             freed.set()
 
 
@@ -92,13 +92,13 @@ def test_it_says_when_the_server_hangs_or_stops(browser, log):
         for page in pages:
             for _ in ("to the next poll", "to the end of its patience"):
                 page.clock.fast_forward("10:00")
-        expect_bar(pages, "server does not answer. This is how things stood at 25 Oct 2026, 09:10")
+        expect_bar(pages, "25 Oct 2026, 09:10 (20 min ago). The server does not answer.")
         for page in pages:  # and ages go on growing
             expect(page.locator("#latest .age").first).to_have_text("32 min ago")
         server.send_signal(signal.SIGCONT)
         expect_bar(pages, LIVE, stale=False)
         server.kill()
-        expect_bar(pages, "▲ Not updating. The dashboard's server has stopped")
+        expect_bar(pages, "The server has stopped")
 
 
 def place_of(page):

@@ -76,7 +76,7 @@ def test_a_series_runs_on_through_a_change_of_sensors_but_not_of_its_unit(tmp_pa
         made.readings("plum", 0, 1, {"rain": None}),
     ]
     with snapshot(made.write_log(tmp_path / "log.sqlite", sent)) as log:
-        packed = choice.for_report(log, ALL_TIME, ["pear"], 0, 1)["packed"]
+        packed = choice.for_report(log, ALL_TIME, ["pear"], 1)["packed"]
         latest = latest_values(log, ALL_TIME, log.nodes)
     series = map(json.loads, zlib.decompress(base64.b64decode(packed)).splitlines())
     assert {(one["name"], one["unit"]): one["values"] for one in series} == {

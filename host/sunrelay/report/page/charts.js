@@ -39,7 +39,7 @@ function timeFrame(plot, axis, height, left, label, rowAt = () => undefined) {
     axis.pick?.(ms < axis.startMs ? null : ms, rowAt(event.clientY - root.getBoundingClientRect().top));
   };
   const root = svg("svg", { width, height, role: "img", "aria-label": label, class: "timed", click });
-  for (const [ms, text] of axis.ticks(Math.max(2, span / 72))) {
+  for (const [ms, text] of axis.ticks(Math.max(2, span / 60))) {
     const anchor = x(ms) > width - 30 ? "end" : "middle";
     root.append(
       svg("line", { class: "grid", x1: x(ms), x2: x(ms), y1: bottom, y2: bottom + 4 }),

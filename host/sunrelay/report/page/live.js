@@ -21,7 +21,7 @@ async function ask(path, timeoutMs) {
     response = await fetch(path, { signal: abort.signal });
     text = await response.text();
   } catch {
-    throw new Error(`The dashboard's server ${abort.signal.aborted ? "does not answer" : "has stopped, or is out of reach"}.`);
+    throw new Error(`The server ${abort.signal.aborted ? "does not answer" : "has stopped, or is out of reach"}.`);
   } finally {
     clearTimeout(timer);
   }
@@ -38,7 +38,7 @@ function barContent() {
   }
   if (contact.fault) {
     const then = log.emulated ? [dates.moment(log.now_ms)] : dated(log.now_ms);
-    return [true, `Not updating. ${contact.fault} This is how things stood at `, ...then, "."];
+    return [true, "Not updated since ", ...then, `. ${contact.fault}`];
   }
   if (log.emulated) return [false, `Ages count from ${dates.moment(log.now_ms)}, the end of this emulated run so far.`];
   const since = log.heard_ms ? ["No data since ", ...dated(log.heard_ms), "."] : ["No data yet."];

@@ -40,7 +40,7 @@ function latestValue(board, { name, unit, value, time_ms, doubt, failing }) {
     byId("plot").focus({ preventScroll: true });
   };
   const figure = value == null ? "no value" : html("data", { value, title: withUnit(value, unit) }, withUnit(rounded(value), unit));
-  const remarks = [failing && value != null && ["none since this one, ", age(time_ms)], doubt && value != null && doubt];
+  const remarks = [failing && value != null && ["last given ", age(time_ms)], doubt && value != null && doubt];
   return html(
     "button",
     { class: "value", "data-key": `latest ${board.node} ${name}`, click },

@@ -55,7 +55,8 @@ function moveCursor() {
 function logParts() {
   const reading = log.readings.series.map(([node]) => node);
   const names = [...new Set([...(log.nodes ?? []).map((node) => node.name), ...reading])];
-  const wanted = [state.node, ...alarmsOf(log).map((finding) => finding.node), ...reading, ...names];
+  const troubled = alarmsOf(log).map((finding) => finding.node);
+  const wanted = [state.node, ...troubled.filter((node) => reading.includes(node)), ...reading, ...troubled, ...names];
   state.node = wanted.find((name) => names.includes(name)) ?? null;
   for (const menu of nodeMenus) offer(menu, names.map((name) => [name, name]), state.node);
   const overview = [heading(), latestValues(), findings("findings", "Problems", alarmsOf(log))];

@@ -21,7 +21,7 @@ _MOST_CELLS = 50_000  # steps times series
 
 
 def for_report(
-    log: Snapshot, span: Span, nodes: Collection[str], offset_ms: int, page_share: float
+    log: Snapshot, span: Span, nodes: Collection[str], page_share: float
 ) -> dict[str, Any]:
     """All the readings; or, of too many, the latest and the steps of all."""
     sources = sources_of(log, lambda series: series.node in nodes)
@@ -31,7 +31,7 @@ def for_report(
         if count > LATEST_OF_A_LONGER_LOG * page_share and singles_ms == span.since_ms:
             singles_ms = min((hour + 1) * HOUR_MS, span.until_ms)
         if count > MOST_IN_A_REPORT * page_share:
-            steps = in_steps(log, span, sources, int(_MOST_CELLS * page_share), offset_ms)
+            steps = in_steps(log, span, sources, int(_MOST_CELLS * page_share))
             break
     singles = single_readings(log, Span(singles_ms, span.until_ms) if steps else span, sources)
     return {
@@ -41,16 +41,18 @@ def for_report(
 
 
 def for_dashboard(log: Snapshot, span: Span, wanted: Collection[Series]) -> list[dict[str, Any]]:
+    """One value of several nodes."""
     sources = sources_of(log, wanted.__contains__)
     first, end = hours_of(span)
     share = span.ms / ((end - first) * HOUR_MS)  # of the hours that it touches
-    values = sum(count for _, count in values_by_hour(log, span, sources))
-    (searched,) = log.db.execute(
-        "SELECT total(readings) FROM hourly_counts WHERE hour >= ? AND hour < ?", (first, end)
+    values, searched = log.db.execute(
+        "SELECT total(readings * (node IN (SELECT value FROM json_each(?)))), total(readings) "
+        "FROM hourly_counts WHERE hour >= ? AND hour < ?",
+        (json.dumps([series.node for series in wanted]), first, end),
     ).fetchone()
     if share * values <= MOST_IN_AN_ANSWER and share * searched <= _MOST_SEARCHED:
         return list(single_readings(log, span, sources))
-    return list(in_steps(log, span, sources, _MOST_CELLS, offset_ms=0))
+    return list(in_steps(log, span, sources, _MOST_CELLS))
 
 
 def _packed(series: Iterable[dict[str, Any]]) -> str:

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator
 from dataclasses import asdict
+from datetime import UTC, datetime, timedelta
 from itertools import chain, islice
 from typing import Any
 
@@ -22,9 +23,9 @@ _WANTED = "units_id IN (SELECT value FROM json_each(?))"
 
 
 def in_steps(
-    log: Snapshot, span: Span, sources: Sources, most_cells: int, offset_ms: int
+    log: Snapshot, span: Span, sources: Sources, most_cells: int
 ) -> Iterator[dict[str, Any]]:
-    """Steps of a day or more start near the midnight of `offset_ms`."""
+    """Steps of a day or more start near local midnight."""
     row_of = {series: row for row, series in enumerate(all_series(sources))}
     rows = {
         (units_id, name): row_of[series]
@@ -32,6 +33,8 @@ def in_steps(
         for name, series in named.items()
     }
     steps = min(max(most_cells // max(1, len(row_of)), _FEWEST_STEPS), _MOST_STEPS)
+    local = datetime.fromtimestamp(span.since_ms / 1000, UTC).astimezone(log.zone)
+    offset_ms = (local.utcoffset() or timedelta()) // timedelta(milliseconds=1)
     timeline = divide(*span, HOUR_MS, steps, offset_ms)
     shape = (len(row_of) + 1, timeline.steps)  # the last row takes the values not asked for
     count, total = np.zeros(shape), np.zeros(shape)
