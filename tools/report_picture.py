@@ -31,8 +31,11 @@ def main() -> None:
         )
         page = browser.new_page(viewport={"width": WIDTH, "height": 900}, device_scale_factor=1.5)
         page.goto(run.report.as_uri())
-        page.locator("#time").fill(str(2 * 96 + 56))  # 14:00 on the third day
-        height = page.evaluate("document.getElementById('chosen').getBoundingClientRect().bottom")
+        for node in ("pear", "fig"):
+            page.locator("#over").get_by_role("button", name=node).click()
+        page.locator("[data-key='Highest plum']").click()
+        page.mouse.move(0, 0)
+        height = page.evaluate("scrollTo(0, 0); byId('readings').getBoundingClientRect().bottom")
         clip = {"x": 0, "y": 0, "width": WIDTH, "height": height + 12}
         page.screenshot(path=PICTURE, full_page=True, clip=clip)  # type: ignore[arg-type]
     print(PICTURE)

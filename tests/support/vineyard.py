@@ -38,7 +38,10 @@ def network(zone=ZONE):
 def _values(node, seq):
     air = round(6 + len(node) - 4 * math.sin(seq / 130) + math.sin(seq * 7 + len(node)) / 3, 6)
     if node == "plum":
-        return {"air_temp": round(air + 1, 6), "soil": {50: -127}.get(seq, 11.25 if seq < 396 else None)}
+        return {
+            "air_temp": round(air + 1, 6),
+            "soil": {50: -127}.get(seq, 11.25 if seq < 396 else None),
+        }
     return {"air_temp": -1.234567 if (node, seq) == ("pear", FROST) else air}
 
 

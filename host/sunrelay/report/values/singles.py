@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sunrelay.log.quality import quality
-from sunrelay.log.snapshot import Snapshot, Span
+from sunrelay.log.snapshot import ALL_TIME, Snapshot, Span
 from sunrelay.report.values.sources import Series, Sources, all_series
 
 _CHUNK_ROWS = 2000
@@ -24,6 +24,7 @@ def single_readings(log: Snapshot, span: Span, sources: Sources) -> Iterator[dic
         units_id: [(name, series.unit, *columns[series]) for name, series in named.items()]
         for units_id, named in sources.items()
     }
+    believed = log.believed(ALL_TIME)
     cursor = log.db.execute(
         "SELECT time_ms, units_id, guessed, data FROM readings WHERE time_ms >= ? AND time_ms < ? "
         "AND units_id IN (SELECT value FROM json_each(?)) ORDER BY time_ms",
@@ -32,13 +33,13 @@ def single_readings(log: Snapshot, span: Span, sources: Sources) -> Iterator[dic
     while rows := cursor.fetchmany(_CHUNK_ROWS):
         parsed = json.loads(f"[{','.join(row[3] for row in rows)}]")
         for (time_ms, units_id, guessed, _), read in zip(rows, parsed, strict=True):
+            misdated = not believed.holds(time_ms)
             for name, unit, times, values, doubts in targets[units_id]:
-                if name in read:
-                    value = read[name]
-                    if doubt := quality(name, unit, value, guessed)[1]:
-                        doubts[len(times)] = doubt
-                    times.append(time_ms)
-                    values.append(math.nan if value is None else value)
+                value = read.get(name)
+                if doubt := quality(name, unit, value, guessed, misdated)[1]:
+                    doubts[len(times)] = doubt
+                times.append(time_ms)
+                values.append(math.nan if value is None else value)
     for series, (times, values, doubts) in columns.items():
         if times:
             yield series._asdict() | {
