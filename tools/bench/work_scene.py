@@ -1,19 +1,16 @@
 """Runs under MicroPython, for work.py: prints the bytes that each call allocates, and its kind.
 
-It drives the cores only as a board's loop does, so the same scene serves the released firmware.
+It drives the cores only as a board's loop does.
 """
 
 import gc
 import os
 import sys
 
+from sunnode.gateway.root import Gateway
 from sunnode.node import Node
 from sunnode.ports import Ports
-
-try:
-    from sunnode.gateway.root import Gateway
-except ImportError:
-    from sunnode.gateway import Gateway  # type: ignore[attr-defined, no-redef]
+from sunnode.wire.items.readings import sensor_tag
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -35,6 +32,7 @@ CONFIG = {
     "values": ["battery_v"], "forward_limit": 5_000_000, "storage_j": 100_000, "panel_w": 5,
     "packet_j": None, "idle_w": None, "battery": "li-ion", "charge_efficiency": 0.8, "divider": 2,
     "leak_per_day": 0.001, "gauge": "adc", "shunt_ohm": 0.1,
+    "sensor_tag": sensor_tag([["battery_v", "V"]]),
     "members": [[node, "node" + str(node), [["battery_v", "V"]]] for node in (1, 2)],
 }
 # fmt: on
@@ -96,12 +94,9 @@ def build(node: int) -> "Any":
     config["max_rate"] = 1_000_000 if node == 2 else 10_000
     ports = Ports(hardware, os.urandom, hardware, hardware, hardware.sense)
     core: Any = (Node if node else Gateway)(config, ports, 0)
-    getattr(core, "start", int)()
+    if node:
+        core.start()
     return core
-
-
-def outgoing(core: "Any") -> list:
-    return core.outgoing if hasattr(core, "outgoing") else core.outbox
 
 
 def size_of(frame: bytes) -> str:
@@ -121,7 +116,7 @@ def call(node: int, now: int, frame: "bytes | None" = None, sender: int = 0) -> 
         new > old
         for new, old in zip((hardware.writes, hardware.readings, hardware.measures), before)  # noqa: B905
     ]
-    sent = [one for _, one in outgoing(core)]
+    sent = [one for _, one in core.outgoing]
     answer = ", then " + size_of(sent[0]) + "UP" if sent and sent[0][1] & 7 == 3 else ""
     if wrote or measured:
         kind = "closing an epoch" if wrote else "other" if read or sent else "reading the meters"
@@ -134,7 +129,7 @@ def call(node: int, now: int, frame: "bytes | None" = None, sender: int = 0) -> 
         kind = "other" if frame else "one reading" if read else "a step with nothing to do"
     print(size, kind if node and now > 1_200_000 else "other")
     flying.extend((now + 5, node, one) for one in sent)
-    outgoing(core).clear()
+    core.outgoing.clear()
     while not node:
         message, size = counted(core.next_message)
         topic = message[0].split("/")[-1] if message else ""
@@ -175,12 +170,9 @@ if "versions" in sys.argv:
 cores = [build(node) for node in range(3)]
 cores[0].set_time(0, START_MS)
 called = [0, 0, 0]
-if hasattr(cores[1], "endpoint"):
-    ends = [type(cores[1].endpoint)({"id": node, "key": "00" * 32}, bytes(4)) for node in (1, 2)]
-    for _ in range(9):
-        print(
-            counted(seal_and_open, ends[0], ends[1], bytes(228))[1], "sealing and opening a frame"
-        )
+ends = [type(cores[1].endpoint)({"id": node, "key": "00" * 32}, bytes(4)) for node in (1, 2)]
+for _ in range(9):
+    print(counted(seal_and_open, ends[0], ends[1], bytes(228))[1], "sealing and opening a frame")
 flying: list = []
 clock = 0
 while clock < EPOCHS * 600_000:

@@ -33,9 +33,7 @@ class Bundle:
         return sum(len(data) for path, data in self.firmware.items() if path.endswith(".mpy"))
 
 
-def users_sources(
-    config: dict[str, Any], node: NodeSpec, emulated: bool = False
-) -> dict[str, bytes]:
+def users_sources(node: NodeSpec, emulated: bool = False) -> dict[str, bytes]:
     """Sensor files and what they import, by their paths on the board."""
     if emulated:  # the host runs a file that has `emulated`, and it may import anything
         paths = imports_of(one for one in node.fitted if not one.has_emulated).files
@@ -43,8 +41,7 @@ def users_sources(
         paths = require_imports(node.fitted)
     for place, sensor in enumerate(node.fitted):
         if sensor.path:
-            # A config without the list has one sensor, whose file has no number.
-            paths[(sensor_module(place) if "sensors" in config else "sensor") + ".py"] = sensor.path
+            paths[f"{sensor_module(place)}.py"] = sensor.path
     sources = {name: read_text(path).encode() for name, path in paths.items()}
     for name, source in sources.items():
         try:
@@ -62,7 +59,7 @@ def build(
     emulated: bool = False,
 ) -> Bundle:
     sources, lines = board_sources(config, compiled)
-    sources |= users_sources(config, node, emulated)
+    sources |= users_sources(node, emulated)
     if compiled:
         linked = {path for path in sources if path == LINKED or is_overlay(path)}
         bare = set() if keeps_lines(config, node.psram) else linked

@@ -100,7 +100,7 @@ def calibrate(
         )
     awake_w = _awake_w(meter)
     measured = {"supply_v": meter.supply_v, "awake_w": awake_w, "sensor_j": 0.0}
-    if config["sensor"]:
+    if "sensors" in config:
         sensing = board.call("sensing")
         # A short reading fills only part of a conversion, and the board is awake for all of it.
         measured["sensor_j"] = max(awake_w, fmean(sensing["watts"])) * sensing["seconds"]

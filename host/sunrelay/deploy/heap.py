@@ -128,14 +128,14 @@ def loads(network: Network, secrets: Secrets | None, boards: Iterable[NodeSpec])
         on_wifi = node.is_gateway or network.link == "mqtt"
         config = configs[node.name] | owned | (access if on_wifi else {})
         descendants = sizes.get(node.name, len(parents) + 1) - 1
-        return Load(config, children[node.name], descendants, _own_mpy_bytes(config, node))
+        return Load(config, children[node.name], descendants, _own_mpy_bytes(node))
 
     return [load(node) for node in boards]
 
 
-def _own_mpy_bytes(config: dict[str, Any], node: NodeSpec) -> int:
+def _own_mpy_bytes(node: NodeSpec) -> int:
     with suppress(InputError):  # as above
-        return sum(len(compile_mpy(*file)) for file in users_sources(config, node).items())
+        return sum(len(compile_mpy(*file)) for file in users_sources(node).items())
     return 0
 
 

@@ -73,10 +73,8 @@ def add_access(
 ) -> dict[str, Any]:
     """An `espnow` node gets no password: a stolen one gives away no way into the Wi-Fi."""
     is_gateway = node is network.gateway
-    if not is_gateway:
-        config = config | {"sensor": bool(node.fitted)}
-        if network.link == "espnow":
-            return config
+    if not is_gateway and network.link == "espnow":
+        return config
     if not network.broker:
         raise InputError(
             f'{network.path}: {node.name} needs a broker. Add broker = "mqtt://HOST" to [network].'
