@@ -1,6 +1,7 @@
 """Runs the fault campaign. Exits 1 if a seed fails, and prints the command that replays it."""
 
 import argparse
+import gc
 import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
@@ -11,9 +12,12 @@ from campaign.sabotage import BREAKS, broken
 from campaign.scenario import draw
 from campaign.verdict import Verdict
 
+_YOUNG_OBJECTS = 100_000  # a run keeps all that it sees, so collections would find little
+
 
 def run_seed(sabotage: str | None, seed: int) -> tuple[Verdict, float]:
     """With the seconds of CPU that it took."""
+    gc.set_threshold(_YOUNG_OBJECTS)
     began_s = time.process_time()
     with broken(sabotage):
         try:
@@ -24,7 +28,7 @@ def run_seed(sabotage: str | None, seed: int) -> tuple[Verdict, float]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seeds", type=int, default=1000, help="how many")
     parser.add_argument("--jobs", type=int)

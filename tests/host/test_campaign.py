@@ -29,6 +29,7 @@ def network(*nodes, settings="", **defaults):
 
 ONE = [30]
 CHAIN = [70, 140]
+GIVEN_COSTS = {"idle_w": 0.004, "packet_j": 0.005}
 LONG_EPOCHS = "wake_s = 360\nepoch_s = 3600"
 
 
@@ -75,6 +76,14 @@ SCENARIOS = {
     "cut in an outage": Scenario(
         network(*ONE, max_rate=0.02), [Fault("gateway_outage", 60, 3200), cut("n0", 3000, 60)]
     ),
+    "flat at dawn": Scenario(network(*ONE, storage_j=1000, initial_charge=0.03), hour=8),
+    "poor night": Scenario(network(*ONE, storage_j=600, initial_charge=0.45), hour=20),
+    # At night its budget sets the relay's rate, which keeps no step with the visits.
+    "slow relay on a budget": Scenario(
+        network(70, 140, 210, 200, settings='budget = "sen"\nlatency_s = 360', **GIVEN_COSTS),
+        hour=23,
+        cpu_scale=2,
+    ),
     "update": Scenario(network(*ONE), [Fault(UPDATE, 60, nodes=("n0",))], owned=True),
 }
 
@@ -92,6 +101,9 @@ TELLING = {
     "seven-digits": "calm",
     "budget": "night",
     "battery": "no sun",
+    "returns": "flat at dawn",
+    "frugal": "poor night",
+    "fast-clock": "outage",
     "spent": "outage",
     "loop": "cut off",
     "healing": "outage",

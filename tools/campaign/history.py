@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable
 from functools import cached_property, partial
+from itertools import takewhile
 from typing import NamedTuple
 
 from campaign.deployment import Deployment
@@ -19,6 +20,9 @@ from sunrelay.experiments.trial import Trial
 
 _MOST_S = 16 * 86400  # a run stops as soon as it has shown enough, long before this
 
+_AMPLE = 0.45  # of a battery: over twice what a node waits for, since a gauge can be far out
+_STOPS = ("power_cut", "weak_cell")
+
 Paths = dict[str, list[str]]  # of each running node, from itself towards the gateway
 
 
@@ -30,6 +34,7 @@ class Moment(NamedTuple):
     attached: set[str]
     gateway_has_ntp: bool  # since its last boot
     lives: dict[str, int]  # each node's boots before its latest
+    idle: set[str]  # those that do not run, though they have ample charge and no fault
 
 
 class Logged(NamedTuple):
@@ -67,6 +72,7 @@ class History(Trial):
         self.scenario = scenario
         self.visit_ms = 1000 * network.interval_s
         self.calm_ms = world.start_ms + scenario.calm_s * 1000
+        self.store.db.execute("PRAGMA synchronous = OFF")  # no power is truly cut
         self.store.describe(network)
         self.deployment = deployment = Deployment(world)
         for fault in scenario.faults:
@@ -79,6 +85,7 @@ class History(Trial):
         }
         self.moments: list[Moment] = []
         self.views: list[View] = []
+        self.hops: dict[str, set[str]] = {name: set() for name in world.nodes}  # of all its routes
         self.lowest_running_j = dict.fromkeys(world.nodes, math.inf)
         self._gateway_with_ntp: object = None
         self._backlog_ms: dict[str, float] = {}  # when each node last had one; only for waiting
@@ -102,38 +109,41 @@ class History(Trial):
             self.lowest_running_j[name] = min(self.lowest_running_j[name], stored_j)
         has_ntp = core is not None and core is self._gateway_with_ntp
         lives = {name: len(board.boots) - 1 for name, board in world.nodes.items()}
-        self.moments.append(Moment(world.now, paths, self.attached(), has_ntp, lives))
+        idle = {name for name in world.nodes.keys() - parents if self._could_run(name)}
+        attached = self.attached()
+        for name in attached:
+            self.hops[name].update(paths[name])
+        self.moments.append(Moment(world.now, paths, attached, has_ntp, lives, idle))
         if self.scenario.faults and (world.now - world.start_ms) % (2 * world.epoch_ms) == 0:
             self.views.append(self.logbook.view())
+
+    def _could_run(self, name: str) -> bool:
+        board = self.world.nodes[name]
+        harmed = any(fault.nodes == (name,) for fault in self.world.faults if fault.kind in _STOPS)
+        return not harmed and board.plant.stored_j > _AMPLE * board.spec.storage_j
 
     def run_to(self, until_ms: float) -> None:
         while self.world.now < until_ms:
             self.step()
 
-    def is_whole(self, moment: Moment) -> bool:
-        return len(moment.attached) == len(self.witnesses)
-
-    def has_logged_since(self, since_ms: float) -> bool:
-        """Whether each node has had a record logged that it wrote since then.
+    def has_logged_since(self, name: str, since_ms: float) -> bool:
+        """Whether the node has had a record logged that it wrote since then.
 
         A node's items arrive in order, so all that it held before has come too. Those on
         its flash may be queued later, so then it is a record from after that.
         """
-        return all(
-            any(
-                (name, one.boot, one.seq) in self.logbook.records
-                for one in witness.records
-                if one.at_ms >= max(since_ms, self._backlog_ms.get(name, 0))
-            )
-            for name, witness in self.witnesses.items()
+        since_ms = max(since_ms, self._backlog_ms.get(name, 0))
+        recent = takewhile(
+            lambda one: one.at_ms >= since_ms, reversed(self.witnesses[name].records)
         )
+        return any((name, one.boot, one.seq) in self.logbook.records for one in recent)
 
-    def has_saved(self) -> bool:
-        """Whether a node has stretched its schedule. The check `saving` asks if it had cause."""
-        return any(one.saving for witness in self.witnesses.values() for one in witness.records)
+    def savers(self) -> set[str]:
+        """The nodes that have stretched their schedule. The check `saving` asks for the cause."""
+        return {name for name, witness in self.witnesses.items() if witness.has_saved}
 
     def longest_visit_ms(self) -> int:
-        return 1000 * self.network.saving_s if self.has_saved() else self.visit_ms
+        return 1000 * self.network.saving_s if self.savers() else self.visit_ms
 
     def epoch_at(self, at_ms: float) -> int:
         return int(at_ms - self.world.start_ms) // self.world.epoch_ms

@@ -96,6 +96,20 @@ class Means:
         )
         return stock_j < day_j * (_MONTH_DAYS if dark else _DARK_DAYS)
 
+    def can_rest(self, name: str, epoch: int) -> bool:
+        """Whether, lately, the battery would have paid for a day on the stretched schedule."""
+        network, paths = self._network, self._history.hops.values()
+        below = sum(name in hops for hops in paths) - 1
+        if network.link == "mqtt":
+            radio_s = (physics.WIFI_JOIN_MS + physics.BROKER_CONNECT_MS + _ANSWER_MS) / 1000
+            visit_j = physics.WIFI_JOIN_EXTRA_J + radio_s * (network.nodes[name].idle_w or RADIO_W)
+        else:
+            radio_s = _SLOW_GUARD_S + (2 + below) * self._trip_s + _SLOW_PATIENCE_S * (below > 0)
+            visit_j = radio_s * RADIO_W
+        visits = _DAY_S / min(network.saving_s, network.epoch_s)
+        day_j = physics.DEEP_SLEEP_W * _DAY_S + visits * (_REPEATS * visit_j + 2 * self._boot_j())
+        return all(self._stock_j(name, epoch - back) > day_j for back in range(_PLANNING_EPOCHS))
+
     def _sensing_s(self, name: str) -> float:
         work_ms = (physics.STEP.ms + physics.READING.ms) * self._scale + physics.WAKE_MS
         return (self._history.witnesses[name].blocked_ms + work_ms) / 1000

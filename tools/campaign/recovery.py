@@ -1,6 +1,7 @@
 """Takes a run and its twin through the faults, and on until any harm has had time to pass."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
@@ -22,11 +23,19 @@ _UPDATE_VISITS = 200
 _HOUR_MS = 3_600_000
 _DETOUR_MS = 6 * _HOUR_MS
 _MOST_BACKLOG_MS = 24 * _HOUR_MS  # a node may have to wait for the sun before it can send
+_MOST_DARK_MS = 30 * _HOUR_MS
+RETURN_MS = 2 * _HOUR_MS  # a hibernating node looks at its battery every half hour
 
 
 class Recovery(NamedTuple):
     calm: range  # the epochs after healing, which are judged; none if it did not heal
-    settled_ms: float  # all that the nodes held then has had its time to arrive
+    nodes: set[str]  # those that are judged in them: see `_provided`
+    settled_ms: dict[str, float]  # all that each node held then has had its time to arrive
+
+    @property
+    def calm_for_all(self) -> range:
+        """For the checks of the tree as a whole."""
+        return self.calm if len(self.nodes) == len(self.settled_ms) else range(0)
 
 
 def _wait(history: History, done: Callable[[], bool], until_ms: float) -> bool:
@@ -37,18 +46,25 @@ def _wait(history: History, done: Callable[[], bool], until_ms: float) -> bool:
     return True
 
 
-def _has_charge(history: History) -> bool:
+def _provided(history: History) -> set[str]:
+    """The nodes that no lack of energy excuses: neither their own, nor that of a relay of theirs.
+
+    Where some node is short, one that has never had a route may have been waiting for it.
+    """
     means, last = Means(history), history.epoch_at(history.world.now)
-    return not history.has_saved() and all(
-        means.has_charge(name, at) for name in history.witnesses for at in range(last + 1)
-    )
+    short = history.savers() | {
+        name
+        for name in history.witnesses
+        if not all(means.has_charge(name, at) for at in range(last + 1))
+    }
+    return {name for name, hops in history.hops.items() if not short or (hops and not hops & short)}
 
 
-def _is_steady(history: History) -> bool:
+def _is_steady(history: History, nodes: set[str]) -> bool:
     """Whole since the faults, for long enough that the whole tree has heard of the last change."""
     depth = max(map(len, history.moments[-1].paths.values()), default=0)
     moments = history.moments[-max(depth, _FORGETTING_VISITS) * history.network.stride - 1 :]
-    return moments[0].at_ms > history.calm_ms and all(map(history.is_whole, moments))
+    return moments[0].at_ms > history.calm_ms and all(nodes <= one.attached for one in moments)
 
 
 def _least_healing_periods(history: History) -> int:
@@ -57,13 +73,13 @@ def _least_healing_periods(history: History) -> int:
     return max(_HEALING_PERIODS, visits * stride * (stride > 1))
 
 
-def _healing_periods(history: History) -> int:
+def _healing_periods(history: History, nodes: set[str]) -> int:
     """A sleeping relay can only be found again by listening for a whole period. That costs 20 J,
     so an orphan that has long found nobody can afford it only every few hours."""
     periods, stride = _least_healing_periods(history), history.network.stride
     if history.network.link == "mqtt":
         return periods
-    broken = len(list(takewhile(lambda one: not history.is_whole(one), history.moments[::-1])))
+    broken = len(list(takewhile(lambda one: nodes - one.attached, history.moments[::-1])))
     backoff = _BACKOFF * max(0, broken - _HEALING_PERIODS)
     return periods + min(backoff, _MOST_BACKOFF_PERIODS * min(stride, _MOST_SLOWING))
 
@@ -87,12 +103,13 @@ def _settle(history: History) -> int:
     world = history.world
     since_ms, first = world.now, _first_calm_epoch(history)
     history.run_to(history.start_of(first))
-    broken = [not history.is_whole(moment) for moment in history.between(since_ms, world.now)]
+    nodes = _provided(history)
+    broken = [nodes - moment.attached for moment in history.between(since_ms, world.now)]
     if not any(map(all, pairwise(broken[:: history.network.stride]))):
         return first
     _wait(
         history,
-        lambda: _is_steady(history),
+        lambda: _is_steady(history, nodes),
         world.now + _least_healing_periods(history) * world.period_ms,
     )
     return _first_calm_epoch(history)
@@ -101,14 +118,14 @@ def _settle(history: History) -> int:
 def heal(history: History, verdict: Verdict) -> bool:
     world = history.world
     history.run_to(history.calm_ms + world.period_ms)
-    periods = _healing_periods(history) if _has_charge(history) else _least_healing_periods(history)
-    most_ms = periods * world.period_ms
-    whole = _wait(history, lambda: _is_steady(history), history.calm_ms + most_ms)
-    waited_ms = world.now - history.calm_ms + (not whole)
-    # A node with a flat battery is right to stay away.
-    if _has_charge(history) and verdict.exceeds("healing", waited_ms, most_ms):
-        away = sorted(history.witnesses.keys() - history.moments[-1].attached)
-        verdict.fail("healing", f"{away} not back {most_ms / 60_000:.0f} min after the faults")
+    nodes = _provided(history)
+    most_ms = _healing_periods(history, nodes) * world.period_ms
+    whole = _wait(history, lambda: _is_steady(history, nodes), history.calm_ms + most_ms)
+    if not whole and (left := _provided(history)) < nodes:  # some have run short meanwhile
+        return _is_steady(history, left) or heal(history, verdict)
+    if verdict.exceeds("healing", world.now - history.calm_ms + (not whole), most_ms):
+        away = sorted(nodes - history.moments[-1].attached) or "all are back, but keep dropping out"
+        verdict.fail("healing", f"{most_ms / 60_000:.0f} min after the faults: {away}")
     return whole
 
 
@@ -125,7 +142,7 @@ def finish_update(run: History, verdict: Verdict) -> None:
         if owner.latest.ended_ms is not None and tries < _UPDATE_TRIES:
             tries += not owner.latest.error
             owner.run_again()
-        if not _has_charge(run):
+        if len(_provided(run)) < len(run.witnesses):
             break
         if verdict.exceeds("updated", world.now - run.calm_ms, most_ms):
             verdict.fail("updated", f"{astray} do not run the update after {tries} more tries")
@@ -155,14 +172,35 @@ def drain(history: History, calm: range, verdict: Verdict) -> Recovery:
     history.run_to(end_ms)
     # The nodes' clocks stand anywhere in a period, and their newest readings wait for a visit.
     since_ms = end_ms - world.period_ms
-    most_ms = _MOST_BACKLOG_MS if _has_charge(history) else world.epoch_ms
-    drained = _wait(history, lambda: history.has_logged_since(since_ms), end_ms + most_ms)
+
+    def behind(nodes: Iterable[str]) -> set[str]:
+        return {name for name in nodes if not history.has_logged_since(name, since_ms)}
+
+    _wait(history, lambda: not behind(history.witnesses), end_ms + world.epoch_ms)
+    nodes = _provided(history)
+    _wait(history, lambda: not behind(nodes), end_ms + _MOST_BACKLOG_MS)
     history.views.append(history.logbook.view())
-    if not _has_charge(history):
-        return Recovery(range(0), since_ms - 2 * history.longest_visit_ms() if drained else 0)
-    if not drained:
-        verdict.fail("records", "a day after healing, some node's records still do not arrive")
-    return Recovery(calm, since_ms - 2 * history.longest_visit_ms())
+    nodes &= _provided(history)
+    if late := sorted(behind(nodes)):
+        verdict.fail("records", f"a day after healing, the records of {late} still do not arrive")
+    excused = behind(history.witnesses.keys() - nodes)
+    settled_ms = since_ms - 2 * history.longest_visit_ms()
+    return Recovery(
+        calm, nodes, {name: settled_ms * (name not in excused) for name in history.witnesses}
+    )
+
+
+def _await_the_sun(run: History) -> None:
+    """So that the check `returns` sees what becomes of a node that has had to stop."""
+    stopped = run.witnesses.keys() - run.moments[-1].paths.keys()
+    until_ms = run.world.now + _MOST_DARK_MS
+    for name in sorted(stopped):
+        _wait(run, partial(_is_decided, run, name), until_ms)
+
+
+def _is_decided(run: History, name: str) -> bool:
+    lately = run.between(run.world.now - 2 * RETURN_MS, run.world.now)
+    return name in lately[-1].paths or all(name in moment.idle for moment in lately)
 
 
 def recover(run: History, twin: History, verdict: Verdict) -> tuple[Recovery, Recovery]:
@@ -176,6 +214,7 @@ def recover(run: History, twin: History, verdict: Verdict) -> tuple[Recovery, Re
     recovery = drain(run, range(first, end), verdict)
     twins_recovery = drain(twin, range(twin_first if joined else end, end), verdict)
     # Last, since a node may well come back to its old parent first and only then leave it.
-    if recovery.calm and twins_recovery.calm:
+    if recovery.calm_for_all and twins_recovery.calm_for_all:
         _straighten(run, twin, healed_ms, verdict)
+    _await_the_sun(run)
     return recovery, twins_recovery

@@ -1,5 +1,6 @@
 """Ways to break the firmware, or the log's views, and the check that must catch each."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from struct import unpack_from
@@ -16,6 +17,7 @@ from sunnode.gateway.formats import readings as readings_format
 from sunnode.gateway.members import Members
 from sunnode.gateway.refusals import Refusals
 from sunnode.link.espnow import EspNowLink
+from sunnode.link.network_time import NetworkTime
 from sunnode.link.uplink import Uplink
 from sunnode.routing.neighbour import Neighbour
 from sunnode.routing.router import Router
@@ -31,6 +33,7 @@ from sunrelay.log.snapshot import Snapshot
 from sunrelay.log.store import Store
 
 _DAY_MS = 86_400_000
+_ALONE_MS = 1_200_000
 _MIN_RATE = 10_000
 _HELD_ITEMS = 8
 _KNOWN_KINDS = (readings.KIND, readings.STORED_KIND, record.KIND, event.KIND, release.KIND)
@@ -141,6 +144,23 @@ def _store_each(real: Real, backlog: Backlog, now: int) -> None:
     backlog.at = 0
 
 
+def _run_fast(real: Real, time: NetworkTime, ticks_ms: int) -> None:
+    real(time, ticks_ms)
+    if time._slept_ms > _ALONE_MS:
+        time.gained_ms += ticks_ms // 60
+
+
+def _save_by_not_reading(real: Real, epochs: Epochs, now: int, number: int) -> None:
+    real(epochs, now, number)
+    if epochs._saving:
+        epochs._sampler.set_rate(now, 0)
+
+
+def _never_recovered(real: Real, supply: Supply, *given: Any) -> None:
+    real(supply, *given)
+    supply._return_j = math.inf
+
+
 def _seven_digits(real: Real, data: bytes, at: int, pieces: list[bytes], given: list) -> None:
     pieces.append(b"%.7g")
     given.append(unpack_from("<f", data, at)[0])
@@ -165,6 +185,11 @@ BREAKS = {
         [(Sampler, "_add", lambda real, self, at, values: real(self, at - _DAY_MS, values))],
     ),
     "no-capacity": Break("afforded", "no node offers any", [(Ledger, "plan", _offer_nothing)]),
+    "fast-clock": Break(
+        "times",
+        "a clock that is left alone gains a minute an hour",
+        [(NetworkTime, "slept", _run_fast)],
+    ),
     # Faults that a release has had
     "blamed-link": Break(
         "tree",
@@ -214,6 +239,14 @@ BREAKS = {
         ],
     ),
     "battery": Break("battery", "a node never hibernates", [(Supply, "sample", _never_low)]),
+    "returns": Break(
+        "returns", "a node never ends its hibernation", [(Supply, "sample", _never_recovered)]
+    ),
+    "frugal": Break(
+        "frugal",
+        "a node that saves energy takes no readings",
+        [(Epochs, "_adopt_rate", _save_by_not_reading)],
+    ),
     "spent": Break(
         "spent",
         "a node that once lost its route keeps its radio on",

@@ -12,7 +12,8 @@ NEW_SENSOR = "new_sensor"  # the node is deployed again, and `for_s` later the g
 _DAY_S = 86400
 _STARTING_EPOCHS = 3  # every fault begins within these
 _DEAD_EPOCHS = 5  # long enough for `status` to call a node silent
-_ON_ANY_BOARD = ("watchdog", "clock_jump", "full_flash", "corrupt_flash")
+_LONGEST_BACK_OFF_S = 900  # for which a board rests between brownouts
+_ON_ANY_BOARD = ("watchdog", "panic", "clock_jump", "full_flash", "corrupt_flash")
 _ON_THE_GATEWAY = 0.25
 _WITH_BACKLOG = 0.7
 _CHOICES = (
@@ -25,6 +26,8 @@ _CHOICES = (
 def over_s(fault: Fault) -> float:
     if fault.kind == "clock_jump" and fault.nodes != ("gw",):  # a clock that loses, stands still
         return fault.at_s + max(0, -fault.amount)
+    if fault.kind == "weak_cell":
+        return fault.at_s + fault.for_s + _LONGEST_BACK_OFF_S
     return fault.at_s + (fault.for_s if math.isfinite(fault.for_s) else 0)
 
 
@@ -92,6 +95,7 @@ def _of_a_file(
     amounts = {
         "bad_link": round(rng.uniform(0.3, 0.9), 2),
         "flapping_link": rng.choice([2, 45, 150, 400]),
+        "weak_cell": 3,
         "channel_change": rng.randint(1, 13),
         "clock_jump": rng.choice([-1, 1]) * round(10 ** rng.uniform(-1, 2.9), 1),
     }

@@ -1,5 +1,6 @@
 """Keeps the world's own account of one node: what it read, wrote to flash, and spent."""
 
+from array import array
 from collections.abc import Callable
 from random import Random
 from struct import pack, unpack
@@ -52,13 +53,16 @@ class Witness:
         self.readings: dict[tuple[int, int], Taken] = {}  # by boot and number, oldest first
         self.records: list[Written] = []
         self.stored_ms: list[float] = []  # when it put readings on flash
+        self.has_saved = False
         self._mark = (0.0, 0.0)
         board.sensor = self
         board.flash.on_write = self._wrote
 
     def __call__(self) -> dict[str, float]:
-        board, rng, units = self.board, self._rng, self._units()
-        values = tuple(as_float32(rng.uniform(-1, 1) * 10 ** rng.randint(-3, 9)) for _ in units)
+        board, draw, units = self.board, self._rng.random, self._units()
+        values = tuple(
+            array("f", [(2 * draw() - 1) * 10 ** int(13 * draw()) / 1000 for _ in units])
+        )
         if not board.rehearsing:
             at_ms = board.called_at + board.cpu.busy_ms
             boot, seq = board.boots[-1]
@@ -78,6 +82,7 @@ class Witness:
             planned_j = min(got.budget_j, self.board.core.ledger.budget.budget_j)
             promised = planned_j, got.budget_j - planned_j, got.capacity / 1e6
             saving = bool(got.flags & SAVING)
+            self.has_saved |= saving
             spent = mark[0] - self._mark[0], mark[1] - self._mark[1]
             self.records.append(
                 Written(entry, at_ms, head.boot, head.seq, *promised, *spent, saving)

@@ -23,7 +23,7 @@ def twice(run: History, recovery: Recovery, verdict: Verdict) -> None:
 def records(run: History, recovery: Recovery, verdict: Verdict) -> None:
     logged = set(run.query("SELECT node, boot, seq FROM epochs"))
     for name, witness in run.witnesses.items():
-        due = [one for one in witness.on_flash() if one.at_ms < recovery.settled_ms]
+        due = [one for one in witness.on_flash() if one.at_ms < recovery.settled_ms[name]]
         if lost := [one.seq for one in due if (name, one.boot, one.seq) not in logged]:
             verdict.fail("records", f"entries {lost} of {name} reached flash but not the log")
 
@@ -69,7 +69,7 @@ def accounted(run: History, recovery: Recovery, verdict: Verdict) -> None:
         flash_fails = not harms.isdisjoint(("full_flash", "corrupt_flash"))
         for boot, seq in witness.readings.keys() - logged - _set_aside(run, name):
             reading = witness.readings[boot, seq]
-            if reading.at_ms >= recovery.settled_ms:
+            if reading.at_ms >= recovery.settled_ms[name]:
                 continue
             later = boots[reading.life + 1 :]
             cut_off = not told.isdisjoint(later) and seq > last_logged.get(boot, -1)
@@ -94,6 +94,7 @@ def accounted(run: History, recovery: Recovery, verdict: Verdict) -> None:
 def items(run: History, recovery: Recovery, verdict: Verdict) -> None:
     """An item of an unknown kind is logged whole, unless its node restarted while holding it."""
     logged = set(run.query("SELECT node, text FROM events WHERE kind = 'item'"))
-    for name, life, item in run.deployment.planted if recovery.settled_ms else ():
-        if life == len(run.world.nodes[name].boots) - 1 and (name, item.hex()) not in logged:
+    for name, life, item in run.deployment.planted:
+        is_due = recovery.settled_ms[name] and life == len(run.world.nodes[name].boots) - 1
+        if is_due and (name, item.hex()) not in logged:
             verdict.fail("items", f"an item of an unknown kind from {name} is not in the log")

@@ -2,10 +2,11 @@
 
 import math
 from collections import Counter
+from itertools import groupby
 
 from campaign.history import History
 from campaign.means import Means
-from campaign.recovery import Recovery
+from campaign.recovery import RETURN_MS, Recovery
 from campaign.verdict import Verdict
 
 _MARGIN = 1.1  # of the budget
@@ -58,6 +59,15 @@ def battery(run: History, recovery: Recovery, verdict: Verdict) -> None:
             verdict.fail("battery", f"{name} was still running on {lowest_j:.0f} J")
 
 
+def returns(run: History, recovery: Recovery, verdict: Verdict) -> None:
+    """However a node came to stop, it runs again once the sun has refilled its battery."""
+    for name in run.witnesses:
+        spells = groupby(name in moment.idle for moment in run.moments)
+        periods = max((len(list(spell)) for idle, spell in spells if idle), default=0)
+        if verdict.exceeds("returns", idle_ms := periods * run.world.period_ms, RETURN_MS):
+            verdict.fail("returns", f"{name} stayed off for {idle_ms / 60_000:.0f} min, charged")
+
+
 def spent(run: History, twin: History, recovery: Recovery, verdict: Verdict) -> None:
     """A healed network costs about what its twin does, beyond the readings that it carries."""
     means = Means(run)
@@ -65,11 +75,15 @@ def spent(run: History, twin: History, recovery: Recovery, verdict: Verdict) -> 
     for history in (run, twin):
         batteries = history.batteries()
         totals.append(
-            sum(batteries[name, at].consumed_j for name in run.witnesses for at in recovery.calm)
+            sum(
+                batteries[name, at].consumed_j
+                for name in run.witnesses
+                for at in recovery.calm_for_all
+            )
         )
-    since_ms = run.start_of(recovery.calm.start)
+    since_ms = run.start_of(recovery.calm_for_all.start)
     carried_j = sum(
-        means.reading_j(hop) * sum(run.taken[name, at] for at in recovery.calm)
+        means.reading_j(hop) * sum(run.taken[name, at] for at in recovery.calm_for_all)
         for name, path in run.moments[run.index_at(since_ms)].paths.items()
         for hop in path
         if hop in run.witnesses

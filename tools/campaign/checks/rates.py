@@ -1,6 +1,7 @@
 """How many readings were taken and delivered, against the solver, the world and the twin."""
 
 import math
+from bisect import bisect
 
 from campaign.history import History
 from campaign.means import Means
@@ -13,6 +14,7 @@ _OF_TWIN = 0.6  # a link that was bad is still thought dear for some epochs
 _SAME_CHARGE = 0.95
 _MISLEADING = ("stuck_meter", "missing_meter", "covered_panel")  # about the sun
 _SPARE_READINGS = 3  # a span cuts a slow rate anywhere
+_SILENT_INTERVALS = 3
 
 
 def optimal(run: History, recovery: Recovery, verdict: Verdict) -> None:
@@ -20,7 +22,7 @@ def optimal(run: History, recovery: Recovery, verdict: Verdict) -> None:
     counts = dict(run.query("SELECT epoch, count(DISTINCT node) FROM epochs GROUP BY 1"))
     # The nodes number their epochs by NTP, which a fault may have put out for good.
     shift = math.ceil(run.world.ntp_error_ms / run.world.epoch_ms)
-    for epoch in recovery.calm[:-1] if run.world.ntp_error_ms else recovery.calm:
+    for epoch in recovery.calm_for_all[: -1 if run.world.ntp_error_ms else None]:
         recorded = counts.get(run.run.first_epoch + epoch + shift) == len(run.witnesses)
         if epoch + shift in off or not recorded:
             verdict.fail("optimal", f"rates are not the solver's in epoch {epoch}")
@@ -30,7 +32,7 @@ def afforded(run: History, recovery: Recovery, verdict: Verdict) -> None:
     """A useless firmware is as useless in the twin, so this goes by the world alone."""
     means = Means(run)
     rates = [means.due(epoch) for epoch in recovery.calm]
-    for name in run.witnesses:
+    for name in sorted(recovery.nodes):
         due = sum(one[name] for one in rates) * run.network.epoch_s
         got = sum(run.delivered[name, epoch] for epoch in recovery.calm)
         if verdict.exceeds("afforded", _OF_AFFORDED * due, got + _SPARE_READINGS):
@@ -68,6 +70,25 @@ def taken(run: History, twin: History, recovery: Recovery, verdict: Verdict) -> 
             verdict.fail("taken", f"{name} took {got:.0f} readings amid faults, not {due:.0f}")
 
 
+def frugal(run: History, recovery: Recovery, verdict: Verdict) -> None:
+    """A node saves energy so as to go on reading: it must, while its battery would last a day."""
+    means, network = Means(run), run.network
+    most_ms = 1000 * _SILENT_INTERVALS * max(network.saving_s, 1 / network.min_rate)
+    for name in sorted(run.savers()):
+        witness, since_ms = run.witnesses[name], math.inf
+        taken_ms = [-math.inf, *(reading.at_ms for reading in witness.readings.values())]
+        for record in witness.records:
+            if not (record.saving and means.can_rest(name, run.epoch_at(record.at_ms))):
+                since_ms = math.inf
+                continue
+            since_ms = min(since_ms, record.at_ms - 1000 * record.seconds)
+            quiet_ms = record.at_ms - max(since_ms, taken_ms[bisect(taken_ms, record.at_ms) - 1])
+            if verdict.exceeds("frugal", quiet_ms, most_ms):
+                verdict.fail(
+                    "frugal", f"{name} saved, and read nothing for {quiet_ms / 1000:.0f} s"
+                )
+
+
 def _have_the_same_means(run: History, twin: History, calm: range) -> bool:
     """Sound firmware sets other rates for other relays, another charge, or another forecast; and a
     restart loses what a node has lately learned of the sun."""
@@ -91,7 +112,7 @@ def _have_the_same_means(run: History, twin: History, calm: range) -> bool:
 
 def delivered(run: History, twin: History, recovery: Recovery, verdict: Verdict) -> None:
     """With the twin's means it delivers what the twin does. With others, `afforded` judges it."""
-    if not (recovery.calm and _have_the_same_means(run, twin, recovery.calm)):
+    if not (recovery.calm_for_all and _have_the_same_means(run, twin, recovery.calm)):
         return
     got, twins = (
         sum(history.delivered[name, epoch] for name in run.witnesses for epoch in recovery.calm)

@@ -30,7 +30,8 @@ def prompt(run: History, recovery: Recovery, verdict: Verdict) -> None:
         run.logbook.arrivals_ms[name, *key] - reading.at_ms
         for name, witness in run.witnesses.items()
         for key, reading in witness.readings.items()
-        if run.epoch_at(reading.at_ms) in recovery.calm and (name, *key) in run.logbook.arrivals_ms
+        if name in recovery.nodes and (name, *key) in run.logbook.arrivals_ms
+        if run.epoch_at(reading.at_ms) in recovery.calm
     ]
     late = sum(delay_ms > most_ms for delay_ms in delays_ms)
     if verdict.exceeds("prompt", late, _LATE_SHARE * len(delays_ms) + _SPARE_READINGS):
@@ -41,7 +42,8 @@ def wear(run: History, recovery: Recovery, verdict: Verdict) -> None:
     """Without faults, readings do not go to flash, unless the budget keeps them from leaving."""
     if run.scenario.faults or not recovery.calm or run.network.interval_s > run.network.epoch_s:
         return
-    for name, witness in run.witnesses.items():
+    for name in sorted(recovery.nodes):
+        witness = run.witnesses[name]
         epochs = {run.epoch_at(at_ms) for at_ms in witness.stored_ms} & set(recovery.calm)
         epochs -= {
             run.epoch_at(record.at_ms) + near

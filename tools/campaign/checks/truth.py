@@ -1,19 +1,24 @@
 """Each logged reading is one that was taken, with its own values, names, units and time."""
 
 import math
-from collections import defaultdict
+from collections import Counter
+from typing import NamedTuple
 
 from campaign.deployment import FIRST_UNITS
 from campaign.history import History
 from campaign.recovery import Recovery
+from campaign.schedule import over_s
 from campaign.verdict import Verdict
 from campaign.witness import as_float32
-from sunrelay.emulator.world.physics import CLOCK_ERROR, DAILY_SWING
+from sunrelay.emulator.world.physics import CALIBRATION_COUNTS, CLOCK_ERROR, DAILY_SWING
 
 _UNNAMED = {"value_1": "", "value_2": ""}
 _SYNC_ERROR_MS = 500
-# A clock that took a small jump for drift can be corrected by its whole error the wrong way.
-_DRIFT = 2 * CLOCK_ERROR + DAILY_SWING
+# A learned clock is out by what the temperature has done since, and by each sleep's own error.
+_LEARNED_DRIFT = 2 * DAILY_SWING + 2 / CALIBRATION_COUNTS
+_UNLEARNED_DRIFT = CLOCK_ERROR + _LEARNED_DRIFT
+_MISLED_DRIFT = CLOCK_ERROR + _UNLEARNED_DRIFT  # it took a jump for drift, and corrects for that
+_UNLEARNING_VISITS = 4
 _SPARE_VISITS = 2  # time comes down one hop a visit, and a visit can be lost
 
 
@@ -34,21 +39,42 @@ def values(run: History, recovery: Recovery, verdict: Verdict) -> None:
                 verdict.fail("values", f"{name} read {true.values}, logged as {row.values}")
 
 
-def _last_set_ms(run: History) -> list[dict[str, float]]:
-    """For each moment: when each node last surely had NTP's time, by way of its whole path."""
-    last = dict.fromkeys(run.witnesses, 0.0)
-    found = []
-    visit_periods = run.longest_visit_ms() // run.world.period_ms
-    steady: dict[str, int] = defaultdict(int)  # periods for which it has been attached
+class _Clock(NamedTuple):
+    set_ms: float  # when it last surely had NTP's time, by way of its whole path
+    drift: float  # at most, since then
+
+
+def _clocks(run: History) -> list[dict[str, _Clock]]:
+    """For each moment and node. A clock is learned by some visits with no boot and no jump."""
+    clocks = dict.fromkeys(run.witnesses, _Clock(0.0, _UNLEARNED_DRIFT))
+    found, period_ms, lives = [], run.world.period_ms, run.moments[0].lives
+    visit_periods = run.longest_visit_ms() // period_ms
+    jumps_ms = [
+        (run.world.start_ms + 1000 * fault.at_s, run.world.start_ms + 1000 * over_s(fault))
+        for fault in run.scenario.faults
+        if fault.kind == "clock_jump"
+    ]
+    steady: Counter[str] = Counter()  # periods for which it has been attached
+    taught: Counter[str] = Counter()  # and of those, how many were undisturbed
     for moment in run.moments:
         if not moment.gateway_has_ntp:  # it may have the time from any node, and hand that on
-            last = dict.fromkeys(last, min(last.values()))
-        for name in last:
+            sets_ms, drifts = zip(*clocks.values(), strict=True)
+            clocks = dict.fromkeys(clocks, _Clock(min(sets_ms), max(drifts)))
+        jumping = any(since <= moment.at_ms <= until + period_ms for since, until in jumps_ms)
+        for name, (set_ms, drift) in clocks.items():
+            path = moment.paths.get(name, [name])
             steady[name] = (steady[name] + 1) * (moment.gateway_has_ntp and name in moment.attached)
-            lag = (len(moment.paths.get(name, ())) + _SPARE_VISITS) * visit_periods
+            taught[name] = min(taught[name] + 1, steady[name])
+            if jumping or any(moment.lives.get(hop) != lives.get(hop) for hop in path):
+                taught[name], drift = 0, _MISLED_DRIFT if jumping else max(drift, _UNLEARNED_DRIFT)
+            lag = (len(path) + _SPARE_VISITS) * visit_periods
             if steady[name] > lag:
-                last[name] = moment.at_ms - lag * run.world.period_ms
-        found.append(dict(last))
+                set_ms = moment.at_ms - lag * period_ms
+            if taught[name] > lag + _UNLEARNING_VISITS * visit_periods * (drift == _MISLED_DRIFT):
+                drift = _LEARNED_DRIFT
+            clocks[name] = _Clock(set_ms, drift)
+        found.append(dict(clocks))
+        lives = moment.lives
     return found
 
 
@@ -72,7 +98,7 @@ def _errors_ms(run: History, since_ms: float, until_ms: float) -> tuple[list[flo
 
 def times(run: History, recovery: Recovery, verdict: Verdict) -> None:
     """A time is true, but for drift since the clock was set; or else it is marked as a guess."""
-    last_set_ms = _last_set_ms(run)
+    clocks = _clocks(run)
     for name, witness in run.witnesses.items():
         born_ms: dict[int, float] = {}  # each life's first reading
         for reading in witness.readings.values():
@@ -80,7 +106,7 @@ def times(run: History, recovery: Recovery, verdict: Verdict) -> None:
         for row in run.logged[name]:
             if not (true := witness.readings.get(row.key)):
                 continue
-            set_ms = last_set_ms[run.index_at(true.at_ms)][name]
+            set_ms, drift = clocks[run.index_at(true.at_ms)][name]
             if row.guessed:
                 if set_ms >= born_ms[true.life] or not run.scenario.faults:
                     verdict.fail("times", f"{name} had NTP's time, yet {row.key} is a guess")
@@ -88,5 +114,5 @@ def times(run: History, recovery: Recovery, verdict: Verdict) -> None:
             ntp_ms, knocked_ms = _errors_ms(run, set_ms, true.at_ms)
             error_ms = row.time_ms - run.world.origin_ms - true.at_ms
             off_ms = min((abs(error_ms - one) for one in ntp_ms), default=math.inf) - knocked_ms
-            if verdict.exceeds("times", off_ms, _SYNC_ERROR_MS + _DRIFT * (true.at_ms - set_ms)):
+            if verdict.exceeds("times", off_ms, _SYNC_ERROR_MS + drift * (true.at_ms - set_ms)):
                 verdict.fail("times", f"{row.key} of {name} is dated {error_ms / 1000:+.1f} s out")

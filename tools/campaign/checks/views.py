@@ -20,11 +20,11 @@ def status(run: History, recovery: Recovery, verdict: Verdict) -> None:
             quiet_ms = view.at_ms - view.arrived_ms[name]
             warnings = view.statuses[name].warnings
             silent = any(warning.startswith("silent") for warning in warnings)
-            must_ms = longest_ms if run.has_saved() else patience_ms
+            must_ms = longest_ms if run.savers() else patience_ms
             if quiet_ms < patience_ms - _DOUBT_MS if silent else quiet_ms > must_ms + _DOUBT_MS:
                 text = f"{name} was heard {quiet_ms / 60_000:.0f} min before, and has {warnings}"
                 verdict.fail("status", text)
-    if not recovery.calm:
+    if not (recovery.calm and recovery.nodes):
         return
     last = run.views[-1]
     true_ms = world.origin_ms, world.origin_ms + last.at_ms
@@ -35,5 +35,6 @@ def status(run: History, recovery: Recovery, verdict: Verdict) -> None:
         verdict.fail("status", f"the log spans {true_ms}, and is shown as {last.span_ms}")
     for name, shown in last.statuses.items():
         reads = any(run.delivered[name, epoch] for epoch in recovery.calm)
-        if "offline" in shown.warnings or (shown.mismatch and reads):
+        is_well = name in recovery.nodes or name not in run.witnesses
+        if is_well and ("offline" in shown.warnings or (shown.mismatch and reads)):
             verdict.fail("status", f"{name} is well again, and has {shown.warnings}")
