@@ -30,12 +30,13 @@ from typing import Any, NamedTuple
 
 from sunrelay.cli.output import print_json, print_table, progress_bar
 from sunrelay.deploy.bundle import Bundle
-from sunrelay.deploy.heap import WORKING_BYTES, loads
+from sunrelay.deploy.heap import loads
 from sunrelay.deploy.linker.link import Linked, link
 from sunrelay.deploy.linker.merge import merged_name
 from sunrelay.deploy.linker.place import RUNTIME
 from sunrelay.deploy.linker.sources import facts_of
 from sunrelay.deploy.listing import listed
+from sunrelay.deploy.memory import WORKING_BYTES
 from sunrelay.deploy.peak import peak_bytes
 from sunrelay.deploy.settings import owner_fields
 from sunrelay.emulator.frames.node import NodeBoard

@@ -1,6 +1,7 @@
 """Whether the board on the cable has the pins and the memory that its node needs."""
 
-from sunrelay.deploy.heap import CHIP_MEMORY, Memory, misfit
+from sunrelay.deploy.heap import misfit
+from sunrelay.deploy.memory import CHIP_MEMORY, Memory
 from sunrelay.deploy.peak import Load
 from sunrelay.deploy.session import Session
 from sunrelay.errors import InputError

@@ -4,10 +4,10 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
-from sunnode import reserve
 from sunrelay.deploy.bundle import compile_mpy, users_sources
+from sunrelay.deploy.memory import CHIP_MEMORY, Memory, memory_of, room_bytes
 from sunrelay.deploy.peak import CERTIFICATES, Load, peak_bytes
 from sunrelay.deploy.settings import add_access
 from sunrelay.errors import InputError
@@ -17,46 +17,8 @@ from sunrelay.network.secrets import KEY_BYTES, Secrets, has_secrets, load_secre
 from sunrelay.network.tree import planned_parents
 from sunrelay.solver.shape import Shape
 
-
-class Memory(NamedTuple):
-    """A board's bytes once Wi-Fi is set up, and before the firmware has sized the heap."""
-
-    heap: int
-    idf_free: int
-    idf_largest: int
-
-
-# The esp32's and the esp32-c3's are measured. The others are estimates from their RAM.
-CHIP_MEMORY = {
-    "esp32": Memory(56_000, 102_400, 102_400),
-    "esp32-s2": Memory(36_000, 60_000, 57_344),
-    "esp32-s3": Memory(64_000, 118_000, 110_592),
-    "esp32-c3": Memory(64_000, 118_000, 110_592),
-    "esp32-c6": Memory(64_000, 118_000, 110_592),
-}
-WITH_PSRAM = Memory(56_000, 2_000_000, 2_000_000)  # the least that modules have
-# For garbage, the gaps between what is live, and what `doctor` adds: on a node, and on the gateway
-WORKING_BYTES = (16_000, 12_000)
 _LEAF = "relay = false"
 _NO_OWNER = "no owner_key in the secrets file, and so no updates over the air"
-
-
-def has_psram(memory: Memory) -> bool:
-    return memory.idf_free > WITH_PSRAM.idf_free // 2
-
-
-def memory_of(node: NodeSpec) -> Memory:
-    return WITH_PSRAM if node.psram else CHIP_MEMORY[node.chip]
-
-
-def heap_bytes(config: dict[str, Any], memory: Memory) -> int:
-    """As sunnode.board.heap sizes it. An area's tables take 3 bytes of every 131."""
-    area = min(memory.idf_free - reserve.left_bytes(config), memory.idf_largest)
-    return memory.heap + area * 128 // 131
-
-
-def room_bytes(config: dict[str, Any], memory: Memory) -> int:
-    return heap_bytes(config, memory) - WORKING_BYTES[not config["id"]]
 
 
 def fits(load: Load, memory: Memory) -> bool:

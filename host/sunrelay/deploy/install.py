@@ -13,8 +13,8 @@ from typing import Any
 
 from sunrelay.deploy.bundle import BUILT, Bundle, mpy_version
 from sunrelay.deploy.fit import require_memory, require_pins
-from sunrelay.deploy.heap import has_psram
 from sunrelay.deploy.listing import build_listed
+from sunrelay.deploy.memory import has_psram
 from sunrelay.deploy.peak import Load
 from sunrelay.deploy.session import BoardError, Session
 from sunrelay.errors import InputError

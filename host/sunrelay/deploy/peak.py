@@ -7,6 +7,8 @@ tools/bench/heap.py what a family and its traffic add.
 import json
 from typing import Any, NamedTuple
 
+from sunrelay.deploy.memory import CHIP_MEMORY, room_bytes
+
 _FIRMWARE = {  # by link, and whether it is the gateway
     ("mqtt", True): 68_500,
     ("espnow", True): 72_500,
@@ -40,6 +42,7 @@ _DESCENDANT = 45
 _TLS = 3_200  # its code, a context and a connection; mbedTLS takes its own from ESP-IDF
 CERTIFICATES = ("broker_ca", "broker_cert", "broker_key")
 _LINE_NUMBERS = 3_000
+_BUSY_RELAY = (8, 50)  # children and descendants, which any relay may come to have
 _FROM_SOURCE = 45_000  # it has no overlays, and is compiled on the board
 
 
@@ -54,11 +57,17 @@ class Load(NamedTuple):
 
 
 def keeps_lines(config: dict[str, Any], psram: bool) -> bool:
-    """Beside TLS the heap is small, so a board gives up the line numbers of its crash texts."""
-    return psram or not config.get("broker_ca")
+    """A board that would crowd a plain ESP32 gives up the line numbers of its crash texts."""
+    children, descendants = (0, 0) if "leaf" in config else _BUSY_RELAY
+    busy = Load(config, children, len(config.get("members", ())) or descendants)
+    return psram or _with_lines(busy) <= room_bytes(config, CHIP_MEMORY["esp32"])
 
 
 def peak_bytes(load: Load) -> int:
+    return _with_lines(load) - _LINE_NUMBERS * (not keeps_lines(load.config, False))
+
+
+def _with_lines(load: Load) -> int:
     config = load.config
     is_gateway = not config["id"]
     size = _FIRMWARE[config["link"], is_gateway] + _ROUNDS * (config["allocator"] == "rounds")
@@ -72,6 +81,6 @@ def peak_bytes(load: Load) -> int:
         size += _SUITE + sum(_DRIVERS[kind] for kind in set(kinds)) + _FITTED * len(kinds)
         size += _PER_MPY_BYTE * load.own_mpy_bytes
     if config.get("broker_ca"):
-        size += _TLS - _LINE_NUMBERS
+        size += _TLS
         size += sum(len("".join(config.get(key, ""))) for key in CERTIFICATES) * 3 // 4
     return size + _FROM_SOURCE * (not load.compiled)

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from sunnode import reserve
-from sunrelay.deploy.heap import CHIP_MEMORY, heap_bytes
+from sunrelay.deploy.memory import CHIP_MEMORY, heap_bytes
 
 CONFIGS = {
     "espnow": {},

@@ -10,7 +10,7 @@ from sunrelay.deploy.linker.sources import facts_of
 from sunrelay.deploy.peak import Load, peak_bytes
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.loader import load_network, parse_network
-from sunrelay.network.secrets import load_secrets
+from sunrelay.network.secrets import Secrets, load_secrets
 from support.bench import Bench
 from support.site import sunrelay, write_site
 
@@ -55,8 +55,11 @@ def star(nodes, gateway=""):
 
 def test_a_hundred_nodes_fit_plain_boards():
     assert list(heap.warnings(load_network("grid100"))) == []
-    network = bench.network("espnow", "rounds", 100, 18, bench.FIELD_SENSORS)
-    assert list(heap.warnings(network)) == []
+    secrets = Secrets(bytes(32), owner=bench.OWNER)
+    for link in ("espnow", "mqtt"):
+        more = "encrypt = true\nlatency_s = 400"
+        network = bench.network(link, "one-pass", 100, 8, bench.FIELD_SENSORS, more)
+        heap.require_room(network, secrets, [network.gateway, *network.nodes.values()])
 
 
 def test_a_gateway_with_too_many_is_told_what_would_fit():
