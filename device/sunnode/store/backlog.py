@@ -81,6 +81,8 @@ class Backlog:
         moved = outbox.head != self._head or not outbox.size
         if moved:
             self._head, self._moved_at = outbox.head, now
+        elif self.at == NEVER:  # what the parent has is stuck there, and no reading may follow
+            self.took(now)
         if routed and outbox.head + outbox.sent >= self._copied:
             outbox.closed = False
         if outbox.sent < outbox.size:

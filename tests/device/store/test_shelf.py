@@ -1,11 +1,12 @@
 import struct
 
-from sunnode.store.backlog import items_of
+from sunnode.store.backlog import Backlog, items_of
+from sunnode.store.outbox import Outbox
 from sunnode.store.runs import ON_LINK, rows_of
 from sunnode.store.shelf import FILE_BYTES, Shelf
 from sunnode.wire import items
 from sunnode.wire.items import readings
-from support.mesh import START_MS, Dice, Memory
+from support.mesh import START_MS, Dice, Memory, config_for
 
 EPOCH = 15
 
@@ -126,3 +127,19 @@ def test_damaged_files_give_only_readings_that_were_stored():
         flash = Memory({name: dice.mutate(data) for name, data in sound.files.items()})
         flash.files["readings-x-1"] = flash.files["readings-1-99"] = dice.bytes(50)
         assert all(one == row(one[2]) for one in stored(flash))
+
+
+def test_readings_that_are_stuck_at_the_parent_are_stored_though_none_follows():
+    flash, outbox = Memory(), Outbox()
+    backlog = Backlog(config_for(3), Shelf(flash, 9), outbox)
+    backlog.open()
+    for seq in range(2):
+        body = readings.write(START_MS + seq, 345, False, [struct.pack("<Hf", 0, seq)])
+        backlog.add(items.write(readings.KIND, 3, 7, seq, body))
+        backlog.took(0)
+    outbox.acknowledge(outbox.size, outbox.size // 2)  # the broker has only the first
+    for now in range(60_000, 1_200_000, 60_000):
+        backlog.visited(now, True, False)
+        if backlog.at <= now:
+            backlog.secure(now, START_MS + now, now, False, 240_000)
+    assert [found[2] for found in stored(flash)] == [1]
