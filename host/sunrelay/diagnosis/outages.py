@@ -170,8 +170,8 @@ class Tracer:
         if not (lost := [record for record in records if record.flags & flags.NO_ROUTE]):
             return None
         first, back_ms = lost[0], max(lost[-1].end_ms, window.until_ms)
-        if found := self._brief(silence, first.parent, window, {*passed, board}):
-            return found
+        if higher := self._brief(silence, first.parent, window, {*passed, board}):
+            return higher
         outage = Outage(Cause.LINK, board, first.start_ms, lost[-1].end_ms, first.parent)
         return [self._shared.setdefault((board, first.start_ms), outage)], back_ms
 
