@@ -13,6 +13,7 @@ from sunrelay.diagnosis.outages import Outage, Tracer
 from sunrelay.diagnosis.restarts import restarts_of
 from sunrelay.diagnosis.sunlight import DAY_MS, Sunlight
 from sunrelay.log.missing import Fate, fates
+from sunrelay.log.pauses import noted_pauses
 from sunrelay.log.records import IN_SOURCE, sources
 from sunrelay.log.snapshot import Snapshot, Span
 from sunrelay.log.status import network_status
@@ -36,6 +37,7 @@ class Evidence:
         self.all_fates = fates(log)
         self.boards = {one.node: one for one in network_status(log, log.now_ms(), self.all_fates)}
         self.nodes = [name for name in log.nodes if not self.boards[name].removed]
+        self.pauses = [Span(one.since_ms, one.until_ms) for one in noted_pauses(log.db)]
         self.restarts = restarts_of(log)
         self.sunlight = Sunlight(log, span)
         self.repeats = self.sunlight.repeats()

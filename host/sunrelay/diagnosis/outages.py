@@ -111,7 +111,8 @@ class Tracer:
             found = self._above(silence, window.within(silence.span))
             # A board that restarts with no route waits for the time, and so looks as if it was off.
             if stop and stop.since_ms < window.until_ms and not (found and _is_slight(stop)):
-                found, stop = ([stop], stop.until_ms), None
+                above, back_ms = found or ([], stop.until_ms)
+                found, stop = ([*above, stop], back_ms and max(back_ms, stop.until_ms or 0)), None
             if not found:
                 yield from self._relapse(silence) or [self._own(silence, since_ms, stop)]
                 break

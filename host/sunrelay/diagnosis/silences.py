@@ -61,8 +61,9 @@ class Silences:
         self._longest_ms = 1000 * max(log.epoch_lengths_s, default=log.epoch_s)
         self._searched: defaultdict[str, list[Span]] = defaultdict(list)
         self._found: defaultdict[str, list[Silence]] = defaultdict(list)
+        # A record waits for its node's visit, and on a slow schedule a little for its relays' too.
         waits_s = [
-            max(one.get("latency_s") or 0, one["interval_s"])
+            max(one["interval_s"], min(one.get("latency_s") or 0, one["interval_s"] + log.epoch_s))
             for one in log.settings.all
             if "interval_s" in one
         ]
@@ -148,13 +149,23 @@ class Silences:
         times_ms = sorted(heard)
         if is_last and times_ms and times_ms[-1] < log.now_ms():
             times_ms.append(log.now_ms())
-        for wait in map(Span._make, pairwise(times_ms)):
-            if wait.ms > self._epoch_ms + LATE_MS:
-                between = sorted(set(self._readings_sent_ms(node, wait)))
-                for part in map(Span._make, pairwise([wait.since_ms, *between, wait.until_ms])):
-                    ongoing = is_last and part.until_ms == log.now_ms() > last_ms
-                    if silence := self._silence(node, part, ongoing, records):
-                        yield silence
+        if not self._waits(times_ms):
+            return
+        # Readings can arrive while records wait, and a backlog of them arrives long after its date.
+        whole = Span(times_ms[0], times_ms[-1])
+        dated = Span(min(whole.since_ms, run.since_ms or whole.since_ms), whole.until_ms)
+        times_ms = sorted({*times_ms, *filter(whole.holds, self._sampled_sent_ms(node, dated))})
+        for wait in self._waits(times_ms):
+            start = Span(wait.since_ms - self._prompt_ms, wait.since_ms + self._epoch_ms)
+            between = sorted(set(filter(wait.holds, self._readings_sent_ms(node, start))))
+            for part in self._waits([wait.since_ms, *between, wait.until_ms]):
+                ongoing = is_last and part.until_ms == log.now_ms() > last_ms
+                if silence := self._silence(node, part, ongoing, records):
+                    yield silence
+
+    def _waits(self, times_ms: list[int]) -> list[Span]:
+        waits = map(Span._make, pairwise(times_ms))
+        return [wait for wait in waits if wait.ms > self._epoch_ms + LATE_MS]
 
     def _events_sent_ms(self, node: str, span: Span) -> Iterator[int]:
         log = self._log
@@ -167,34 +178,30 @@ class Silences:
                 if span.holds(true_ms := log.dates.true_ms(sent_ms or 0) or -1):
                     yield true_ms
 
-    def _readings_sent_ms(self, node: str, wait: Span) -> Iterator[int]:
-        """Some of the times in the wait at which readings arrived, the earliest among them."""
-        log = self._log
-        edge_ms = self._epoch_ms + self._prompt_ms
-        for part, error_ms in dated_spans(log, wait.widened(self._prompt_ms, 0)):
-            where = "FROM readings WHERE time_ms >= ? AND time_ms < ? AND node = ?"
-            head = part.within(Span(0, wait.since_ms + error_ms + edge_ms))
-            rows = log.db.execute(f"SELECT DISTINCT sent_ms {where}", (*head, node)).fetchall()
-            hours = log.db.execute(
+    def _readings_sent_ms(self, node: str, span: Span, most: int = -1) -> Iterator[int]:
+        """When the first so many of the readings that were taken in the span arrived."""
+        for part, _ in dated_spans(self._log, span):
+            for (sent_ms,) in self._log.db.execute(
+                "SELECT ifnull(sent_ms, 0) FROM readings WHERE time_ms >= ? AND time_ms < ? "
+                "AND node = ? ORDER BY time_ms LIMIT ?",
+                (*part, node, most),
+            ):
+                yield self._log.dates.true_ms(sent_ms) or 0
+
+    def _sampled_sent_ms(self, node: str, span: Span) -> Iterator[int]:
+        """The same for one reading in every few minutes, in the hours that have any."""
+        for part, error_ms in dated_spans(self._log, span):
+            for (hour,) in self._log.db.execute(
                 "SELECT hour FROM hourly_counts WHERE hour BETWEEN ? AND ? AND node = ?",
-                (head.until_ms // HOUR_MS, part.until_ms // HOUR_MS, node),
-            )
-            for (hour,) in hours.fetchall():
-                for since_ms in range(hour * HOUR_MS, (hour + 1) * HOUR_MS, _PROBE_MS):
-                    rows += log.db.execute(
-                        f"SELECT sent_ms {where} ORDER BY time_ms LIMIT 1",
-                        (since_ms, since_ms + _PROBE_MS, node),
-                    )
-            for (sent_ms,) in rows:
-                true_ms = log.dates.true_ms(sent_ms or 0) or 0
-                if wait.since_ms < true_ms < wait.until_ms:
-                    yield true_ms
+                (part.since_ms // HOUR_MS, part.until_ms // HOUR_MS, node),
+            ):
+                start_ms = hour * HOUR_MS - error_ms
+                for since_ms in range(start_ms, start_ms + HOUR_MS, _PROBE_MS):
+                    yield from self._readings_sent_ms(node, Span(since_ms, since_ms + _PROBE_MS), 1)
 
     def _silence(
         self, node: str, wait: Span, ongoing: bool, records: list[Record]
     ) -> Silence | None:
-        if wait.ms <= self._epoch_ms + LATE_MS:
-            return None
         first = bisect_right(records, wait.since_ms, key=lambda record: record.end_ms)
         end = bisect_left(records, wait.until_ms, key=lambda record: record.start_ms) + 1
         before, own = records[first - 1] if first else None, records[first:end]

@@ -73,7 +73,8 @@ def _blames_rightly(world: World, alarm: Alarm, wait: Wait) -> bool:
         return True  # its battery was flat when it fell silent
     # With no fault to blame, it must be the first on the path that was out of touch.
     path = world.path(wait)
-    if suspects or alarm.node not in path[:-1]:
+    begun = [one for one in suspects if world.during(one)[0] <= wait.since_ms + world.lag_ms]
+    if begun or alarm.node not in path[:-1]:
         return False
     parent = path[path.index(alarm.node) + 1]
     broken = sum(
@@ -149,15 +150,15 @@ def _battery(world: World, alarm: Alarm) -> bool:
 
 
 def _below_min(world: World, alarm: Alarm) -> bool:
-    """For some hours, or some readings, it truly took fewer than min_rate asks."""
+    """For some epoch, or some readings, it truly took fewer than min_rate asks."""
     every_ms = 1000 / world.network.min_rate
-    window_ms = max(HOUR_MS, 4 * every_ms)
+    window_ms = max(1000 * world.network.epoch_s, 4 * every_ms)
     taken_ms = world.run.readings_ms[alarm.node or ""].values()
     starts_ms = range(int(alarm.since_ms), int(alarm.until_ms - window_ms) + 1, world.lag_ms)
     counts = (
         sum(0 <= at_ms - start_ms < window_ms for at_ms in taken_ms) for start_ms in starts_ms
     )
-    return any(count < 0.9 * window_ms / every_ms for count in counts)
+    return any(count + 1 < 0.9 * window_ms / every_ms for count in counts)
 
 
 def _lost(world: World, alarm: Alarm) -> bool:

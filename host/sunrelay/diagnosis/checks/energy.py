@@ -10,7 +10,7 @@ from sunrelay.diagnosis.evidence import Evidence
 from sunrelay.diagnosis.finding import Finding
 from sunrelay.diagnosis.flagged import total_ms, without
 from sunrelay.diagnosis.outages import Cause
-from sunrelay.diagnosis.restarts import HIBERNATE
+from sunrelay.diagnosis.restarts import BOOT, HIBERNATE
 from sunrelay.log.records import record_before, records_of
 from sunrelay.log.snapshot import Span
 from sunrelay.log.wording import counted, duration, listed, percent
@@ -18,8 +18,8 @@ from sunrelay.log.wording import counted, duration, listed, percent
 ADD_ENERGY = "`sunrelay plan` gives the panel and the battery that it needs."
 
 _OFTEN = 0.1  # of the time
-# A node that has started, or has found a new parent, needs several reports to agree on a rate.
-_LEAST_REPORTS = {flags.BELOW_MIN: 6, flags.FALLBACK: 16}
+_LEAST_REPORTS = {flags.BELOW_MIN: 6, flags.FALLBACK: 8}
+_SETTLING_REPORTS = 12  # after a boot, in which a node and those behind it may have no agreed rate
 _SLOW_RATES = {
     flags.BELOW_MIN: (
         "read less often than min_rate asks",
@@ -118,6 +118,8 @@ def slow_rates(evidence: Evidence) -> Iterator[Finding]:
         for name in evidence.nodes:
             spans = evidence.apart_from_outages(name, evidence.flagged.spans(name, flag))
             spans = without(spans, (span for node, span in links if node in evidence.path(name)))
+            if flag == flags.FALLBACK:
+                spans = without(spans, _settling(evidence, name))
             if total_ms(spans) >= least_ms:
                 found[name] = spans
         if names := sorted(found, key=lambda name: -total_ms(found[name])):
@@ -131,3 +133,9 @@ def slow_rates(evidence: Evidence) -> Iterator[Finding]:
                 time_ms=min(spans[0].since_ms for spans in found.values()),
                 **evidence.ending(last, found[last][-1].until_ms),
             )
+
+
+def _settling(evidence: Evidence, name: str) -> Iterator[Span]:
+    for board in (*evidence.path(name), evidence.log.gateway or ""):
+        for boot in (one for one in evidence.restarts[board] if one.kind == BOOT):
+            yield Span(boot.time_ms, boot.time_ms + _SETTLING_REPORTS * evidence.report_ms)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sunnode import flags
 from sunrelay.diagnosis.evidence import Evidence
 from sunrelay.diagnosis.finding import Finding
-from sunrelay.diagnosis.flagged import REPEATS
+from sunrelay.diagnosis.flagged import REPEATS, without
 from sunrelay.diagnosis.runs import worst_run
 from sunrelay.log.records import Record, record_before, records_of
 from sunrelay.log.snapshot import Span
@@ -28,11 +28,13 @@ def bad_links(evidence: Evidence) -> Iterator[Finding]:
         advice = "Repeats cost energy. Look for interference, or try another channel."
         yield Finding("links", text, advice, alarm=usual >= _VERY_LOSSY, weight=float("inf"))
     bridged_ms = 2 * _ENOUGH_EPOCHS * evidence.epoch_ms
+    # A gateway that is away too briefly for an outage still costs its children their routes.
+    pauses = [one.widened(evidence.epoch_ms, evidence.report_ms) for one in evidence.pauses]
     for name in evidence.nodes:
         spans = evidence.flagged.spans(name, REPEATS | flags.NO_ROUTE, bridged_ms)
         found: dict[str | None, Finding] = {}
         for span in (one for one in spans if one.ms >= _ENOUGH_EPOCHS * evidence.epoch_ms):
-            parts = evidence.apart_from_outages(name, [span])
+            parts = evidence.apart_from_outages(name, without([span], pauses))
             if records := [one for part in parts for one in _own_trouble(evidence, name, part)]:
                 # A node that leaves a bad link may settle on a poor one. The first is the cause.
                 troubles = [*_dropouts(evidence, name, records), *_repeats(evidence, name, records)]
