@@ -4,6 +4,7 @@ from sunnode.energy.costs import RADIO_W
 from sunnode.energy.ledger import Ledger
 from sunnode.link.base import Link
 from sunnode.link.childless import NoWindow
+from sunnode.link.schedule import JOIN_MS
 from sunnode.link.uplink import Uplink
 from sunnode.link.window import Window
 from sunnode.routing.neighbour import Neighbour
@@ -26,7 +27,8 @@ _MOST_GUARD_MS = 2000  # beyond this the parent is found by searching, like any 
 _PATIENT_MISSES = 8  # after so many, only every fourth visit is made
 _AGAIN_MS = 2000
 _MOST_GUARD_SHARE = 25  # of a long interval, which lets a clock that is not learned yet be 4 % out
-_USUAL_GUARD_MS = 400  # a larger one is listened through, and granted like a search
+_USUAL_GUARD_MS = 1800  # a larger one is listened through, and granted like a search
+_WAITING_MS = 200  # within that, what a visit waits on average
 _APART_MS = 1000  # on a slow schedule, how far the clocks of two branches may be
 _MOST_MARGIN_MS = 30_000
 _SAME_TIME_MS = 250
@@ -53,7 +55,8 @@ class _Uplink(Uplink):
                 visit.first_send = self.at = sooner
         self.at -= START_MS
         guard_ms = self._time.guard_ms(window - now) if relay else 0
-        if relay and self.on_trial():
+        astray = relay and (self.on_trial() or (seldom and missed))
+        if astray:
             guard_ms += _APART_MS if seldom else _BLIND_GUARD_MS
         most_ms = max(_MOST_GUARD_MS, self._router.interval_ms // _MOST_GUARD_SHARE)
         # A silent parent may have begun to save energy, and then holds just that window.
@@ -62,9 +65,12 @@ class _Uplink(Uplink):
         if guard_ms > most_ms or skips:
             if relay and not self.on_trial():
                 visit.first_send = NEVER  # count the visit as missed, and save the radio
-        elif seldom and guard_ms < _USUAL_GUARD_MS:  # it is cheaper that the parent waits
-            visit.first_send += guard_ms // 2
-            self.at += guard_ms // 2
+        elif seldom and guard_ms < _USUAL_GUARD_MS and not astray:  # whichever is early waits
+            if relay:  # a child that is early hears the beacon, and only then keeps to its slot
+                visit.listen_until = window + guard_ms
+                if not self._children.by_id:  # a leaf comes after those who have more to say
+                    window += guard_ms // 8
+                self.at, visit.first_send = window - START_MS, window + JOIN_MS
         elif guard_ms >= _BLIND_GUARD_MS:
             self.at = window - guard_ms - START_MS
             visit.listen_until = window + guard_ms
@@ -112,7 +118,7 @@ class EspNowLink(Link):
 
     def _pace_changed(self, now: int) -> None:
         interval_ms = self._search.look_ms = self.schedule.interval_ms
-        self.waiting_ms = _USUAL_GUARD_MS // 2 if interval_ms > self.schedule.period_ms else 0
+        self.waiting_ms = _WAITING_MS if interval_ms > self.schedule.period_ms else 0
         self._place_window(now, False)
 
     def add_burst(self, busy: "Callable[[int], bool]") -> None:
@@ -207,5 +213,5 @@ class EspNowLink(Link):
             start = self.router.route.phase - schedule.period_ms - time.offset_ms
             slack_ms = 0
             if schedule.interval_ms > schedule.period_ms:
-                slack_ms = abs(time.lag_ms(schedule.interval_ms)) + _USUAL_GUARD_MS // 2
+                slack_ms = abs(time.lag_ms(schedule.interval_ms)) + _USUAL_GUARD_MS // 3
             self._window.place(now, start, has_children, slack_ms)

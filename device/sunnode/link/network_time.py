@@ -10,6 +10,10 @@ There are three timelines, all in whole milliseconds, since a 32-bit float canno
 Over long sleeps the rate moves with the temperature, and an average lags behind it. Averaging less
 would amplify each hop's noise down the tree. So the lag is measured instead, and used only to aim
 at the parent's window, where no child can inherit it.
+
+Each sleep also has an error of its own, of up to 375 ppm, which nothing can foretell. A node that
+took on all of its parent's would hand it to its children with its own, and more at every hop. So it
+moves its clock by half of each surprise, and keeps the other half only to aim with.
 """
 
 TYPE_CHECKING = False
@@ -25,7 +29,9 @@ _LEAST_FIRST_MS = 14_000
 # The rate is averaged over six such sleeps, but within these.
 _LEAST_AVERAGED_MS = 300_000
 _MOST_AVERAGED_MS = 3_600_000
+_LAG_AVERAGED_MS = 7_200_000
 _MOST_JITTER_MS = 2000
+_MOST_BEHIND_MS = 1000  # or its window would change places with its parent's
 _NOISE_MS = 36  # in an error, at the worst
 
 
@@ -35,6 +41,7 @@ class NetworkTime:
         self.synced = False
         self.guessed = False  # it did not come from NTP
         self.gained_ms = 0  # steady time less ticks
+        self.behind_ms = 0  # the parent's time less ours, as the last sync left it
         self.ppm = 0
         self.drift_samples = 0 if sleeps else 1  # how many errors `ppm` was learned from
         self._rest = 0
@@ -49,8 +56,9 @@ class NetworkTime:
         self._rest, self._slept_ms, self._jitter_ms, self._surprises, self._span_ms = tape.swap(
             self._rest, self._slept_ms, self._jitter_ms, self._surprises, self._span_ms
         )
-        self._lag_ppm = tape.one(self._lag_ppm)
-        self._basis_ms = tape.one(self._basis_ms)
+        self._lag_ppm, self._basis_ms, self.behind_ms = tape.swap(
+            self._lag_ppm, self._basis_ms, self.behind_ms
+        )
 
     def hand_over(self, tape: "Tape") -> None:
         """What any later firmware must be able to take over, so never change this list."""
@@ -68,11 +76,17 @@ class NetworkTime:
     def sync(self, error_ms: int, learn: bool) -> None:
         """Takes the parent's time. Errors are only comparable while the parent stays the same."""
         slept_ms = self._slept_ms
+        self.offset_ms += error_ms
+        self.behind_ms *= learn
+        error_ms -= self.behind_ms
         if learn and slept_ms > (_LEAST_MS if self.drift_samples else _LEAST_FIRST_MS):
             size_ms = abs(error_ms)
             if size_ms <= 30 + slept_ms // 1000 * self._doubt_ppm() // 1000:
+                surprise_ms = error_ms - self.lag_ms(0)
+                most_ms = min(slept_ms // 1000, _MOST_BEHIND_MS) * bool(self.drift_samples)
+                self.behind_ms = max(-most_ms, min(most_ms, (self.behind_ms + surprise_ms) // 2))
                 if slept_ms > _LONG_MS and self.drift_samples:
-                    self._learn_lag(error_ms)
+                    self._learn_lag(surprise_ms)
                 elif self.drift_samples and slept_ms > self._span_ms // 32:  # not an extra visit
                     self._jitter_ms = (3 * self._jitter_ms + size_ms + 2) // 4
                     self._span_ms = self._lag_ppm = 0
@@ -88,21 +102,21 @@ class NetworkTime:
                 if self._surprises >= 3:
                     self.drift_samples = self.ppm = self._surprises = 0
                     self._span_ms = self._lag_ppm = 0
-        self.offset_ms += error_ms
+        self.offset_ms -= self.behind_ms
         self._slept_ms = 0
         self.synced = True
 
-    def _learn_lag(self, error_ms: int) -> None:
-        missed_ms = abs(error_ms - self.lag_ms(0))
+    def _learn_lag(self, surprise_ms: int) -> None:
+        missed_ms = abs(surprise_ms)
         before_ms = self._jitter_ms if self._span_ms else self.guard_ms(0) // 3
         self._jitter_ms = min(max(missed_ms, (7 * before_ms + missed_ms) // 8), _MOST_JITTER_MS)
-        self._lag_ppm += (error_ms * 1_000_000 // self._slept_ms - self._lag_ppm) // 2
+        self._lag_ppm += surprise_ms * 1000 // (_LAG_AVERAGED_MS // 1000)
         self._span_ms = self._slept_ms
         if self._slept_ms > _MOST_AVERAGED_MS:  # an outage, which says nothing of the next sleep
             self._span_ms = self._lag_ppm = 0
 
     def lag_ms(self, ahead_ms: int) -> int:
-        """How far the parent's clock should be ahead of ours after sleeping `ahead_ms` more."""
+        """How far the parent's clock should gain on ours by sleeping `ahead_ms` more."""
         return (self._slept_ms + ahead_ms) // 1000 * self._lag_ppm // 1000
 
     def has_slept_long(self) -> bool:

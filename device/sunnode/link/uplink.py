@@ -41,6 +41,7 @@ _LEAST_TRIES = 2
 _MOST_TRIES = 7
 _SELDOM_TRIES = 12  # where the next chance is far off; the later ones are spread, to outlast a fade
 _SPREAD_MS = 60
+_EARLY_MS = 150  # or further, while the parent is probably still asleep
 _INSISTING_MISSES = 4  # a parent that has been silent for longer gets only the least tries
 _TRIAL_VISITS = 2
 _MOST_EXCHANGES = 64
@@ -146,7 +147,7 @@ class Uplink:
             wait_ms -= self.skew_ms
         window = earliest + wait_ms % interval_ms
         if not self.on_trial():
-            lag_ms = self._time.lag_ms(window - now)
+            lag_ms = self._time.lag_ms(window - now) + self._time.behind_ms
             window = earliest + (wait_ms - lag_ms) % interval_ms
             self._router.seldom = interval_ms > period_ms
         visit.first_send = self.at = window + self._slot_ms
@@ -280,8 +281,11 @@ class Uplink:
         visit.tries += 1
         visit.sends += 1
         self.at = now + self._schedule.trips.answer_ms + endpoint.random(20)
-        if self._router.seldom and visit.tries > _LEAST_TRIES:
-            self.at += _SPREAD_MS
+        if self._router.seldom:
+            if visit.listen_until and visit.tries >= _LEAST_TRIES:
+                self.at += _EARLY_MS
+            elif visit.tries > _LEAST_TRIES:
+                self.at += _SPREAD_MS
 
     def acknowledge(self, target: Neighbour) -> None:
         """Shows the parent that its control messages came, if no other UP is about to."""
@@ -307,7 +311,8 @@ class Uplink:
             if visit.listen_until and not visit.answers:
                 visit.move(ON_BEACON)
                 visit.tries = visit.sends = visit.listen_until = 0
-                self.at = visit.first_send = now + self._slot_ms
+                # After a long sleep about half of the children are late, and leave their slots.
+                self.at = visit.first_send = now + (self._slot_ms >> self._router.seldom)
         elif usable:
             self.at = now
         else:  # refused
@@ -377,7 +382,7 @@ class Uplink:
             return
         self.skew_ms = None
         needed = not time.drift_samples or time.has_slept_long()
-        if quick or needed or abs(error_ms) > trip_ms // 2 + 2:
+        if quick or needed or abs(error_ms - time.behind_ms) > trip_ms // 2 + 2:
             time.sync(error_ms, self._synced_to == sender)
             self._synced_to = sender
             self.on_time_set(now, error_ms)

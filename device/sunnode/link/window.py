@@ -10,8 +10,9 @@ if TYPE_CHECKING:
 
 _RETRY_MS = 16  # what a child adds to its time-out: a random part, and the wait for its tick
 _LINGER_TRIES = 2  # by a child that missed its answer
+_SELDOM_LINGER_MS = 130  # more, for a third, which is spread
 _IMMINENT_MS = 3000
-_SELDOM_MS = 700  # more, where the child's next chance is far off
+_SELDOM_MS = 1200  # more, after a long sleep that has put the two clocks apart
 _PATIENT_TRIES = 5  # by a child that has not been heard in its slot
 
 
@@ -29,7 +30,7 @@ class Window:
         self.opened = 0
         self._next = NEVER
         self._old: list = []  # [time, openings left]
-        self._planned_end = self._linger_tries = 0
+        self._planned_end = self._linger_ms = 0
 
     def keep(self, tape: "Tape") -> None:
         self.at, self._next, self._old = tape.swap(self.at, self._next, self._old)
@@ -64,10 +65,10 @@ class Window:
             slots_ms += _SELDOM_MS * patient
         self._planned_end = now + START_MS + JOIN_MS + trips.mean_ms + slots_ms
         self.at = self._planned_end
-        self._linger_tries = _LINGER_TRIES * (1 + 2 * patient)
+        self._linger_ms = _SELDOM_LINGER_MS * patient
 
     def heard(self, now: int, all_done: bool) -> None:
-        end = now + self._linger_tries * (self._schedule.trips.answer_ms + _RETRY_MS)
+        end = now + self._linger_ms + _LINGER_TRIES * (self._schedule.trips.answer_ms + _RETRY_MS)
         if not all_done:
             end = max(end, self._planned_end)
         self.at = min(end, max(self._planned_end, self.opened + self._schedule.band_ms))

@@ -191,6 +191,8 @@ class NodeBoard(Board):
             super().jump(now, by_ms)
 
     def _tune(self, now: float, channel: int) -> None:
+        if channel and not self.channel:
+            self.cpu.do(physics.HEADROOM)
         if self._on_wifi and bool(channel) != bool(self.channel):
             self._online = False
             self._joins += 1

@@ -95,6 +95,7 @@ EPOCH = Work(170.0 + 16 * READ_MS_A_KB, 5600)  # turning one, which is mostly lo
 STORE = Work(45.0 + 10 * READ_MS_A_KB)  # loading the flash store's overlay, and the usual one again
 
 # Estimates
+HEADROOM = Work(0.2, 300)  # checking ESP-IDF's free memory, before each start of the radio
 FLASH_WRITE = Work(75.0, 300)
 FLASH_READ = Work(6.0, 1800)  # of a piece of the journal, with its checksums
 PACKET = Work(3.0, 900)  # through umqtt and the socket, either way

@@ -22,4 +22,4 @@ class SleepClock:
         """
         swing = physics.DAILY_SWING * math.sin(now_ms * _RADIANS_PER_MS + self._swing_phase)
         counts = physics.CALIBRATION_COUNTS * (1 + self.error + swing)
-        return counts / physics.CALIBRATION_COUNTS
+        return int(counts + self._random()) / physics.CALIBRATION_COUNTS
