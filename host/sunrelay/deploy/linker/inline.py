@@ -10,7 +10,15 @@ from typing import Any
 
 from sunrelay.deploy.linker.calls import Calls
 from sunrelay.deploy.linker.place import Placement
-from sunrelay.deploy.linker.syntax import Part, bound_in, children, copied, replace, walk
+from sunrelay.deploy.linker.syntax import (
+    Part,
+    bound_in,
+    children,
+    copied,
+    defined_by,
+    replace,
+    walk,
+)
 
 # In nodes of the syntax tree, which take about two bytes each
 _FUNCTION_COST = 20
@@ -20,6 +28,7 @@ _UNMOVABLE = (
     *(ast.Yield, ast.YieldFrom, ast.Nonlocal, ast.Import, ast.ImportFrom),
     *(ast.Lambda, ast.FunctionDef, ast.comprehension),
 )
+_INTERRUPTING = ast.NamedExpr | ast.Yield | ast.YieldFrom  # a variable may change across these
 
 
 class _Unstructured(Exception):
@@ -28,7 +37,7 @@ class _Unstructured(Exception):
 
 def inline(program: ast.Module, calls: Calls, placement: Placement, fixed: set[Part]) -> Placement:
     """`fixed` functions must stay. Gives the placement without those that have gone."""
-    gone = _Inliner(calls, placement, fixed).run()
+    gone = _Inliner(calls, fixed).run()
     for home in (program, *calls.classes.values()):
         home.body[:] = [one for one in home.body if calls.part_of.get(one) not in gone]
     overlays = {name: parts - gone for name, parts in placement.overlays.items()}
@@ -38,34 +47,17 @@ def inline(program: ast.Module, calls: Calls, placement: Placement, fixed: set[P
 
 
 class _Inliner:
-    def __init__(self, calls: Calls, placement: Placement, fixed: set[Part]) -> None:
+    def __init__(self, calls: Calls, fixed: set[Part]) -> None:
         self._calls = calls
         self._fixed = set(fixed)
         self._gone: set[Part] = set()
         self._numbers = count()
-        self._placement = placement
         self._done: set[Part] = set()
 
     def run(self) -> set[Part]:
-        for part, function in self._calls.functions.items():
-            nodes = self._calls.nodes[part]
-            replace(function, {one: new for one in nodes if (new := self._one_by_one(one))})
         for part in self._calls.functions:
             self._visit(part, set())
         return self._gone
-
-    def _one_by_one(self, statement: ast.AST) -> list[ast.stmt]:
-        """`a, b = c, d` as two statements, which are shorter, if nothing can tell."""
-        match statement:
-            case ast.Assign([ast.Tuple(targets)], ast.Tuple(values)) if len(targets) == len(values):
-                changed = {getattr(one, "id", None) or getattr(one, "attr", "") for one in targets}
-                read = walk(*values[1:])
-                if all(map(self._is_pure, targets + values[1:])) and changed.isdisjoint(
-                    getattr(one, "id", None) or getattr(one, "attr", "") for one in read
-                ):
-                    pairs = zip(targets, values, strict=True)
-                    return [ast.copy_location(ast.Assign([x], y), statement) for x, y in pairs]
-        return []
 
     def _visit(self, part: Part, callers: set[Part]) -> None:
         """Its callees go first, so that its body is final when it is copied."""
@@ -94,8 +86,7 @@ class _Inliner:
             or function.decorator_list
             or (signature.vararg or signature.kwarg or signature.kwonlyargs)
             or not all(isinstance(one, ast.Constant) for one in signature.defaults)
-            or any(isinstance(node, _UNMOVABLE) for node in inner)
-            or any(getattr(node, "id", None) == "super" for node in inner)
+            or any(isinstance(x, _UNMOVABLE) or getattr(x, "id", "") == "super" for x in inner)
         ):
             return []
         sites = []
@@ -110,22 +101,12 @@ class _Inliner:
                 or (part[1] and (receiver in calls.classes or receiver.startswith("super(")))
                 or caller not in calls.functions
                 or caller in self._gone
-                or not self._is_beside(part, caller)
                 or self._arguments(part, call) is None
-                or bound_in(call)
+                or any(isinstance(node, _INTERRUPTING) for node in walk(call))
             ):
                 return []
             sites.append(call)
         return sites
-
-    def _is_beside(self, part: Part, caller: Part) -> bool:
-        """Resident code may call a method of an object whose class is in an overlay."""
-        placement = self._placement
-        homes = [placement.resident - placement.stubs.keys(), *placement.overlays.values()]
-        is_resident = (part[0], "") in placement.resident or not part[1]
-        return is_resident or (
-            caller not in placement.builders and all(part in one for one in homes if caller in one)
-        )
 
     def _arguments(self, part: Part, call: ast.Call) -> Any:
         """All of them, with the defaults, or None if they do not fit."""
@@ -142,9 +123,10 @@ class _Inliner:
     def _can_take(self, part: Part, call: ast.Call) -> bool:
         """Whether the caller hides no name that the callee uses, and no call changes its own."""
         function, caller = self._calls.functions[part], self._caller(call)
-        used = {node.id for node in walk(function) if isinstance(node, ast.Name)}
-        return not (used - bound_in(function)) & bound_in(*caller.body, caller.args) and not any(
-            isinstance(node, ast.Nonlocal) for node in walk(caller)
+        free = {x.id for x in walk(function) if isinstance(x, ast.Name)} - bound_in(function)
+        return not any(
+            isinstance(node, ast.Nonlocal) or free.intersection(defined_by(node))
+            for node in walk(caller.args, *caller.body)
         )
 
     def _is_pure(self, value: ast.expr) -> bool:
@@ -189,10 +171,8 @@ class _Inliner:
         if len(sites) > 1:
             return False
         caller = self._caller(call)
-        statement = next(
-            (one for one in walk(caller) if isinstance(one, ast.stmt) and _starts_with(one, call)),
-            None,
-        )
+        steps = (one for one in walk(caller) if isinstance(one, ast.stmt))
+        statement = next((one for one in steps if _starts_with(one, call)), None)
         if not statement or not self._can_take(part, call):
             return False
         number = next(self._numbers)
@@ -234,13 +214,13 @@ def _starts_with(node: ast.AST, call: ast.Call) -> bool:
     match node:
         case ast.Expr(first) | ast.Return(first) | ast.Assign(value=first) | ast.If(first):
             parts = [first]
-        case ast.For(iter=first) | ast.BoolOp(values=[first, *_]) | ast.IfExp(first):
-            parts = [first]
-        case ast.Compare(left, comparators=[right, *_]) | ast.AugAssign(
-            ast.Name() as left, _, right
+        case (
+            ast.For(_, first) | ast.Attribute(first) | ast.BoolOp(_, [first, *_]) | ast.IfExp(first)
         ):
+            parts = [first]
+        case ast.Compare(left, _, [right, *_]) | ast.AugAssign(ast.Name() as left, _, right):
             parts = [left, right]
-        case ast.Call() | ast.BinOp() | ast.UnaryOp() | ast.Tuple() | ast.Attribute():
+        case ast.Call() | ast.BinOp() | ast.UnaryOp() | ast.Tuple() | ast.NamedExpr():
             parts = children(node)
         case _:
             return False

@@ -54,15 +54,6 @@ class Lifetimes:
             isinstance(one, Closure) and one is not own and self.escapes(one) for one in nodes
         )
 
-    def instances_escape(self, name: str) -> bool:
-        calls = self._calls
-        made = [calls.call_of(mention) for mention in calls.mentions_of[name, ""]]
-        methods = calls.methods_of(name) if name in calls.classes else []
-        selves = [node for part in methods for node in self._reads(part, "self")]
-        return any(calls.functions[part] in self.generators for part in methods) or any(
-            node is None or self.escapes(node) or self.is_deferred(node) for node in made + selves
-        )
-
     def _scopes(self, node: ast.AST) -> Iterator[ast.AST]:
         while node in self._calls.parent:
             node = self._calls.parent[node]

@@ -1,7 +1,7 @@
 """Decides where each part of the firmware lives: resident, until it is built, or in overlays.
 
 A part is *held* if something may use it at any time: a callback, a property, a generator that is
-kept, a variable. All that held parts reach, short of an overlay's entries, is resident. What else
+kept, a variable, a class. All that held parts reach, short of an overlay's entries, is resident. What else
 `build` reaches is freed afterwards, and what else an overlay's entries reach is in that overlay.
 """
 
@@ -51,35 +51,25 @@ class Placer:
         self._held = called | {(ENTER, ""), (DROP, "")} & calls.code.keys()
         exits = {self._build, *self._held, *self._marks}
         self._lifetimes = Lifetimes(calls, exits)
-        self._whole: set[str] = set()  # classes that go into overlays with all their methods
         variables = {part for part in calls.code if not self._can_move(part)}
-        self._live = self._reach({self._build, *self._held, *variables}, ())
-        self._held |= variables & self._live
-        for part in self._live:
+        self._held |= variables
+        for part in self._reach({self._build, *self._held}, ()):
             self._held.update(self._held_by(part))
-        self._whole = {name for name in calls.classes if self._can_move_whole(name)}
 
     def _can_move(self, part: Part) -> bool:
         """Whether making it again at each load is the same as keeping it."""
         if part in self._calls.functions or part[0] in self._calls.classes:
-            return True
+            return part in self._calls.functions
         (statement,) = self._calls.code[part]
         if fields_of(statement):
-            return not self._lifetimes.instances_escape(part[0])
+            made = map(self._calls.call_of, self._calls.mentions_of[part])
+            return all(call and not self._lifetimes.escapes(call) for call in made)
         match statement:
             case ast.Assign(targets=[ast.Name()], value=value):
                 return all(
                     isinstance(x, ast.Constant | ast.Tuple | ast.UnaryOp) for x in walk(value)
                 )
         return isinstance(statement, ast.Import | ast.ImportFrom)
-
-    def _can_move_whole(self, name: str) -> bool:
-        members = self._calls.classes[name].body
-        return (
-            all(isinstance(one, ast.FunctionDef) for one in members)
-            and not any(part[0] == name for part in self._marks)
-            and not self._lifetimes.instances_escape(name)
-        )
 
     def _held_by(self, user: Part) -> Iterable[Part]:
         calls, lifetimes = self._calls, self._lifetimes
@@ -104,14 +94,7 @@ class Placer:
         waiting = list(found - ends)
         while waiting:
             user = waiting.pop()
-            used = {
-                part
-                for mention in calls.mentions_in[user]
-                for part in calls.targets[mention]
-                if not (part[1] and part[0] in self._whole)
-            }
-            if user[0] in self._whole:
-                used |= {part for part in self._live if part[0] == user[0]}
+            used = {part for mention in calls.mentions_in[user] for part in calls.targets[mention]}
             waiting += used - found - ends
             found |= used
         return found
@@ -119,17 +102,10 @@ class Placer:
     def place(self) -> Placement:
         while True:
             placement = self._attempt()
-            in_main = {name for name, _ in placement.resident | placement.builders}
-            tied = {
-                part
-                for parts in placement.overlays.values()
-                for part in parts
-                if self._is_tied(part)
-            }
-            if not tied and not in_main & self._whole:
+            tied = {*filter(self._is_tied, set().union(*placement.overlays.values()))}
+            if not tied:
                 return placement
             self._held |= tied
-            self._whole -= in_main
 
     def nests(self, placement: Placement) -> dict[str, set[str]]:
         """The other overlays that each may call, also by way of resident code but no callback."""
@@ -151,8 +127,7 @@ class Placer:
 
     def _attempt(self) -> Placement:
         calls, marks = self._calls, self._marks
-        shells = {(name, "") for name in calls.classes.keys() - self._whole}
-        resident = self._reach(self._held | shells, marks)
+        resident = self._reach(self._held, marks)
         building = self._reach([self._build], marks) - resident
         builders = (building & calls.functions.keys()) - marks.keys()
         resident |= building - builders

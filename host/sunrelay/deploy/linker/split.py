@@ -19,7 +19,6 @@ class Split:
     def __init__(self, statements: list[ast.stmt], calls: Calls, placement: Placement) -> None:
         self._calls = calls
         self._placement = placement
-        self._order = list(calls.code)
         self._parts: dict[ast.AST, Part] = {node: part for part, node in calls.functions.items()}
         self._tops = {(name, ""): one for one in statements for name in defined_by(one)}
         for overlay in placement.overlays:
@@ -34,7 +33,7 @@ class Split:
                 home.insert(home.index(entry), stub)
 
     def _entries(self, overlay: str) -> list[Part]:
-        return [part for part in self._order if self._placement.stubs.get(part) == overlay]
+        return [part for part in self._calls.code if self._placement.stubs.get(part) == overlay]
 
     def main(self, statements: list[ast.stmt]) -> list[ast.stmt]:
         placement = self._placement
@@ -59,12 +58,12 @@ class Split:
         """`main` is the module that it imports the resident globals from."""
         parts = self._placement.overlays[name]
         body: list[ast.stmt] = []
-        for part in (one for one in self._order if one in parts):
+        for part in (one for one in self._calls.code if one in parts):
             if part in self._placement.stubs:
                 body += self._lent(part, "overlay_entries.append(_)")
             elif not part[1]:
-                body.append(self._whole(part, parts))
-            elif (part[0], "") not in parts:
+                body.append(self._tops[part])
+            else:
                 owner, method = self._calls.classes[part[0]], self._calls.functions[part]
                 body += self._lent(part, f"overlay_slots += {owner.name}, {method.name!r}, _")
         used = {node.id for node in walk(*body) if isinstance(node, ast.Name)}
@@ -75,12 +74,6 @@ class Split:
         head = ["overlay_entries = []", "overlay_slots = []"]
         head += [f"from {main} import {', '.join(imported)}"] * bool(imported)
         return [*(at(body[0], line) for line in head), *body]
-
-    def _whole(self, part: Part, parts: set[Part]) -> ast.stmt:
-        statement = copy(self._tops[part])
-        if isinstance(statement, ast.ClassDef):
-            statement.body = [one for one in statement.body if self._parts.get(one) in parts]
-        return statement
 
     def _lent(self, part: Part, offer: str) -> list[ast.stmt]:
         """The function on its own, under a name that costs nothing, and the line that offers it."""
