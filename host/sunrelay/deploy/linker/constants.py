@@ -24,11 +24,11 @@ def parse(source: bytes, file: str) -> ast.Module:
     for node in walk(tree):
         if hasattr(node, "lineno"):
             node.lineno = lines[node.lineno]
+        if isinstance(node, ast.expr):
+            continue
         match node:
-            case ast.arg():
-                node.annotation = None
-            case ast.FunctionDef():
-                node.returns = None
+            case ast.arg() | ast.FunctionDef():
+                vars(node).update(annotation=None, returns=None)
             case ast.AnnAssign(target, value=ast.expr() as value):
                 new[node] = ast.copy_location(ast.Assign([target], value), node)
             case ast.AnnAssign() | ast.Pass() | ast.Expr(ast.Constant()):
@@ -93,15 +93,14 @@ def inline_constants(tree: ast.Module, find: Callable[[str], Constants | None]) 
                 if all(isinstance(one, int | float | str | bytes) for one in found.values()):
                     constants |= found
                     new[statement] = []
-    for node in walk(tree):
+    nodes = walk(tree)
+    for node in (node for node in nodes if node in names or type(node) is ast.Attribute):
         if (value := value_of(node)) is not None:
             new[node] = at(node, ast.unparse(ast.Constant(value))).value
+    used = {node.id for node in names.difference(walk(*new))}
+    for node in nodes:
+        if isinstance(node, ast.ImportFrom) and (is_ours(node) or node in tree.body):
+            node.names = [alias for alias in node.names if (alias.asname or alias.name) in used]
+            new[node] = [node] if node.names else []
     replace(tree, new)
-    nodes = walk(tree)
-    used = {node.id for node in nodes if node in names}
-    imports = [node for node in nodes if is_ours(node) or node in tree.body]
-    imports = [node for node in imports if isinstance(node, ast.ImportFrom)]
-    for node in imports:
-        node.names = [alias for alias in node.names if (alias.asname or alias.name) in used]
-    replace(tree, {node: [] for node in imports if not node.names})
     return constants

@@ -47,27 +47,27 @@ class Linked(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def link(facts: Facts, with_overlays: bool = True, root: Path = FIRMWARE) -> Linked:
-    """The result offers `build`, as the entry does. Raises a Refusal for what it cannot keep."""
+def link(
+    facts: Facts, with_overlays: bool = True, root: Path = FIRMWARE, offered: tuple[str, ...] = ()
+) -> Linked:
+    """The result offers `build`, as the entry does, and the attributes that are `offered`."""
     modules = reachable(ENTRY, facts, root)
-    foreign = {*_foreign(modules), *_CALLED_FROM_OUTSIDE, *STOCK_ATTRIBUTES}
+    foreign = {*_foreign(modules), *_CALLED_FROM_OUTSIDE, *offered, *STOCK_ATTRIBUTES}
     build = merged_name(ENTRY, "build")
     statements = merge(modules)
     marks = take_marks(statements)
     marks = marks if with_overlays else {}
     roots = {build, ENTER, DROP} if marks else {build}
-    statements = prune(statements, roots, _CALLED_FROM_OUTSIDE)
+    statements = prune(statements, roots, {*_CALLED_FROM_OUTSIDE, *offered})
     calls = Calls(statements, foreign)
     receivers = Receivers(calls)
     receivers.narrow()
     for fault in program_faults(calls, Lifetimes(calls, set())):
         raise Refusal(*fault)
     kin = families(calls, receivers)
-    called = {
-        (name, method)
-        for name, method in calls.functions
-        if method in _CALLED_FROM_OUTSIDE and name.startswith(merged_name(_STREAM, ""))
-    }
+    of_stream = {part for part in calls.functions if part[0].startswith(merged_name(_STREAM, ""))}
+    called = {part for part in of_stream if part[1] in _CALLED_FROM_OUTSIDE}
+    called |= {part for part in calls.functions if part[1] in offered}
     placer = Placer(calls, build, marks, called)
     placement = placer.place()
     nests = {file_of(name): {*map(file_of, on)} for name, on in placer.nests(placement).items()}
@@ -97,10 +97,9 @@ def _foreign(modules: dict[str, ast.Module]) -> Iterator[str]:
     for name, tree in modules.items():
         is_driver = name.startswith(DRIVERS) or name == RUNTIME
         nodes = walk(tree)
-        stock = bound_in(
-            *(x for x in nodes if isinstance(x, ast.Import | ast.ImportFrom) and not is_ours(x))
-        )
-        for node in nodes:
+        imports = (node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom))
+        stock = bound_in(*(node for node in imports if not is_ours(node)))
+        for node in nodes if is_driver or stock else ():
             match node:
                 case ast.Attribute(ast.Name(owner), attribute) if owner in stock:
                     yield attribute
@@ -131,8 +130,8 @@ def _commonest_names(statements: list[ast.stmt]) -> ast.stmt:
     uses: Counter[str] = Counter()
     known = {*dir(builtins), *(name for statement in statements for name in defined_by(statement))}
     for node in walk(*statements):
-        uses.update(getattr(node, field) for field in ("attr", "arg") if getattr(node, field, None))
-        if isinstance(node, ast.Name) and node.id in known:
-            uses[node.id] += 1
+        name = getattr(node, "id", None)
+        if name := name if name in known else vars(node).get("attr") or vars(node).get("arg"):
+            uses[name] += 1
     names = [name for name, _ in uses.most_common(_ONE_BYTE_NAMES)]
     return at(statements[0], ".".join(["__name__ or __name__", *names]))

@@ -52,7 +52,8 @@ def _resolve(module: str, tree: ast.Module, modules: set[str], defined: set[str]
             meaning = inner if inner in modules else merged_name(line.module, alias.name)
             if meanings.setdefault(name, meaning) != meaning:
                 raise Refusal(line, f"{name} is something else in this file. Import it `as`.")
-    for node in nodes:  # an attribute comes before the name that it is of
+    uses = (one for one in nodes if one in names or getattr(one, "value", None) in names)
+    for node in uses:  # an attribute comes before the name that it is of
         match node:
             case ast.Attribute(ast.Name(name) as owner, member, ast.Load()) if (
                 owner in names and meanings.get(name) in modules

@@ -2,7 +2,6 @@
 
 import ast
 from collections.abc import Iterator, Mapping
-from functools import cache
 from typing import Any
 
 from sunrelay.errors import InputError
@@ -10,7 +9,14 @@ from sunrelay.errors import InputError
 Part = tuple[str, str]  # a global and one of its methods, or "" for all the rest of it
 Function = ast.FunctionDef | ast.Lambda
 Comprehension = ast.ListComp | ast.SetComp | ast.DictComp | ast.GeneratorExp
-_LEAVES = {"ctx", "op", "ops", "id", "attr", "arg", "name", "kind", "type_comment"}
+_PLAIN = {"ctx", "op", "ops", "id", "attr", "arg", "name", "asname", "module", "level", "rest"}
+_PLAIN |= {"conversion", "is_async", "simple", "type_comment", "kwd_attrs"}
+_FIELDS = {  # those that hold nodes
+    kind: [field for field in kind._fields if field not in _PLAIN]
+    for kind in vars(ast).values()
+    if isinstance(kind, type) and issubclass(kind, ast.AST)
+} | {kind: [] for kind in (ast.Constant, ast.Global, ast.Nonlocal, ast.MatchSingleton)}
+_NOT_BINDING = {ast.Attribute, ast.Constant, ast.Call, ast.BinOp, ast.If, ast.Compare, ast.Tuple}
 
 
 class Line(int):
@@ -26,40 +32,34 @@ class Refusal(InputError):
         super().__init__(f"{node.lineno.file}:{node.lineno}: {why}")
 
 
-@cache
-def _fields(kind: type[ast.AST]) -> list[str]:
-    return [field for field in kind._fields if field not in _LEAVES]
-
-
 def children(node: ast.AST) -> list[Any]:
-    """Without operators and contexts, which makes it three times as quick as the library's."""
-    found = []
-    for field in _fields(type(node)):
-        value = getattr(node, field, None)
-        if isinstance(value, ast.AST):
-            found.append(value)
-        elif type(value) is list:
-            found += [one for one in value if isinstance(one, ast.AST)]
-    return found
+    return walk(node, deep=False)[1:]
 
 
-def walk(*trees: ast.AST) -> list[Any]:
-    found = list(trees)
-    for node in found:
-        found += children(node)
+def walk(*trees: ast.AST, deep: bool = True) -> list[Any]:
+    """Without operators and contexts, and several times as quick as the library's."""
+    found: list[Any] = list(trees)
+    for node in found if deep else trees:
+        for field in _FIELDS[type(node)]:
+            value = getattr(node, field, None)
+            if type(value) is list:
+                found += filter(None, value)
+            elif value:
+                found.append(value)
     return found
 
 
 def replace(tree: ast.AST, new: Mapping[Any, Any]) -> None:
     """Puts a node in place of each one below `tree` that is a key; for a statement, a list."""
     for node in walk(tree) if new else ():
-        for field in _fields(type(node)):
+        for field in _FIELDS[type(node)]:
             value = getattr(node, field, None)
-            if type(value) is list:
+            if type(value) is not list:
+                if value in new:
+                    setattr(node, field, new[value])
+            elif not new.keys().isdisjoint(value):
                 swapped = [new.get(one, one) for one in value]
                 value[:] = [x for one in swapped for x in (one if type(one) is list else [one])]
-            elif isinstance(value, ast.AST) and value in new:
-                setattr(node, field, new[value])
 
 
 def copied(tree: Any, names: Mapping[str, ast.expr]) -> Any:
@@ -71,7 +71,7 @@ def copied(tree: Any, names: Mapping[str, ast.expr]) -> Any:
     is_named = isinstance(tree, ast.Name) and tree.id in names
     new = copied(names[tree.id], {}) if is_named else type(tree).__new__(type(tree))  # type: ignore[attr-defined]
     vars(new).update({"ctx": tree.ctx} if is_named else vars(tree))  # type: ignore[attr-defined]
-    for field in () if is_named else _fields(type(tree)):
+    for field in () if is_named else _FIELDS[type(tree)]:
         setattr(new, field, copied(getattr(tree, field, None), names))
     if isinstance(new, ast.ExceptHandler) and new.name in names:
         new.name = ast.unparse(names[new.name])
@@ -88,10 +88,14 @@ def at(origin: ast.AST, source: str) -> Any:
 
 def defined_by(node: ast.AST) -> list[str]:
     """The names that it binds itself, as opposed to the nodes below it."""
+    if type(node) is ast.Name:  # the commonest first, since `match` is slow
+        return [] if type(node.ctx) is ast.Load else [node.id]
+    if type(node) in _NOT_BINDING:
+        return []
     match node:
-        case ast.Name(name, ast.Store() | ast.Del()) | ast.arg(name) | ast.ClassDef(name):
+        case ast.arg(name) | ast.ClassDef(name) | ast.FunctionDef(name):
             return [name]
-        case ast.FunctionDef(name) | ast.ExceptHandler(name=str(name)):
+        case ast.ExceptHandler(name=str(name)):
             return [name]
         case ast.Import(aliases) | ast.ImportFrom(names=aliases):
             return [alias.asname or alias.name for alias in aliases]
