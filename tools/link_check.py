@@ -13,7 +13,6 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -133,10 +132,10 @@ def check(programs: Sequence[Program], in_overlay: bool) -> list[Verdict]:
         outputs = [_run([one / form for one in folders.values()]) for form in ("source", "linked")]
     if len(outputs[0]) < len(folders):
         raise InputError(f"the source did not end within {_TIMEOUT_S} s under MicroPython")
-    for number, before, after in zip_longest(folders, *outputs, fillvalue="does not end\n"):
-        is_same = before == after
-        detail = str(before) if is_same else f"\nsource: {before}linked: {after}"
-        verdicts[int(number)] = Verdict("same" if is_same else "differs", detail.rstrip())
+    outputs[1] += ["crashed or hung, or did not run since another program had"] * len(folders)
+    for number, before, after in zip(folders, *outputs, strict=False):
+        detail = before if before == after else f"\nsource: {before}linked: {after}"
+        verdicts[number] = Verdict("same" if before == after else "differs", detail.rstrip())
     return [verdicts[number] for number in range(len(programs))]
 
 

@@ -96,20 +96,24 @@ class Calls:
         if (node.id, "") not in self.code:
             return []
         makes = node.id in self.classes and node in self.parent  # a base has no parent here
-        constructors = self._methods["__init__"] if makes else []
-        return [(node.id, ""), *(one for one in constructors if one[0] in self.lineages[node.id])]
+        return [(node.id, ""), *(self._inherited(node.id, "__init__") if makes else [])]
+
+    def _inherited(self, name: str, method: str, skipped: int = 0) -> list[Part]:
+        """The one that the class has, if any."""
+        line = [*self._lineage(name)][skipped:]
+        return [(one, method) for one in line if (one, method) in self.functions][:1]
 
     def _methods_for(self, node: ast.Attribute) -> list[Part]:
         found = self._methods.get(node.attr, [])
         owner = self.part_of[node][0]
         match node.value:
             case ast.Name(id=name) if name in self.classes:  # `self` is among the arguments
-                return [part for part in found if part[0] in self.lineages[name]]
+                return self._inherited(name, node.attr)
             case ast.Name(id="self") if found and owner in self.classes:
                 lines = [line for line in self.lineages.values() if owner in line]
                 found = [part for part in found if any(part[0] in line for line in lines)]
             case ast.Call(func=ast.Name(id="super")):
-                found = [part for part in found if part[0] in self.lineages[owner] - {owner}]
+                return self._inherited(owner, node.attr, skipped=1)
         call = self.call_of(node)
         return [part for part in found if not call or _accepts(self.functions[part], call)]
 

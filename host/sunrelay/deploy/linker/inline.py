@@ -35,11 +35,11 @@ class _Unstructured(Exception):
     """It returns from a loop or a `try`, or from only part of a branch."""
 
 
-def inline(program: ast.Module, calls: Calls, placement: Placement, fixed: set[Part]) -> Placement:
+def inline(statements: list, calls: Calls, placement: Placement, fixed: set[Part]) -> Placement:
     """`fixed` functions must stay. Gives the placement without those that have gone."""
     gone = _Inliner(calls, fixed).run()
-    for home in (program, *calls.classes.values()):
-        home.body[:] = [one for one in home.body if calls.part_of.get(one) not in gone]
+    for body in (statements, *(one.body for one in calls.classes.values())):
+        body[:] = [one for one in body if calls.part_of.get(one) not in gone]
     overlays = {name: parts - gone for name, parts in placement.overlays.items()}
     return Placement(
         placement.resident - gone, placement.builders - gone, placement.stubs, overlays

@@ -7,7 +7,7 @@ import ast
 from collections.abc import Iterator
 
 from sunrelay.deploy.linker.calls import Calls
-from sunrelay.deploy.linker.syntax import Part
+from sunrelay.deploy.linker.syntax import Part, children
 
 Closure = ast.Lambda | ast.GeneratorExp | ast.FunctionDef
 
@@ -103,7 +103,7 @@ class Lifetimes:
             case ast.Tuple(values):
                 match self._calls.parent.get(parent):
                     case ast.Assign([ast.Tuple(targets)]) if len(targets) == len(values):
-                        return self._stored(targets[values.index(node)])
+                        return self._stored(targets[children(parent).index(node)])
             case ast.Subscript(value=value) if value is node:
                 return []
             case ast.IfExp(test=test) if test is node:

@@ -72,7 +72,7 @@ def link(
     placement = placer.place()
     nests = {file_of(name): {*map(file_of, on)} for name, on in placer.nests(placement).items()}
     fixed = {*marks, *called, *((one, "") for one in roots)}
-    placement = inline(ast.Module(statements, []), calls, placement, fixed)
+    placement = inline(statements, calls, placement, fixed)
     split = Split(statements, calls, placement)
     statements.append(_build_and_forget(calls.functions[build, ""], placement))
     short_names = shorten(statements, calls, kin)

@@ -1,8 +1,8 @@
 """Decides where each part of the firmware lives: resident, until it is built, or in overlays.
 
 A part is *held* if something may use it at any time: a callback, a property, a generator that is
-kept, a variable, a class. All that held parts reach, short of an overlay's entries, is resident. What else
-`build` reaches is freed afterwards, and what else an overlay's entries reach is in that overlay.
+kept, a variable, a class. All that held parts reach, short of an overlay's entries, is resident.
+What else `build` reaches is freed afterwards, and what else the entries reach is in their overlay.
 """
 
 import ast

@@ -73,7 +73,7 @@ def copied(tree: Any, names: Mapping[str, ast.expr]) -> Any:
     vars(new).update({"ctx": tree.ctx} if is_named else vars(tree))  # type: ignore[attr-defined]
     for field in () if is_named else _FIELDS[type(tree)]:
         setattr(new, field, copied(getattr(tree, field, None), names))
-    if isinstance(new, ast.ExceptHandler) and new.name in names:
+    if isinstance(new, ast.ExceptHandler) and new.name and new.name in names:
         new.name = ast.unparse(names[new.name])
     return new
 
@@ -147,8 +147,10 @@ def global_names(module: ast.Module) -> list[ast.Name]:
                 visit(node.bases, hidden)
                 members: set[str] = set()
                 for one in node.body:
-                    is_variable = isinstance(one, ast.Assign)
-                    visit(*(([one.value], members) if is_variable else ([one], hidden)))
+                    if isinstance(one, ast.Assign):
+                        visit([one.value], members)
+                    else:
+                        visit([one], hidden)
                     members.update(defined_by(one))
             else:
                 visit(children(node), hidden)
