@@ -52,7 +52,7 @@ def _switch(world: Stage, fault: Fault, now: float, on: bool) -> None:
         elif not board.cuts:
             board.start(now, "power_on")
     elif kind in ("watchdog", "panic"):
-        if board.core:
+        if not board.cuts:  # one in deep sleep too, as if it had just woken
             board.start(now, kind)
     elif kind in _OUTAGES:
         world.outages[_OUTAGES[kind]] += 1 if on else -1
