@@ -63,10 +63,6 @@ class Board:
         self._mark = b""  # in the RTC's memory
         self._on_wifi = world.run.network.link == "mqtt"
 
-    @property
-    def _encrypts(self) -> bool:
-        return "encrypt" in self.config
-
     def start(self, now: float, cause: str, after_ms: float = 0.0) -> None:
         self.stop(now)
         self.world.at(now + after_ms + physics.BOOT_MS, self._boot, (self._alarm, cause))
@@ -171,14 +167,14 @@ class Board:
 
     def _charge_receiving(self, frame: bytes) -> None:
         self.cpu.do(RECEIVING.get(frame[1] & _KIND, STEP) if len(frame) > 1 else STEP)
-        if self._encrypts:
+        if "encrypt" in self.config:
             self.cpu.do(aes.work(frame))
         if self._on_wifi:
             self.cpu.do(PACKET)
 
     def _charge_sending(self, frame: bytes) -> None:
         self.cpu.do(SENDING.get(frame[1] & _KIND, STEP))
-        if self._encrypts:
+        if "encrypt" in self.config:
             self.cpu.do(aes.work(frame))
         if self._on_wifi:
             self.cpu.do(PACKET)

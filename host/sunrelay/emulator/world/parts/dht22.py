@@ -22,7 +22,8 @@ class Dht22:
             raise OSError(_ETIMEDOUT, "ETIMEDOUT")
         self._measured_s = time_s
         self.spent_j += _MEASURING_J
-        tenths, humidity = (round(10 * value) for value in self._air(time_s))
+        celsius, humidity = self._air(time_s)
+        tenths = round(10 * celsius)
         if tenths < 0:
             tenths = tenths & 0xFFFF if self.twos_complement else 0x8000 - tenths
-        return struct.pack(">HH", humidity, tenths).hex()
+        return struct.pack(">HH", round(10 * humidity), tenths).hex()

@@ -53,8 +53,9 @@ class Wiring:
 
     def take_j(self) -> float:
         """What the parts themselves have drawn since the last call."""
-        parts: list[Any] = [*self.on_bus.values(), *self.wires.values(), *self.hygrometers.values()]
-        before_j, self._taken_j = self._taken_j, self._switched_j + sum(p.spent_j for p in parts)
+        before_j, self._taken_j = self._taken_j, self._switched_j
+        for part in (*self.on_bus.values(), *self.wires.values(), *self.hygrometers.values()):
+            self._taken_j += part.spent_j
         return self._taken_j - before_j
 
     def _powered_s(self, time_s: float, pin: int) -> float:
