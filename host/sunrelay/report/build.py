@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from sunrelay.report.comparison import Compared, compare
 from sunrelay.report.view import view
 
 MOST_LOGS = 8
+_PIECE = 65_536  # characters
 _PAGE = Path(__file__).parent / "page"
 _SCRIPTS = (
     *("format", "calendar", "place", "charts", "tree", "series", "plot"),
@@ -46,23 +47,25 @@ def write_page(logs: Sequence[Path], out: Path, span: Span) -> dict[str, Any]:
             "comparison": compare(compared) if len(paths) > 1 else None,
             "revision": None,
         }
-        draft.write_text(page(data), encoding="utf-8")
+        with draft.open("w", encoding="utf-8") as file:
+            file.writelines(page(data))
     return data
 
 
-def page(data: dict[str, Any]) -> str:
-    """With a `revision`, the page asks its server for any later one."""
+def page(data: dict[str, Any]) -> Iterator[str]:
+    """In pieces, since it may be large. With a `revision`, it asks its server for any later one."""
     script = "\n".join((_PAGE / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     template = jinja2.Template((_PAGE / "page.html").read_text("utf-8"), autoescape=True)
-    return template.render(
+    # With no "<" in it, no text in the data can end its element.
+    text = as_json(data).replace("<", "\\u003c")
+    return template.generate(
         title=" and ".join(dict.fromkeys(one["name"] for one in data["logs"])),
         style=Markup((_PAGE / "style.css").read_text("utf-8")),
         script=Markup(script),
         script_hash=Markup(digest),
         live=data["revision"] is not None,
-        # With no "<" in it, no text in the data can end its element.
-        data=Markup(as_json(data).replace("<", "\\u003c")),
+        data=(Markup(text[at : at + _PIECE]) for at in range(0, len(text), _PIECE)),
         findings=[finding for one in data["logs"] for finding in one["findings"]],
     )
 

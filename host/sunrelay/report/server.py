@@ -44,7 +44,7 @@ class _Handler(BaseHTTPRequestHandler):
         asked = parse_qs(query, keep_blank_values=True)
         try:
             if path == "/":
-                self._answer(HTTPStatus.OK, page(self.server.latest.get()), "text/html")
+                self._answer(HTTPStatus.OK, "".join(page(self.server.latest.get())), "text/html")
             elif path == "/data":
                 data = self.server.latest.get()
                 unchanged = asked.get("after") == [data["revision"]]

@@ -40,7 +40,9 @@ def single_readings(log: Snapshot, span: Span, sources: Sources) -> Iterator[dic
                     doubts[len(times)] = doubt
                 times.append(time_ms)
                 values.append(math.nan if value is None else value)
-    for series, (times, values, doubts) in columns.items():
+    targets.clear()  # so that each series is freed once it has been given
+    for series in list(columns):
+        times, values, doubts = columns.pop(series)
         if times:
             yield series._asdict() | {
                 "gaps_ms": np.diff(times, prepend=0).tolist(),
