@@ -14,6 +14,7 @@ from sunrelay.emulator.world.physics import CALIBRATION_COUNTS, CLOCK_ERROR, DAI
 
 _UNNAMED = {"value_1": "", "value_2": ""}
 _SYNC_ERROR_MS = 500
+_LATE_FRAME_MS = 5000  # at a lossy broker; a node cannot tell which leg of a trip was held up
 # A learned clock is out by what the temperature has done since, and by each sleep's own error.
 _LEARNED_DRIFT = 2 * DAILY_SWING + 2 / CALIBRATION_COUNTS
 _UNLEARNED_DRIFT = CLOCK_ERROR + _LEARNED_DRIFT
@@ -99,6 +100,9 @@ def _errors_ms(run: History, since_ms: float, until_ms: float) -> tuple[list[flo
 def times(run: History, recovery: Recovery, verdict: Verdict) -> None:
     """A time is true, but for drift since the clock was set; or else it is marked as a guess."""
     clocks = _clocks(run)
+    sync_ms = _SYNC_ERROR_MS
+    if run.network.link == "mqtt" and run.scenario.loss:
+        sync_ms += _LATE_FRAME_MS / 2
     for name, witness in run.witnesses.items():
         born_ms: dict[int, float] = {}  # each life's first reading
         for reading in witness.readings.values():
@@ -114,5 +118,5 @@ def times(run: History, recovery: Recovery, verdict: Verdict) -> None:
             ntp_ms, knocked_ms = _errors_ms(run, set_ms, true.at_ms)
             error_ms = row.time_ms - run.world.origin_ms - true.at_ms
             off_ms = min((abs(error_ms - one) for one in ntp_ms), default=math.inf) - knocked_ms
-            if verdict.exceeds("times", off_ms, _SYNC_ERROR_MS + drift * (true.at_ms - set_ms)):
+            if verdict.exceeds("times", off_ms, sync_ms + drift * (true.at_ms - set_ms)):
                 verdict.fail("times", f"{row.key} of {name} is dated {error_ms / 1000:+.1f} s out")
