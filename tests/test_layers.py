@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[1]
 # From the bottom up. Those on one line may use each other, though not in a circle.
 LAYERS = {
     "sunnode": """
-        config flags overlays ports reserve timing
+        config flags hints keeping overlays ports reserve timing
         wire
         store
         energy
@@ -20,9 +20,10 @@ LAYERS = {
         allocation
         sensing
         epoch
-        gateway
-        node
         update
+        links
+        gateway sleep
+        node
         board""",
     "sunrelay": """
         bundled errors limits

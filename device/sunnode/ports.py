@@ -1,36 +1,6 @@
 """What a driver lends to the core, which opens no device, file or socket of its own."""
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
-    from typing import Any, Protocol
-
-    class Flash(Protocol):
-        """One folder of files. Every method may raise OSError."""
-
-        def names(self) -> Iterable[str]: ...
-
-        def read(self, name: str, offset: int = 0, size: int = -1) -> bytes: ...
-
-        def append(self, name: str, data: bytes) -> None:
-            """A power cut may leave any first part of `data`."""
-
-        def replace(self, name: str, data: "bytes | bytearray | memoryview") -> None:
-            """A power cut leaves the old content or the new."""
-
-        def remove(self, name: str) -> None: ...
-
-    class Memory(Protocol):
-        """What outlasts a deep sleep, but not a power cut."""
-
-        def take(self) -> bytes:
-            """What was put there before the sleep that has just ended. It is given only once."""
-
-        def put(self, data: bytes) -> None: ...
-
-        def calendar_ms(self) -> int:
-            """A clock that runs on through the sleep and the boot."""
-
+from sunnode.hints import Any, Callable, Flash, Memory
 
 ADC_CEILING = 65000  # of `read_u16`. At what voltage an ADC stops rising differs by chip.
 

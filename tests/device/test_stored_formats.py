@@ -5,12 +5,15 @@ import struct
 from binascii import unhexlify
 
 from sunnode.gateway.publish import Messages
+from sunnode.node import Node
+from sunnode.ports import Ports
 from sunnode.store.backlog import items_of
 from sunnode.store.journal import Journal
 from sunnode.store.runs import ON_LINK, rows_of
 from sunnode.store.shelf import Shelf
 from sunnode.wire import envelope
-from support.mesh import DATA, Memory, Mesh
+from support.bench_supply import Registers
+from support.mesh import DATA, START_MS, Memory, Mesh, config_for
 
 
 def sample(name):
@@ -81,3 +84,22 @@ def test_todays_node_follows_a_version_1_gateway():
     node = mesh.cores[1]
     assert node.link.router.parent.id == 0 and node.epochs.number == 2000002
     assert not node.recorder.flags  # its rate was granted
+
+
+def test_the_time_is_taken_over_from_the_state_of_another_layout():
+    """At its tick 7,000 a node knew the time, and restarted for an update. That took 2 s."""
+
+    class Rtc:
+        def take(self):
+            return sample("sleep-2.bin")
+
+        def calendar_ms(self):
+            return 5_002_000
+
+    mesh = Mesh([0])
+    ports = Ports(Memory(), mesh.dice.bytes, Registers(), mesh, None, lambda: 900, Rtc())
+    node = Node(config_for(1, deep_sleep=1), ports, 900)
+    node.start()
+    time = node.link.time
+    assert not node.resumed and time.synced and (time.ppm, time.drift_samples) == (-1234, 3)
+    assert 900 + time.offset_ms == START_MS + 9000

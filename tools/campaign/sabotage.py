@@ -25,7 +25,7 @@ from sunnode.sensing.sampler import Sampler
 from sunnode.store.archive import Archive
 from sunnode.store.backlog import Backlog
 from sunnode.store.shelf import Shelf
-from sunnode.update.node import UpdatingNode
+from sunnode.update.node import NodeUpdate
 from sunnode.wire.items import event, readings, record, release
 from sunnode.wire.route import GUESSED, HOP, Route
 from sunrelay.log.dates import Dates
@@ -89,7 +89,7 @@ def _stay_an_orphan(real: Real, router: Router, answered: bool) -> None:
 
 def _wait_for_a_parent(real: Real, epochs: Epochs, now: int, number: int) -> None:
     real(epochs, now, number)
-    if epochs._link.router.seeking:
+    if epochs._router.seeking:
         epochs._sampler.set_rate(now, 0)
 
 
@@ -101,7 +101,7 @@ def _scar(real: Real, router: Router, answered: bool) -> None:
 
 def _stay_slow(real: Real, epochs: Epochs, now: int, number: int) -> None:
     real(epochs, now, number)
-    if vars(epochs._link.router).get("scarred"):
+    if vars(epochs._router).get("scarred"):
         epochs._sampler.set_rate(now, _MIN_RATE)
 
 
@@ -290,7 +290,7 @@ BREAKS = {
     "wear": Break("wear", "each reading goes to flash", [(Backlog, "took", _store_each)]),
     "kept": Break("kept", "no reading goes to flash", [(Shelf, "append", _always(None))]),
     "updated": Break(
-        "updated", "news of an update is ignored", [(UpdatingNode, "_hear_of", _always(None))]
+        "updated", "news of an update is ignored", [(NodeUpdate, "_hear_of", _always(None))]
     ),
 }
 

@@ -63,7 +63,7 @@ class Witness:
         values = tuple(
             array("f", [(2 * draw() - 1) * 10 ** int(13 * draw()) / 1000 for _ in units])
         )
-        if not board.rehearsing:
+        if not board.testing:
             at_ms = board.called_at + board.cpu.busy_ms
             boot, seq = board.boots[-1]
             self.readings[boot, seq] = Taken(at_ms, len(board.boots) - 1, units, values)

@@ -20,6 +20,10 @@ def negotiator_for(
         from sunnode.allocation.rounds import Rounds
 
         return Rounds(config, children, to_parent)
+    if not config["id"]:
+        from sunnode.allocation.one_pass import Root
+
+        return Root(config, children, to_parent)
     if "two_costs" in config:
         from sunnode.allocation.two_costs.one_pass import TwoCostOnePass
 

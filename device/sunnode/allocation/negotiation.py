@@ -15,15 +15,15 @@ Neither form deals with loss. They exchange control messages, which the link rep
 acknowledged. So one may come twice or late, and each says which epoch it is for.
 """
 
+from sunnode.hints import Any, Callable, Mapping
+from sunnode.keeping import kept
+from sunnode.store.tape import Tape
 from sunnode.timing import resting_rate, usual_interval_ms
 from sunnode.wire.control import epoch_of
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Mapping
     from typing import Protocol
-
-    from sunnode.store.tape import Tape
 
     class Subtree(Protocol):
         """All that the negotiation knows of a child."""
@@ -47,7 +47,9 @@ _LATEST_PERIODS = 5  # nor is one that is heard, but has nothing to say
 class Negotiation:
     """One epoch's negotiation, as one node sees it."""
 
-    costs: tuple = ()  # see Negotiator.open
+    keep_outcome = kept("rate bottleneck flows parent")
+
+    limits: tuple = ()  # see Negotiator.open
     level = UNBOUNDED  # the highest that this node allows; in `rounds`, that of the last verdict
 
     def __init__(self, epoch: int) -> None:
@@ -67,8 +69,15 @@ class Negotiation:
 class Negotiator:
     """A board's part in every epoch's negotiation. Each form names its two kinds of message."""
 
+    keep = kept("_epoch parent max_rate", then="_keep_negotiations")
+
+    # What each form must have
     child_kind: int
     parent_kind: int
+    from_child: "Callable[[int, Subtree, bytes], None]"
+    from_parent: "Callable[[int, bytes], None]"
+    new_parent: "Callable[[int], None]"
+    _gather: "Callable[[int, Any], None]"
 
     def __init__(self, config: dict, children: "Mapping[int, Subtree]", to_parent: "list[bytes]"):
         self._id = config["id"]
@@ -93,20 +102,17 @@ class Negotiator:
         self.parent: int | None = None
         self.negotiations: dict = {}
 
-    def keep(self, tape: "Tape") -> None:
-        self._epoch, self.parent, max_rate = tape.swap(self._epoch, self.parent, self.max_rate)
-        self.limit(max_rate)
-        for epoch in tape.epochs(self.negotiations):
+    def _keep_negotiations(self, tape: Tape) -> None:
+        self.limit(self.max_rate)
+        for epoch in tape.epoch_keys(self.negotiations):
             one = self.negotiations.setdefault(epoch, self._new_negotiation(epoch))
             one.finished = tape.one(one.finished)
             if one.finished:
-                one.rate, one.bottleneck, one.flows, one.parent = tape.swap(
-                    one.rate, one.bottleneck, one.flows, one.parent
-                )
+                one.keep_outcome(tape)
             else:
                 self._keep_open(tape, one)
 
-    def _keep_open(self, tape: "Tape", negotiation: Negotiation) -> None:
+    def _keep_open(self, tape: Tape, negotiation: Negotiation) -> None:
         """A form that keeps nothing gives up a negotiation that is under way."""
 
     def limit(self, max_rate: "int | None") -> None:
@@ -131,13 +137,13 @@ class Negotiator:
         ]
         return negotiation
 
-    def open(self, now: int, epoch: int, capacity: int, costs: tuple = ()) -> None:
-        """`costs` is for two_costs/: the flow that the budget would pay for if the node took no
+    def open(self, now: int, epoch: int, capacity: int, limits: tuple = ()) -> None:
+        """`limits` is for two_costs/: the flow that the budget would pay for if the node took no
         readings, and what taking one costs, in hundredths of forwarding one."""
         negotiation = self._negotiation(epoch)
         if negotiation and negotiation.capacity is None:
             negotiation.capacity = capacity
-            negotiation.costs = costs
+            negotiation.limits = limits
             negotiation.since = now
 
     def busy(self, since: int = 0) -> bool:
@@ -188,16 +194,4 @@ class Negotiator:
             negotiation.bottleneck = self._id
 
     def _new_negotiation(self, epoch: int) -> Negotiation:
-        raise NotImplementedError
-
-    def _gather(self, now: int, negotiation: "Negotiation") -> None:
-        raise NotImplementedError
-
-    def from_child(self, now: int, child: "Subtree", message: bytes) -> None:
-        raise NotImplementedError
-
-    def from_parent(self, now: int, message: bytes) -> None:
-        raise NotImplementedError
-
-    def new_parent(self, parent: int) -> None:
-        raise NotImplementedError
+        return Negotiation(epoch)

@@ -14,13 +14,13 @@ A child that offers nothing is entered at min_rate, the most that its subtree fa
 """
 
 from sunnode.allocation.negotiation import UNBOUNDED, UNIT, Negotiation, Negotiator
+from sunnode.store.tape import Tape
 from sunnode.wire.control import grant, offer
 from sunnode.wire.control.grant import Grant
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from sunnode.allocation.negotiation import Subtree
-    from sunnode.store.tape import Tape
 
 
 def fill(entries: "list[tuple[int, int]]", room: int) -> "tuple[int, list[tuple[int, int]]]":
@@ -42,26 +42,33 @@ def fill(entries: "list[tuple[int, int]]", room: int) -> "tuple[int, list[tuple[
     return common, kept
 
 
+class Root(Negotiator):
+    """The gateway's side. Mains power limits nobody."""
+
+    child_kind = offer.KIND
+
+    def from_child(self, now: int, child: "Subtree", message: bytes) -> None:
+        offered = offer.read(message)
+        if offered.part + 1 == offered.parts:
+            child.tell(grant.write(Grant(offered.epoch, UNBOUNDED, self._id)))
+
+    def _gather(self, now: int, negotiation: Negotiation) -> None:
+        negotiation.finished = True
+
+
 class OnePass(Negotiator):
     child_kind = offer.KIND
     parent_kind = grant.KIND
 
-    def _new_negotiation(self, epoch: int) -> Negotiation:
-        return Negotiation(epoch)
-
-    def _keep_open(self, tape: "Tape", one: Negotiation) -> None:
+    def _keep_open(self, tape: Tape, one: Negotiation) -> None:
         one.heard, one.sent, one.capacity = tape.swap(one.heard, one.sent, one.capacity)
         if one.sent is None:
-            one.since, one.costs = tape.swap(one.since, one.costs)
+            one.since, one.limits = tape.swap(one.since, one.limits)
         else:
             one.level = tape.one(one.level)
 
     def from_child(self, now: int, child: "Subtree", message: bytes) -> None:
         offered = offer.read(message)
-        if self._root:  # mains power limits nobody
-            if offered.part + 1 == offered.parts:
-                child.tell(grant.write(Grant(offered.epoch, UNBOUNDED, self._id)))
-            return
         negotiation = self._negotiation(offered.epoch)
         if negotiation and negotiation.sent is None:
             if len(negotiation.heard.get(child.id, ())) != offered.parts:
@@ -69,9 +76,6 @@ class OnePass(Negotiator):
             negotiation.heard[child.id][offered.part] = offered.packed
 
     def _gather(self, now: int, negotiation: Negotiation) -> None:
-        if self._root:
-            negotiation.finished = True
-            return
         entries = []
         offers = {}
         for child in self._children.values():

@@ -6,15 +6,10 @@ umqtt's use of its socket; this file with its packet ids, its silence, its callb
 
 from umqtt import simple
 
+from sunnode.board.clock import Clock
 from sunnode.board.lookup import Lookup
 from sunnode.board.stream import Stream
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
-
-    from sunnode.board.clock import Clock
+from sunnode.hints import Any, Callable
 
 _PING_MS = 30_000
 _KEEPALIVE_S = 75

@@ -5,10 +5,7 @@ import select
 import machine
 
 from sunnode.board.online import Online
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from sunnode.hints import Any
 
 _LONGEST_SLEEP_MS = 60_000  # half the watchdog's patience
 

@@ -2,9 +2,7 @@
 
 import os
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
+from sunnode.hints import Iterator
 
 _UNFINISHED = "~"
 

@@ -8,9 +8,7 @@ import time
 
 import machine
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.ports import Flash
+from sunnode.hints import Flash
 
 FILE = "time"
 

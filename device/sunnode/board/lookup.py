@@ -2,10 +2,7 @@
 
 import socket
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
+from sunnode.hints import Any, Callable
 
 _FIRST_DOUBT = 3  # failures in a row, after which the name may have a new address
 _MOST_DOUBT = 48

@@ -8,14 +8,9 @@ import time
 import machine
 
 from sunnode.board.backoff import Backoff
+from sunnode.board.clock import Clock
 from sunnode.board.lookup import Lookup
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
-
-    from sunnode.board.clock import Clock
+from sunnode.hints import Any, Callable
 
 _TIMEOUT_MS = 1000
 _EVERY_MS = 300_000

@@ -15,12 +15,10 @@ if TYPE_CHECKING:
     from sunnode.board.clock import Clock
     from sunnode.board.radio import Radio
 
-_BUFFERED_FRAMES = 16
 _MOST_UNSENT = 4  # answers leave in one write, for which the heap must have room in one piece
 
 
 class OnlineGateway(Online):
-    _radio: "Radio | None" = None
     _published = False
 
     def __init__(
@@ -30,16 +28,15 @@ class OnlineGateway(Online):
         station: "network.WLAN",
         clock: "Clock",
         watchdog: "machine.WDT",
+        radio: "Radio | None" = None,
     ) -> None:
         super().__init__(core, config, station, clock, watchdog)
         self._will = core.will
         commands = "sunrelay/%s/_resend" % config["network"]
         self._first_channel = config["channel"]
         self._channel = 0
-        if config["link"] == "espnow":
-            from sunnode.board.radio import Radio
-
-            self._radio = Radio(core, clock, _BUFFERED_FRAMES)
+        self._radio = radio
+        if radio:
             self._topics.clear()
         self._topics.append(commands)
         self._takers = {commands.encode(): core.command}  # of messages, by topic

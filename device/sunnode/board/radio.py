@@ -4,11 +4,8 @@ import time
 
 import espnow
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from sunnode.board.clock import Clock
+from sunnode.board.clock import Clock
+from sunnode.hints import Any
 
 _BROADCAST = b"\xff" * 6
 _MOST_PEERS = 20

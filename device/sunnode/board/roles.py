@@ -21,26 +21,24 @@ if TYPE_CHECKING:
     # A node's `start`, and the loop. Each returns how long to deep-sleep for, or 0 to go on.
     Steps = tuple[Callable[[], int] | None, Callable[[], int]]
 
+_GATEWAY_FRAMES = 16  # that its radio buffers
 
-def _core(config: dict, given: tuple, watchdog: "Any") -> "Any":
-    if "owner" in config:
-        from sunnode.board.system import system_for
 
-        given = (system_for(config, watchdog),) + given
-        if config["id"]:
-            from sunnode.update.node import UpdatingNode
-
-            return UpdatingNode(*given)
-        from sunnode.update.gateway import UpdatingGateway
-
-        return UpdatingGateway(*given)
+def _core(config: dict, ports: Ports, now_ms: int, crash: str, watchdog: "Any") -> "Any":
     if config["id"]:
         from sunnode.node import Node
 
-        return Node(*given)
-    from sunnode.gateway.root import Gateway
+        core: Any = Node(config, ports, now_ms, config["cause"], crash)
+    else:
+        from sunnode.gateway.root import Gateway
 
-    return Gateway(*given)
+        core = Gateway(config, ports, now_ms, config["cause"], crash)
+    if "owner" in config:
+        from sunnode.board.system import system_for
+        from sunnode.links import attach_update
+
+        attach_update(config, ports, system_for(config, watchdog), core)
+    return core
 
 
 def build(config: dict, watchdog: "Any", crash: str) -> "Steps":
@@ -54,8 +52,13 @@ def build(config: dict, watchdog: "Any", crash: str) -> "Steps":
     if not config["id"]:
         from sunnode.board.online_gateway import OnlineGateway
 
-        gateway = _core(config, (config, ports, clock.now_ms(), config["cause"], crash), watchdog)
-        return None, OnlineGateway(gateway, config, station, clock, watchdog).run
+        gateway = _core(config, ports, clock.now_ms(), crash, watchdog)
+        radio = None
+        if config["link"] == "espnow":
+            from sunnode.board.radio import Radio
+
+            radio = Radio(gateway, clock, _GATEWAY_FRAMES)
+        return None, OnlineGateway(gateway, config, station, clock, watchdog, radio).run
     from sunnode.board import wiring
     from sunnode.board.given_time import take_time_ms
 
@@ -72,11 +75,11 @@ def build(config: dict, watchdog: "Any", crash: str) -> "Steps":
         ports.sensor, lightsleep = suite.read, suite.lightsleep
     now_ms = clock.now_ms()
     time_ms = take_time_ms(ports.flash) if machine.reset_cause() != machine.DEEPSLEEP_RESET else 0
-    node = _core(config, (config, ports, now_ms, config["cause"], crash), watchdog)
+    node = _core(config, ports, now_ms, crash, watchdog)
     if time_ms:
         node.guess_ms = time_ms - now_ms
     if ("deep_sleep" in config or "owner" in config) and hasattr(watchdog, "lend"):
-        watchdog.lend(node.restart, clock.now_ms)  # to `doctor`, which stands in for the watchdog
+        watchdog.lend(node.sleep.restart, clock.now_ms)  # `doctor` stands in for the watchdog
     if config["link"] == "espnow":
         from sunnode.board.sleeper import Sleeper
 

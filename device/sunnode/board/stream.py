@@ -9,12 +9,8 @@ import errno
 import select
 import socket
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
-
-    from sunnode.board.clock import Clock
+from sunnode.board.clock import Clock
+from sunnode.hints import Any, Callable
 
 LONGEST_MESSAGE = 512  # a frame has at most 250 bytes, a command fewer
 _IPPROTO_TCP, _TCP_NODELAY = 6, 1

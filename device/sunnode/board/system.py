@@ -4,12 +4,9 @@ import os
 
 import deflate
 
+from sunnode.hints import Any
 from sunnode.update.state import System
 from sunnode.wire.order import WINDOW_BITS
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 
 def system_for(config: dict, watchdog: "Any") -> System:

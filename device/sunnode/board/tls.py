@@ -3,9 +3,7 @@
 import ssl
 from binascii import a2b_base64
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
+from sunnode.hints import Any
 
 _IDENTITY = ("broker_cert", "broker_key")
 

@@ -2,11 +2,8 @@
 
 import network
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.board.clock import Clock
+from sunnode.board.clock import Clock
+from sunnode.hints import Callable
 
 _SCAN_MS = 4000
 _JOIN_MS = 20_000  # with a slow DHCP server

@@ -2,9 +2,7 @@
 
 import machine
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
+from sunnode.hints import Callable
 
 
 def i2c(config: dict) -> "machine.I2C | None":

@@ -1,11 +1,8 @@
 """What a node expects its work to cost, and the capacity that a budget buys (the paper's Eq. 9)."""
 
+from sunnode.keeping import kept
+from sunnode.store.tape import Tape
 from sunnode.timing import DEEP_SLEEP_MS, saving_interval_ms, usual_interval_ms
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
 
 # An ESP32 at 3.3 V; these are beliefs, which the gauge corrects.
 RADIO_W = 0.33
@@ -40,6 +37,8 @@ def frame_j(frame_bytes: int) -> float:
 class Costs:
     """The cost model of one node. Keys that its config gives replace the ESP32 figures."""
 
+    keep = kept("_measures waiting_s interval_s", then="_pace_again")
+
     def __init__(self, config: dict) -> None:
         self.epoch_s = config["epoch_s"]
         self.forward_limit = config["forward_limit"]
@@ -65,9 +64,8 @@ class Costs:
         self.waiting_s = 0.0  # at each visit, for a clock's error or to join Wi-Fi
         self.pace(self.usual_s)
 
-    def carry(self, tape: "Tape") -> None:
-        self._measures, self.waiting_s = tape.swap(self._measures, self.waiting_s)
-        self.pace(tape.one(self.interval_s))
+    def _pace_again(self, tape: Tape) -> None:
+        self.pace(self.interval_s)
 
     def pace(self, interval_s: int) -> None:
         """Sets the figures for a visit that often. Each power but `idle_w` is on top of that."""

@@ -4,10 +4,8 @@ The day is cut into slots by the epoch number alone, so no time zone is needed. 
 that enter the battery.
 """
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
+from sunnode.keeping import kept
+from sunnode.store.tape import Tape
 
 UNKNOWN = -1.0
 _LEARNING = 0.15  # weight of the newest day, once there are enough of them
@@ -20,6 +18,12 @@ _PRIOR_NIGHT_S = 14 * 3600
 
 
 class Forecast:
+    keep = kept(
+        "usual_w _free_w _seen_w _expected_w _latest_w _dark_s _weather _slot _slot_epochs _sum_w "
+        "_curtailed",
+        then="_keep_days",
+    )
+
     def __init__(self, epoch_s: int, panel_w: float) -> None:
         self.per_day = 86400 // epoch_s
         self.slots = min(24, self.per_day)
@@ -33,18 +37,11 @@ class Forecast:
         self._carried = _LASTING ** (epoch_s / 3600)
         self._seen_w = self._expected_w = self._latest_w = self._dark_s = 0.0
         self._weather = 1.0  # today against the usual day
-        self._slot = self._epochs = 0
+        self._slot = self._slot_epochs = 0
         self._sum_w = 0.0
         self._curtailed = False
 
-    def carry(self, tape: "Tape") -> None:
-        self.usual_w, self._free_w, self._seen_w, self._expected_w, self._latest_w = tape.swap(
-            self.usual_w, self._free_w, self._seen_w, self._expected_w, self._latest_w
-        )
-        self._dark_s, self._weather, self._slot, self._epochs, self._sum_w = tape.swap(
-            self._dark_s, self._weather, self._slot, self._epochs, self._sum_w
-        )
-        self._curtailed = tape.one(self._curtailed)
+    def _keep_days(self, tape: Tape) -> None:
         self.days = list(tape.one(bytes(self.days)))
 
     def slot(self, epoch: int) -> int:
@@ -66,7 +63,7 @@ class Forecast:
         else:
             self._free_w = harvest_w
             self._sum_w += harvest_w
-        self._epochs += 1
+        self._slot_epochs += 1
         self._latest_w = harvest_w
         self._dark_s = self._dark_s + self._epoch_s if harvest_w < self._prior_w / 4 else 0.0
         self._seen_w += (harvest_w - self._seen_w) * self._fresh
@@ -79,13 +76,13 @@ class Forecast:
             self._fold()
 
     def _fold(self) -> None:
-        if self._epochs:
-            slot, mean_w = self._slot, self._sum_w / self._epochs
+        if self._slot_epochs:
+            slot, mean_w = self._slot, self._sum_w / self._slot_epochs
             if mean_w > self.usual_w[slot] or not self._curtailed:
                 days = self.days[slot] = min(255, self.days[slot] + 1)
                 self.usual_w[slot] += (mean_w - self.usual_w[slot]) * max(_LEARNING, 1 / days)
         self._sum_w = 0.0
-        self._epochs = 0
+        self._slot_epochs = 0
         self._curtailed = False
 
     def power_w(self, slot: int) -> float:

@@ -8,12 +8,9 @@ falling faster than counted raises whichever cost was being paid at the time.
 """
 
 from sunnode.energy.curves import charge, curve_for, voltage
+from sunnode.keeping import kept
 from sunnode.overlays import overlay
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
+from sunnode.store.tape import Tape
 
 _CORRECT_S = 7000
 _CORRECT_LOW_S = 500  # near empty, where the voltage is a good guide and a mistake is costly
@@ -32,6 +29,12 @@ MOST_GAIN_ERROR = 0.02
 
 
 class Gauge:
+    keep = kept(
+        "stored_j idle_scale packet_scale gain _anchor_j _in_j _idle_j _traffic_j _net_j _seconds "
+        "_blind_s _volts _net_sum_j _readings",
+        then="_keep_covariance",
+    )
+
     def __init__(self, config: dict) -> None:
         self.storage_j = config["storage_j"]
         self.curve = curve_for(config)
@@ -50,16 +53,7 @@ class Gauge:
         self._seconds = self._blind_s = self._volts = self._net_sum_j = 0.0
         self._readings = 0
 
-    def carry(self, tape: "Tape") -> None:
-        self.stored_j, self.idle_scale, self.packet_scale, self.gain, self._anchor_j = tape.swap(
-            self.stored_j, self.idle_scale, self.packet_scale, self.gain, self._anchor_j
-        )
-        self._in_j, self._idle_j, self._traffic_j, self._net_j, self._seconds = tape.swap(
-            self._in_j, self._idle_j, self._traffic_j, self._net_j, self._seconds
-        )
-        self._blind_s, self._volts, self._net_sum_j, self._readings = tape.swap(
-            self._blind_s, self._volts, self._net_sum_j, self._readings
-        )
+    def _keep_covariance(self, tape: Tape) -> None:
         rows = self._covariance
         for i in range(4):
             for j in range(i + 1):
@@ -99,14 +93,18 @@ class Gauge:
         if self._seconds > due_s or abs(net_j) > _CORRECT_SHARE * storage_j:
             self.correct()
 
-    @overlay("gauge")
     def correct(self) -> None:
         """Weighs the voltages since the last correction against the count."""
         self._widen()
+        self._narrow()
+
+    @overlay("gauge")
+    def _narrow(self) -> None:
         if self._readings:
             self._weigh()
         self._restart()
 
+    @overlay("doubt")  # apart, since either lies on top of the largest overlay
     def _widen(self) -> None:
         rows, storage_j = self._covariance, self.storage_j
         top, idles, packets, gains = rows

@@ -7,10 +7,7 @@ that the battery is known to have, and is brought up to that whenever it is seen
 """
 
 from sunnode.energy.costs import AWAKE_W
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
+from sunnode.keeping import kept
 
 _UNLOADED = 1.1  # a panel that the charger has let go stands this much above its working voltage
 _LEAST_AMPERES = 0.002  # at which its voltage is taken to be a working one
@@ -19,12 +16,11 @@ _MOST_ROOM = 0.05  # of the battery; further from full, the count has drifted to
 
 
 class Harvest:
+    keep = kept("_working_v _room_j")
+
     def __init__(self, storage_j: float) -> None:
         self._most_room_j = _MOST_ROOM * storage_j
         self._working_v = self._room_j = _UNKNOWN
-
-    def carry(self, tape: "Tape") -> None:
-        self._working_v, self._room_j = tape.swap(self._working_v, self._room_j)
 
     def between(self, in_j: float, out_j: float, panel: tuple, at_top: bool) -> float:
         """`in_j` is by the meter, `out_j` is all that left the battery, and `panel` is the latest

@@ -2,12 +2,9 @@
 
 from sunnode.energy.costs import BOOT_J, CONTROL_MARGIN, MICRO, STEP_MS, Costs, frame_j
 from sunnode.energy.supply import Supply
+from sunnode.keeping import kept
 from sunnode.overlays import overlay
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
+from sunnode.store.tape import Tape
 
 _MOST_SENSING = 100_000_000
 
@@ -30,22 +27,29 @@ class Budget:
         self.forecast_j = forecast_j
         self.budget_j = budget_j
         self.capacity = capacity
-        self.costs = affordable, sensing
+        self.limits = affordable, sensing
 
-    def kept(self, tape: "Tape") -> "Budget":
-        return Budget(*tape.swap(self.forecast_j, self.budget_j, self.capacity, *self.costs))
+    def through(self, tape: Tape) -> "Budget":
+        return Budget(*tape.swap(self.forecast_j, self.budget_j, self.capacity, *self.limits))
 
     def share(self, nodes: int) -> int:
         """The rate that it pays for at each of that many, this node among them."""
-        affordable, sensing = self.costs
+        affordable, sensing = self.limits
         return min(self.capacity // nodes, 100 * affordable // (100 * nodes + sensing))
 
 
 class Ledger:
     """Spending is counted by the cost model, and scaled by what the battery shows it to cost."""
 
-    def __init__(self, config: dict, supply: Supply, now: int) -> None:
-        self.costs = Costs(config)
+    keep = kept(
+        "radio_ms awake_ms throttled _idle_scale _packet_scale _work_j _allowed_j _granted_j "
+        "_carried_j _control_j _began _end _metered_at _listen_j _traffic_j",
+        parts="costs supply",
+        then="_keep_budgets",
+    )
+
+    def __init__(self, config: dict, costs: Costs, supply: Supply, now: int) -> None:
+        self.costs = costs
         self.supply = supply
         self._epoch_ms = config["epoch_s"] * 1000
         self._min_rate = config["min_rate"] / MICRO
@@ -63,22 +67,10 @@ class Ledger:
         self._began = self._end = self._metered_at = now
         self._listen_j = self._traffic_j = 0.0  # since the last metering, unscaled
 
-    def carry(self, tape: "Tape") -> None:
-        self.radio_ms, self.awake_ms, self.throttled, self._idle_scale = tape.swap(
-            self.radio_ms, self.awake_ms, self.throttled, self._idle_scale
-        )
-        self._packet_scale, self._work_j, self._allowed_j, self._granted_j = tape.swap(
-            self._packet_scale, self._work_j, self._allowed_j, self._granted_j
-        )
-        self._carried_j, self._control_j, self._began, self._end, self._metered_at = tape.swap(
-            self._carried_j, self._control_j, self._began, self._end, self._metered_at
-        )
-        self._listen_j, self._traffic_j = tape.swap(self._listen_j, self._traffic_j)
-        self.budget = budget = self.budget.kept(tape)
-        for epoch in tape.epochs(self.budgets):
-            self.budgets[epoch] = self.budgets.get(epoch, budget).kept(tape)
-        self.costs.carry(tape)
-        self.supply.carry(tape)
+    def _keep_budgets(self, tape: Tape) -> None:
+        self.budget = budget = self.budget.through(tape)
+        for epoch in tape.epoch_keys(self.budgets):
+            self.budgets[epoch] = self.budgets.get(epoch, budget).through(tape)
 
     def plan(self, epoch: int, upkeep_j: float, etx: float, most_rate: int, nodes: int) -> None:
         costs = self.costs

@@ -5,11 +5,8 @@ comes from the shunt register, not from the chip's own arithmetic. So there is n
 overflow, or to lose when a load spike resets the chip.
 """
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
-
-    from sunnode.store.tape import Tape
+from sunnode.hints import Any
+from sunnode.keeping import kept
 
 HARVEST = 0x40
 BATTERY = 0x41
@@ -28,6 +25,8 @@ _CHECK_EVERY = 8  # equal readings between checks; they are common at night
 
 
 class Meter:
+    keep = kept("_last _repeats _stuck")
+
     clipped = False  # the last reading's current was past the chip's range
     _mark = 0
     _last: "tuple[float, float] | None" = None
@@ -38,9 +37,6 @@ class Meter:
         self._i2c = i2c
         self._address = address
         self._shunt_ohm = shunt_ohm
-
-    def carry(self, tape: "Tape") -> None:
-        self._last, self._repeats, self._stuck = tape.swap(self._last, self._repeats, self._stuck)
 
     def measure(self) -> "tuple[float, float] | None":
         """Volts and amperes, or None from a chip that is missing, stuck or of the other kind."""

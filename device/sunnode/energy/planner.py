@@ -4,11 +4,8 @@ from sunnode.energy import budgets
 from sunnode.energy.costs import DEEP_SLEEP_W, MICRO, SLEEP_W
 from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import Gauge
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
+from sunnode.keeping import kept
+from sunnode.store.tape import Tape
 
 # The upkeep that capacity is worked out from is on the safe side. This share of what it has over
 # the idling last seen is taken to go unspent, and is budgeted again.
@@ -27,6 +24,11 @@ def levels_j(storage_j: float, battery: str = "li-ion") -> tuple[float, float, f
 
 class Planner:
     """What the rules share. rules.py has a subclass for each."""
+
+    keep = kept(
+        "_upkeep_w spent_j idle_j curtailed _promised_j _slot _epoch _level_w _planned_w",
+        then="_look_out_again",
+    )
 
     def __init__(self, config: dict, gauge: Gauge, forecast: Forecast) -> None:
         self._gauge = gauge
@@ -48,13 +50,7 @@ class Planner:
         self._epoch = -forecast.per_day
         self._level_w = self._planned_w = 0.0
 
-    def carry(self, tape: "Tape") -> None:
-        self._upkeep_w, self.spent_j, self.idle_j, self.curtailed, self._promised_j = tape.swap(
-            self._upkeep_w, self.spent_j, self.idle_j, self.curtailed, self._promised_j
-        )
-        self._slot, self._epoch, self._level_w, self._planned_w = tape.swap(
-            self._slot, self._epoch, self._level_w, self._planned_w
-        )
+    def _look_out_again(self, tape: Tape) -> None:
         if tape.loading and self._slot >= 0:
             self._outlook_w = self._forecast.outlook_w(self._slot)
 

@@ -4,11 +4,7 @@ from sunnode.energy import budgets
 from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import Gauge
 from sunnode.energy.planner import Planner
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
+from sunnode.store.tape import Tape
 
 _DARK_SUN = 0.25  # a dark spell brings this share of the usual harvest,
 _DARK_S = 3 * 86400  # for this long
@@ -56,8 +52,8 @@ class Sen(Planner):
 class Mub(Sen):
     _uniform_epoch = -86400
 
-    def carry(self, tape: "Tape") -> None:
-        super().carry(tape)
+    def keep(self, tape: Tape) -> None:
+        super().keep(tape)
         self._uniform_epoch = tape.one(self._uniform_epoch)
 
     def _replan(self, epoch: int, stock_j: float, room_j: float, least_w: float) -> None:

@@ -6,18 +6,12 @@ from sunnode.energy.curves import voltage
 from sunnode.energy.forecast import Forecast
 from sunnode.energy.gauge import FULL, Gauge
 from sunnode.energy.harvest import Harvest
-from sunnode.energy.meter import BATTERY, HARVEST
+from sunnode.energy.meter import BATTERY, HARVEST, Meter
 from sunnode.energy.planner import levels_j
 from sunnode.energy.rules import planner_for
-from sunnode.ports import ADC_CEILING
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.energy.meter import Meter
-    from sunnode.ports import Ports
-    from sunnode.store.tape import Tape
+from sunnode.hints import Callable
+from sunnode.keeping import kept
+from sunnode.ports import ADC_CEILING, Ports
 
 _TOP = 0.985  # of the charger's limit, allowing for the error of the voltage's reading
 _FIRST_READINGS = 8  # averaged at boot, when one voltage decides whether to stay up
@@ -63,6 +57,12 @@ def _voltmeter(config: dict, ports: "Ports") -> "Callable[[], float]":
 
 
 class Supply:
+    keep = kept(
+        "stored_j battery_v _sampled_ms _harvested_j _spent_j _idle_j _seconds _flags seldom "
+        "_last_v _doubts",
+        parts="_meter _harvest _gauge _forecast _planner",
+    )
+
     def __init__(self, config: dict, ports: "Ports", saved: "bytes | None" = None) -> None:
         self._epoch_s = config["epoch_s"]
         self._efficiency = config["charge_efficiency"]
@@ -98,20 +98,6 @@ class Supply:
         self._harvest = Harvest(gauge.storage_j)
         self._leak_per_s = config["leak_per_day"] / 86400
         self.last_harvest_j: float | None = None  # in the last epoch, if that was all the sun gave
-
-    def carry(self, tape: "Tape") -> None:
-        self.stored_j, self.battery_v, self._sampled_ms, self._harvested_j = tape.swap(
-            self.stored_j, self.battery_v, self._sampled_ms, self._harvested_j
-        )
-        self._spent_j, self._idle_j, self._seconds, self._flags = tape.swap(
-            self._spent_j, self._idle_j, self._seconds, self._flags
-        )
-        self.seldom, self._last_v, self._doubts = tape.swap(self.seldom, self._last_v, self._doubts)
-        self._meter.carry(tape)
-        self._harvest.carry(tape)
-        self._gauge.carry(tape)
-        self._forecast.carry(tape)
-        self._planner.carry(tape)
 
     @property
     def idle_scale(self) -> float:

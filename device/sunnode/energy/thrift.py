@@ -8,10 +8,7 @@ It is short when either holds:
 
 from sunnode.energy.costs import MICRO, Costs
 from sunnode.energy.supply import Supply
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
+from sunnode.keeping import kept
 
 _DAY_S = 86400
 _DARK_DAYS = 20
@@ -23,6 +20,8 @@ _MORE_OF_BATTERY = 0.2
 
 
 class Thrift:
+    keep = kept("short _parts_j _part_j _part_s")
+
     def __init__(self, config: dict, costs: Costs, supply: Supply) -> None:
         self._costs = costs
         self._supply = supply
@@ -35,11 +34,6 @@ class Thrift:
         self._part_s = 0
         self._family = (-1, 0)
         self._needs_w = (0.0, 0.0)  # on the usual schedule, and on the stretched one
-
-    def carry(self, tape: "Tape") -> None:
-        self.short, self._parts_j, self._part_j, self._part_s = tape.swap(
-            self.short, self._parts_j, self._part_j, self._part_s
-        )
 
     def judge(self, epoch: int, children: int, descendants: int) -> bool:
         """Call once an epoch, after the supply has closed the one before."""

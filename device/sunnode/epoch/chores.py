@@ -2,27 +2,32 @@
 
 from sunnode.energy.ledger import Ledger
 from sunnode.epoch.recorder import Recorder
-from sunnode.link.base import Link
+from sunnode.keeping import kept
+from sunnode.link.network_time import NetworkTime
+from sunnode.link.uplink import Uplink
 from sunnode.overlays import overlay
+from sunnode.routing.router import Router
 from sunnode.sensing.sampler import Sampler
 from sunnode.store.archive import Archive
 from sunnode.store.backlog import Backlog
+from sunnode.store.outbox import Outbox
 from sunnode.timing import NEVER
 from sunnode.wire.items import event
 from sunnode.wire.route import NO_ROUTE
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
 
 _SPARE_VISITS = 2  # for word from the broker, beyond one for each hop
 
 
 class Chores:
+    keep = kept("_cause at _asked")
+
     def __init__(
         self,
         cause: str,
-        link: Link,
+        time: NetworkTime,
+        router: Router,
+        uplink: Uplink,
+        outbox: Outbox,
         ledger: Ledger,
         sampler: Sampler,
         archive: Archive,
@@ -30,28 +35,22 @@ class Chores:
         recorder: Recorder,
     ) -> None:
         self._cause = cause  # of the boot, which is recorded once the time is known
-        self._link = link
-        self._ledger = ledger
-        self._sampler = sampler
-        self._archive = archive
-        self._backlog = backlog
-        self._recorder = recorder
+        self._time, self._router, self._uplink = time, router, uplink
+        self._outbox, self._archive, self._backlog = outbox, archive, backlog
+        self._ledger, self._sampler, self._recorder = ledger, sampler, recorder
         self.at = NEVER
         self._asked = False
 
-    def carry(self, tape: "Tape") -> None:
-        self._cause, self.at, self._asked = tape.swap(self._cause, self.at, self._asked)
-
     def before_visit(self, now: int) -> None:
-        if not self._link.outbox.closed:
+        if not self._outbox.closed:
             self._sampler.flush()
 
     def after_visit(self, now: int) -> None:
-        link, backlog = self._link, self._backlog
-        routed = not link.uplink.unanswered and link.router.route.cost != NO_ROUTE
+        backlog = self._backlog
+        routed = not self._uplink.unanswered and self._router.route.cost != NO_ROUTE
         backlog.visited(now, routed, self._sampler.is_holding())
         behind = self._archive.behind() or (routed and backlog.behind())
-        self._asked = link.time.synced and bool(behind or self._cause)
+        self._asked = self._time.synced and bool(behind or self._cause)
         self.at = now if self._asked else backlog.at
 
     def after_reading(self, now: int) -> None:
@@ -61,15 +60,14 @@ class Chores:
     @overlay("store")
     def step(self, now: int, until: int) -> None:
         """Does all that falls due by `until`."""
-        link, backlog = self._link, self._backlog
-        time_ms, router = now + link.time.offset_ms, link.router
+        time_ms, router, backlog = now + self._time.offset_ms, self._router, self._backlog
         if self._asked:
             self._asked = False
             self._catch_up(now, time_ms)
         if backlog.at <= until:
             self._sampler.flush()
             visits = len(router.route.path) + _SPARE_VISITS
-            stuck = link.uplink.blocked or router.seeking
+            stuck = self._uplink.blocked or router.seeking
             for told in backlog.secure(now, time_ms, until, stuck, visits * router.interval_ms):
                 self._recorder.event(now, *told)
         self.at = backlog.at
@@ -80,12 +78,11 @@ class Chores:
         self.step(now, now)
 
     def _catch_up(self, now: int, time_ms: int) -> None:
-        link = self._link
         if self._cause:
             self._recorder.event(now, event.BOOT, self._cause)
             self._cause = ""
-        more = not (link.router.seeking or link.outbox.closed) and self._ledger.has_spare(now)
+        more = not (self._router.seeking or self._outbox.closed) and self._ledger.has_spare(now)
         if self._backlog.behind():
-            self._backlog.feed(time_ms, more and not link.uplink.blocked)
+            self._backlog.feed(time_ms, more and not self._uplink.blocked)
         if more and self._archive.behind():
             self._archive.feed()

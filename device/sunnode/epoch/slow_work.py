@@ -7,80 +7,74 @@ as long as it did the last time.
 from sunnode.energy.ledger import Ledger
 from sunnode.epoch.chores import Chores
 from sunnode.epoch.turn import Epochs
-from sunnode.link.base import Link
+from sunnode.hints import Callable
+from sunnode.keeping import kept
+from sunnode.link.network_time import NetworkTime
+from sunnode.link.schedule import Schedule
 from sunnode.overlays import overlay
 from sunnode.sensing.sampler import Sampler
 from sunnode.timing import NEVER
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.store.tape import Tape
 
 _FIRST_TURN_MS = 400
 _BRIEF_MS = 8  # a sensor that blocks no longer than this keeps nobody waiting
 
 
 class SlowWork:
+    keep = kept("_turn_ms")
+
     def __init__(
         self,
-        link: Link,
+        time: NetworkTime,
+        schedule: Schedule,
+        free_ms: "Callable[[int], int]",
         ledger: Ledger,
         epochs: Epochs,
         sampler: Sampler,
         chores: Chores,
         clock: "Callable[[], int]",
     ) -> None:
-        self._link = link
-        self._ledger = ledger
-        self._epochs = epochs
-        self._sampler = sampler
-        self._chores = chores
-        self._clock = clock
+        self._time, self._schedule, self._free_ms, self._clock = time, schedule, free_ms, clock
+        self._ledger, self._epochs, self._sampler, self._chores = ledger, epochs, sampler, chores
         self._turn_ms = _FIRST_TURN_MS
 
-    def carry(self, tape: "Tape") -> None:
-        self._turn_ms = tape.one(self._turn_ms)
-
-    def next_at(self, now: int) -> int:
+    def next_at(self, now: int, radio_lingers: object) -> int:
         """When its next piece can start, leaving out any that waits for the link."""
-        link, turn_at = self._link, self._epochs.at
+        turn_at = self._epochs.at
         due = turn_at if turn_at < self._chores.at else self._chores.at
         sample_at, blocks_ms = self._sampler.at, self._sampler.blocks_ms
         if due > now and (blocks_ms <= _BRIEF_MS or sample_at > now):
             return due if due < sample_at else sample_at
-        free_ms = link.free_ms(now)
+        free_ms = self._free_ms(now)
         if due <= now:
             return now if free_ms > self._turn_ms else NEVER
-        if link.channel and link.sleeps:  # the driver must first switch the radio off
+        if radio_lingers:  # the driver must first switch the radio off
             return due
         # A sensor that blocks for most of a period has to make do with the longest gap there is.
-        needed_ms = min(blocks_ms + _BRIEF_MS, link.schedule.period_ms // 2)
+        needed_ms = min(blocks_ms + _BRIEF_MS, self._schedule.period_ms // 2)
         return now if min(free_ms, turn_at - now) >= needed_ms else due
 
-    def step(self, now: int, ticks_ms: int) -> "int | None":
+    def step(self, now: int, ticks_ms: int, channel: int) -> "int | None":
         """Does one piece. If that was a call to the sensor, returns its time, which is paid for."""
         if now >= self._chores.at:
             self._chores.step(now, now)
         elif now >= self._epochs.at:
             self._epochs.step(now)
-            self._turn_ms = min(self._clock() - ticks_ms, self._link.schedule.band_ms)
+            self._turn_ms = min(self._clock() - ticks_ms, self._schedule.band_ms)
         else:
-            return self._sample(now, ticks_ms)
+            return self._sample(now, ticks_ms, channel)
         return None
 
     @overlay("routine")
-    def _sample(self, now: int, ticks_ms: int) -> "int | None":
-        ledger, sampler, link = self._ledger, self._sampler, self._link
+    def _sample(self, now: int, ticks_ms: int, channel: int) -> "int | None":
+        ledger, sampler = self._ledger, self._sampler
         if ledger.costs.sample_j and ledger.room_j(now) <= 0 and sampler.skip(now):
             ledger.throttled = True
             return None
-        seq, time = sampler.seq, link.time
+        seq, time = sampler.seq, self._time
         blocked_ms = sampler.take(now, now + time.offset_ms, time.guessed, ticks_ms)
         ledger.sensed(blocked_ms, sampler.seq - seq)
         if sampler.seq > seq:
             self._chores.after_reading(now)
-        if blocked_ms and link.channel:
+        if blocked_ms and channel:
             ledger.listened(blocked_ms)
         return blocked_ms

@@ -5,8 +5,12 @@ from sunnode.allocation.negotiation import Negotiator
 from sunnode.energy.ledger import Ledger
 from sunnode.energy.thrift import Thrift
 from sunnode.epoch.recorder import Recorder
-from sunnode.link.base import Link
+from sunnode.keeping import kept
+from sunnode.link.children import Children
+from sunnode.link.network_time import NetworkTime
+from sunnode.link.schedule import Schedule
 from sunnode.overlays import overlay
+from sunnode.routing.router import Router
 from sunnode.sensing.sampler import Sampler
 from sunnode.timing import DEEP_SLEEP_MS, NEVER, resting_rate
 from sunnode.wire.items import event
@@ -15,7 +19,18 @@ from sunnode.wire.route import HOP
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
+    from typing import Protocol
+
+    from sunnode.link.burst import Burst
+
+    class Pacer(Protocol):
+        """All that is asked of the link itself. As callbacks, these could be in no overlay."""
+
+        waiting_ms: int
+        burst: Burst | None
+
+        def set_pace(self, now: int, end: int, short: bool) -> bool: ...
+        def most_rate(self) -> int: ...
 
 
 _SHORT_CHARGE = 0.2
@@ -25,22 +40,26 @@ _VERY_DEEP = 8
 
 
 class Epochs:
+    keep = kept("at number _safe_rate _flow _etx _awake_s _short_until _saving", parts="_thrift")
+
     def __init__(
         self,
         config: dict,
-        link: Link,
+        pacer: "Pacer",
+        time: NetworkTime,
+        schedule: Schedule,
+        router: Router,
+        children: Children,
         ledger: Ledger,
         negotiator: Negotiator,
         sampler: Sampler,
         recorder: Recorder,
     ) -> None:
-        self._link = link
-        self._ledger = ledger
-        self._negotiator = negotiator
-        self._sampler = sampler
-        self._recorder = recorder
+        self._pacer, self._time, self._schedule = pacer, time, schedule
+        self._router, self._children, self._negotiator = router, children, negotiator
+        self._ledger, self._sampler, self._recorder = ledger, sampler, recorder
         self._epoch_ms = config["epoch_s"] * 1000
-        self._period_ms = config["wake_s"] * 1000
+        self._period_ms = schedule.period_ms
         self._lead = config["lead_epochs"]
         self._min_rate = config["min_rate"]
         self._max_rate = config["max_rate"]
@@ -59,38 +78,31 @@ class Epochs:
         self._thrift = Thrift(config, ledger.costs, ledger.supply)
         self._saving = self._early = False
 
-    def carry(self, tape: "Tape") -> None:
-        self.at, self.number, self._safe_rate, self._flow, self._etx, self._awake_s = tape.swap(
-            self.at, self.number, self._safe_rate, self._flow, self._etx, self._awake_s
-        )
-        self._short_until, self._saving = tape.swap(self._short_until, self._saving)
-        self._thrift.carry(tape)
-
     def follow_time(self, now: int, error_ms: int) -> None:
         """Call when network time has been set or corrected."""
         if abs(error_ms) > self._period_ms:
             self._recorder.flags |= flags.PARTIAL
         if self.number is not None:
-            self.at = (self.number + 1) * self._epoch_ms - self._link.time.offset_ms
+            self.at = (self.number + 1) * self._epoch_ms - self._time.offset_ms
         if self.number is None or self.at - now > self._epoch_ms + self._period_ms:
             self.at = now
 
     def hasten(self, now: int) -> None:
         """Turns now if that is nearly due, so that the node need not stay up for it."""
-        if now < self.at < now + self._period_ms // 2 and not self._link.burst:
+        if now < self.at < now + self._period_ms // 2 and not self._pacer.burst:
             self.at, self._early = now, True
 
     def may_move(self, now: int) -> bool:
         """A change of parent by choice waits until it spoils no negotiation: late in the epoch."""
-        if self._link.router.seldom:  # it visits only then, and always has one under way
+        if self._router.seldom:  # it visits only then, and always has one under way
             return True
         periods_left = (self.at - now) // self._period_ms
         if not self._negotiator.negotiations:
             return periods_left >= _MOVE_PERIODS
         # A node that is very deep, or whose children visit seldom, always has one under way, and
         # has to give one up.
-        free = not self._negotiator.busy() or len(self._link.router.route.path) > _VERY_DEEP
-        free = free or self._link.schedule.usual_ms > self._period_ms
+        free = not self._negotiator.busy() or len(self._router.route.path) > _VERY_DEEP
+        free = free or self._schedule.usual_ms > self._period_ms
         return free and _MOVE_PERIODS <= periods_left <= _MOVE_PERIODS + 1
 
     @overlay("record")
@@ -114,16 +126,16 @@ class Epochs:
 
     @overlay("pace")
     def _turn(self, now: int) -> "tuple[int, bool, float]":
-        link, ledger = self._link, self._ledger
+        ledger = self._ledger
         if not self._recorder.flags & flags.PARTIAL and self.number is not None:
             self._awake_s += (max(0, ledger.awake_ms) / 1000 - self._awake_s) / 2
-        parent = link.router.parent
+        parent = self._router.parent
         self._etx = min(4, max(1, parent.etx / HOP)) if parent else 1
-        trip_ms = link.schedule.trips.mean_ms
+        trip_ms = self._schedule.trips.mean_ms
         ledger.costs.measured(trip_ms, self._awake_s, self._sampler.awake_ms, self._etx)
 
         early_ms = self._period_ms // 2 * self._early
-        number, late_ms = divmod(now + link.time.offset_ms + early_ms, self._epoch_ms)
+        number, late_ms = divmod(now + self._time.offset_ms + early_ms, self._epoch_ms)
         late_ms -= early_ms
         self._early = False
         on_time = self.number == number - 1 and late_ms < self._period_ms
@@ -134,8 +146,8 @@ class Epochs:
 
     @overlay("plan")
     def _begin(self, now: int, number: int, on_time: bool, brisk_j: float) -> None:
-        link, ledger = self._link, self._ledger
-        children, descendants = len(link.children.by_id), link.children.descendants
+        ledger = self._ledger
+        children, descendants = len(self._children.by_id), self._children.descendants
         upkeep_j = ledger.costs.upkeep_j(children, descendants, self._flow)
         self._plan(number, upkeep_j)
         ledger.begin(now, self.at, number, upkeep_j, ledger.costs.control_j(children, descendants))
@@ -150,30 +162,30 @@ class Epochs:
         budget = ledger.budgets[ahead]
         # A node that has only just come up does not know its children yet.
         if on_time and not self._saving and self._first <= ahead <= self._last:
-            self._negotiator.open(now, ahead, budget.capacity, budget.costs)
+            self._negotiator.open(now, ahead, budget.capacity, budget.limits)
 
-        nodes = 1 + link.children.descendants
+        nodes = 1 + descendants
         needed = min(self._min_rate, ledger.costs.forward_limit // nodes)
         if budget.share(nodes) < needed or ledger.supply.stored_j < _SHORT_CHARGE * self._storage_j:
             self._short_until = now + _SHORT_EPOCHS * self._epoch_ms
-        link.router.short = now < self._short_until or self._thrift.short
-        if link.burst and not self._saving:
+        self._router.short = now < self._short_until or self._thrift.short
+        if self._pacer.burst and not self._saving:
             self._negotiator.poll(now)
-            link.burst.begin_epoch(now)
+            self._pacer.burst.begin_epoch(now)
 
     def _set_pace(self, now: int, number: int) -> float:
         """Returns what the epoch needs on top, where the node cannot slow down yet."""
-        link, ledger, costs = self._link, self._ledger, self._ledger.costs
-        children, descendants = len(link.children.by_id), link.children.descendants
+        ledger, costs = self._ledger, self._ledger.costs
+        children, descendants = len(self._children.by_id), self._children.descendants
         short = self._stretches and self._thrift.judge(number, children, descendants)
-        saving = link.set_pace(now, self.at, short)
+        saving = self._pacer.set_pace(now, self.at, short)
         if saving != self._saving:
             self._saving = saving
             ledger.budgets.clear()
         if saving:
             self._recorder.flags |= flags.SAVING if short else flags.SLOWED
-        costs.waiting_s = link.waiting_ms / 1000
-        interval_ms = link.schedule.interval_ms
+        costs.waiting_s = self._pacer.waiting_ms / 1000
+        interval_ms = self._schedule.interval_ms
         ledger.supply.seldom = interval_ms > DEEP_SLEEP_MS
         wanted_s = costs.saving_s if saving else costs.usual_s
         brisk_j = 0.0
@@ -194,22 +206,20 @@ class Epochs:
             self._negotiator.limit(most)
 
     def _plan(self, epoch: int, upkeep_j: float) -> None:
-        link = self._link
         if epoch not in self._ledger.budgets:
-            nodes = 1 + link.children.descendants
-            self._ledger.plan(epoch, upkeep_j, self._etx, link.most_rate(), nodes)
+            nodes = 1 + self._children.descendants
+            self._ledger.plan(epoch, upkeep_j, self._etx, self._pacer.most_rate(), nodes)
 
     def _adopt_rate(self, now: int, number: int) -> None:
-        link, recorder = self._link, self._recorder
+        recorder, parent = self._recorder, self._router.parent
         agreed = self._negotiator.begin_epoch(number)
         flows = agreed.flows if agreed else {}
+        share = self._ledger.budget.share(1 + self._children.descendants)
+        recorder.parent, recorder.bottleneck = parent.id if parent else NOBODY, NOBODY
         if self._saving:
             # It cannot negotiate from so far away. Its ancestors set this much aside for it.
-            share = self._ledger.budget.share(1 + link.children.descendants)
             rate = min(self._resting_rate, share)
             self._safe_rate = self._min_rate
-            recorder.parent = link.router.parent.id if link.router.parent else NOBODY
-            recorder.bottleneck = NOBODY
         elif agreed and agreed.rate is not None:
             rate = agreed.rate
             self._safe_rate = min(self._min_rate, rate)
@@ -218,10 +228,7 @@ class Epochs:
         else:
             # Ancestors set min_rate aside for a silent node. They could not when they last
             # granted less, so the smaller of the two is what they can most likely carry.
-            share = self._ledger.budget.share(1 + link.children.descendants)
             rate = min(self._safe_rate, share)
-            recorder.parent = link.router.parent.id if link.router.parent else NOBODY
-            recorder.bottleneck = NOBODY
             recorder.flags |= flags.FALLBACK
         if self._negotiator.max_rate is not None:
             rate = min(rate, self._negotiator.max_rate)
@@ -231,5 +238,5 @@ class Epochs:
             rate = 0
         recorder.rate = rate
         self._flow = rate + sum(flows.values())
-        link.children.new_epoch(flows)
+        self._children.new_epoch(flows)
         self._sampler.set_rate(now, rate)

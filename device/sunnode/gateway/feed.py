@@ -5,17 +5,12 @@ from sunnode.gateway.duplicates import Duplicates
 from sunnode.gateway.presence import RESTING, SAVING, SENSOR, SETTINGS, Presence
 from sunnode.gateway.publish import Messages
 from sunnode.gateway.refusals import Refusals
+from sunnode.hints import Callable, Flash
 from sunnode.store.outbox import Outbox
 from sunnode.wire import items
 from sunnode.wire.envelope import GATEWAY
 from sunnode.wire.items import event, readings, record
 from sunnode.wire.settings import settings_tag
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.ports import Flash
 
 _BATCH_BYTES = 220  # as JSON about 2 KB, which a fragmented heap can still find
 _MOST_STRANGERS = 32  # nodes that we were not told of, and still keep track of

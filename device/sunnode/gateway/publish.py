@@ -8,12 +8,9 @@ from sunnode.gateway.formats import record as record_format
 from sunnode.gateway.formats import release as release_format
 from sunnode.gateway.formats import unknown as unknown_format
 from sunnode.gateway.members import Members
+from sunnode.hints import Callable
 from sunnode.wire import items
 from sunnode.wire.items import event, readings, record, release
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
 
 _SMALL_INT = 0x3FFFFFFF  # a larger one takes heap
 

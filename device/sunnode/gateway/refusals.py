@@ -5,9 +5,7 @@ the same message several times, is refusing it. In case it is refusing everythin
 set aside until some other message has got through.
 """
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.ports import Flash
+from sunnode.hints import Flash
 
 FILE = "refused"
 _MOST_BYTES = 32768

@@ -8,9 +8,11 @@ last `message_sent`. Only then is the item safe, and only then do the nodes let 
 from sunnode.allocation.forms import negotiator_for
 from sunnode.gateway.commands import read_request
 from sunnode.gateway.feed import Feed
+from sunnode.hints import Callable
 from sunnode.link.children import Children
 from sunnode.link.network_time import NetworkTime
 from sunnode.link.schedule import Schedule
+from sunnode.links import gateway_side
 from sunnode.ports import Ports
 from sunnode.store.outbox import CHILDREN_BYTES, Outbox
 from sunnode.store.state import SavedState
@@ -21,10 +23,6 @@ from sunnode.wire.envelope import COUNTERS, GATEWAY, MALFORMED
 from sunnode.wire.items import event
 from sunnode.wire.route import FULL, GUESSED, Route
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.gateway.lull import Lull
-
 _PRESSING_BYTES = CHILDREN_BYTES // 2  # with more waiting, children would soon be turned away
 _MOST_CHILDREN = 255
 _NTP_WAIT_MS = 30_000
@@ -34,6 +32,12 @@ _EASE_MS = 12  # by this much at a time
 
 
 class Gateway:
+    # Events to which a part may attach itself, as to `on_frame`
+    on_step: "Callable[[int], None] | None" = None  # it may bring `wake_ms` forward
+    on_period: "Callable[[], None] | None" = None
+    on_publish: "Callable[[], None] | None" = None  # it may make a message `pending`
+    from_host: "Callable[[int, bytes], None]"  # which the driver calls, for `_update/down`
+
     def __init__(
         self, config: dict, ports: Ports, now_ms: int, cause: str = "power_on", crash: str = ""
     ) -> None:
@@ -44,26 +48,23 @@ class Gateway:
         self.hibernate_ms = 0
         self.state = SavedState(ports)
         self.state.count_boot()
-        self._time = time = NetworkTime(False)
-        self._schedule = Schedule(config)
-        self._outbox = outbox = Outbox()
+        self.time = time = NetworkTime(False)
+        self.schedule = Schedule(config)
+        self.outbox = outbox = Outbox()
         self.children = children = Children(
-            config, endpoint, time, self._schedule, outbox, _MOST_CHILDREN, lambda now, count: True
+            config, endpoint, time, self.schedule, outbox, _MOST_CHILDREN, lambda now, count: True
         )
         self._negotiator = negotiator_for(config, children.by_id, [])
         children.handlers[self._negotiator.child_kind] = self._negotiator.from_child
         self._handlers = {up.KIND: children.on_up, probe.KIND: children.on_probe}
         children.handlers[true_time.KIND] = self._on_true_time
+        self.on_frame = self._hear
         self._clock = ports.clock
-        self._feed = feed = Feed(config, self.state.boot, outbox, ports.flash, self._own_status)
+        self.feed = feed = Feed(config, self.state.boot, outbox, ports.flash, self._own_status)
         self.message_sent, self.message_failed = feed.message_sent, feed.message_failed
         self.connected = feed.connected
-        self._lull: Lull | None = None
-        if config["link"] == "espnow":
-            from sunnode.gateway import lull
-
-            self._lull = lull.Lull(self._schedule, children)
-        self.will = self._feed.messages.status(GATEWAY, {"online": False, "gateway": True})[:2]
+        self._lull = gateway_side(config, self.schedule, children)
+        self.will = self.feed.messages.status(GATEWAY, {"online": False, "gateway": True})[:2]
         self._pushes = config["allocator"] == "rounds"
         self._epoch_ms = config["epoch_s"] * 1000
         self._lead = config["lead_epochs"]
@@ -76,21 +77,21 @@ class Gateway:
         self._advertise()
 
     def _advertise(self) -> None:
-        flags = GUESSED * self._time.guessed | FULL * self.children.full()
-        self._route = Route(0, flags, self.channel, self._schedule.band(0), ())
+        flags = GUESSED * self.time.guessed | FULL * self.children.full()
+        self.route = Route(0, flags, self.channel, self.schedule.band(0), ())
 
     def set_time(self, now_ms: int, unix_ms: int) -> None:
-        time = self._time
+        time = self.time
         error_ms = unix_ms - now_ms - time.offset_ms
         if not time.guessed and abs(error_ms) < _JITTER_MS:  # it would reach every node as drift
             error_ms = max(-_EASE_MS, min(_EASE_MS, error_ms))
-        time.sync(error_ms, False)
+        time.correct(error_ms)
         time.guessed = False
         self._advertise()
         self.wake_ms = self._chores_at = now_ms
 
     def _on_true_time(self, now: int, child: object, message: bytes) -> None:
-        if self._time.learn_from_child(now, true_time.read(message)):
+        if self.time.learn_from_child(now, true_time.read(message)):
             self._chores_at = now
 
     def set_channel(self, channel: int) -> None:
@@ -104,17 +105,19 @@ class Gateway:
             self._chores(now_ms)
         self.wake_ms = self._chores_at
         if self._pushes:
-            self.wake_ms = min(self.wake_ms, self.children.push(now_ms, self._route))
+            self.wake_ms = min(self.wake_ms, self.children.push(now_ms, self.route))
         if self._lull:
             self.wake_ms = min(self.wake_ms, self._lull.step(now_ms))
-            if self.channel > probe.LAST_CHANNEL and self._time.synced:
+            if self.channel > probe.LAST_CHANNEL and self.time.synced:
                 if now_ms >= self._beacon_at:
                     self._beacon_at = now_ms + probe.BEACON_MS
-                    self.children.announce(now_ms, self._route)
+                    self.children.announce(now_ms, self.route)
                 self.wake_ms = min(self.wake_ms, self._beacon_at)
+        if self.on_step:
+            self.on_step(now_ms)
 
     def _chores(self, now: int) -> None:
-        time = self._time
+        time = self.time
         if not time.synced and now < self._guess_at:
             self._chores_at = self._guess_at
             return
@@ -128,40 +131,45 @@ class Gateway:
         if epoch != self._epoch:
             self._begin_epoch(now, epoch)
         self._negotiator.poll(now)
-        period_ms = self._schedule.period_ms
+        period_ms = self.schedule.period_ms
         self._chores_at = now + period_ms - time_ms % period_ms
+        if self.on_period:
+            self.on_period()
 
     def _begin_epoch(self, now: int, epoch: int) -> None:
         self._epoch = epoch
         agreed = self._negotiator.begin_epoch(epoch)
         self.children.new_epoch(agreed.flows if agreed else {})
         self._negotiator.open(now, epoch + self._lead, 0)
-        self._feed.presence.begin_epoch(epoch)
-        self._feed.duplicates.forget_stored()
-        time_s = (now + self._time.offset_ms) // 1000
+        self.feed.presence.begin_epoch(epoch)
+        self.feed.duplicates.forget_stored()
+        time_s = (now + self.time.offset_ms) // 1000
         if abs(time_s - self.state.time_s) >= _SAVE_S:
             self.state.time_s = time_s
             self.state.save()
 
     def receive(self, now_ms: int, data: bytes, address: object, rssi: "int | None" = None) -> None:
+        self.on_frame(now_ms, data, address, rssi)
+        self.step(now_ms)
+
+    def _hear(self, now_ms: int, data: bytes, address: object, rssi: "int | None") -> None:
         if now_ms >= self._chores_at:
             self._chores(now_ms)
         frame = self.endpoint.open(data)
         # Beacons are for nodes that seek a parent.
-        if frame and self._time.synced and frame.kind != beacon.KIND:
-            self.endpoint.dispatch(self._handlers, frame.kind, now_ms, self._route, frame, address)
+        if frame and self.time.synced and frame.kind != beacon.KIND:
+            self.endpoint.dispatch(self._handlers, frame.kind, now_ms, self.route, frame, address)
             if self._lull:
                 self._lull.heard(now_ms)
-        self.step(now_ms)
 
     def is_quiet(self, now_ms: int) -> bool:
         """Whether no child is due for a good while, so that the driver may block."""
-        phase_ms = (now_ms + self._time.offset_ms) % self._schedule.period_ms
-        early = self._schedule.burst_ms <= phase_ms <= self._schedule.period_ms // 2
+        phase_ms = (now_ms + self.time.offset_ms) % self.schedule.period_ms
+        early = self.schedule.burst_ms <= phase_ms <= self.schedule.period_ms // 2
         return early or not self.children.by_id
 
     def command(self, payload: bytes) -> None:
-        request = read_request(payload, self._feed.messages.members.names)
+        request = read_request(payload, self.feed.messages.members.names)
         if request:
             self.children.pass_on(request.node, resend.write(request))
         else:
@@ -169,16 +177,18 @@ class Gateway:
 
     def _own_status(self) -> dict:
         counters = dict(zip(COUNTERS, self.endpoint.counts))
-        counters["copies"] = self._feed.duplicates.dropped
+        counters["copies"] = self.feed.duplicates.dropped
         return {
             "gateway": True,
-            "clock_set": not self._time.guessed,
+            "clock_set": not self.time.guessed,
             "channel": self.channel,
             "counters": counters,
         }
 
     def next_message(self) -> "tuple[str, bytes, bool] | None":
-        time, lull = self._time, self._lull
-        if time.synced and (not lull or lull.holds or self._outbox.size > _PRESSING_BYTES):
-            self._feed.prepare(max(self._now, self._clock()) + time.offset_ms)
-        return self._feed.pending
+        time, lull = self.time, self._lull
+        if self.on_publish:
+            self.on_publish()
+        if time.synced and (not lull or lull.holds or self.outbox.size > _PRESSING_BYTES):
+            self.feed.prepare(max(self._now, self._clock()) + time.offset_ms)
+        return self.feed.pending

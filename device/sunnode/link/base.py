@@ -5,6 +5,7 @@ ways, so no other file asks which link it is on.
 """
 
 from sunnode.energy.ledger import Ledger
+from sunnode.keeping import kept
 from sunnode.link.childless import NoChildren
 from sunnode.link.children import Children
 from sunnode.link.network_time import NetworkTime
@@ -14,6 +15,7 @@ from sunnode.link.uplink import Uplink
 from sunnode.routing.neighbour import Neighbour
 from sunnode.routing.router import Router
 from sunnode.store.outbox import Outbox
+from sunnode.store.tape import Tape
 from sunnode.timing import NEVER
 from sunnode.wire import beacon, down, probe, up
 from sunnode.wire.control import true_time
@@ -25,7 +27,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from sunnode.link.burst import Burst
-    from sunnode.store.tape import Tape
 
 _STALE_BEACON_MS = 5000
 # Children's backlogs may queue so much ahead of fresh readings, by whether our last visit sent all.
@@ -36,6 +37,10 @@ _ECHO_FRAMES = 32  # a beacon that echoes one of our last so many answers us
 
 
 class Link:
+    keep = kept(
+        "waiting_ms", parts="endpoint time schedule _pace router children uplink", then="_keep_own"
+    )
+
     # Its events and its questions, which whoever builds it must set
     on_visit: "Callable[[int], None]"  # time to fill the outbox
     on_visited: "Callable[[int], None]"
@@ -43,6 +48,16 @@ class Link:
     on_no_route: "Callable[[], None]"
     poll_negotiation: "Callable[[int], None]"
     may_move: "Callable[[int], bool]"
+
+    # What each link must do in its own way
+    step: "Callable[[int], int]"  # sets `channel` (0 is off); says when it is next due
+    meets_at: "Callable[[], int]"  # when it next switches the radio on by its schedule
+    most_rate: "Callable[[], int]"  # that the link itself can carry from this node
+    add_burst: "Callable[[Callable[[int], bool]], None]"
+    joined: "Callable[[int, bool], None]"  # only where the driver has to join something
+    _pace_changed: "Callable[[int], None]"
+    _route_changed: "Callable[[int], None]"
+    _keep_own: "Callable[[Tape], None]"
 
     sleeps = False
     serves = True  # it takes children
@@ -56,8 +71,8 @@ class Link:
         endpoint: Endpoint,
         outbox: Outbox,
         ledger: Ledger,
-        router_class: "type[Router]",
-        uplink_class: "type[Uplink]",
+        schedule: Schedule,
+        router: Router,
         most_children: int,
         starts_quick: bool,
     ) -> None:
@@ -66,8 +81,7 @@ class Link:
         self._ledger = ledger
         self._home = self.channel = config["channel"]
         self.time = time = NetworkTime(self.sleeps)
-        self.schedule = schedule = Schedule(config)
-        self.router = router = router_class(config, schedule.phase)
+        self.schedule, self.router = schedule, router
         usual_ms = schedule.usual_ms if self.sleeps else schedule.period_ms
         self._pace = Pace(schedule, router, usual_ms, starts_quick)
         if "leaf" in config:
@@ -78,23 +92,11 @@ class Link:
             )
             children.handlers[true_time.KIND] = self._on_true_time
         self.children = children
-        self.uplink = uplink_class(endpoint, time, schedule, router, children, outbox, ledger)
-        self.uplink.on_begin = self._before_visit
-        self.uplink.on_end = self._after_visit
-        self.uplink.on_adopted = self._adopted
 
-    def keep(self, tape: "Tape") -> None:
-        endpoint = self.endpoint
-        endpoint.session, endpoint.counter, self.waiting_ms = tape.swap(
-            endpoint.session, endpoint.counter, self.waiting_ms
-        )
-        endpoint.counts[:] = tape.one(endpoint.counts)
-        self.time.keep(tape)
-        self.schedule.trips.keep(tape)
-        self._pace.keep(tape)
-        self.router.keep(tape)
-        self.children.keep(tape)
-        self.uplink.keep(tape)
+    def _connect(self, uplink: Uplink) -> None:
+        self.uplink = uplink
+        uplink.on_begin, uplink.on_end = self._before_visit, self._after_visit
+        uplink.on_adopted = self._adopted
 
     def seek_afresh(self, now: int) -> None:
         """For an orphan that has new cause for hope."""
@@ -115,32 +117,11 @@ class Link:
         self.router.quick = now + 2 * schedule.period_ms < pace.quick_until
         self.router.advertise(self.time.guessed)
 
-    # What each link does in its own way
-
-    def meets_at(self) -> int:
-        """When it next switches the radio on by its schedule."""
-        raise NotImplementedError
+    # What a link may do in its own way
 
     def _must_warn(self) -> bool:
         """Whether children depend on its pace."""
         return False
-
-    def _pace_changed(self, now: int) -> None:
-        raise NotImplementedError
-
-    def step(self, now: int) -> int:
-        """Does what is due, sets `channel` (0 is off), and returns when the next thing is."""
-        raise NotImplementedError
-
-    def add_burst(self, busy: "Callable[[int], bool]") -> None:
-        raise NotImplementedError
-
-    def most_rate(self) -> int:
-        """What the link itself can carry from this node."""
-        raise NotImplementedError
-
-    def joined(self, now: int, online: bool) -> None:
-        raise NotImplementedError
 
     def free_ms(self, now: int) -> int:
         """How long the board may now be deaf without keeping a neighbour waiting."""
@@ -158,9 +139,6 @@ class Link:
 
     def _answered_child(self, now: int) -> None:
         pass
-
-    def _route_changed(self, now: int) -> None:
-        raise NotImplementedError
 
     # Frames
 
@@ -238,7 +216,7 @@ class Link:
             self.children.forget_silent(now)
         self.poll_negotiation(now)
         self.on_visit(now)
-        settled = not router.seeking and not uplink.on_trial()
+        settled = not router.seeking and not uplink.has_candidate()
         if len(router.neighbours) > 1 and settled and self.may_move(now):
             uplink.successor = router.choose(now, self.outbox.sent * (now < self._jammed_until))
 
@@ -263,9 +241,9 @@ class Link:
             self._choose_parent(now)
 
     def _choose_parent(self, now: int) -> None:
-        """Tries the best known neighbour, if the node has no route and no other on trial."""
+        """Tries the best known neighbour, if the node has no route and no candidate."""
         uplink = self.uplink
-        if self.router.seeking and not uplink.on_trial() and not uplink.visit.under_way:
+        if self.router.seeking and not uplink.has_candidate() and not uplink.visit.under_way:
             best = self.router.choose(now)
             if best:
                 awake = best.id == GATEWAY or uplink.always_listens(best)

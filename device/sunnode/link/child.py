@@ -1,18 +1,19 @@
 """What a parent keeps for one child. A gateway may keep a hundred, so it holds no lists."""
 
+from sunnode.keeping import kept
 from sunnode.link.schedule import JOIN_MS
 from sunnode.wire.up import POSITION_MASK
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
 
 MOST_MESSAGES = 6
 _MOST_MARKS = 6
 
 
 class Child:
+    keep_entry = kept(
+        "address session counter heard size leaving resting flow taken messages received _safe "
+        "_marks"
+    )
+
     # Until they are set, these take no room in the object.
     address: object = None
     counter = answered = 0  # of its last frame, and of our last to it
@@ -31,15 +32,6 @@ class Child:
         self.id = node
         self.session = session
         self.received = self._safe = position  # in the child's stream
-
-    def keep(self, tape: "Tape") -> None:
-        self.address, self.session, self.counter, self.heard, self.size, self.leaving = tape.swap(
-            self.address, self.session, self.counter, self.heard, self.size, self.leaving
-        )
-        self.resting, self.flow, self.taken, self.messages, self.received, self._safe = tape.swap(
-            self.resting, self.flow, self.taken, self.messages, self.received, self._safe
-        )
-        self._marks = tape.one(self._marks)
 
     def tell(self, message: bytes) -> None:
         """The message rides on every DOWN until the child shows that it has had one."""

@@ -12,8 +12,11 @@ def _ignore(*given: object) -> None:
 
 class NoChildren:
     by_id: dict = {}
-    descendants = forwarded = 0
+    descendants = 0
     keep = on_probe = on_up = pass_on = new_epoch = forget = _ignore
+
+    def end_epoch(self) -> int:
+        return 0
 
     def full(self) -> bool:
         return True

@@ -6,21 +6,18 @@ replays fail across reboots of both ends without a write to flash. Any other UP 
 with a beacon, which gives an honest child something fresh to echo.
 """
 
+from sunnode.hints import Callable
+from sunnode.keeping import kept
 from sunnode.link.child import MOST_MESSAGES, Child
 from sunnode.link.network_time import NetworkTime
 from sunnode.link.schedule import JOIN_MS, Schedule
 from sunnode.store.outbox import CHILDREN_BYTES, OUTBOX_BYTES, Outbox
+from sunnode.store.tape import Tape
 from sunnode.timing import NEVER
 from sunnode.wire import beacon, control, down, items, probe, up
 from sunnode.wire.envelope import EVERYONE, NEGOTIATES, REPLAYED, RETRIES, Endpoint, Frame
 from sunnode.wire.items import readings
 from sunnode.wire.route import NO_ROUTE, SAVING, Route
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.store.tape import Tape
 
 _FORGET_VISITS = 5
 _MOST_PUSHES = 7
@@ -29,6 +26,8 @@ _MOST_ROUTED = 2000
 
 class Children:
     """`has_spare` says whether that many readings beyond the agreed flow would harm nobody."""
+
+    keep = kept("forwarded _forgot", then="_keep_each")
 
     backlog_bytes = OUTBOX_BYTES  # with more than this unsent, it takes no stored readings
 
@@ -61,12 +60,15 @@ class Children:
         self.handlers: dict = {}  # of their control messages, by kind
         self.on_message: Callable[[int], None] | None = None  # after each
 
-    def keep(self, tape: "Tape") -> None:
-        self.forwarded, self._forgot = tape.swap(self.forwarded, self._forgot)
+    def _keep_each(self, tape: Tape) -> None:
         for node in tape.one(list(self.by_id)):
-            self.by_id.setdefault(node, Child(node, 0, 0)).keep(tape)
+            self.by_id.setdefault(node, Child(node, 0, 0)).keep_entry(tape)
         self._via = tape.one({node: via for node, via in self._via.items() if node != via})
         self._arrange()
+
+    def end_epoch(self) -> int:
+        forwarded, self.forwarded = self.forwarded, 0
+        return forwarded
 
     def full(self) -> bool:
         return len(self.by_id) >= self._most

@@ -2,24 +2,20 @@
 
 from sunnode.energy.costs import RADIO_W
 from sunnode.energy.ledger import Ledger
+from sunnode.hints import Callable
 from sunnode.link.base import Link
 from sunnode.link.childless import NoWindow
-from sunnode.link.schedule import JOIN_MS
+from sunnode.link.schedule import JOIN_MS, Schedule
 from sunnode.link.uplink import Uplink
 from sunnode.link.window import Window
 from sunnode.routing.neighbour import Neighbour
 from sunnode.routing.router import Router
 from sunnode.routing.search import Search
 from sunnode.store.outbox import Outbox
+from sunnode.store.tape import Tape
 from sunnode.timing import NEVER, START_MS
 from sunnode.wire.envelope import GATEWAY, Endpoint
 from sunnode.wire.route import HOP, MOST_DEPTH, NO_ROUTE
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.store.tape import Tape
 
 _MOST_CHILDREN = 18  # ESP-NOW has 20 peers; one is for the parent and one for broadcasts
 _BLIND_GUARD_MS = 30  # a smaller error is covered by retries; a larger one needs the beacon
@@ -33,6 +29,10 @@ _APART_MS = 1000  # on a slow schedule, how far the clocks of two branches may b
 _MOST_MARGIN_MS = 30_000
 _SAME_TIME_MS = 250
 _CHOOSY_SWEEPS = 4  # after so many searches, a poor link will do
+
+
+def most_rate(schedule: Schedule, depth: int, nodes: int, sleeps: bool) -> int:
+    return schedule.forward_limit(depth, nodes, schedule.band_ms // 2)
 
 
 class _Uplink(Uplink):
@@ -55,7 +55,7 @@ class _Uplink(Uplink):
                 visit.first_send = self.at = sooner
         self.at -= START_MS
         guard_ms = self._time.guard_ms(window - now) if relay else 0
-        astray = relay and (self.on_trial() or (seldom and missed))
+        astray = relay and (self.has_candidate() or (seldom and missed))
         if astray:
             guard_ms += _APART_MS if seldom else _BLIND_GUARD_MS
         most_ms = max(_MOST_GUARD_MS, self._router.interval_ms // _MOST_GUARD_SHARE)
@@ -63,7 +63,7 @@ class _Uplink(Uplink):
         rests = -(window + self._time.offset_ms) % schedule.saving_ms < schedule.period_ms
         skips = missed > _PATIENT_MISSES and not rests and (seldom or missed % 4)
         if guard_ms > most_ms or skips:
-            if relay and not self.on_trial():
+            if relay and not self.has_candidate():
                 visit.first_send = NEVER  # count the visit as missed, and save the radio
         elif seldom and guard_ms < _USUAL_GUARD_MS and not astray:  # whichever is early waits
             if relay:  # a child that is early hears the beacon, and only then keeps to its slot
@@ -86,12 +86,13 @@ class _Uplink(Uplink):
 
 class EspNowLink(Link):
     def __init__(
-        self, config: dict, now: int, endpoint: Endpoint, outbox: Outbox, ledger: Ledger
+        self, config: dict, endpoint: Endpoint, outbox: Outbox, ledger: Ledger, now: int
     ) -> None:
         self.sleeps = config["sleep"]
-        super().__init__(
-            config, endpoint, outbox, ledger, Router, _Uplink, _MOST_CHILDREN, "stride" in config
-        )
+        schedule, quick = Schedule(config), "stride" in config
+        router = Router(config, schedule.phase)
+        super().__init__(config, endpoint, outbox, ledger, schedule, router, _MOST_CHILDREN, quick)
+        self._connect(_Uplink(endpoint, self.time, schedule, router, self.children, outbox, ledger))
         self.channel = 0
         if "leaf" in config:
             self._window: Window = NoWindow()  # type: ignore[assignment]
@@ -101,8 +102,7 @@ class EspNowLink(Link):
             config, now, self.router, endpoint, ledger, self._bands, self._choose_parent
         )
 
-    def keep(self, tape: "Tape") -> None:
-        super().keep(tape)
+    def _keep_own(self, tape: Tape) -> None:
         self._window.keep(tape)
         self._search.keep(tape)
         self._search.look_ms = self.schedule.interval_ms
@@ -131,7 +131,7 @@ class EspNowLink(Link):
 
     def most_rate(self) -> int:
         depth, nodes = len(self.router.route.path), 1 + self.children.descendants
-        return self.schedule.forward_limit(depth, nodes, self.schedule.band_ms // 2)
+        return most_rate(self.schedule, depth, nodes, self.sleeps)
 
     def free_ms(self, now: int) -> int:
         window, uplink, burst = self._window, self.uplink, self.burst

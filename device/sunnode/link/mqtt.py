@@ -6,18 +6,16 @@ the driver is to join Wi-Fi, and the driver calls `joined` when it has, or has f
 
 from sunnode.energy.costs import JOIN_J, RADIO_W
 from sunnode.energy.ledger import Ledger
+from sunnode.hints import Callable
+from sunnode.keeping import kept
 from sunnode.link.base import Link
+from sunnode.link.schedule import Schedule
 from sunnode.link.uplink import Uplink
 from sunnode.routing.fallbacks import Fallbacks, PlannedRouter
 from sunnode.store.outbox import Outbox
+from sunnode.store.tape import Tape
 from sunnode.timing import NEVER
 from sunnode.wire.envelope import Endpoint
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.store.tape import Tape
 
 _MOST_CHILDREN = 128
 _PRESSING_BYTES = 680  # three full frames
@@ -26,6 +24,13 @@ _SHORT_JOIN_MS = 8000  # beyond the usual time, after which a join is given up
 _LONG_JOIN_MS = 45_000  # but every few tries may take this long
 _LONG_EVERY = 4
 _OFFLINE_MS = 30_000  # in which a visit that could not join runs its course
+
+
+def most_rate(schedule: Schedule, depth: int, nodes: int, sleeps: bool) -> int:
+    """Half of what a board that did nothing but visit could send."""
+    if sleeps:
+        return schedule.forward_limit(0, 1, schedule.period_ms // 2)
+    return schedule.most_rate(schedule.period_ms // 2)
 
 
 class _Uplink(Uplink):
@@ -39,19 +44,23 @@ class _Uplink(Uplink):
     def _name(self) -> bytes:
         # A parent that has rebooted cannot answer until it is told our name. Every second try
         # leaves the name out, since it may crowd out a long control message.
-        return self.own_name if self.on_trial() or self.visit.tries & 1 else b""
+        return self.own_name if self.has_candidate() or self.visit.tries & 1 else b""
 
 
 class MqttLink(Link):
+    _keep_own = kept("_failures sleeps serves", parts="_search", then="_go_offline")
+
     uplink: _Uplink
 
     def __init__(
-        self, config: dict, now: int, endpoint: Endpoint, outbox: Outbox, ledger: Ledger
+        self, config: dict, endpoint: Endpoint, outbox: Outbox, ledger: Ledger, now: int
     ) -> None:
         self._dozes = self.sleeps = "dozes" in config
-        super().__init__(
-            config, endpoint, outbox, ledger, PlannedRouter, _Uplink, _MOST_CHILDREN, False
-        )
+        schedule = Schedule(config)
+        schedule.allow_for_stalls()
+        router = PlannedRouter(config, schedule.phase)
+        super().__init__(config, endpoint, outbox, ledger, schedule, router, _MOST_CHILDREN, False)
+        self._connect(_Uplink(endpoint, self.time, schedule, router, self.children, outbox, ledger))
         self.channel *= not self.sleeps
         self.waiting_ms = _FIRST_JOIN_MS * self.sleeps
         self.joining_until = 0
@@ -65,12 +74,7 @@ class MqttLink(Link):
         self.uplink.own_name = config["name"].encode()
         self.children.on_message = self._catch_up
 
-    def keep(self, tape: "Tape") -> None:
-        super().keep(tape)
-        self._search.keep(tape)
-        self._failures, self.sleeps, self.serves = tape.swap(
-            self._failures, self.sleeps, self.serves
-        )
+    def _go_offline(self, tape: Tape) -> None:
         self.channel *= not self.sleeps
 
     def meets_at(self) -> int:
@@ -107,11 +111,7 @@ class MqttLink(Link):
         self.burst = Burst(self.uplink, self.children, self.router, self._ledger)
 
     def most_rate(self) -> int:
-        """Half of what a board that did nothing but visit could send."""
-        schedule = self.schedule
-        if self.sleeps:
-            return schedule.forward_limit(0, 1, schedule.period_ms // 2)
-        return schedule.most_rate(schedule.period_ms // 2)
+        return most_rate(self.schedule, 0, 1, self.sleeps)
 
     def step(self, now: int) -> int:
         return self._doze(now) if self.sleeps else self._step(now)

@@ -16,10 +16,7 @@ took on all of its parent's would hand it to its children with its own, and more
 moves its clock by half of each surprise, and keeps the other half only to aim with.
 """
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
+from sunnode.keeping import kept
 
 _UNLEARNED_PPM = 15000
 _STEP_PPM = 2500  # a larger error in a learned clock is someone else's jump, not our drift
@@ -36,6 +33,11 @@ _NOISE_MS = 36  # in an error, at the worst
 
 
 class NetworkTime:
+    # What any later firmware must be able to take over, so never change this list
+    hand_over = kept("offset_ms synced guessed ppm drift_samples")
+
+    keep = kept("_rest _slept_ms _jitter_ms _surprises _span_ms _lag_ppm _basis_ms behind_ms")
+
     def __init__(self, sleeps: bool) -> None:
         self.offset_ms = 0
         self.synced = False
@@ -51,20 +53,6 @@ class NetworkTime:
         self._span_ms = 0  # slept before the last sync that was learned from, if that was long
         self._lag_ppm = 0
         self._basis_ms = _LEAST_AVERAGED_MS  # the sleep that `ppm` is an average over
-
-    def keep(self, tape: "Tape") -> None:
-        self._rest, self._slept_ms, self._jitter_ms, self._surprises, self._span_ms = tape.swap(
-            self._rest, self._slept_ms, self._jitter_ms, self._surprises, self._span_ms
-        )
-        self._lag_ppm, self._basis_ms, self.behind_ms = tape.swap(
-            self._lag_ppm, self._basis_ms, self.behind_ms
-        )
-
-    def hand_over(self, tape: "Tape") -> None:
-        """What any later firmware must be able to take over, so never change this list."""
-        self.offset_ms, self.synced, self.guessed, self.ppm, self.drift_samples = tape.swap(
-            self.offset_ms, self.synced, self.guessed, self.ppm, self.drift_samples
-        )
 
     def slept(self, ticks_ms: int) -> None:
         self._slept_ms += ticks_ms
@@ -103,8 +91,12 @@ class NetworkTime:
                     self.drift_samples = self.ppm = self._surprises = 0
                     self._span_ms = self._lag_ppm = 0
         self.offset_ms -= self.behind_ms
-        self._slept_ms = 0
-        self.synced = True
+        self._slept_ms, self.synced = 0, True
+
+    def correct(self, error_ms: int) -> None:
+        """As `sync`, where nothing can be learned."""
+        self.offset_ms += error_ms
+        self.behind_ms, self._slept_ms, self.synced = 0, 0, True
 
     def _learn_lag(self, surprise_ms: int) -> None:
         missed_ms = abs(surprise_ms)
@@ -127,7 +119,7 @@ class NetworkTime:
         if not self.guessed:
             return 0
         error_ms = time_ms - self.offset_ms - now
-        self.sync(error_ms, False)
+        self.correct(error_ms)
         self.guessed = False
         return error_ms
 

@@ -7,13 +7,11 @@
 A node's route says which it is, and says so before the node slows down.
 """
 
+from sunnode.keeping import kept
 from sunnode.link.schedule import Schedule
 from sunnode.routing.router import Router
+from sunnode.store.tape import Tape
 from sunnode.timing import NEVER
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
 
 _WARNING_VISITS = 3  # at which children can hear that their parent is about to slow down
 _MOST_QUICK_TURNS = 4
@@ -21,6 +19,8 @@ _MOST_QUICK_TURNS = 4
 
 class Pace:
     """`usual_ms` is this node's own: one that is always awake has no cause to visit seldom."""
+
+    keep = kept("quick_until _turns _warned_at", then="_keep_interval")
 
     def __init__(self, schedule: Schedule, router: Router, usual_ms: int, quick: bool) -> None:
         self._schedule = schedule
@@ -31,11 +31,8 @@ class Pace:
         self._warned_at = NEVER
         self._set(schedule.period_ms if quick else usual_ms)
 
-    def keep(self, tape: "Tape") -> None:
-        self.quick_until, self._turns, self._warned_at, interval_ms = tape.swap(
-            self.quick_until, self._turns, self._warned_at, self._schedule.interval_ms
-        )
-        self._set(interval_ms)
+    def _keep_interval(self, tape: Tape) -> None:
+        self._set(tape.one(self._schedule.interval_ms))
 
     def turn(self, now: int, end: int, short: bool, settled: bool, has_children: bool) -> bool:
         """For the epoch that lasts until `end`. Says whether the node is to save energy in it.

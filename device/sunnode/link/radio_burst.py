@@ -4,14 +4,11 @@ Every node that is still negotiating stays awake at the start of each wake perio
 gateway's channel, until it has its rate.
 """
 
+from sunnode.hints import Callable
 from sunnode.link.burst import Burst
 from sunnode.link.schedule import Schedule
 from sunnode.timing import NEVER, START_MS
 from sunnode.wire.envelope import Endpoint
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
 
 _PHASE_MS = 400
 _QUIET_MS = 500  # after this long without a frame, a waiting node asks its parent

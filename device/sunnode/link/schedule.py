@@ -6,6 +6,7 @@ own band and visits its parent's in the next, so data climbs the whole tree in o
 A node that visits less often than that uses the last period of each of its intervals.
 """
 
+from sunnode.keeping import kept
 from sunnode.link.trips import Trips
 from sunnode.store.outbox import OWN_BYTES, capacity_for
 from sunnode.timing import saving_interval_ms, usual_interval_ms
@@ -21,6 +22,8 @@ _RECORD_BYTES = 97
 class Schedule:
     """The timing that all nodes of a network share, and what this one has measured."""
 
+    keep = kept(parts="trips")
+
     def __init__(self, config: dict) -> None:
         self.period_ms = config["wake_s"] * 1000
         self.usual_ms = usual_ms = usual_interval_ms(config)
@@ -28,16 +31,17 @@ class Schedule:
         self.interval_ms = self.period_ms  # between this node's windows, and its visits, for now
         self.band_ms = min(1500, self.period_ms // 42)
         self.burst_ms = min(9000, self.period_ms // 7)  # free of bands, for `rounds`
-        if config["link"] == "espnow":
-            self.trips = Trips(_LEAST_ANSWER_MS, _MOST_ANSWER_MS)
-        else:  # a broker or an access point can stall for far longer than its usual trip
-            self.trips = Trips(min(2000, self.period_ms // 12), self.period_ms // 6)
+        self.trips = Trips(_LEAST_ANSWER_MS, _MOST_ANSWER_MS)
         self._flow_bytes = capacity_for(config) - OWN_BYTES
         self._reading_bytes = config["reading_bytes"]
         # A node's epoch records, in each visit. They count only where visits are few.
         self._record_bytes = 0
         if "stride" in config:
             self._record_bytes = _RECORD_BYTES * -(-usual_ms // (1000 * config["epoch_s"]))
+
+    def allow_for_stalls(self) -> None:
+        """A broker or an access point can stall for far longer than its usual trip."""
+        self.trips = Trips(min(2000, self.period_ms // 12), self.period_ms // 6)
 
     def band(self, depth: int) -> int:
         """Where in the period that depth's band starts."""

@@ -4,16 +4,15 @@ No board's speed is taken on trust: time-outs, slots and the test of a quick tri
 The mean and the spread are smoothed as TCP smooths them, in eighths of a millisecond.
 """
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
+from sunnode.keeping import kept
 
 _FIRST_MEAN_MS = 25  # two boards' work, two frames, and a 10 ms tick at each end
 _FIRST_SPREAD_MS = 8
 
 
 class Trips:
+    keep = kept("_mean _spread mean_ms answer_ms")
+
     def __init__(self, least_ms: int, most_ms: int) -> None:
         self._least_ms = least_ms
         self._most_ms = most_ms
@@ -21,11 +20,6 @@ class Trips:
         self._spread = 8 * _FIRST_SPREAD_MS
         self.mean_ms = self.answer_ms = 0  # the latter is how long to wait for an answer
         self.add(_FIRST_MEAN_MS)
-
-    def keep(self, tape: "Tape") -> None:
-        self._mean, self._spread, self.mean_ms, self.answer_ms = tape.swap(
-            self._mean, self._spread, self.mean_ms, self.answer_ms
-        )
 
     def add(self, trip_ms: int) -> None:
         off = 8 * min(trip_ms, self._most_ms) - self._mean

@@ -4,11 +4,13 @@ A visit is a run of exchanges, each an UP answered by a DOWN. The DOWN says how 
 stream the parent has, and we go on from there. That one rule gives retries, suppresses
 duplicates, applies back-pressure, and rewinds for a parent that is new or has rebooted.
 
-A new parent is on trial until it answers. If it does not, we are still with the old one.
+A new parent is only a *candidate* until it answers. If it does not, we are still with the old one.
 visit.py has the states. Each link has a subclass for what it does differently.
 """
 
 from sunnode.energy.ledger import Ledger
+from sunnode.hints import Callable
+from sunnode.keeping import kept
 from sunnode.link.children import Children
 from sunnode.link.network_time import NetworkTime
 from sunnode.link.schedule import JOIN_MS, Schedule
@@ -25,17 +27,12 @@ from sunnode.link.visit import (
 from sunnode.routing.neighbour import Neighbour
 from sunnode.routing.router import Router
 from sunnode.store.outbox import Outbox
+from sunnode.store.tape import Tape
 from sunnode.timing import NEVER, START_MS
 from sunnode.wire import control, down, up
 from sunnode.wire.control import true_time
 from sunnode.wire.envelope import NEGOTIATES, REPLAYED, RETRIES, Endpoint, Frame
 from sunnode.wire.route import GUESSED, NO_ROUTE, QUICK, SAVING
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.store.tape import Tape
 
 _LEAST_TRIES = 2
 _MOST_TRIES = 7
@@ -43,12 +40,18 @@ _SELDOM_TRIES = 12  # where the next chance is far off; the later ones are sprea
 _SPREAD_MS = 60
 _EARLY_MS = 150  # or further, while the parent is probably still asleep
 _INSISTING_MISSES = 4  # a parent that has been silent for longer gets only the least tries
-_TRIAL_VISITS = 2
+_CANDIDATE_VISITS = 2
 _MOST_EXCHANGES = 64
 _QUICK_PERIODS = 4  # for so long, word that a neighbour is quick is believed
 
 
 class Uplink:
+    keep = kept(
+        "at unanswered blocked skew_ms _slot_ms _candidate_visits _synced_to _told_resting",
+        parts="visit",
+        then="_keep_target",
+    )
+
     # Its events, which whoever builds it must set
     on_begin: "Callable[[int], None]"
     on_end: "Callable[[int], None]"
@@ -76,13 +79,13 @@ class Uplink:
         self.messages: list[bytes] = []  # for the parent
         self.at = NEVER
         self.visit = Visit()
-        self.target: Neighbour | None = None  # the parent, or a neighbour on trial
+        self.target: Neighbour | None = None  # the parent, or a candidate
         self.successor: Neighbour | None = None  # to be tried once we have said goodbye
         self.unanswered = False  # the last visit ended so
         self.blocked = False  # it left items behind
         self.measures_extra_visits = True
         self._slot_ms = JOIN_MS
-        self._trial_visits = 0
+        self._candidate_visits = 0
         self._since_counter = self._last_counter = 0  # the UPs that an answer may echo
         self._first_sent_at = self._sent_at = self._messages_sent = self._bytes_sent = 0
         self._synced_to = -1
@@ -91,22 +94,15 @@ class Uplink:
         self._told_time = False
         self._told_resting = False
 
-    def keep(self, tape: "Tape") -> None:
+    def _keep_target(self, tape: Tape) -> None:
         """After the router."""
-        self.at, self.unanswered, self.blocked, self.skew_ms, self._slot_ms = tape.swap(
-            self.at, self.unanswered, self.blocked, self.skew_ms, self._slot_ms
-        )
-        self._trial_visits, self._synced_to, self._told_resting = tape.swap(
-            self._trial_visits, self._synced_to, self._told_resting
-        )
         self.messages[:] = tape.one(self.messages)
-        self.visit.keep(tape)
         router = self._router
-        on_trial, node = tape.swap(self.on_trial(), self.target and self.target.id)
-        if on_trial:
+        has_candidate, node = tape.swap(self.has_candidate(), self.target and self.target.id)
+        if has_candidate:
             known = self.target or router.neighbours.get(node)
             self.target = known or Neighbour(node, None, router.route, 0)
-            self.target.keep(tape)
+            self.target.keep_entry(tape)
         else:
             self.target = router.parent
         if self.target:
@@ -143,10 +139,10 @@ class Uplink:
         earliest = now + after_ms
         period_ms, interval_ms = self._schedule.period_ms, self._interval_ms(now, target)
         wait_ms = target.route.phase - period_ms - self._time.offset_ms - earliest
-        if self.skew_ms and not self.on_trial():
+        if self.skew_ms and not self.has_candidate():
             wait_ms -= self.skew_ms
         window = earliest + wait_ms % interval_ms
-        if not self.on_trial():
+        if not self.has_candidate():
             lag_ms = self._time.lag_ms(window - now) + self._time.behind_ms
             window = earliest + (wait_ms - lag_ms) % interval_ms
             self._router.seldom = interval_ms > period_ms
@@ -161,7 +157,7 @@ class Uplink:
         theirs = schedule.saving_ms if flags & SAVING else schedule.usual_ms
         if quick or not target.id or self.always_listens(target):
             theirs = schedule.period_ms
-        if self.on_trial():
+        if self.has_candidate():
             return theirs
         if self._told_resting or self._router.missed:
             return max(theirs, schedule.interval_ms)
@@ -169,7 +165,7 @@ class Uplink:
 
     def replan(self, now: int) -> None:
         """Call when the node's pace has changed."""
-        if self.visit.state == PLANNED and not self.on_trial():
+        if self.visit.state == PLANNED and not self.has_candidate():
             self._told_resting = self._told_resting and self._is_resting()
             self._plan(now, 2 * START_MS)
 
@@ -188,7 +184,7 @@ class Uplink:
     def attempt(self, now: int, neighbour: Neighbour, awake: bool) -> None:
         self.target = neighbour
         self.successor = None
-        self._trial_visits = 0
+        self._candidate_visits = 0
         self._slot_ms = 4 + self._endpoint.random(JOIN_MS - 8)
         if awake:
             self.visit.move(ON_PLANNED)
@@ -196,7 +192,7 @@ class Uplink:
         else:
             self._plan(now, 2 * START_MS)
 
-    def on_trial(self) -> bool:
+    def has_candidate(self) -> bool:
         return self.target is not self._router.parent
 
     # Sending
@@ -220,7 +216,7 @@ class Uplink:
             self._finish(now)
 
     def _worth_insisting(self) -> bool:
-        hopeful = self._router.missed < _INSISTING_MISSES or self.on_trial()
+        hopeful = self._router.missed < _INSISTING_MISSES or self.has_candidate()
         most = _SELDOM_TRIES if self._router.seldom and not self._router.missed else _MOST_TRIES
         return hopeful and self.visit.tries < most and not self._ledger.exhausted()
 
@@ -251,7 +247,7 @@ class Uplink:
         body = self._head(target, 0, self._name())
         messages = readings = 0
         items: bytes | memoryview = b""
-        if not self.on_trial():
+        if not self.has_candidate():
             if self.skew_ms is not None:
                 body += control.framed(true_time.write(now + self._time.offset_ms))
                 self._told_time = True
@@ -299,12 +295,12 @@ class Uplink:
         """A beacon from the target: the start of its window, or its answer to a stale UP."""
         target, visit = self.target, self.visit
         assert target
-        if answers_us or self.on_trial():
+        if answers_us or self.has_candidate():
             target.echo = (frame.session, frame.counter)
         if answers_us and visit.sends:
             visit.sends -= 1  # the link carried that UP, whatever the answer
         if not visit.under_way:
-            if self._router.missed or self.on_trial():
+            if self._router.missed or self.has_candidate():
                 self.hurry(now, 2 + self._endpoint.random(JOIN_MS))
                 self._on_window()
         elif not answers_us:
@@ -316,7 +312,7 @@ class Uplink:
         elif usable:
             self.at = now
         else:  # refused
-            self._trial_visits = _TRIAL_VISITS
+            self._candidate_visits = _CANDIDATE_VISITS
             self._finish(now)
 
     def on_down(self, now: int, frame: Frame) -> "Neighbour | None":
@@ -335,7 +331,7 @@ class Uplink:
         if frame.counter <= counter if frame.session == session else not answers:
             endpoint.counts[REPLAYED] += 1
             return None
-        if not answers and self.on_trial():
+        if not answers and self.has_candidate():
             return None
         target.echo = (frame.session, frame.counter)
         target.heard = now
@@ -348,7 +344,7 @@ class Uplink:
             self._told_resting = self._is_resting()
             del self.messages[: self._messages_sent]
             self._sync(now, got, target.id)
-            if self.on_trial():
+            if self.has_candidate():
                 self.on_adopted(now, target)
             declined = self._advance(got.received, got.safe)
         for message in got.messages:
@@ -421,7 +417,7 @@ class Uplink:
     def _break_loop(self, now: int) -> None:
         assert self.target
         self._router.failed(self.target)
-        if not self.on_trial():
+        if not self.has_candidate():
             self._router.adopt(None)
         self.target = self._router.parent
         self.visit.tries = 0
@@ -433,17 +429,17 @@ class Uplink:
         assert target
         # A parent that is switched off says nothing about the link to it. So silence counts only
         # from a board that was just heard, and at the first visit that it spoils.
-        first_miss = not router.missed and not self.on_trial()
+        first_miss = not router.missed and not self.has_candidate()
         telling = visit.answers or first_miss or target.heard >= visit.began - START_MS
-        usual = visit.scheduled or self.measures_extra_visits or self.on_trial()
+        usual = visit.scheduled or self.measures_extra_visits or self.has_candidate()
         if visit.sends and telling and usual:
             target.tried(now, visit.sends, visit.answers)
         self._told_time = False
         self.unanswered = visit.tries > 0
         self.blocked = self._outbox.sent < self._outbox.size
-        if self.on_trial():
-            self._trial_visits += 1
-            if self._trial_visits >= _TRIAL_VISITS or not self._time.synced:
+        if self.has_candidate():
+            self._candidate_visits += 1
+            if self._candidate_visits >= _CANDIDATE_VISITS or not self._time.synced:
                 router.failed(target)
                 self.target = router.parent
                 visit.tries = 0

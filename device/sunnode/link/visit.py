@@ -18,12 +18,9 @@ Those are the usual moves, and these are the others:
 A visit is under way, and wants the radio, in every state but IDLE and PLANNED.
 """
 
+from sunnode.keeping import kept
+from sunnode.store.tape import Tape
 from sunnode.timing import NEVER
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
 
 IDLE = 1  # there is nobody to visit
 PLANNED = 2  # the next visit has its time
@@ -50,6 +47,8 @@ _MOVES = (
 
 
 class Visit:
+    keep = kept("state scheduled first_send listen_until tries", then="_resume")
+
     def __init__(self) -> None:
         self.state = IDLE
         self.under_way = False
@@ -60,10 +59,7 @@ class Visit:
         self.tries = 0  # UPs since the last answer
         self.sends = self.answers = 0
 
-    def keep(self, tape: "Tape") -> None:
-        self.state, self.scheduled, self.first_send, self.listen_until, self.tries = tape.swap(
-            self.state, self.scheduled, self.first_send, self.listen_until, self.tries
-        )
+    def _resume(self, tape: Tape) -> None:
         self.under_way = self.state >= OPENING
 
     def move(self, event: int) -> None:

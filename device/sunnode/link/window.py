@@ -1,12 +1,9 @@
 """The span of each wake period in which an `espnow` node listens to its children."""
 
+from sunnode.keeping import kept
 from sunnode.link.schedule import JOIN_MS, Schedule
+from sunnode.store.tape import Tape
 from sunnode.timing import NEVER, START_MS
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
 
 _RETRY_MS = 16  # what a child adds to its time-out: a random part, and the wait for its tick
 _LINGER_TRIES = 2  # by a child that missed its answer
@@ -23,6 +20,8 @@ class Window:
     time, so for three intervals the window is held at both.
     """
 
+    keep = kept("at _next _old", then="_resume")
+
     def __init__(self, schedule: Schedule) -> None:
         self._schedule = schedule
         self.at = NEVER  # of the next opening or, while open, of the closing
@@ -32,8 +31,7 @@ class Window:
         self._old: list = []  # [time, openings left]
         self._planned_end = self._linger_ms = 0
 
-    def keep(self, tape: "Tape") -> None:
-        self.at, self._next, self._old = tape.swap(self.at, self._next, self._old)
+    def _resume(self, tape: Tape) -> None:
         self.at = min(self.at, self._next_opening())
 
     def place(self, now: int, start: int, has_children: bool, slack_ms: int = 0) -> None:

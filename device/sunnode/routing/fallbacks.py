@@ -1,18 +1,13 @@
 """Finding a parent over MQTT, where all hear all: ask the planned ancestors, nearest first."""
 
+from sunnode.hints import Callable
+from sunnode.keeping import kept
 from sunnode.overlays import overlay
 from sunnode.routing.neighbour import Neighbour
 from sunnode.routing.router import Router
 from sunnode.timing import NEVER
 from sunnode.wire import probe
 from sunnode.wire.envelope import Endpoint
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.store.tape import Tape
-
 
 _DOZING_VISITS = 4  # between looks for a better parent, where each keeps Wi-Fi on for longer
 
@@ -28,6 +23,8 @@ class PlannedRouter(Router):
 
 
 class Fallbacks:
+    keep = kept("at _loyal_until _turn choosing")
+
     def __init__(
         self,
         config: dict,
@@ -49,11 +46,6 @@ class Fallbacks:
         self._turn = 0
         self.choosing = False
         self.at = now
-
-    def keep(self, tape: "Tape") -> None:
-        self.at, self._loyal_until, self._turn, self.choosing = tape.swap(
-            self.at, self._loyal_until, self._turn, self.choosing
-        )
 
     def review(self, now: int) -> None:
         router = self._router

@@ -8,12 +8,9 @@ judged by its signal again. Each pardon that proves wrong doubles the wait for t
 neighbour that sounds strong may simply not hear us.
 """
 
+from sunnode.keeping import kept
+from sunnode.store.tape import Tape
 from sunnode.wire.route import HOP, Route, read_route
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
 
 _SURE_DBM = -80
 _STRONG_DBM = -87
@@ -30,6 +27,8 @@ def guess_etx(rssi: "int | None") -> int:
 
 
 class Neighbour:
+    keep_entry = kept("address heard etx pardon_at pardons _tries _answers", then="_keep_route")
+
     # Until the link is tried, these take no room in the object.
     pardon_at = pardons = 0
     _tries = _answers = 0.0  # decaying sums of frames
@@ -42,11 +41,7 @@ class Neighbour:
         self.etx = etx
         self.echo = (0, 0)  # the session and counter of its latest frame
 
-    def keep(self, tape: "Tape") -> None:
-        self.address, self.heard, self.etx, self.pardon_at, self.pardons, self._tries = tape.swap(
-            self.address, self.heard, self.etx, self.pardon_at, self.pardons, self._tries
-        )
-        self._answers = tape.one(self._answers)
+    def _keep_route(self, tape: Tape) -> None:
         self.route = read_route(tape.one(self.route.packed()), 0)
 
     def tried(self, now: int, tries: int, answers: int) -> None:

@@ -8,7 +8,10 @@ parent refuses a child that is on its path. A loop made from stale paths shows i
 one period for each node on it, and the first to see its own id lets go.
 """
 
+from sunnode.hints import Callable
+from sunnode.keeping import kept
 from sunnode.routing.neighbour import Neighbour, guess_etx
+from sunnode.store.tape import Tape
 from sunnode.timing import NEVER
 from sunnode.wire.route import (
     FULL,
@@ -22,12 +25,6 @@ from sunnode.wire.route import (
     Route,
     read_route,
 )
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.store.tape import Tape
 
 _HYSTERESIS = HOP * 3 // 4
 # An untried link is guessed to be worse than a clean one. With all of the hysteresis on top, it
@@ -54,6 +51,8 @@ _GRACE_PERIODS = 3  # a parent that lost its route gets this long to find anothe
 class Router:
     """For a link whose quality varies. `phase` places a node's window by its id and depth."""
 
+    keep = kept("missed seeking short full saving quick seldom _stranded", then="_keep_neighbours")
+
     def __init__(self, config: dict, phase: "Callable[[int, int], int]") -> None:
         self._id = config["id"]
         self.interval_ms = config["wake_s"] * 1000  # by which news grows old
@@ -71,18 +70,14 @@ class Router:
         self.seldom = False  # the last visit came more than a period after the one before
         self._stranded = 0  # visits in a row at which the parent had no route
 
-    def keep(self, tape: "Tape") -> None:
-        self.missed, self.seeking, self.short, self.full, self.saving, self.quick = tape.swap(
-            self.missed, self.seeking, self.short, self.full, self.saving, self.quick
-        )
-        self.seldom, self._stranded = tape.swap(self.seldom, self._stranded)
+    def _keep_neighbours(self, tape: Tape) -> None:
         self.route = read_route(tape.one(self.route.packed()), 0)
         parent = tape.one(self.parent and self.parent.id)
         # There is room for only the best few. The others are heard again at the next search.
         ranked = [(self._score(other), node) for node, other in self.neighbours.items()]
         best = [node for _, node in sorted(ranked) if node != parent][:_KEPT_NEIGHBOURS]
         for node in tape.one(best + [parent] * (parent is not None)):
-            self.neighbours.setdefault(node, Neighbour(node, None, self.route, 0)).keep(tape)
+            self.neighbours.setdefault(node, Neighbour(node, None, self.route, 0)).keep_entry(tape)
         self.parent = self.neighbours.get(parent)
         measured = dict(self._measured)
         for node, other in self.neighbours.items():

@@ -11,18 +11,14 @@ listens to one period after another, and takes its pauses as whole intervals.
 
 from sunnode.energy.costs import RADIO_W
 from sunnode.energy.ledger import Ledger
+from sunnode.hints import Callable
+from sunnode.keeping import kept
 from sunnode.overlays import overlay
 from sunnode.routing.router import Router
 from sunnode.timing import NEVER, START_MS
 from sunnode.wire import probe
 from sunnode.wire.envelope import GATEWAY, Endpoint
 from sunnode.wire.route import HOP, NO_ROUTE
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.store.tape import Tape
 
 _SPELL_PERIODS = 15  # an orphan's allowance is for this long, and halves from the third on
 _LISTENING_J = 300  # for a whole spell without a pause
@@ -35,6 +31,11 @@ _BEFORE_BANDS_MS = 1500  # for the probes
 class Search:
     """`bands` gives the next span of time in which the windows of some depths are held, by
     nodes that hold them at a given interval."""
+
+    keep = kept(
+        "at sweeps _lost _probes _listen_from _listen_until _next _pause_periods _looks _probe_ms "
+        "_cost _owed_ms"
+    )
 
     def __init__(
         self,
@@ -67,17 +68,6 @@ class Search:
         self.look_ms = self._period_ms  # the node's own interval
         self._owed_ms = 0  # of pauses that were put off
         self._adrift = False  # a deep sleep ends that
-
-    def keep(self, tape: "Tape") -> None:
-        self.at, self.sweeps, self._lost, self._probes, self._listen_from = tape.swap(
-            self.at, self.sweeps, self._lost, self._probes, self._listen_from
-        )
-        self._listen_until, self._next, self._pause_periods, self._looks = tape.swap(
-            self._listen_until, self._next, self._pause_periods, self._looks
-        )
-        self._probe_ms, self._cost, self._owed_ms = tape.swap(
-            self._probe_ms, self._cost, self._owed_ms
-        )
 
     def review(self, now: int) -> None:
         """Call when the state of the route may have changed."""

@@ -3,16 +3,13 @@
 from struct import pack
 
 from sunnode.energy.costs import STEP_MS
+from sunnode.hints import Callable
+from sunnode.keeping import kept
 from sunnode.overlays import overlay
+from sunnode.store.tape import Tape
 from sunnode.timing import NEVER
 from sunnode.wire import items
 from sunnode.wire.items import readings
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-
-    from sunnode.store.tape import Tape
 
 _READING = 1_000_000_000  # one reading, in millionths of a reading per second times milliseconds
 _NAN = float("nan")
@@ -28,7 +25,13 @@ def rate_for(span_ms: float) -> int:
 
 
 class Sampler:
-    """It starts with a *rehearsal*, a reading that is thrown away, to learn what one costs."""
+    """It starts with a *test reading*, which is thrown away, to learn what one costs."""
+
+    keep = kept(
+        "boot seq _first_seq error blocks_ms awake_ms _span_ms _rate _owed _since _next "
+        "_aligned_rate",
+        then="_resume",
+    )
 
     def __init__(
         self,
@@ -48,8 +51,8 @@ class Sampler:
         most = (items.MOST_BYTES - readings.HEAD_BYTES) // readings.size_of(len(self._names))
         self._most = min(most, readings.most_in_item(config))
         self.at = 0
-        self.seq = 0
-        self.error = ""  # the sensor's latest, for the node to collect
+        self.seq = self._first_seq = 0
+        self.error = ""
         # What a reading takes, in ms: the longest of its calls lately, awake, and from end to end
         self.blocks_ms = 0
         self.awake_ms = self._span_ms = 0.0
@@ -57,25 +60,23 @@ class Sampler:
         self._owed = _READING // 2  # until the next reading, as of `_since`
         self._since = 0
         self._next = NEVER
-        self._dated: int | None = 0  # of the reading under way; 0 for the rehearsal
+        self._dated: int | None = 0  # of the reading under way; 0 for the test reading
         self._awake = self._span = 0
         self._batch: list[bytes] = []
         self._guessed = False
         self._first_ms = self._last_ms = 0
         self._aligned_rate = 0
 
-    def carry(self, tape: "Tape") -> None:
-        """Flush it first. A reading that is under way is given up."""
-        self.boot, self.seq, self.error, self.blocks_ms, self.awake_ms = tape.swap(
-            self.boot, self.seq, self.error, self.blocks_ms, self.awake_ms
-        )
-        self._span_ms, self._rate, self._owed, self._since, self._next = tape.swap(
-            self._span_ms, self._rate, self._owed, self._since, self._next
-        )
-        self._aligned_rate = tape.one(self._aligned_rate)
+    def _resume(self, tape: Tape) -> None:
+        """It was flushed first. A reading that was under way is given up."""
         if tape.loading:
-            self._dated = None
-            self.at = self._next
+            self._dated, self.at = None, self._next
+
+    def end_epoch(self) -> "tuple[int, str]":
+        """How many readings it took, and the sensor's latest error."""
+        found = self.seq - self._first_seq, self.error
+        self._first_seq, self.error = self.seq, ""
+        return found
 
     def most_rate(self) -> int:
         return rate_for(self._span_ms)

@@ -1,16 +1,15 @@
 """Gets records and events to flash first, and from there into the outbox as room allows."""
 
+from sunnode.keeping import kept
 from sunnode.store.journal import Journal
 from sunnode.store.outbox import Outbox
 from sunnode.store.state import SavedState
 from sunnode.wire import items
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
 
 class Archive:
+    keep = kept("_queued_seq _marks _resend failed", parts="_journal")
+
     def __init__(self, node: int, journal: Journal, state: SavedState, outbox: Outbox) -> None:
         self._node = node
         self._journal = journal
@@ -28,12 +27,6 @@ class Archive:
         journal.next_seq = max(journal.next_seq, state.next_seq)
         self._queued_seq = min(state.delivered_seq, journal.next_seq)
 
-    def carry(self, tape: "Tape") -> None:
-        self._queued_seq, self._marks, self._resend, self.failed = tape.swap(
-            self._queued_seq, self._marks, self._resend, self.failed
-        )
-        self._journal.carry(tape)
-
     def add(self, kind: int, body: bytes) -> None:
         journal = self._journal
         seq = journal.next_seq
@@ -47,6 +40,10 @@ class Archive:
             self._queued(seq + 1)
         elif not stored:
             self._outbox.add(item)
+
+    def end_epoch(self) -> bool:
+        failed, self.failed = self.failed, False
+        return failed
 
     def resend(self, first: int, last: int) -> None:
         self._resend = (first, min(last + 1, self._queued_seq))

@@ -10,6 +10,7 @@ to the node's own items until the parent has taken those, so fresh readings neve
 of old ones.
 """
 
+from sunnode.keeping import kept
 from sunnode.store.entries import PIECE_BYTES
 from sunnode.store.outbox import Outbox
 from sunnode.store.runs import ON_FLASH, ON_LINK, rows_of, runs_of
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
     from sunnode.store.runs import Row
-    from sunnode.store.tape import Tape
 
 # Where visits are an epoch apart, a write waits for one that is about to come; but after one that
 # has failed, it is made before the node sleeps.
@@ -35,6 +35,10 @@ _MOST_FEED_BYTES = 1600  # the most that a fresh reading finds ahead of it
 
 class Backlog:
     """`at` is when `secure` is due: 0 if it cannot wait."""
+
+    keep = kept(
+        "at dropped _waiting _copied _head _moved_at _mark _feed_bytes _lost", parts="_shelf"
+    )
 
     def __init__(self, config: dict, shelf: Shelf, outbox: Outbox) -> None:
         self._node = config["id"]
@@ -50,15 +54,6 @@ class Backlog:
         self._mark: tuple = ()  # a position in the outbox, and the shelf's cursor there
         self._feed_bytes = _LEAST_FEED_BYTES
         self._lost: tuple = ()  # not yet reported: boot, first number and count
-
-    def carry(self, tape: "Tape") -> None:
-        self.at, self.dropped, self._waiting, self._copied, self._head = tape.swap(
-            self.at, self.dropped, self._waiting, self._copied, self._head
-        )
-        self._moved_at, self._mark, self._feed_bytes, self._lost = tape.swap(
-            self._moved_at, self._mark, self._feed_bytes, self._lost
-        )
-        self._shelf.carry(tape)
 
     def open(self) -> None:
         self._shelf.open()
@@ -98,6 +93,10 @@ class Backlog:
         """Whether `feed` has work to do."""
         delivered = bool(self._mark) and self._mark[0] <= self._outbox.head
         return self._shelf.unread or delivered or bool(self._lost)
+
+    def end_epoch(self) -> int:
+        dropped, self.dropped = self.dropped, 0
+        return dropped
 
     def is_empty(self) -> bool:
         return not (self._waiting or self._shelf.unread or self._lost)

@@ -5,13 +5,8 @@ entry costs only itself."""
 from binascii import crc32
 from struct import pack
 
+from sunnode.hints import Flash, Iterator
 from sunnode.wire.items import LEAST_BYTES
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-
-    from sunnode.ports import Flash
 
 CHECK_BYTES = 4
 PIECE_BYTES = 768  # read or written at a time: a board's heap may have no larger gap

@@ -5,15 +5,10 @@ magic number with the format's version, and then entries. It fits one flash bloc
 rewrites no more than that. The oldest file goes when there are too many.
 """
 
+from sunnode.hints import Flash, Iterator
+from sunnode.keeping import kept
 from sunnode.store.entries import CHECK_BYTES, checksum, entries_of, piece_of
 from sunnode.wire.items import MOST_SEQ, head
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-
-    from sunnode.ports import Flash
-    from sunnode.store.tape import Tape
 
 MAGIC = b"SRJ\x01"
 FILE_BYTES = 4096
@@ -26,6 +21,8 @@ def files_for(epoch_s: int) -> int:
 
 
 class Journal:
+    keep = kept("_newest _room next_seq")
+
     def __init__(self, flash: "Flash", most_files: int = 256) -> None:
         self._flash = flash
         self._most_files = most_files
@@ -44,9 +41,6 @@ class Journal:
                 self.next_seq += 1  # leave a file that cannot be read as it is
             elif len(piece_of(self._flash, _PREFIX + str(newest), whole - 1)) == 1:  # not torn
                 self._room = FILE_BYTES - whole
-
-    def carry(self, tape: "Tape") -> None:
-        self._newest, self._room, self.next_seq = tape.swap(self._newest, self._room, self.next_seq)
 
     def _firsts(self) -> "list[int]":
         found = []

@@ -5,12 +5,8 @@ the parent has received it, until word comes down that the broker has it. So whe
 loses power, its children still hold everything that it lost, and send it again.
 """
 
+from sunnode.keeping import kept
 from sunnode.wire.items.readings import count_in
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
-
 
 OUTBOX_BYTES = 10240
 LEAF_BYTES = 4096  # where it holds only the node's own items
@@ -23,6 +19,9 @@ def capacity_for(config: dict) -> int:
 
 
 class Outbox:
+    # The items themselves are kept apart.
+    keep = kept("head sent closed")
+
     def __init__(self, capacity: int = OUTBOX_BYTES) -> None:
         self.capacity = capacity
         self._bytes = memoryview(bytearray(capacity))  # once, so the heap cannot fragment
@@ -30,10 +29,6 @@ class Outbox:
         self.size = 0
         self.sent = 0  # how many of the bytes kept the parent has
         self.closed = False  # to the node's own items, which wait on flash instead
-
-    def carry(self, tape: "Tape") -> None:
-        """Not the items themselves."""
-        self.head, self.sent, self.closed = tape.swap(self.head, self.sent, self.closed)
 
     def add(self, items: bytes, most_bytes: int = OUTBOX_BYTES) -> bool:
         end = self.size + len(items)

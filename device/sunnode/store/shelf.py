@@ -8,6 +8,7 @@ reading. So however long an outage lasts, all of it stays covered, evenly to a f
 A power cut may leave readings in two files, but never in none.
 """
 
+from sunnode.keeping import kept
 from sunnode.store.entries import PIECE_BYTES, checksum, entries_of
 from sunnode.store.runs import ON_FLASH, rows_of, runs_of
 
@@ -15,9 +16,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
-    from sunnode.ports import Flash
+    from sunnode.hints import Flash
     from sunnode.store.runs import Row
-    from sunnode.store.tape import Tape
 
 MAGIC = b"SRR\x01"
 PREFIX = "readings-"
@@ -38,6 +38,8 @@ def _name(file: tuple) -> str:
 class Shelf:
     """A file is its (number, level). `cursor` is the file and the offset of the first unread."""
 
+    keep = kept("_last _size cursor unread")
+
     def __init__(self, flash: "Flash", most_files: int) -> None:
         self._flash = flash
         self._most_files = most_files
@@ -45,11 +47,6 @@ class Shelf:
         self.cursor: tuple = ((0, 0), 0)
         self.unread = False
         self.thinned = (0, 0, 0)  # for its owner to collect: first number, how many, and level
-
-    def carry(self, tape: "Tape") -> None:
-        self._last, self._size, self.cursor, self.unread = tape.swap(
-            self._last, self._size, self.cursor, self.unread
-        )
 
     def open(self) -> None:
         """Finds what an earlier boot has left."""

@@ -3,12 +3,9 @@
 from binascii import crc32
 from struct import pack, unpack_from
 
+from sunnode.keeping import kept
+from sunnode.ports import Ports
 from sunnode.wire.items import MOST_SEQ
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.ports import Ports
-    from sunnode.store.tape import Tape
 
 _NAME = "state"
 _MAGIC = b"SRS\x01"
@@ -17,8 +14,10 @@ _FIELDS_END = 19
 
 
 class SavedState:
-    def __init__(self, ports: "Ports") -> None:
-        self._ports = ports
+    keep = kept("boot delivered_seq next_seq time_s")
+
+    def __init__(self, ports: Ports) -> None:
+        self._flash, self._entropy = ports.flash, ports.entropy
         self.boot = self._any_boot()
         self.delivered_seq = 0  # the broker has every journal entry before this one
         self.next_seq = 0
@@ -38,13 +37,8 @@ class SavedState:
             self.delivered_seq, self.next_seq = delivered_seq, next_seq
             self.supply = body[_FIELDS_END:] or None
 
-    def carry(self, tape: "Tape") -> None:
-        self.boot, self.delivered_seq, self.next_seq, self.time_s = tape.swap(
-            self.boot, self.delivered_seq, self.next_seq, self.time_s
-        )
-
     def _any_boot(self) -> int:
-        return unpack_from("<H", self._ports.entropy(2))[0]
+        return unpack_from("<H", self._entropy(2))[0]
 
     def count_boot(self) -> None:
         """Readings are numbered within a boot, so two boots must not share a number."""
@@ -57,7 +51,7 @@ class SavedState:
         fields = (self.boot, self.delivered_seq, self.next_seq, self.time_s, self.hibernating)
         body = _MAGIC + pack(_FIELDS, *fields) + (self.supply or b"")
         try:
-            self._ports.flash.replace(_NAME, body + pack("<I", crc32(body)))
+            self._flash.replace(_NAME, body + pack("<I", crc32(body)))
         except OSError:
             return False
         return True

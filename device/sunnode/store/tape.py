@@ -1,9 +1,7 @@
 """Values as few bytes, for the two kilobytes that outlast a deep sleep.
 
-A part's `keep` method lists its state once, as `self.a, self.b = tape.swap(self.a, self.b)`. A
-Writer records the values and gives them back; a Reader gives the recorded ones in their place. The
-parts in energy/, store/, sensing/ and epoch/ call that method `carry`, so that the linker can put
-the two halves of the state into separate overlays.
+A Writer records the values that it is given, and gives them back; a Reader gives the recorded ones
+in their place. So one method both saves and restores, as those that keeping.py makes do.
 
 Each value starts with a byte that is either a small number itself, or says what follows. Floats
 have 32 bits, as on a board.
@@ -11,11 +9,8 @@ have 32 bits, as on a board.
 
 from struct import pack, unpack_from
 
+from sunnode.hints import Any
 from sunnode.timing import NEVER
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from typing import Any
 
 _POSITIVE = 220  # and the count of the bytes that follow
 _NEGATIVE = 230
@@ -41,7 +36,7 @@ class Tape:
     def one(self, value: "Any") -> "Any":
         return self.swap(value)[0]
 
-    def epochs(self, table: dict) -> list:
+    def epoch_keys(self, table: dict) -> list:
         """The keys of a table by epoch, which are large but close together."""
         first = min(table) if table else 0
         first, later = self.swap(first, bytes([epoch - first for epoch in table]))

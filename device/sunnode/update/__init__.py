@@ -1,5 +1,5 @@
 """Settings and firmware over the air. docs/update.md describes the whole.
 
-Only state.py, and the parts of node.py and gateway.py that are in no overlay, stay on the heap.
-So the other files hold plain functions of an `Update`, and no object of theirs outlives a call.
+An update is a part that attaches itself to a node's or a gateway's events. Most of its work is in
+plain functions of an `Update`, which stay on flash in overlays.
 """

@@ -7,9 +7,10 @@ from struct import pack
 
 from sunnode.timing import NEVER
 from sunnode.update import files
-from sunnode.update.state import DONE, TRYING, Update
+from sunnode.update.phases import REFUSED, TRYING
+from sunnode.update.state import Update
 from sunnode.wire import order, parcel
-from sunnode.wire.items.release import REFUSED
+from sunnode.wire.items import release
 from sunnode.wire.siv import Siv
 
 _WRITE_PIECES = 7  # a write takes longer than a whole exchange
@@ -117,7 +118,7 @@ def _reject(update: Update, name: bytes, cause: str) -> None:
     update.rejected += 1
     update.fruitless += _PATIENT_MEETINGS * (update.rejected > 1)
     if update.rejected > 1 and update.phase < TRYING:
-        update.phase = DONE
-        update.report = (REFUSED, update.serial, cause)
+        update.move(REFUSED)
+        update.report = (release.REFUSED, update.serial, cause)
     elif order.serial_in(name) > update.serial:  # the gateway's order, of an update on offer
-        update.report = (REFUSED, order.serial_in(name), cause)
+        update.report = (release.REFUSED, order.serial_in(name), cause)

@@ -1,12 +1,24 @@
-"""A board's own way through an update, apart from staging: one short piece of work a call.
+"""The work of each phase, apart from staging: one short piece a call, for a node or the gateway.
 
-Each function returns whether there is more to do at once. All of it can be done again after a
-power cut, because what has been done is read from flash.
+All of it can be done again after a power cut, because what has been done is read from flash.
 """
 
+from sunnode.hints import Any
+from sunnode.link.network_time import NetworkTime
 from sunnode.update import files
-from sunnode.update.orders import checked_order, lacks, own_order
-from sunnode.update.state import CLEARING, DONE, ORDERING, STAGING, TRYING, Update
+from sunnode.update.orders import own_order
+from sunnode.update.phases import (
+    BOOTED,
+    CLEARING,
+    DIVERTED,
+    FINISHED,
+    NEWS,
+    STAGING,
+    STOCKING,
+    TRYING,
+    WAITING,
+)
+from sunnode.update.state import Update
 from sunnode.wire import order
 from sunnode.wire.items import release
 
@@ -16,22 +28,49 @@ _GRACE_MS = 60_000
 _SHORT_SECOND_MS = 980
 
 
+def advance(update: "Any", now: int, time: "NetworkTime") -> None:
+    """A role's own work, like each piece here, says whether there is more to do at once."""
+    phase, time_ms, at_once = update.phase, now + time.offset_ms, True
+    try:
+        if phase == BOOTED:
+            _look_around(update, now)
+            update.booted(now)
+        elif update.report and time.synced:
+            update.send(_report(update, time_ms // 1000))
+        elif update.has_news():
+            update.take_news()
+        elif phase <= STOCKING:
+            at_once = update.take_order(now)
+        elif phase == CLEARING:
+            _make_room(update)
+        elif phase == WAITING:
+            at_once = update.switch(now, 1000 * own_order(update, update.serial).switch_s, time_ms)
+        elif phase == TRYING:
+            at_once = update.judge_trial(now)
+        elif phase != STAGING:
+            at_once = update.tidy(now)
+    except (OSError, ValueError) as error:
+        if update.phase == TRYING:
+            raise RuntimeError(error)  # for the loader, which goes back
+        update.refuse(now, files.cause_of(error))
+    if at_once:
+        update.at = now
+
+
 def _number(data: bytes) -> int:
     return int(data) if data.isdigit() else 0
 
 
-def look_around(update: Update, now: int) -> None:
-    """After a boot."""
+def _look_around(update: Update, now: int) -> None:
     system = update.system
     update.serial = _number(files.read_piece(system, files.SERIAL_FILE))
-    update.phase = ORDERING
+    update.move(DIVERTED if system.folder == files.TRIAL else FINISHED)
     update.report = (release.RUNNING, update.floor, "")
     failed = _number(files.read_piece(system, files.FAILED + "/built"))
-    if system.folder == files.TRIAL:
+    if update.phase == TRYING:
         limit_s, needs_child = files.read_piece(system, files.TRIAL + "/limit").split()
         update.trial_ends = now + _SHORT_SECOND_MS * int(limit_s) - _GRACE_MS
         update.needs_child = bool(int(needs_child))
-        update.phase = TRYING
         update.report = (release.TRIAL, update.floor, "")
     elif failed > update.floor:
         try:
@@ -42,7 +81,7 @@ def look_around(update: Update, now: int) -> None:
         update.report = (release.ROLLED_BACK, failed, cause)
 
 
-def report(update: Update, time_s: int) -> bytes:
+def _report(update: Update, time_s: int) -> bytes:
     """The body of the item that is due."""
     assert update.report
     state, serial, cause = update.report
@@ -54,11 +93,11 @@ def report(update: Update, time_s: int) -> bytes:
 def confirm(update: Update) -> None:
     update.system.end_trial("")
     update.system.folder = files.CURRENT
-    update.phase = ORDERING
+    update.move(FINISHED)
     update.report = (release.RUNNING, update.floor, "")
 
 
-def adopt(update: Update, serial: int) -> bool:
+def adopt(update: Update, serial: int) -> None:
     """Empties the folders of the last update first. The gateway sorts its cache out later."""
     system = update.system
     cleared = not files.remove_one(system, files.STAGED)
@@ -68,44 +107,27 @@ def adopt(update: Update, serial: int) -> bool:
         update.serial = serial
         update.wants = []
         update.fruitless, update.rejected = min(update.fruitless, 0), 0
-        if update.phase != TRYING:
-            update.phase = ORDERING
-    return True
+        update.move(NEWS)
 
 
-def take_order(update: Update) -> bool:
-    system, name = update.system, order.name_of(update.serial, update.id)
-    if files.remove_one(system, files.FORMER):  # it holds the secrets that were replaced
-        return True
-    if update.serial > max(update.floor, update.failed):
-        if lacks(update, name):
-            return False
-        if files.size_of(system, files.blob_path(name)) != len(order.NONE):
-            return obey(update, checked_order(update, update.serial))
-    update.phase = DONE
-    return False
-
-
-def obey(update: Update, got: order.Order) -> bool:
-    update.phase = DONE
+def obey(update: Update, got: order.Order) -> None:
+    event = DIVERTED
     if update.serial > max(update.floor, update.failed) and any(got.files):
         if (got.stamps, got.hint) == (update.stamps, update.hint):
             update.report = (release.RUNNING, update.serial, "")
         else:
-            update.report = (release.FETCHING, update.serial, "")
-            update.phase = CLEARING
-    return True
+            update.report, event = (release.FETCHING, update.serial, ""), FINISHED
+    update.move(event)
 
 
-def make_room(update: Update) -> bool:
+def _make_room(update: Update) -> None:
     """The loader cannot rename a folder to the name of another."""
     system = update.system
     if not (files.remove_one(system, files.FAILED) or files.remove_one(system, files.FORMER)):
         if files.STAGED not in system.os.listdir():
             files.require_room(system, own_order(update, update.serial).flash_bytes)
-        update.phase = STAGING
+        update.move(FINISHED)
         update.cursor = 0
-    return True
 
 
 def begin_trial(update: Update, needs_child: bool) -> None:
@@ -113,3 +135,10 @@ def begin_trial(update: Update, needs_child: bool) -> None:
     system, got = update.system, own_order(update, update.serial)
     files.write_piece(system, files.STAGED + "/limit", b"%d %d" % (got.trial_s, needs_child))
     system.os.rename(files.STAGED, files.TRIAL)
+    update.move(FINISHED)
+
+
+def give_up(update: Update, cause: str) -> None:
+    """The next boot goes back."""
+    update.system.end_trial(cause)
+    update.move(DIVERTED)

@@ -3,9 +3,7 @@
 The whole padded message is built and compared, so there is no padding to parse.
 """
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
+from sunnode.hints import Callable
 
 EXPONENT = 65537
 _SHA256_INFO = b"\x30\x31\x30\x0d\x06\x09\x60\x86\x48\x01\x65\x03\x04\x02\x01\x05\x00\x04\x20"

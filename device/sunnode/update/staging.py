@@ -6,7 +6,8 @@ signed list gives. So whatever the folder holds is sound, and is not made again 
 
 from sunnode.update import files
 from sunnode.update.orders import lacks, own_order
-from sunnode.update.state import WAITING, Update
+from sunnode.update.phases import FINISHED
+from sunnode.update.state import Update
 from sunnode.wire import order
 from sunnode.wire.items import release
 from sunnode.wire.siv import Siv
@@ -39,7 +40,7 @@ def stage(update: Update) -> bool:
         return not update.wants  # what it lacked may have come since the cursor passed it
     _unseal_config(update, got.name)
     files.write_piece(system, files.STAGED + "/built", b"%d" % update.serial)
-    update.phase = WAITING
+    update.move(FINISHED)
     if got.switch_s:
         update.report = (release.STAGED, update.serial, "")
     return True

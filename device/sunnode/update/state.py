@@ -2,27 +2,12 @@
 
 from binascii import a2b_base64, unhexlify
 
+from sunnode.hints import Any, Callable
+from sunnode.ports import Ports
 from sunnode.timing import NEVER
+from sunnode.update.phases import BOOTED, after
 from sunnode.wire.control import news
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any
-
-    from sunnode.ports import Ports
-    from sunnode.wire.envelope import Endpoint
-
-# A board's own way through an update. It can return to BOOTED from any of them, and lose nothing.
-BOOTED = 0  # it has yet to look at its flash
-ORDERING = 1  # it needs its order
-STOCKING = 2  # the gateway needs every board's blobs
-CLEARING = 3  # it makes room
-STAGING = 4
-WAITING = 5  # for the time to switch
-TRYING = 6  # this firmware is on trial
-DONE = 7
-LEAVING = 8  # it is about to restart
+from sunnode.wire.envelope import FOREIGN, FORGED, MALFORMED, Endpoint
 
 _CROWDED_MS = 10_000
 _REMINDER_VISITS = 12
@@ -59,6 +44,11 @@ class System:
 
 
 class Update:
+    """node.py and gateway.py each add a role's own ways, and progress.py takes both through the
+    phases."""
+
+    _receive: "Callable[[int, bytes, object, int | None], None]"
+
     phase = BOOTED
     at = 0  # when its next piece of work is due
     news = 0  # the serial that it tells its children
@@ -85,9 +75,13 @@ class Update:
     tag = 0  # of the latest ASK
 
     # Serving
+    serve_at = NEVER
     clients: tuple = ()  # who is being given files, each with the time at which it loses its turn
 
-    def __init__(self, config: dict, ports: "Ports", system: System) -> None:
+    def __init__(self, config: dict, ports: "Ports", system: System, core: "Any") -> None:
+        self._endpoint: Endpoint = core.endpoint
+        self._clock = ports.clock
+        self._then_receive, core.on_frame = core.on_frame, self._receive
         self.system = system
         self.aes = ports.aes
         self.id = config["id"]
@@ -104,10 +98,25 @@ class Update:
         self.wants: list[bytes] = []  # names of blobs
         self.told: list[int] = []  # the sessions of the children that have the news
 
-    def hasten(self, now: int) -> None:
-        """Never in a meeting: with more than one ASK under way, a source's queue has no bound."""
-        if self.wants and not self.ask_until:
-            self.ask_at = min(self.ask_at, now)
+    def move(self, event: int) -> None:
+        self.phase = after(self.phase, event)
+
+    def _enter(self, entry: "Callable[..., None]", now: int, *given: object) -> None:
+        """Want of heap is no reason to crash, and flash has all that was done."""
+        try:
+            entry(now, *given)
+        except ValueError:
+            self._endpoint.counts[MALFORMED] += 1
+        except MemoryError:
+            self.rest(NEVER)
+            self.at, self.serve_at = now + _CROWDED_MS, NEVER
+            self.ask_until = self.cursor = 0
+            self.unwritten = ()
+
+    def _unopened(self) -> int:
+        """Frames under another key, which may be a board's that has missed a change of it."""
+        counts = self._endpoint.counts
+        return counts[FORGED] + counts[FOREIGN]
 
     def rest(self, until: int) -> None:
         """Children will call again for what they want, and its own work will want its own."""
@@ -115,16 +124,9 @@ class Update:
         self.ask_at = NEVER
         self.at = min(self.at, until)
 
-    def put_off(self, now: int) -> None:
-        """For want of heap. That is no reason to crash, and flash has all that was done."""
-        self.rest(NEVER)
-        self.at = now + _CROWDED_MS
-        self.ask_until = self.cursor = 0
-        self.unwritten = ()
-
-    def spread(self, children: dict, period_ms: int, endpoint: "Endpoint") -> None:
+    def spread(self, children: dict, period_ms: int) -> None:
         """To new children, and now and then to all, in case a message was dropped."""
-        to_all = not endpoint.random(_REMINDER_VISITS)
+        to_all = not self._endpoint.random(_REMINDER_VISITS)
         for child in children.values():
             if to_all or child.session not in self.told:
                 child.tell(news.write(self.news, period_ms))

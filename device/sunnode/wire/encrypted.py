@@ -2,13 +2,10 @@
 
 from binascii import unhexlify
 
+from sunnode.hints import Callable
 from sunnode.wire.envelope import HEADER_BYTES, MOST_BYTES, Endpoint
 from sunnode.wire.hmac import hmac_with
 from sunnode.wire.siv import BLOCK_BYTES, Siv
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
 
 VERSION = 2
 _BODY_AT = HEADER_BYTES + BLOCK_BYTES

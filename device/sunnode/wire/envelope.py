@@ -9,6 +9,7 @@ from binascii import unhexlify
 from collections import namedtuple
 from struct import pack_into, unpack_from
 
+from sunnode.keeping import kept
 from sunnode.wire.hmac import hmac_with
 
 VERSION = 1
@@ -42,6 +43,8 @@ def peek(data: bytes) -> Frame:
 class Endpoint:
     """One board's end of the link: its identity, its key, and the frames waiting to leave."""
 
+    keep = kept("session counter counts")
+
     _version = VERSION
     body_bytes = BODY_BYTES
 
@@ -57,6 +60,10 @@ class Endpoint:
         if "encrypt" in config:
             return  # such a board has no means to send in the clear
         self.digest = hmac_with(unhexlify(config["key"]))
+
+    def end_epoch(self) -> "list[int]":
+        counts, self.counts = self.counts, [0] * (FOREIGN + 1)
+        return counts
 
     def random(self, below: int) -> int:
         """For spreading retries, not for secrets."""

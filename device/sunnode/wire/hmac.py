@@ -2,9 +2,7 @@
 
 from hashlib import sha256
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Callable
+from sunnode.hints import Callable
 
 _BLOCK_BYTES = 64
 

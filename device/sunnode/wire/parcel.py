@@ -6,9 +6,7 @@ differ. None is trusted for more than a hint: what they carry is checked by hash
 
 from struct import calcsize, pack, unpack_from
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.wire.siv import Siv
+from sunnode.wire.siv import Siv
 
 VERSION = 3
 HELLO, HAIL, STATE, ASK, GIVE, HINT = range(16, 22)

@@ -9,8 +9,9 @@ from dataclasses import dataclass
 from statistics import fmean, median
 from typing import Any, NamedTuple
 
-from sunnode.energy.costs import WAKE_J, Costs
+from sunnode.energy.costs import WAKE_J
 from sunnode.energy.meter import LOAD
+from sunnode.links import costs_for
 from sunrelay.deploy.session import Session
 from sunrelay.deploy.shunt import PARTS, Part
 from sunrelay.errors import InputError
@@ -200,7 +201,7 @@ def _on_espnow(
 def _radio_duty(config: dict[str, Any], children: int) -> float:
     """By the firmware's own cost model, which counts listening only when idle_w is not given."""
     config = {key: value for key, value in config.items() if key != "latency_s"}
-    modelled, given = Costs(config | {"idle_w": None}), Costs(config | {"idle_w": 0.0})
+    modelled, given = (costs_for(config | {"idle_w": idle_w}) for idle_w in (None, 0.0))
     listen_j = modelled.control_j(children, 0) - given.control_j(children, 0)
     return listen_j / modelled.listen_w / config["epoch_s"]
 

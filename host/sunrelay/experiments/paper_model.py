@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sunnode.energy.budgets import SEN_FLOOR_W, uniform_w
-from sunnode.energy.costs import MICRO, Costs
+from sunnode.energy.costs import MICRO
+from sunnode.links import costs_for
 from sunrelay.errors import InputError
 from sunrelay.network.board_config import board_configs
 from sunrelay.network.model import Network
@@ -62,7 +63,7 @@ def budgets_j(scheme: str, harvest: np.ndarray) -> np.ndarray:
 def capacities(network: Network, budgets: np.ndarray) -> list[list[float]]:
     """For each budget, each node's capacity."""
     configs = board_configs(network, bytes(32))
-    costs = [Costs(configs[name]) for name in network.nodes]
+    costs = [costs_for(configs[name]) for name in network.nodes]
     return [
         [
             min(cost.forward_limit, cost.affordable(budget_j, 0.0, cost.packet_j)) / MICRO

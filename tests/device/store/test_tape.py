@@ -1,8 +1,8 @@
-from sunnode.store.kept import Kept
+from sunnode.store.kept import put, take
 from sunnode.store.outbox import Outbox
 from sunnode.store.tape import Reader, Writer
 from sunnode.timing import NEVER
-from support.mesh import Dice, Memory, config_for
+from support.mesh import Dice, Memory
 
 
 class Rtc:
@@ -37,44 +37,47 @@ def test_values_come_back_as_they_went_in():
         assert back == values and list(map(type, back)) == list(map(type, values))
 
 
-def slept(flash, rtc, state, size, before=None, **changes):
+SHAPE = 7
+
+
+def slept(flash, rtc, state, size):
     outbox = Outbox()
     outbox.add(Dice(size).bytes(size))
-    assert (before or Kept(config_for(1), flash, rtc)).put(bytearray(state), outbox)
-    kept, woken = Kept(config_for(1, **changes), flash, rtc), Outbox()
-    return kept, woken, outbox
+    assert put(rtc, flash, SHAPE, bytearray(state), outbox, -1)
+    return outbox
 
 
 def test_only_what_the_memory_has_no_room_for_goes_to_flash():
     for state, size, files in ((1200, 800, 0), (1200, 5000, 1), (3000, 100, 1), (3000, 5000, 2)):
-        flash = Memory()
-        kept, woken, outbox = slept(flash, Rtc(), b"s" * state, size)
-        assert kept.take(woken) and len(flash.files) == files
-        assert kept.state == b"s" * state and bytes(woken.held()) == bytes(outbox.held())
-        assert not Kept(config_for(1), flash, kept.memory).take(Outbox())  # it is given once
+        flash, rtc, woken = Memory(), Rtc(), Outbox()
+        outbox = slept(flash, rtc, b"s" * state, size)
+        assert take(rtc, flash, SHAPE, woken)[:2] == (b"s" * state, True)
+        assert len(flash.files) == files and bytes(woken.held()) == bytes(outbox.held())
+        assert take(rtc, flash, SHAPE, Outbox())[:2] == (b"", False)  # it is given once
 
 
 def test_an_outbox_that_has_not_changed_is_not_written_again():
-    flash, rtc = Memory(), Rtc()
-    kept, woken, _ = slept(flash, rtc, b"s", 5000)
-    assert kept.take(woken)
+    flash, rtc, woken = Memory(), Rtc(), Outbox()
+    slept(flash, rtc, b"s", 5000)
+    _, resumed, on_flash = take(rtc, flash, SHAPE, woken)
     flash.room = 0
-    assert kept.put(bytearray(b"t"), woken)
+    assert resumed and put(rtc, flash, SHAPE, bytearray(b"t"), woken, on_flash)
     woken.release(1)
-    assert not kept.put(bytearray(b"t"), woken)
+    assert not put(rtc, flash, SHAPE, bytearray(b"t"), woken, on_flash)
 
 
 def test_damage_anywhere_means_a_cold_boot():
     for name in ("kept-state", "kept-outbox", None):
-        flash, rtc = Memory(), Rtc()
-        kept, woken, _ = slept(flash, rtc, b"s" * 3000, 5000)
+        flash, rtc, woken = Memory(), Rtc(), Outbox()
+        slept(flash, rtc, b"s" * 3000, 5000)
         if name:
             flash.files[name] = b"!" + bytes(flash.files[name])[1:]
         else:
             rtc.data = rtc.data[:-1] + b"!"
-        assert not kept.take(woken) and not woken.size
+        assert not take(rtc, flash, SHAPE, woken)[1] and not woken.size
 
 
 def test_firmware_of_another_shape_gets_the_state_only_for_its_time():
-    kept, woken, _ = slept(Memory(), Rtc(), b"s", 100, shape=4321)
-    assert not kept.take(woken) and kept.state == b"s" and not woken.size
+    flash, rtc, woken = Memory(), Rtc(), Outbox()
+    slept(flash, rtc, b"s", 100)
+    assert take(rtc, flash, SHAPE + 1, woken)[:2] == (b"s", False) and not woken.size

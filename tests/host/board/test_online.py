@@ -25,6 +25,7 @@ import machine, network, time
 from sunnode.board.clock import Clock
 from sunnode.board.online import Online
 from sunnode.board.online_gateway import OnlineGateway
+from sunnode.board.radio import Radio
 
 class Done(Exception):
     pass
@@ -66,7 +67,10 @@ class Core:
 result = {name: [] for name in ("times", "channels", "connected", "commands", "sent")}
 clock, dog = Clock(), machine.WDT(timeout=120_000)
 try:
-    (Online if CONFIG["id"] else OnlineGateway)(Core(), CONFIG, network.WLAN(), clock, dog).run()
+    core = Core()
+    given = (core, CONFIG, network.WLAN(), clock, dog)
+    radio = Radio(core, clock, 16) if CONFIG["link"] == "espnow" else None
+    (Online(*given) if CONFIG["id"] else OnlineGateway(*given, radio)).run()
 except (Done, IndexError) as error:
     result["end"] = type(error).__name__
 """
@@ -249,7 +253,7 @@ def test_a_message_on_which_mosquitto_hangs_up_is_set_aside_and_the_rest_go_on(r
         clock, result = Clock(), []
         core = Gateway(CONFIG, Ports(Folder("data"), os.urandom, clock=clock.now_ms), 0)
         for size in (10, 190, 10):
-            core._outbox.add(items.write(77, 1, 1, size, bytes(size)))
+            core.outbox.add(items.write(77, 1, 1, size, bytes(size)))
         sent = core.message_sent
         def note():
             result.append(core.next_message()[0].split("/", 2)[2])

@@ -9,7 +9,7 @@ import trustme
 
 from sunrelay.bundled import FIRMWARE, MAIN_PY
 from sunrelay.deploy.linker import link as linker
-from sunrelay.deploy.linker.sources import facts_of, specialised
+from sunrelay.deploy.linker.sources import facts_of
 from support.site import KEY, LOGIN, sunrelay, write_site
 
 # What the stock ESP32 image has, of what firmware might want.
@@ -92,13 +92,6 @@ def test_each_role_gets_only_its_own_files_and_secrets(capsys, tmp_path):
     assert stat.S_IMODE(firmware.stat().st_mode) == 0o700
     assert LOGIN[1] in (tmp_path / "espnow/gw/firmware/config.json").read_text(encoding="utf-8")
     assert (firmware.parent / "main.py").read_bytes() == MAIN_PY.read_bytes()
-
-
-@pytest.mark.parametrize("link", ["espnow", "mqtt"])
-def test_the_code_for_updates_keeps_only_its_own_links_branches(link):
-    code = ast.unparse(specialised("sunnode.update.node", facts_of({"link": link})))
-    assert ("self._steer_radio(" in code) == (link == "espnow")
-    assert ("link.joining_until" in code) == (link == "mqtt")
 
 
 def test_the_firmware_imports_only_what_a_stock_board_has():

@@ -1,8 +1,6 @@
 """latency_s, deep sleep and saving energy, judged by the world's accounts."""
 
-import ast
 import math
-import zlib
 from collections import Counter
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -11,8 +9,6 @@ from random import Random
 
 import pytest
 
-from sunnode.store.kept import LAYOUT
-from sunrelay.bundled import FIRMWARE
 from sunrelay.emulator.world.faults import Fault
 from sunrelay.experiments.trial import Trial
 from sunrelay.network.board_config import board_configs
@@ -203,17 +199,3 @@ def test_the_logged_harvest_holds_under_broken_cloud(tmp_path, panel_w, shunt_oh
         ((logged_j,),) = trial.query("SELECT total(harvested_j) FROM epochs")
         ((true_j,),) = trial.query("SELECT total(harvested_j) FROM truth")
     assert logged_j == pytest.approx(true_j, rel=0.1)
-
-
-def test_the_layouts_number_changes_with_what_is_kept():
-    """An update hands a node's state to the new firmware only if the numbers are equal."""
-    methods = [
-        ast.unparse(statement)
-        for path in sorted(FIRMWARE.rglob("*.py"))
-        for node in ast.walk(ast.parse(path.read_bytes()))
-        if isinstance(node, ast.FunctionDef)
-        and node.name.strip("_") in ("keep", "carry", "keep_open", "kept")
-        for statement in node.body
-        if "tape" in ast.unparse(statement)
-    ]
-    assert (LAYOUT, zlib.crc32("".join(methods).encode())) == (2, 4008455887)

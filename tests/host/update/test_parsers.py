@@ -137,7 +137,7 @@ def test_boards_survive_any_parcel_under_the_courier_key_and_take_the_next_updat
             world.boards[name].hear(world.now, frame, sender, -60)
         world.run_until(world.now + 1000)
 
-    world.gateway.core.update.news = 1  # so that both answer
+    world.gateway.update.news = 1  # so that both answer
     send()
     assert before == [board.running() for board in world.boards.values()]
     assert update(world, edit=synthetic("new")) == {"gw": "current", "apple": "current"}

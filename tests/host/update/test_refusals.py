@@ -88,7 +88,7 @@ def test_a_file_that_is_altered_or_truncated_on_the_way(name, spoil):
     if name == "gw":
         blobs[largest] = spoil(blobs[largest])
     else:
-        while not world.gateway.core.update.news:
+        while not world.gateway.update.news:
             world.run_until(world.now + 1000)
         world.gateway.disk.files[f"update/{largest.hex()}"] = spoil(blobs[largest])
     assert_refused(world, rehearsal, name, "refused: altered or cut short: a blob")
@@ -130,17 +130,17 @@ def test_a_node_ignores_an_old_update_that_its_parent_announces():
     update(world, edit=synthetic("second"), only=["apple"])
     before = world.nodes["apple"].running()
     gateway.disk.install("update", cache)
-    gateway.core.update.news, gateway.core.update.told = int(cache["serial"]), []
+    gateway.update.news, gateway.update.told = int(cache["serial"]), []
     world.run_until(world.now + 900_000)
-    assert world.nodes["apple"].mind.update.news == int(cache["serial"])
+    assert world.nodes["apple"].update.news == int(cache["serial"])
     assert world.nodes["apple"].running() == before
 
 
 def test_a_forged_serial_does_not_block_the_next_update():
     world = site(chain(nodes=1), 4)
-    world.gateway.core.update.news = 2**32 - 1
+    world.gateway.update.news = 2**32 - 1
     world.run_until(world.now + 300_000)
-    assert world.nodes["apple"].mind.update.serial == 2**32 - 1
+    assert world.nodes["apple"].update.serial == 2**32 - 1
     assert update(world, edit=NEW, only=["apple"]) == {"apple": "current"}
 
 
@@ -162,7 +162,7 @@ def test_a_host_with_another_owner_key_gets_no_answer():
 
 def test_the_host_signs_no_serial_from_far_in_the_future():
     world = site(chain(nodes=1), 3)
-    world.gateway.core.update.failed = 2**32 - 2
+    world.gateway.update.failed = 2**32 - 2
     rehearsal = world.update_at(0, edit=NEW)
     watch(world, rehearsal)
     assert "clock" in rehearsal.error and not rehearsal.rollout.blobs

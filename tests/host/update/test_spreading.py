@@ -168,7 +168,7 @@ def test_a_node_with_nothing_to_spare_takes_no_part():
     assert update(world, edit=synthetic("new")) == {"gw": "current", "apple": "waiting"}
     sent = [frame for sender, _, frame in frames if sender == "apple"]
     assert sent and not any(map(parcel.kind_of, sent))
-    assert world.nodes["apple"].mind.update.news
+    assert world.nodes["apple"].update.news
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -225,7 +225,7 @@ def test_a_stolen_board_is_shut_out_and_learns_no_new_key():
     heard = len(world.heard.readings("plum"))
     world.run_until(world.now + 3_600_000)
     assert len(world.heard.readings("plum")) == heard
-    assert thief.mind.update.news == world.latest.rollout.serial
+    assert thief.update.news == world.latest.rollout.serial
 
     def opened(key):
         return [
@@ -285,7 +285,7 @@ def test_a_trial_that_cannot_reach_the_gateway_ends_and_costs_no_reading():
 @pytest.mark.parametrize("name", ["gw", "apple"])
 def test_a_board_that_is_short_of_heap_for_a_while_does_not_crash(name):
     world = site(chain(nodes=1))
-    system = world.boards[name].core.update.system
+    system = world.boards[name].update.system
     failures = [MemoryError()] * 3
 
     def inflater(file, plain=system.inflater):
@@ -307,9 +307,8 @@ def test_a_blob_that_comes_while_the_list_is_gone_through_is_not_overlooked():
         files["a"] = b"new, and listed before a file that is only copied"
 
     def deliver(path):
-        core = world.nodes["apple"].core
-        state = core and core.update
-        if state and state.lacking and state.wants and state.cursor:
+        state = world.nodes["apple"].update
+        if state.lacking and state.wants and state.cursor:
             disk.install("update", world.gateway.disk.tree("update"))
             state.wants.clear()
         return False

@@ -3,11 +3,8 @@
 from sunnode.allocation.negotiation import UNBOUNDED, UNIT, Negotiation
 from sunnode.allocation.one_pass import OnePass, fill
 from sunnode.allocation.two_costs.purse import Purse
+from sunnode.store.tape import Tape
 from sunnode.wire.control import offer
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from sunnode.store.tape import Tape
 
 
 class _Negotiation(Negotiation):
@@ -23,11 +20,11 @@ class TwoCostOnePass(OnePass):
     def _new_negotiation(self, epoch: int) -> Negotiation:
         return _Negotiation(epoch)
 
-    def _keep_open(self, tape: "Tape", one: Negotiation) -> None:
+    def _keep_open(self, tape: Tape, one: Negotiation) -> None:
         assert isinstance(one, _Negotiation)
         super()._keep_open(tape, one)
         if one.sent is not None:
-            one.costs, one.silent = tape.swap(one.costs, one.silent)
+            one.limits, one.silent = tape.swap(one.limits, one.silent)
             one.purse = Purse(one, self._weight, self._floor, self._min_rate)
 
     def _join(self, negotiation: Negotiation, entries: "list[tuple[int, int]]") -> int:

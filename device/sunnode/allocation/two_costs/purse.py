@@ -10,7 +10,7 @@ class Purse:
     or until that load and `share` times the level fill `to_best`."""
 
     def __init__(self, negotiation: Negotiation, weight: int, floor: int, min_rate: int) -> None:
-        affordable, sensing = negotiation.costs
+        affordable, sensing = negotiation.limits
         self.room = affordable * UNIT
         self.dear = UNIT + sensing
         self.share = weight * 3 // 2

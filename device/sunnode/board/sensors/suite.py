@@ -2,10 +2,7 @@
 
 import machine
 
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any
+from sunnode.hints import Any, Iterator
 
 
 class Suite:

@@ -15,7 +15,7 @@ from sunrelay.deploy.linker.inline import inline
 from sunrelay.deploy.linker.lifetimes import Lifetimes
 from sunrelay.deploy.linker.merge import merge, merged_name
 from sunrelay.deploy.linker.place import DROP, ENTER, Placement, Placer, take_marks
-from sunrelay.deploy.linker.prune import prune
+from sunrelay.deploy.linker.prune import parts_of, prune
 from sunrelay.deploy.linker.receivers import Receivers
 from sunrelay.deploy.linker.shorten import STOCK_ATTRIBUTES, families, shorten
 from sunrelay.deploy.linker.sources import Facts, reachable
@@ -56,9 +56,11 @@ def link(
     build = merged_name(ENTRY, "build")
     statements = merge(modules)
     marks = take_marks(statements)
-    marks = marks if with_overlays else {}
-    roots = {build, ENTER, DROP} if marks else {build}
-    statements = prune(statements, roots, {*_CALLED_FROM_OUTSIDE, *offered})
+    roots, outside = {build, ENTER, DROP}, {*_CALLED_FROM_OUTSIDE, *offered}
+    statements = prune(statements, roots, outside)
+    if not (with_overlays and marks.keys() & parts_of(statements)):
+        marks, roots = {}, {build}
+        statements = prune(statements, roots, outside)
     calls = Calls(statements, foreign)
     receivers = Receivers(calls)
     receivers.narrow()

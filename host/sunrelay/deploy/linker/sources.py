@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from sunrelay.bundled import FIRMWARE
 from sunrelay.deploy.linker.constants import Constants, inline_constants, parse
+from sunrelay.deploy.linker.keeping import KEEPING, layout_of, write_out_kept
 from sunrelay.deploy.linker.subset import module_faults
 from sunrelay.deploy.linker.syntax import Refusal, at, bound_in, is_ours, own_nodes, replace, walk
 from sunrelay.deploy.linker.text import lines_of
@@ -66,11 +67,13 @@ def path_of(name: str, root: Path = FIRMWARE) -> Path | None:
 def _module(name: str, root: Path) -> _Module:
     path = path_of(name, root)
     assert path, name
-    tree = parse(path.read_bytes(), path.relative_to(root).as_posix())
+    tree = write_out_kept(parse(path.read_bytes(), path.relative_to(root).as_posix()))
     refusal = next((Refusal(*fault) for fault in module_faults(name, tree)), None)
     constants = inline_constants(
         tree, lambda other: _module(other, root).constants if path_of(other, root) else None
     )
+    if name == KEEPING:
+        constants["LAYOUT"] = layout_of(root)
     return _Module(pickle.dumps(tree), constants, refusal)
 
 
@@ -175,8 +178,6 @@ class _Specialiser:
                 return self._joint_truth(operands, settling=isinstance(op, ast.Or))
             case ast.Subscript(value=ast.Name(id="config"), slice=ast.Constant(value=key)):
                 return bool(self._facts.get(str(key))) if key in _SWITCHES else None
-            case ast.Attribute(ast.Name(id="self"), "_is_espnow"):  # where no config is at hand
-                return self._facts.get("link") == "espnow"
             case ast.Compare(
                 ast.Constant(value=key), [ast.In() | ast.NotIn() as op], [ast.Name(id="config")]
             ) if key in (*_SWITCHES, "sensors"):

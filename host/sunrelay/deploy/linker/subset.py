@@ -164,9 +164,6 @@ def _statement_faults(
                 yield node, "a config is only read, by [], `get` or `in`. Change a copy."
             case ast.Subscript(ast.Name("config"), ctx=ast.Store() | ast.Del()):
                 yield node, "a config is only read, by [], `get` or `in`. Change a copy."
-            case ast.Attribute(attr="_is_espnow", ctx=ast.Store()):
-                if not ast.unparse(parent[node]).endswith(" = config['link'] == 'espnow'"):
-                    yield node, '_is_espnow must hold `config["link"] == "espnow"`.'
             case ast.keyword(None, value) if value.__class__ is not ast.Name or not any(
                 one is top.args.kwarg and one.arg == value.id  # type: ignore[attr-defined]
                 for one in arguments

@@ -8,6 +8,7 @@ from sunnode.energy.costs import MICRO
 from sunnode.energy.ledger import Budget, Ledger
 from sunnode.energy.supply import Supply
 from sunnode.energy.thrift import Thrift
+from sunnode.links import costs_for
 from sunnode.node import HIBERNATE_MS
 from sunnode.ports import Ports
 from sunnode.timing import DEEP_SLEEP_MS
@@ -18,7 +19,7 @@ from sunrelay.emulator.world.sensors import pulses_j
 from sunrelay.network.model import NodeSpec
 
 if TYPE_CHECKING:
-    from sunnode.ports import Flash
+    from sunnode.hints import Flash
 
 _LONGEST_STEP_S = 900
 # As in sunnode.epoch.turn: below this charge a node tells its children that it is weak,
@@ -72,7 +73,7 @@ class EpochBoard:
         self._booted_s = now_s
         self._spend(now_s, BOOT_J)
         self.supply = supply = Supply(self.config, self._ports, self._saved)
-        self.ledger = Ledger(self.config, supply, 0)
+        self.ledger = Ledger(self.config, costs_for(self.config), supply, 0)
         self._thrift = Thrift(self.config, self.ledger.costs, supply)
         supply.sample(0, 0.0)
         self._set_pace()

@@ -145,7 +145,7 @@ class _Engine:
             limit = None if board.load.saving else limits.get(name)
             seq = written[name]
             written[name] = seq + 1
-            affordable, sensing = plan.costs
+            affordable, sensing = plan.limits
             # fmt: off
             self.records.append((
                 name, epoch, boot, seq, start_ms, epoch_s, parent, limit,

@@ -20,13 +20,13 @@ class Offer(NamedTuple):
 
 
 def offer_of(budget: Budget) -> Offer:
-    affordable, sensing = budget.costs
+    affordable, sensing = budget.limits
     return Offer(affordable / MICRO, sensing / 100, budget.capacity / MICRO)
 
 
 def for_solver(budgets: Sequence[Budget]) -> tuple[list[float], tuple[list[float], ...]]:
     """The capacities for `solve`, and its sensing costs and flow limits where any are needed."""
-    if not any(budget.costs[1] for budget in budgets):
+    if not any(budget.limits[1] for budget in budgets):
         return [budget.capacity / MICRO for budget in budgets], ()
     affordable, *apart = map(list, zip(*map(offer_of, budgets), strict=True))
     return affordable, tuple(apart)

@@ -51,7 +51,7 @@ class NodeBoard(Board):
     given. A given idle_w is as physics.py says. The time passes all the same."""
 
     firmware: Any = Node
-    rehearsals = 1  # readings that its firmware throws away after each boot
+    test_readings = 1  # which its firmware throws away after each boot
     wakes_by_pin = False  # whether each edge of a pulse is emulated, and so paid for
     buffer_bytes = NODE_BUFFER_BYTES
 
@@ -86,7 +86,7 @@ class NodeBoard(Board):
         self._drawn_at = self._settled_at = 0.0
         self._flat = self._asleep = False
         self._sensing_ms = 0.0  # of this call's work
-        self._steps = self.rehearsing = 0
+        self._steps = self.testing = 0
         self.radio_ms = 0.0
         self._brownouts = 0
         self.boots: list[list[int]] = []  # [boot number, readings taken in it]
@@ -116,8 +116,8 @@ class NodeBoard(Board):
         if wiring and sensing_j is None and self.spec.packet_j is None:
             sensing_j = wiring.take_j()
         self._spent_j += (sensing_j or 0) * self._cost_factor
-        if self.rehearsing:
-            self.rehearsing -= 1
+        if self.testing:
+            self.testing -= 1
         else:
             self.boots[-1][1] += 1
 
@@ -149,7 +149,7 @@ class NodeBoard(Board):
         if self.core.resumed:
             self.wakes += 1
         elif not self.core.hibernate_ms:
-            self.rehearsing = self.rehearsals
+            self.testing = self.test_readings
             self.boots.append([self.core.state.boot, 0])
             self.core.slept_ms = 0
         self._asleep = False

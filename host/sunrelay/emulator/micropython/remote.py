@@ -249,7 +249,7 @@ class RemoteNode(Remote, NodeBoard):
             if cause == "deep_sleep" and len(self._rtc_memory) > _LOADERS_DIGITS:
                 self.wakes += 1
             else:
-                self.rehearsing = self.rehearsals
+                self.testing = self.test_readings
                 self.boots.append([len(self.boots), 0])
             super()._run_firmware(now, cause)
 

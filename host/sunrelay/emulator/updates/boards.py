@@ -11,16 +11,17 @@ from functools import lru_cache
 from typing import Any
 
 from sunnode import config as board_config
+from sunnode.gateway.root import Gateway
+from sunnode.links import attach_update
+from sunnode.node import Node
 from sunnode.ports import Ports
 from sunnode.update import files
-from sunnode.update.gateway import UpdatingGateway
-from sunnode.update.node import UpdatingNode
 from sunnode.update.state import System
 from sunrelay.deploy.bundle import BUILT, Bundle
 from sunrelay.deploy.listing import CONFIG
 from sunrelay.emulator.frames.gateway import GatewayBoard
 from sunrelay.emulator.frames.node import NodeBoard
-from sunrelay.emulator.updates.costs import PaysForParcels, paying_for_overlays
+from sunrelay.emulator.updates.costs import PaysForParcels, pay_for_overlays
 from sunrelay.emulator.updates.loader import Loader, Restart
 from sunrelay.emulator.world import physics
 from sunrelay.emulator.world.disk import BLOCK_BYTES, Disk, PowerCut
@@ -83,7 +84,10 @@ class OwnedBoard(PaysForParcels):
             disk.power,
             lambda cause: loader.watchdog.end_trial(cause),
         )
-        return self.core_class(self.cpu.do, system, self.config, ports, self.clock(), cause, "")
+        core = self.core_class(self.config, ports, self.clock(), cause)
+        self.update = attach_update(self.config, ports, system, core)
+        pay_for_overlays(self.update, self.cpu.do)
+        return core
 
     def _refit(self) -> None:
         pass
@@ -113,7 +117,7 @@ class OwnedBoard(PaysForParcels):
 
 
 class OwnedNode(OwnedBoard, NodeBoard):
-    core_class = paying_for_overlays(UpdatingNode)
+    core_class = Node
     fittings: dict[str, NodeSpec]  # by the stamp of the settings that describe them
 
     def _refit(self) -> None:
@@ -130,7 +134,7 @@ class OwnedNode(OwnedBoard, NodeBoard):
         super()._restart(now, cause, after_ms)
 
 
-class _Gateway(paying_for_overlays(UpdatingGateway)):  # type: ignore[misc]
+class _Gateway(Gateway):
     def receive(self, now_ms: int, data: bytes, address: object, rssi: int | None = None) -> None:
         if address == HOST:
             self.from_host(now_ms, data)

@@ -3,6 +3,7 @@
 import inspect
 import re
 from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 from sunnode.wire import parcel
@@ -38,26 +39,25 @@ class PaysForParcels(Board):
         self.cpu.do(parcel_work(frame))
 
 
-def paying_for_overlays(core_class: Any) -> Any:
-    """A subclass that pays for loading its overlays. It takes a `charge` before its arguments.
+@cache
+def _entries(kind: type) -> list[tuple[str, str]]:
+    """Unlinked code has no overlays, so the marks are read from its source."""
+    source = "".join(map(inspect.getsource, kind.__mro__[:-1]))
+    return re.findall(r'@overlay\("(\w+)"\)\s+def (\w+)', source)
 
-    Unlinked code has no overlays, so the marks are read from its source. Others' overlays cannot
-    be seen from here, so one that has not been called for a while counts as displaced.
-    """
 
-    def __init__(self: Any, charge: Callable[[Work], None], *given: Any) -> None:
-        self.charge, self.loaded, self.loaded_ms = charge, "", 0
-        core_class.__init__(self, *given)
+def pay_for_overlays(update: object, charge: Callable[[Work], None]) -> None:
+    """Others' overlays cannot be seen from here, so one that has not been called for a while
+    counts as displaced."""
+    kind: type = type(update)
+    loaded, loaded_ms = "", 0
 
-    def paying(method: Callable, name: str) -> Callable:
-        def entry(self: Any, now: int, *given: Any) -> Any:
-            if name != self.loaded or now - self.loaded_ms > _DISPLACED_MS:
-                self.charge(loading(_OVERLAY_BYTES))
-            self.loaded, self.loaded_ms = name, now
-            return method(self, now, *given)
+    def enter(name: str, method: Callable, now: int, *given: Any) -> Any:
+        nonlocal loaded, loaded_ms
+        if name != loaded or now - loaded_ms > _DISPLACED_MS:
+            charge(loading(_OVERLAY_BYTES))
+        loaded, loaded_ms = name, now
+        return method(now, *given)
 
-        return entry
-
-    marks = re.findall(r'@overlay\("(\w+)"\)\s+def (\w+)', inspect.getsource(core_class))
-    entries = {method: paying(getattr(core_class, method), name) for name, method in marks}
-    return type(core_class.__name__, (core_class,), entries | {"__init__": __init__})
+    for name, method in _entries(kind):
+        setattr(update, method, partial(enter, name, getattr(update, method)))
