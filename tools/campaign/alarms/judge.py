@@ -204,7 +204,7 @@ _RULES: dict[str, Callable[[World, Alarm], bool]] = {
     "thinned": _lost,
     "no_meter": _by("stuck_meter", "missing_meter"),
     "flash_error": _by("full_flash"),
-    "crash": _by("watchdog", "weak_cell", UPDATE),
+    "crash": _by("watchdog", "panic", "weak_cell", UPDATE),
     "dates": _by("clock_jump", "no_ntp", node=GATEWAY),
     "clock": _by("no_ntp", "ap_outage"),
     "refused": _anywhere("refused_message"),
