@@ -25,7 +25,7 @@ CHIP_MEMORY = {
 WITH_PSRAM = Memory(56_000, 2_000_000, 2_000_000)  # the least that modules have
 # For garbage, the gaps between what is live, and what `doctor` adds: on a node, and on the gateway
 WORKING_BYTES = (16_000, 12_000)
-_ROUNDING_BYTES = 2048  # of the area beside TLS, which is what another leaves of a block
+_ROUNDING_BYTES = 1024  # of the area beside TLS, which is what another leaves of a block
 
 
 def has_psram(memory: Memory) -> bool:
