@@ -6,6 +6,7 @@ from hashlib import sha256
 from sunnode.gateway.root import Gateway
 from sunnode.node import Node
 from sunnode.ports import Ports
+from sunnode.wire.items.readings import sensor_tag
 from support.bench_supply import CONFIG, Registers
 
 DATA = __file__.replace("\\", "/").rsplit("/", 2)[0] + "/data/"
@@ -33,6 +34,7 @@ def config_for(node, **changes):
     config.update(SHARED)
     config.update(id=node, name="n%d" % node, parents=[[0, "n0"]], planned_depth=1, weight=100)
     config.update(values=["battery_v"], forward_limit=100_000, max_rate=None, storage_j=100_000)
+    config.update(sensor_tag=sensor_tag([["battery_v", "V"]]))
     config.update(changes)
     return config
 

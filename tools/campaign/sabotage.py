@@ -215,7 +215,7 @@ BREAKS = {
     "wrong-names": Break(
         "names",
         "values are named after the sensor that the gateway was told of",
-        [(Members, "sensor", lambda real, self, node, tag, values: real(self, node, 0, values))],
+        [(Members, "sensor", lambda real, self, node, *rest: self._sensors[node])],
     ),
     "dropped-item": Break(
         "items", "an item of an unknown kind is dropped", [(Feed, "_is_new", _drop_unknown)]

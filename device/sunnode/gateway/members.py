@@ -42,7 +42,7 @@ class Members:
     def sensor(self, node: int, tag: int, values: int) -> "Sensor | None":
         """The one that readings with that mark came from, if we were told of it for any node."""
         own = self._sensors.get(node)
-        if own and tag in (0, own.tag) and len(own.keys) == values:
+        if own and own.tag == tag and len(own.keys) == values:
             return own
         for sensor in self._shared.values():
             if sensor.tag == tag and len(sensor.keys) == values:

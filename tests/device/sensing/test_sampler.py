@@ -5,9 +5,11 @@ from sunnode.sensing.sampler import Sampler
 from sunnode.store.outbox import Outbox
 from sunnode.wire import items
 from sunnode.wire.items import event
+from sunnode.wire.items.readings import sensor_tag
 from support.mesh import START_MS, config_for
 
 MEMBERS = [[1, "n1", [["battery_v", 'V "x"']]]]
+CONFIG = config_for(1, sensor_tag=sensor_tag(MEMBERS[0][2]))
 
 
 def sample(sampler, until_ms):
@@ -26,7 +28,7 @@ def published(outbox):
 
 
 def test_a_rate_below_one_reading_an_epoch_is_still_met():
-    sampler = Sampler(config_for(1), lambda: {"battery_v": 1}, lambda: 0, Outbox().add)
+    sampler = Sampler(CONFIG, lambda: {"battery_v": 1}, lambda: 0, Outbox().add)
     for epoch in range(100):
         sampler.set_rate(epoch * 900_000, 333)
         sample(sampler, (epoch + 1) * 900_000)
@@ -35,7 +37,7 @@ def test_a_rate_below_one_reading_an_epoch_is_still_met():
 
 def test_times_and_values_come_out_as_they_went_in():
     outbox = Outbox()
-    sampler = Sampler(config_for(1), lambda: {"battery_v": -21.5}, lambda: 0, outbox.add)
+    sampler = Sampler(CONFIG, lambda: {"battery_v": -21.5}, lambda: 0, outbox.add)
     sampler.set_rate(0, 2_000_000)
     sample(sampler, 60_000)
     messages = published(outbox)
@@ -48,7 +50,7 @@ def test_times_and_values_come_out_as_they_went_in():
 def test_a_sensor_that_raises_or_talks_nonsense_gives_nulls():
     answers = [None, {}, {"battery_v": "warm"}, {"battery_v": 1e300}, {"battery_v": None}, {}]
     outbox = Outbox()
-    sampler = Sampler(config_for(1), lambda: answers.pop(), lambda: 0, outbox.add)
+    sampler = Sampler(CONFIG, lambda: answers.pop(), lambda: 0, outbox.add)
     sampler.set_rate(0, 1_000_000)
     sample(sampler, 6000)
     assert [row["values"]["battery_v"] for row in published(outbox)[0]["readings"]] == [None] * 6
