@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sunnode.link.schedule import Schedule
+from sunnode.links import most_rate_for
 from sunrelay import limits
 from sunrelay.files.words import shown
 from sunrelay.network.board_config import dozers, lead_epochs, millionths, reading_bytes
@@ -45,14 +46,12 @@ class _Traffic:
         for name in sorted(parents, key=depths.__getitem__, reverse=True):
             if parents[name] in flows:
                 flows[parents[name]] += flows[name]
-        self._on_radio = network.link == "espnow"
-        visitors = parents if self._on_radio else dozers(network)  # the others stay online
+        visitors = parents if network.link == "espnow" else dozers(network)  # others stay online
         self._needs: dict[tuple[int, int, float, bool], str] = {}  # one node for all that are alike
         for name, nodes in zip(parents, shape.subtree_sizes(), strict=True):
             if name in visitors:
                 flow = min(flows[name], network.nodes[name].forward_limit)
-                depth, relays = depths[name] * self._on_radio, network.nodes[name].relay
-                self._needs.setdefault((depth, nodes, flow, relays), name)
+                self._needs.setdefault((depths[name], nodes, flow, network.nodes[name].relay), name)
         self._config = {key: getattr(network, key) for key in ("wake_s", "epoch_s", "link")}
         self._config["reading_bytes"] = reading_bytes(network)
 
@@ -60,9 +59,8 @@ class _Traffic:
         """A node whose visits could not carry that."""
         config = self._config | ({"stride": stride} if stride > 1 else {})
         schedules = {True: Schedule(config), False: Schedule(config | {"leaf": True})}
-        visit_ms = (schedules[True].band_ms if self._on_radio else schedules[True].period_ms) // 2
         for (depth, nodes, flow, relays), name in self._needs.items():
-            if schedules[relays].forward_limit(depth, nodes, visit_ms) < millionths(flow):
+            if most_rate_for(config)(schedules[relays], depth, nodes, True) < millionths(flow):
                 return name
         return None
 
