@@ -32,6 +32,8 @@ _CHILD = (0.0, 1.0)  # and for each of them
 _SELDOM_RELAY = (0.0, 7.0)
 _SELDOM_CHILD = (0.0, 1.0)
 _DRIFT = (0.00016, 0.0)  # a relay's wait for its children, for each second of the interval
+# On any schedule, a child's wait for a relay and its unanswered frames, for each such second
+_EARLY = (0.00019, 0.0)
 # And on mqtt
 _WIFI_VISIT = ((physics.WIFI_JOIN_MS + physics.BROKER_CONNECT_MS) / 1000, 8.0)
 _WIFI_RECORD = (0.0, 6.0)  # for each epoch record but the first
@@ -163,6 +165,7 @@ class Load:
         if self._on_radio:
             visit = _VISIT if self._node.relay else _LEAF_VISIT
             parts = [(visit, 1.0), (_RELAY, relay), (_CHILD, callers)]
+            parts.append((_EARLY, (self.depth > 1) * self.interval_s))
             if self._seldom:
                 parts += [(_SELDOM_RELAY, relay), (_SELDOM_CHILD, callers)]
                 parts.append((_DRIFT, relay * self.interval_s))
