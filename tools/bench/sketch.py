@@ -33,6 +33,9 @@ class Sketch:
         self.outgoing = [(config["gateway"], pack("<BBHf", 0, 0, config["id"], 0.0))]
         self.wake_ms = now_ms + int(physics.RADIO_START_MS) + _SENDING_MS
 
+    def start(self) -> int:
+        return 0
+
     def step(self, now_ms: int) -> None:
         self.channel, self.hibernate_ms = 0, self._sleep_ms
 
