@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from sunnode.energy.costs import MICRO, STEP_MS, Costs
 from sunnode.link.schedule import FRAME_ITEM_BYTES, Schedule
+from sunnode.links import costs_for
 from sunnode.sensing.sampler import rate_for
 from sunnode.wire import encrypted, envelope
 from sunrelay.emulator.epochs.rests import LONGEST_REST_S, SHORTEST_DEEP_S, Rests
@@ -72,7 +73,7 @@ class Load:
         self._node, self._config, self._cpu_scale = node, config, cpu_scale
         self._on_radio = config["link"] == "espnow"
         self._rounds = config["allocator"] == "rounds" and not self.saving
-        beliefs = self.beliefs = Costs(config)
+        beliefs = self.beliefs = costs_for(config)
         self.interval_s = beliefs.saving_s if self.saving else beliefs.usual_s
         self.sleeps = config["sleep"] if self._on_radio else self.saving or "dozes" in config
         self._itemised = self.sleeps and physics.is_itemised(node.idle_w, config.get("latency_s"))
