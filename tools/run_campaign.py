@@ -5,9 +5,11 @@ import gc
 import time
 import traceback
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import nullcontext
 from functools import partial
 
 from campaign.audit import audit
+from campaign.linked import linked_firmware
 from campaign.sabotage import BREAKS, broken
 from campaign.scenario import draw
 from campaign.verdict import Verdict
@@ -15,11 +17,11 @@ from campaign.verdict import Verdict
 _YOUNG_OBJECTS = 100_000  # a run keeps all that it sees, so collections would find little
 
 
-def run_seed(sabotage: str | None, seed: int) -> tuple[Verdict, float]:
+def run_seed(sabotage: str | None, linked: bool, seed: int) -> tuple[Verdict, float]:
     """With the seconds of CPU that it took."""
     gc.set_threshold(_YOUNG_OBJECTS)
     began_s = time.process_time()
-    with broken(sabotage):
+    with broken(sabotage), linked_firmware() if linked else nullcontext():
         try:
             verdict = audit(draw(seed))
         except Exception:
@@ -32,7 +34,9 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seeds", type=int, default=1000, help="how many")
     parser.add_argument("--jobs", type=int)
-    parser.add_argument("--break", dest="sabotage", choices=BREAKS, help="break the firmware")
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--linked", action="store_true", help="run the firmware as it is linked")
+    form.add_argument("--break", dest="sabotage", choices=BREAKS, help="break the firmware")
     args = parser.parse_args()
     seeds = range(args.first, args.first + args.seeds)
     if args.sabotage:
@@ -42,7 +46,7 @@ def main() -> int:
     failed, cpu_s = 0, 0.0
     nearest: dict[str, tuple[float, int]] = {}
     with ProcessPoolExecutor(args.jobs) as pool:
-        results = pool.map(partial(run_seed, args.sabotage), seeds)
+        results = pool.map(partial(run_seed, args.sabotage, args.linked), seeds)
         for seed, (verdict, seconds) in zip(seeds, results, strict=True):
             failed += bool(verdict.complaints)
             cpu_s += seconds
@@ -52,7 +56,7 @@ def main() -> int:
             for name, complaints in verdict.complaints.items():
                 print(f"seed {seed}, {name}: {complaints[0]}")
             if verdict.complaints:
-                again = f" --break {args.sabotage}" if args.sabotage else ""
+                again = f" --break {args.sabotage}" if args.sabotage else " --linked" * args.linked
                 command = f".venv/bin/python tools/run_campaign.py --first {seed} --seeds 1{again}"
                 print(f"  replay: {command}", flush=True)
     for name, (share, seed) in sorted(nearest.items(), key=lambda item: item[1], reverse=True):
