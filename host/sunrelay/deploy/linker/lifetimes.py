@@ -32,15 +32,18 @@ class Lifetimes:
     def escapes(self, value: ast.AST) -> bool:
         return self.spread([value]) is None
 
-    def spread(self, values: list[ast.AST]) -> set[ast.AST] | None:
-        """Every expression that may come to have one of them, or None if any may."""
+    def spread(self, values: list[ast.AST], partly: bool = False) -> set[ast.AST] | None:
+        """Every expression that may come to have one of them, or None if any may.
+
+        `partly` gives as many as can be followed, in place of None.
+        """
         seen, waiting = set(values), list(values)
         while waiting:
             onward = self._onward(waiting.pop())
-            if onward is None:
+            if onward is None and not partly:
                 return None
-            waiting += [node for node in onward if node not in seen]
-            seen.update(onward)
+            waiting += [node for node in onward or () if node not in seen]
+            seen.update(onward or ())
         return seen
 
     def is_deferred(self, node: ast.AST) -> bool:
