@@ -6,7 +6,7 @@ from campaign.history import History
 from campaign.linked import linked_firmware
 from campaign.scenario import draw
 
-SEEDS = (4, 28, 34)  # between them: both links and negotiations, deep sleep, encryption, updates
+SEEDS = (24, 28, 31)  # between them: both links and negotiations, deep sleep, encryption, updates
 TABLES = ("readings", "epochs", "events", "truth")
 
 

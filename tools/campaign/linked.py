@@ -57,7 +57,9 @@ def _offered() -> tuple[str, ...]:
         match node:
             case ast.Attribute(ast.Name("self"), name) | ast.FunctionDef(name):
                 names.update([name] * (name[0] != "_"))
-            case ast.Attribute(attr=name) | ast.Call(ast.Name("getattr"), [_, ast.Constant(name), *_]):
+            case ast.Attribute(attr=name) | ast.Call(
+                ast.Name("getattr"), [_, ast.Constant(str(name)), *_]
+            ):
                 names.add(name)
     for lent in (Ports, System):
         names.update(inspect.signature(lent).parameters)

@@ -13,26 +13,17 @@ from sunrelay.deploy.linker.keeping import KEEPING, layout_of, write_out_kept
 from sunrelay.deploy.linker.subset import module_faults
 from sunrelay.deploy.linker.syntax import Refusal, at, bound_in, is_ours, own_nodes, replace, walk
 from sunrelay.deploy.linker.text import lines_of
+from sunrelay.network.model import ON_EVERY_BOARD, Use, keys_used
 
 Facts = tuple[tuple[str, Any], ...]
 
 _SUITE = "sunnode.board.sensors.suite"  # where `sensor_kind` is one of the config's
-_CHOICES = ("link", "allocator", "budget", "battery", "gauge", "meter")
+_KEYS = keys_used(Use.CODE)
+_CHOICES = (*(key for key in _KEYS if key in ON_EVERY_BOARD), "battery", "gauge", "meter")
 # Of these, only whether each is there, and set, is known.
-_SWITCHES = (
-    "id",
-    "broker_ca",
-    "ntp_host",
-    "two_costs",
-    "stride",
-    "latency_s",
-    "encrypt",
-    "owner",
-    "deep_sleep",
-    "stretches",
-    "dozes",
-    "leaf",
-)
+_SWITCHES = [key for key in _KEYS if key not in ON_EVERY_BOARD]
+_SWITCHES += ["id", "broker_ca", "ntp_host", "two_costs", "owner"]
+_SWITCHES += ["deep_sleep", "stretches", "dozes", "leaf"]
 
 
 def facts_of(config: dict[str, Any]) -> Facts:
@@ -120,7 +111,8 @@ def reachable(entry: str, facts: Facts, root: Path = FIRMWARE) -> dict[str, ast.
 
 
 def _may_act(expression: ast.expr) -> bool:
-    acting = ast.Call | ast.NamedExpr | ast.Yield | ast.YieldFrom
+    """An attribute may be a property."""
+    acting = ast.Call | ast.Attribute | ast.NamedExpr | ast.Yield | ast.YieldFrom
     return any(isinstance(part, acting) for part in walk(expression))
 
 

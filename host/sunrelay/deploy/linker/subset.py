@@ -1,7 +1,7 @@
 """The Python that the linker preserves. Every step relies on it, and all else is refused here.
 
 The promise is for code in which no `assert` fails, and every name, attribute and argument that it
-uses is there. The `repr` of the firmware's own classes, functions and named tuples is not kept.
+uses is there. A `repr` that would show our own names is refused only where it can be followed.
 """
 
 import ast
@@ -132,6 +132,8 @@ def _statement_faults(
         for name in defined_by(node):
             if "__" in name and not (name == "__init__" and owner and isinstance(node, Function)):
                 yield node, f"{name}: no special method or name with __ is linked. Use a plain one."
+            if name in ("overlay", "namedtuple") and node is top and not hasattr(node, "names"):
+                yield node, f"{name} has a meaning to the linker. Use another name."
             if name == "self" and owner and node not in arguments[:1]:
                 yield node, "`self` must stay the method's object. Use another name."
             if name == "config" and node not in arguments and not (owner and node is top):
@@ -216,9 +218,39 @@ def _trusts_config(calls: Calls, part: Part) -> bool:
     )
 
 
+def _is_copied(calls: Calls, node: ast.expr) -> bool:
+    for statement in calls.code.get((getattr(node, "id", ""), ""), ()):
+        return isinstance(getattr(statement, "value", None), ast.Tuple)
+    return isinstance(node, ast.Constant) and not isinstance(node.value, int | None)
+
+
+def _has_our_name(calls: Calls, node: ast.AST) -> bool:
+    """Whether its `repr` may: a class or function, a new instance or named tuple, or a type."""
+    name = getattr(getattr(node, "func", node), "id", "")
+    is_class = name in calls.classes and not calls.is_exception(name)
+    if isinstance(node, ast.Call):
+        return is_class or name == "type" or any(map(fields_of, calls.code.get((name, ""), ())))
+    return is_class or (name, "") in calls.functions
+
+
+def _is_shown(calls: Calls, node: ast.AST) -> bool:
+    match calls.parent.get(node):
+        case ast.Tuple() | ast.List() as whole:
+            return _is_shown(calls, whole)
+        case ast.Call(ast.Name("str" | "repr" | "print") | ast.Attribute(attr="format")):
+            return True
+        case ast.BinOp(ast.Constant(str()), ast.Mod()):
+            return True
+    return False
+
+
 def program_faults(calls: Calls, lifetimes: Lifetimes) -> Faults:
     """What shows only in the merged firmware."""
     for node, (owner, member) in calls.part_of.items():
+        if _has_our_name(calls, node):
+            values = lifetimes.spread([node], partly=True) or ()
+            for shown in (one for one in values if _is_shown(calls, one)):
+                yield shown, "this text would show names, which change. Write out its values."
         match node:
             case ast.Attribute(ast.Name(name), attribute, context) if name in calls.classes:
                 call, parent = calls.call_of(node), calls.parent[node]
@@ -241,6 +273,9 @@ def program_faults(calls: Calls, lifetimes: Lifetimes) -> Faults:
                 is_code = any(isinstance(one, Function) for one in made)
                 if is_code and any(isinstance(one, ast.Name) for one in made):
                     yield node, "this becomes a method, unseen. Write one with `def`."
+            case ast.Compare(left, ops, right) if {ast.Is, ast.IsNot} & {*map(type, ops)}:
+                if any(_is_copied(calls, one) for one in (left, *right)):
+                    yield node, "each overlay has its own copy of a constant. Compare with ==."
             case ast.Call(ast.Name("type"), given) if ast.unparse(node) != "type(None)":
                 places = lifetimes.spread([node]) if len(given) == 1 else None
                 if places is None or any(
@@ -248,8 +283,10 @@ def program_faults(calls: Calls, lifetimes: Lifetimes) -> Faults:
                     for one in places
                 ):
                     yield node, "the result of `type` may only be compared. Name the class."
-            case ast.Call(function) if not owner.startswith(DRIVERS.replace(".", "_")):
+            case ast.Call(ast.Name() | ast.Attribute() as function) if not owner.startswith(
+                DRIVERS.replace(".", "_")
+            ):
                 for part in calls.targets.get(function, ()):
-                    given = part in calls.functions and calls.arguments(part, node).get("config")
-                    if given and ast.unparse(given) != "config" and _trusts_config(calls, part):
+                    config = part in calls.functions and calls.arguments(part, node).get("config")
+                    if config and ast.unparse(config) != "config" and _trusts_config(calls, part):
                         yield node, "only the board's own `config` may be passed as `config`."
