@@ -13,7 +13,7 @@ from campaign.witness import as_float32
 from sunrelay.emulator.world.physics import CALIBRATION_COUNTS, CLOCK_ERROR, DAILY_SWING
 
 _UNNAMED = {"value_1": "", "value_2": ""}
-_SYNC_ERROR_MS = 500
+_SYNC_ERROR_MS = 500.0
 _LATE_FRAME_MS = 5000  # at a lossy broker; a node cannot tell which leg of a trip was held up
 # A learned clock is out by what the temperature has done since, and by each sleep's own error.
 _LEARNED_DRIFT = 2 * DAILY_SWING + 2 / CALIBRATION_COUNTS
