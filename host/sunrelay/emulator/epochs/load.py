@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from sunnode.energy.costs import MICRO, STEP_MS, Costs
 from sunnode.link.schedule import FRAME_ITEM_BYTES, Schedule
-from sunnode.links import costs_for
+from sunnode.links import costs_for, most_rate_for
 from sunnode.sensing.sampler import rate_for
 from sunnode.wire import encrypted, envelope
 from sunrelay.emulator.epochs.rests import LONGEST_REST_S, SHORTEST_DEEP_S, Rests
@@ -139,13 +139,8 @@ class Load:
         beliefs, schedule = self.beliefs, Schedule(self._config)
         self.teach(beliefs)
         schedule.trips.mean_ms = self.measures[0]
-        if self._on_radio:
-            nodes = 1 + self.descendants
-            self.most_rate = schedule.forward_limit(self.depth, nodes, schedule.band_ms // 2)
-        elif self.sleeps:
-            self.most_rate = schedule.forward_limit(0, 1, schedule.period_ms // 2)
-        else:
-            self.most_rate = schedule.most_rate(schedule.period_ms // 2)
+        most_rate = most_rate_for(self._config)
+        self.most_rate = most_rate(schedule, self.depth, 1 + self.descendants, self.sleeps)
         self.upkeep_j = beliefs.upkeep_j(self.children, self.descendants)
         # On top, for each millionth of the last epoch's flow
         busy_j = beliefs.upkeep_j(self.children, self.descendants, MICRO)
