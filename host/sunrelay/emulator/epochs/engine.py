@@ -14,12 +14,13 @@ from sunnode.energy.costs import MICRO
 from sunnode.energy.ledger import Budget
 from sunrelay.emulator.epochs.board import EpochBoard, Record, work
 from sunrelay.emulator.epochs.load import Load, Place
-from sunrelay.emulator.epochs.offer import for_solver
+from sunrelay.emulator.epochs.offer import for_solver, offer_of
 from sunrelay.emulator.epochs.routes import Routes
 from sunrelay.emulator.frames.engine import warm_up_s
 from sunrelay.emulator.run import Run, Sink, Tally, Truth
 from sunrelay.emulator.world.power import Plant
 from sunrelay.network.board_config import board_configs
+from sunrelay.network.model import NEGOTIATIONS
 from sunrelay.solver.rra import Rra
 
 _BATCH_ROWS = 10_000
@@ -94,8 +95,15 @@ class _Engine:
         plans = [board.plan(epoch) for board in running]
         routed = len(routes.parents)
         rates, limits = self._allocate(routes, plans[:routed])
+        carried: dict[int, float] = {}
+        # A node on the saving schedule does not negotiate. It goes by its own budget, whatever
+        # its relays can afford, and they hold back what they cannot.
+        for at in routes.saving if self._run.allocator in NEGOTIATIONS else ():
+            share = plans[at].share(1 + routes.loads[at].descendants) / MICRO
+            rates[at] = min(routes.tree.max_rates[at], share)
+            carried[at] = max(rates[at], offer_of(plans[at]).most_flow(rates[at]))
         idle = [0.0] * (len(running) - routed)
-        rates, flows = rates + idle, routes.flows(rates) + idle
+        rates, flows = rates + idle, routes.flows(rates, carried) + idle
         records = work(running, epoch, rates, flows)
         self._write(epoch, zip(running, plans, rates, records, strict=True), limits)
         for name in sorted(down):

@@ -92,6 +92,7 @@ class Routes:
             load_at(node.name, place) if load_at else Load(node, configs[node.name], place)
             for node, place in zip(nodes, _places(network, self.parents, short), strict=True)
         ]
+        self.saving = [at for at, load in enumerate(self.loads) if load.saving]
         self.max_rates = {node.name: node.max_rate for node in nodes if node.max_rate is not None}
         for node, load in zip(nodes, self.loads, strict=True):
             most = load.own_rate
@@ -102,10 +103,12 @@ class Routes:
         weights = {node.name: node.weight for node in nodes if node.weight != 1}
         self.tree = Tree(self.parents, max_rates=self.max_rates, weights=weights)
 
-    def flows(self, rates: list[float]) -> list[float]:
-        """The rate through each node: its own and its descendants'."""
+    def flows(self, rates: list[float], most: dict[int, float] | None = None) -> list[float]:
+        """The rate through each node: its own and its descendants', up to its `most`."""
         flows, up = [*rates, 0.0], self.tree.up
         for node in self.tree.order:
+            if most and node in most:
+                flows[node] = min(flows[node], most[node])
             flows[up[node]] += flows[node]
         return flows[:-1]
 
