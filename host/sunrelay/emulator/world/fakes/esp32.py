@@ -24,5 +24,5 @@ if _EXT0_PINS:
 def idf_heap_info(capabilities: int) -> list:
     """For each region: its size, what is free, the largest free block, and the least ever free."""
     free = world.facts.get("idf_free", _FREE_BYTES) - world.facts.get("idf_kept", 0)
-    largest = world.facts.get("idf_largest", free // 2)
+    largest = world.facts.get("idf_largest", free - free // 4)
     return [(15_072, free // 4, 0, 0), (113_840, free - free // 4, largest, 0)]
