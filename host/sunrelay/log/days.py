@@ -85,6 +85,7 @@ def _rows(log: Snapshot, nodes: Sequence[str], span: Span, zone: tzinfo) -> Iter
                 found[node][name, units[name]].append(tuple(figures))
         for node in sorted(fitted):
             wanted = round(due[node][at])
+            empty: dict[_Series, list[_Figures]]
             empty = {series: [] for series in fitted[node].items() if wanted}
             for (name, unit), parts in (found.get(node) or empty).items():
                 received, low, mean, high = _merged(parts)

@@ -62,7 +62,8 @@ class Post:
         """Equal for two posts that need the same hardware."""
         node, load = self.node, self.load
         name = node.name if node.name in self.weather.by_node else ""
-        alike = replace(node, name=name, id=0, sensors=(), **dict.fromkeys(_NO_BEARING))
+        blank: dict[str, Any] = dict.fromkeys(_NO_BEARING)
+        alike = replace(node, name=name, id=0, sensors=(), **blank)
         traffic = load.most_rate, self.flow, self.most_flow
         sensing = load.beliefs.own_j, load.own_j, load.pays_for_pulses
         return alike, load.children, load.descendants, load.measures, sensing, traffic

@@ -47,7 +47,7 @@ class _Engine:
             lambda name, place: Load(network.nodes[name], configs[name], place, run.cpu_scale)
         )
         self._routes_for = lru_cache(maxsize=8)(
-            lambda standing: Routes(network, configs, *standing, load_at)
+            lambda down, short, weak: Routes(network, configs, down, short, weak, load_at)
         )
         self._rra = lru_cache(maxsize=1)(
             lambda routes: Rra(routes.parents, network.min_rate, max_rates=routes.max_rates)
@@ -59,7 +59,7 @@ class _Engine:
         start_s = run.first_epoch * network.epoch_s
         on_s, end_s = start_s - warm_up_s(network), start_s + run.epochs * network.epoch_s
         self.boards: dict[str, EpochBoard] = {}
-        routes = self._routes_for(_Standing())
+        routes = self._routes_for(*_Standing())
         # Only the radio's routes heed a weak relay.
         heeded = network.link == "espnow" and run.allocator != "fixed"
         self._relays = set(routes.parents.values()) & network.nodes.keys() if heeded else set()
@@ -77,7 +77,7 @@ class _Engine:
     def _place(self, standing: _Standing) -> None:
         """Lists the running boards: those in the tree, in its order, and then those cut off."""
         self._standing = standing
-        routes = self._routes = self._routes_for(standing)
+        routes = self._routes = self._routes_for(*standing)
         for name, load in zip(routes.parents, routes.loads, strict=True):
             self.boards[name].place(load)
         for name in routes.cut_off:

@@ -38,8 +38,10 @@ def unrehearsed(old: Network, new: Network) -> Iterator[str]:
         yield f"the new {', '.join(changed).removesuffix('_db')}: the site stays as it was"
     boards = [(old.gateway, new.gateway), *((old.nodes[n], one) for n, one in new.nodes.items())]
     for key in _HARDWARE:
-        if names := [one.name for one, other in boards if getattr(one, key) != getattr(other, key)]:
-            yield f"the new {key} of {some(names)}: the emulated hardware stays as it was"
+        if refitted := [
+            one.name for one, other in boards if getattr(one, key) != getattr(other, key)
+        ]:
+            yield f"the new {key} of {some(refitted)}: the emulated hardware stays as it was"
 
 
 def _logins(network: Network) -> dict[str, object]:

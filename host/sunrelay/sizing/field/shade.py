@@ -43,7 +43,7 @@ def shades_by_neighbours(network: Network, lights: dict[str, np.ndarray]) -> dic
 
     A node that is alone in facing its way is left out.
     """
-    shades = {}
+    shades: dict[str, float] = {}
     for names in _alike(network, lights):
         shares = _relative_shares(np.array([lights[name] for name in names]), network.epoch_s)
         known = {name: share for name, share in zip(names, shares, strict=True) if share >= 0}
@@ -81,7 +81,9 @@ def as_described(replayed: Weather, network: Network, shades: dict[str, float]) 
     """A replay in which the nodes have the network's `shade`, in place of those that they had."""
     own = dict(replayed.by_node)
     for names in _alike(network, {name: own[name] for name in shades if name in own}):
-        sky = sum(own[name] for name in names) / sum(1 - shades[name] for name in names)
+        sky = np.sum([own[name] for name in names], axis=0) / sum(
+            1 - shades[name] for name in names
+        )
         for name in names:
             had, given = 1 - shades[name], 1 - network.nodes[name].shade
             own[name] = given * (own[name] / had if had > _LEAST_OPEN else sky)
