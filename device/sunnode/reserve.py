@@ -4,7 +4,7 @@ docs/measurements.md has what each was measured to need.
 """
 
 SET_UP_BYTES = 36 * 1024  # what Wi-Fi keeps, on or off; the others come on top
-ESPNOW_BYTES = 9 * 1024
+ESPNOW_BYTES = 11 * 1024
 WIFI_BYTES = 19 * 1024
 TLS_BYTES = 24 * 1024  # on top of WIFI_BYTES
 MARGIN_BYTES = 8 * 1024  # for a real air, whose bursts of frames wait in ESP-IDF's buffers
