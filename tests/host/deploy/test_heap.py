@@ -38,8 +38,9 @@ def test_a_board_links_and_is_reckoned_only_the_drivers_that_it_has():
     def relay(sensors):
         network = bench.network("espnow", "one-pass", 4, 2, sensors)
         config = board_configs(network, bytes(32))["relay"]
-        modules = linker.link(facts_of(config), True).modules
-        drivers = {name.split(".")[3] for name in modules if ".sensors." in name}
+        names = linker.link(facts_of(config), True).short_names
+        modules = {name.split("__")[0] for name in names if "_board_sensors_" in name}
+        drivers = {name.removeprefix("sunnode_board_sensors_") for name in modules}
         return drivers, peak_bytes(Load(config)) / 1024
 
     none, one, four = map(relay, ("[]", '["sht4x"]', bench.FIELD_SENSORS))

@@ -46,7 +46,8 @@ def test_a_board_is_linked_with_one_version_only():
         return link(facts_of(config))
 
     plain, encrypting = linked(False), linked(True)
-    assert encrypting.modules - plain.modules == {"sunnode.wire.encrypted", "sunnode.wire.siv"}
+    has, lacks = ({name.split("__")[0] for name in one.short_names} for one in (encrypting, plain))
+    assert has - lacks == {"sunnode_wire_encrypted", "sunnode_wire_siv"}
     checks_tag = re.compile(r"\.startswith\(\w+\[-8:\]\)")
     assert checks_tag.search("".join(plain.statements))
     assert not checks_tag.search("".join(encrypting.statements))

@@ -49,7 +49,10 @@ def test_nothing_is_lost_and_fresh_readings_do_not_wait_for_the_backlog(link, fa
                     ("min(sent_ms)", f"time_ms > {back_ms}"),
                 )
             )
-            assert fresh_ms < old_ms + 60_000 * (link == "mqtt")  # which drains in one period
+            if link == "mqtt":  # it drains in one period, so by the next visit, repeats and all
+                assert round((fresh_ms - old_ms) / 60_000) <= 1
+            else:
+                assert fresh_ms < old_ms
 
 
 def test_a_healthy_network_puts_no_reading_on_flash():

@@ -48,7 +48,7 @@ def running(network):
             while not stop.is_set():
                 while not inbox.empty():
                     world._deliver(world.now, inbox.get())
-                update = world.gateway.core and world.gateway.core.update
+                update = world.gateway.core and world.gateway.update
                 waits = not update or update.wants or not update.news
                 time.sleep(0.002)
                 world.run_until(world.now + (200 if waits else 5000))
