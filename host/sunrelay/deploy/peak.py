@@ -39,6 +39,7 @@ _DRIVERS = {
 _PER_MPY_BYTE = 3  # of the user's own files, while they load
 _CHILD = 260
 _DESCENDANT = 45
+_SERVED = 80  # more for each, on a relay that passes an update on
 _TLS = 3_200  # its code, a context and a connection; mbedTLS takes its own from ESP-IDF
 CERTIFICATES = ("broker_ca", "broker_cert", "broker_key")
 _LINE_NUMBERS = 3_000
@@ -73,6 +74,7 @@ def _with_lines(load: Load) -> int:
     size = _FIRMWARE[config["link"], is_gateway] + _ROUNDS * (config["allocator"] == "rounds")
     size += sum(sizes[is_gateway] for key, sizes in _FEATURES.items() if key in config)
     size += _CHILD * load.children + _DESCENDANT * load.descendants
+    size += _SERVED * load.descendants * ("owner" in config and not is_gateway)
     for _, name, sensor in config.get("members", ()):
         size += _MEMBER + len(name.encode())
         if isinstance(sensor, list):

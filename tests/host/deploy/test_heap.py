@@ -54,12 +54,12 @@ def star(nodes, gateway=""):
     return parse_network("\n".join(lines + [f'[nodes.n{n}]\nparent = "gw"' for n in range(nodes)]))
 
 
-def test_a_hundred_nodes_fit_plain_boards():
+def test_large_networks_fit_plain_boards():
     assert list(heap.warnings(load_network("grid100"))) == []
     secrets = Secrets(bytes(32), owner=bench.OWNER)
-    for link in ("espnow", "mqtt"):
+    for link, members in (("espnow", 100), ("mqtt", 30)):  # half of them behind the relay
         more = "encrypt = true\nlatency_s = 400"
-        network = bench.network(link, "one-pass", 100, 8, bench.FIELD_SENSORS, more)
+        network = bench.network(link, "one-pass", members, 8, bench.FIELD_SENSORS, more)
         heap.require_room(network, secrets, [network.gateway, *network.nodes.values()])
 
 
