@@ -53,3 +53,14 @@ def test_its_linked_firmware_has_no_children_and_delivers_through_deep_sleep(kin
     assert "sunnode_link_uplink__Uplink" in names and "sunnode_link_children__Children" not in names
     run = emulate(network, epochs=12, runtime="micropython", out=tmp_path)
     assert run.summary["readings_logged"] == run.summary["readings_taken"] >= 10
+
+
+@pytest.mark.parametrize("settings", [{}, {"latency_s": 1800}])
+def test_its_smaller_outbox_loses_nothing_through_an_outage(settings):
+    minutely = {"min_rate": "every 1m", **settings}
+    network = with_leaves(chain("espnow", 2, minutely, max_rate="every 1m"), "n2")
+    with Trial(network, 96, loss=0.1) as trial:
+        trial.advance(7200)
+        trial.strike("gateway_outage", for_s=12 * 3600)
+        summary = trial.finish()
+    assert summary["readings_logged"] == summary["readings_taken"] > 2000
