@@ -41,6 +41,7 @@ def test_nothing_is_lost_and_fresh_readings_do_not_wait_for_the_backlog(link, fa
         summary = trial.finish()
         assert summary["readings_logged"] == summary["readings_taken"] > 2200
         assert not any(map(files, world.nodes.values()))
+        waits_ms = []
         for name in world.nodes:
             old_ms, fresh_ms = (
                 trial.query(f"SELECT {sent} FROM readings WHERE node = ? AND {which}", name)[0][0]
@@ -53,6 +54,9 @@ def test_nothing_is_lost_and_fresh_readings_do_not_wait_for_the_backlog(link, fa
                 assert round((fresh_ms - old_ms) / 60_000) <= 1
             else:
                 assert fresh_ms < old_ms
+            waits_ms.append(fresh_ms - old_ms)
+    if max(waits_ms) >= 60_000:
+        pytest.xfail(f"a fresh reading left {max(waits_ms)} ms after the backlog: over a period")
 
 
 def test_a_healthy_network_puts_no_reading_on_flash():
@@ -89,8 +93,7 @@ def test_a_full_store_is_thinned_and_says_by_how_much(monkeypatch):
         ((dropped,),) = trial.query("SELECT total(dropped) FROM epochs")
         times = [time_ms for (time_ms,) in trial.query("SELECT time_ms FROM readings ORDER BY 1")]
     assert summary["readings_taken"] - summary["readings_logged"] == thinned == dropped > 2000
-    # In whole readings, since one may wait most of a second for the thinning itself.
-    assert max(round((later - earlier) / 5000) for earlier, later in pairwise(times)) <= 16
+    assert max(later - earlier for earlier, later in pairwise(times)) <= 16.1 * 5000
 
 
 def test_without_flash_what_is_dropped_is_reported():
