@@ -11,6 +11,9 @@ class Delivery:
 
     def __init__(self, log: Snapshot, edges_ms: Sequence[int]) -> None:
         self.taken_by_step, self.due_by_step = readings_owed(log, edges_ms)
+        if edges_ms[0] < log.now_ms() <= edges_ms[-1]:
+            # The last record counts a reading that was taken as it ended, and is dated just after.
+            edges_ms = [*edges_ms[:-1], edges_ms[-1] + 1000 * log.epoch_s]
         self.arrived_by_step: Counts = readings_arrived(log, edges_ms)
         # A log of records alone, as an emulation at the detail of epochs makes, cannot tell.
         has_readings = log.db.execute("SELECT 1 FROM hourly_counts").fetchone()

@@ -8,7 +8,7 @@ import sunrelay
 from sunrelay.diagnosis.account import diagnose
 from sunrelay.log.arrivals import Arrival
 from sunrelay.log.due import readings_due
-from sunrelay.log.snapshot import ALL_TIME, snapshot
+from sunrelay.log.snapshot import ALL_TIME, Span, snapshot
 from sunrelay.log.store import Store
 from sunrelay.network.loader import parse_network
 from sunrelay.report.summary import summarise
@@ -146,6 +146,18 @@ def test_what_was_due_of_each_kind_of_node(logged):
         "late": [0, 54, 0],
         "unheard": [72, 72, 0],  # at min_rate
     }
+
+
+def test_a_reading_dated_just_after_the_end_of_a_run_has_arrived(tmp_path):
+    """A slow node reads as its epoch turns, by its own clock."""
+    last = {"seq": 71, "time_ms": at(8) + 2000, "values": {"temp": -3.5}}
+    sent = [*living(range(7), ["pear"]), made.readings("pear", 63, 8), made.epoch("pear", 7)]
+    sent.append(made.changed(made.readings("pear", 71), readings=[last]))
+    run = {"first_epoch": made.FIRST_EPOCH, "epochs": 8}
+    marked = [made.changed(one, emulated=True) for one in sent]
+    with snapshot(made.write_log(tmp_path / "log.sqlite", marked, small_network(), run)) as log:
+        assert diagnose(log).delivery.arrived("pear") == 72
+        assert diagnose(log, Span(0, at(7))).delivery.arrived("pear") == 63
 
 
 def test_the_past_is_judged_by_the_file_of_its_time(logged):
