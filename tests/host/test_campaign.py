@@ -59,6 +59,7 @@ SCENARIOS = {
     "mains cut": Scenario(network(*ONE), mains_cut(60, 1200, 1800)),
     "all cut": Scenario(network(*ONE), [*mains_cut(60, 1200, 2700), cut("n0", 60, 1200)]),
     "dates ahead": Scenario(network(*ONE, 20), wrong_dates(60, 1800, 900 * DAY, "n1", 900)),
+    "ends that disagree": Scenario(network(*CHAIN), wrong_dates(60, 1800, 900 * DAY, "n0", 900)),
     "new sensor": Scenario(network(*CHAIN), new_sensor(60, 600, "n1", 450)),
     "only sensor": Scenario(network(*ONE), new_sensor(60, 600, "n0", 450)),
     "unknown item": Scenario(network(*ONE), [Fault(UNKNOWN_ITEM, 60, nodes=("n0",))]),

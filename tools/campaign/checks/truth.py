@@ -12,6 +12,7 @@ from campaign.recovery import Recovery
 from campaign.schedule import over_s
 from campaign.verdict import Verdict
 from campaign.witness import as_float32
+from sunnode.timing import NO_BOUND_MS
 from sunrelay.emulator.world.faults import Fault
 from sunrelay.emulator.world.physics import CALIBRATION_COUNTS, CLOCK_ERROR, DAILY_SWING
 from sunrelay.emulator.world.sensors import counts_pulses
@@ -169,14 +170,18 @@ def times(run: History, recovery: Recovery, verdict: Verdict) -> None:
                 continue
             at = run.index_at(true.at_ms)
             (set_ms, drift), next_ms = clocks[at][name], next_sets_ms[at]
+            # One that is dated afterwards has the errors of that end too.
+            ntp_ms, knocked_ms = _errors_ms(run, set_ms, next_ms)
             if row.guessed:
                 lived_to_learn = run.moments[run.index_at(next_ms)].lives[name] == true.life
                 tied = lived_to_learn and next_ms < math.inf and not run.has_flash_fault(name)
-                if set_ms >= born_ms[true.life] or not faults or (tied and ntp_is_there):
+                if not (set_ms >= born_ms[true.life] or not faults or (tied and ntp_is_there)):
+                    continue
+                # A spell's ends may disagree by more than a bound can say, and either be right.
+                cut_off = any(name not in one.attached for one in run.moments[at : at + 2])
+                if not cut_off or max(ntp_ms) - min(ntp_ms) < NO_BOUND_MS:
                     verdict.fail("times", f"{name} had NTP's time, yet {row.key} is a guess")
-                continue
-            # One that is dated afterwards has the errors of that end too.
-            ntp_ms, knocked_ms = _errors_ms(run, set_ms, next_ms)
+                    continue
             error_ms = row.time_ms - run.world.origin_ms - true.at_ms
             off_ms = max(min(ntp_ms) - error_ms, error_ms - max(ntp_ms), 0) - knocked_ms
             since_ms = true.at_ms - set_ms
@@ -184,7 +189,8 @@ def times(run: History, recovery: Recovery, verdict: Verdict) -> None:
                 since_ms = max(since_ms, min(next_ms, run.world.now) - true.at_ms)
             if verdict.exceeds("times", off_ms, sync_ms + drift * since_ms):
                 verdict.fail("times", f"{row.key} of {name} is dated {error_ms / 1000:+.1f} s out")
-            if verdict.exceeds("bound", off_ms - _STAMP_MS, 1000 * (row.error_s or 0)):
+            bound_ms = math.inf if row.guessed else 1000 * (row.error_s or 0)
+            if verdict.exceeds("bound", off_ms - _STAMP_MS, bound_ms):
                 text = f"{row.key} of {name} is {error_ms / 1000:+.2f} s out, not {row.error_s}"
                 verdict.fail("bound", text)
     if not any(fault.kind == "clock_jump" for fault in faults):
