@@ -86,8 +86,10 @@ class NetworkTime:
         self._bound_ms, self._bound_at, self._bound_asleep_ms = error_ms, now, self.asleep_ms
 
     def drift_ppm(self) -> int:
-        """At most, while it sleeps."""
-        return self._doubt_ppm() if self.ppm else _UNLEARNED_PPM
+        """At most, while it sleeps. A rate from little sleep, or that has failed, may only harm."""
+        if self.ppm and self._basis_ms >= _LEAST_AVERAGED_MS and not self._surprises:
+            return self._doubt_ppm()
+        return _UNLEARNED_PPM + abs(self.ppm)
 
     def take_over(self, now: int, time_ms: int, error_ms: int, away_ms: int) -> None:
         """From a clock that ran on through a restart."""

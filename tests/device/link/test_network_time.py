@@ -58,3 +58,18 @@ def test_a_clock_that_really_changed_is_learned_again():
         sleeper.period()
     sleeper.error = -0.01
     assert [sleeper.period() for _ in range(10)][-1][0] <= 3
+
+
+def test_the_bound_holds_after_a_first_lesson_that_noise_spoiled():
+    sleeper = Sleeper(0)
+    clock = sleeper.clock
+    sleeper.true_ms -= 150
+    sleeper.period(17_500)
+    assert clock.ppm < -8000
+    for _ in range(3):
+        clock.bound(sleeper.ticks + clock.gained_ms, 0)
+        clock.slept(300_000)
+        sleeper.ticks += 300_000
+        sleeper.true_ms += 300_000
+        assert 2000 < sleeper.off_ms() <= clock.error_ms(sleeper.ticks + clock.gained_ms)
+        clock.sync(sleeper.off_ms(), True)
