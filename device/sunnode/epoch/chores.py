@@ -68,7 +68,7 @@ class Chores:
             self._tidy(now)
         if asked and (self._recorder.cause or self._dating.may_end(routed)):
             self._date(now, routed)
-        if self._dating.unsaved:
+        if self._dating.is_stale(now):
             self._recorder.save(now)
         if asked and routed and (backlog.behind() or self._archive.behind()):
             self._feed(now)

@@ -11,7 +11,7 @@ from sunnode.hints import Any, Flash, Iterator
 from sunnode.keeping import kept
 from sunnode.store.entries import checksum, entries_of, piece_of
 from sunnode.store.runs import ERROR_AT, SPELL_AT
-from sunnode.timing import AWAKE_PPM, NO_BOUND_MS
+from sunnode.timing import AWAKE_PPM, NEVER, NO_BOUND_MS
 from sunnode.wire.items.readings import error_code
 
 TYPE_CHECKING = False
@@ -24,6 +24,7 @@ _MOST_SPELL_BYTES = 4000  # with more, the older half goes
 _FRESH_MS = 60_000
 _PATIENCE_MS = 3_600_000  # for a gateway that is back before its time server is
 _WORTH_A_WRITE_MS = 10_000  # of a bound
+_STALE_MS = 10_000  # by which the note may come to misjudge the time
 _SYNCED, _GUESSED, _STOPPED = 1, 2, 4
 # Between two known ends only a change of the clock's rate counts. These are twice docs/physics.md's
 # daily swing, with all that it can add up to, and twice the error of a sleep.
@@ -37,11 +38,14 @@ def _spell_number(began_ms: int) -> int:
 class Dating:
     """`time` is the NetworkTime. `began_ms` is 0 unless a spell is open."""
 
-    keep = kept("began_ms _error_ms _ppm _drift_ppm _slip_ms _offset_ms _asleep_ms _routed_at")
+    keep = kept(
+        "began_ms _error_ms _ppm _drift_ppm _slip_ms _offset_ms _asleep_ms _routed_at "
+        "_noted_ms _noted_ppm"
+    )
 
     def __init__(self, flash: "Flash", time: "Any") -> None:
         self._flash, self._time = flash, time
-        self.unsaved = False  # the note lacks the open spell
+        self._noted_ms = self._noted_ppm = 0  # the offset and the rate that the note stands for
         self.began_ms = self._error_ms = self._ppm = self._drift_ppm = self._routed_at = 0
         self._slip_ms = 0  # what restarts may have put the clock out by
         self._offset_ms = self._asleep_ms = 0  # of its clock; and how long it had slept before
@@ -52,7 +56,7 @@ class Dating:
         time_ms, error_ms, spell = now + time.offset_ms, time.error_ms(now), 0
         if not routed:
             if not self.began_ms:
-                self.unsaved, self._slip_ms = True, 0
+                self._noted_ms, self._slip_ms = NEVER, 0
                 self.began_ms, self._error_ms = time_ms, error_ms
                 self._ppm, self._drift_ppm = time.ppm, time.drift_ppm()
                 self._set(now, time_ms, 0)
@@ -86,20 +90,22 @@ class Dating:
     def end(self, now: int) -> None:
         (ended_ms, own_ms), began_ms = self._read(now), self.began_ms
         step_ms, error_ms = now + self._time.offset_ms - ended_ms, self._time.error_ms(now)
-        self.began_ms, self.unsaved = 0, True
-        if own_ms < NO_BOUND_MS and (own_ms <= error_ms or own_ms < _WORTH_A_WRITE_MS):
+        self.began_ms, self._noted_ms = 0, NEVER
+        is_good = own_ms < _WORTH_A_WRITE_MS and abs(step_ms) <= error_ms
+        if own_ms < NO_BOUND_MS and (own_ms <= error_ms or is_good):
             return
-        more_ms = self._slip_ms
+        first_ms, more_ms = self._error_ms, self._slip_ms
         if own_ms < NO_BOUND_MS:
             slept_ms = self._time.asleep_ms - self._asleep_ms
             awake_ms = ended_ms - began_ms - slept_ms
-            if (
-                abs(step_ms) > own_ms + error_ms
-            ):  # a clock has jumped, and nothing says whose or when
+            least_ms = abs(step_ms) - error_ms  # that its clock is out by
+            if least_ms > own_ms:  # a clock has jumped, and nothing says whose or when
                 more_ms, step_ms = own_ms + abs(step_ms), 0
-            # The step came from its sleeps, which need not have been spread evenly.
-            more_ms += abs(step_ms) * min(max(0, awake_ms), slept_ms + 1) // (slept_ms + 1)
-        errors_ms = [min(one + more_ms, NO_BOUND_MS) for one in (self._error_ms, error_ms)]
+            elif least_ms > own_ms - first_ms:  # it began wrong, so only this end counts
+                first_ms = NO_BOUND_MS
+            else:  # the step came from its sleeps, which need not have been spread evenly
+                more_ms += abs(step_ms) * min(max(0, awake_ms), slept_ms + 1) // (slept_ms + 1)
+        errors_ms = [min(one + more_ms, NO_BOUND_MS) for one in (first_ms, error_ms)]
         fields = (began_ms, ended_ms, step_ms, errors_ms[0], errors_ms[1], self._drift_ppm)
         entry = pack(_SPELL, calcsize(_SPELL), *fields)
         try:
@@ -127,9 +133,20 @@ class Dating:
 
     # From one boot to the next
 
+    def is_stale(self, now: int) -> bool:
+        """Whether the note lacks an end of a spell, or would set the clock wrong after a crash."""
+        return abs(self._unnoted_ms(now)) > _STALE_MS
+
+    def _unnoted_ms(self, now: int) -> int:
+        time = self._time
+        foreseen_ms = self._noted_ms + (now - time.added_ms) * self._noted_ppm // 1_000_000
+        return time.offset_ms + time.added_ms - foreseen_ms
+
     def save(self, now: int, calendar_ms: int, boot: int, safe: int, stops: bool) -> None:
         """`safe` is only kept for the caller. `stops` says that the board is about to sleep."""
-        time, self.unsaved = self._time, False
+        time = self._time
+        self._noted_ppm = time.ppm
+        self._noted_ms += self._unnoted_ms(now)
         marks = _SYNCED * time.synced | _GUESSED * time.guessed | _STOPPED * stops
         own_ms = self._read(now)[0] if self.began_ms else 0
         fields = (

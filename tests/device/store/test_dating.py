@@ -91,3 +91,42 @@ def test_a_step_that_drift_cannot_explain_moves_no_date_and_widens_each_bound():
     board.meet_true_time()
     assert [one[0] for one in board.errors()] == [one[0] for one in before]
     assert min(bound for _, bound in board.errors()) > 9 * HOUR_MS
+
+
+def test_a_spell_that_began_with_a_wrong_time_is_counted_back_from_its_end():
+    board = Board()
+    board.time.take_over(board.now, board.true_ms + 130_000, 200_000, 0)
+    board.time.synced, board.time.guessed = True, False
+    board.sleep(3)
+    board.meet_true_time()
+    assert all(error_ms < 8000 and bound < 30_000 for error_ms, bound in board.errors())
+
+
+def test_a_short_spell_is_corrected_too_if_its_clock_was_out():
+    board = Board()
+    board.time.take_over(board.now, board.true_ms + 7000, 8000, 0)
+    board.time.synced, board.time.guessed = True, False
+    board.sleep(1)
+    board.meet_true_time()
+    assert board.errors()[0][0] < 100
+
+
+def test_the_note_goes_stale_once_it_would_set_the_clock_wrong():
+    board = Board()
+    time, dating = board.time, board.dating
+
+    def stale_after(ticks_ms):
+        before_ms = time.gained_ms
+        time.slept(ticks_ms)
+        board.now += ticks_ms + time.gained_ms - before_ms
+        return dating.is_stale(board.now)
+
+    board.meet_true_time()
+    dating.save(board.now, 0, 1, 0, False)
+    assert not stale_after(4 * HOUR_MS)
+    time.ppm = 4000
+    assert not stale_after(600_000) and stale_after(600_000)
+    dating.save(board.now, 0, 1, 0, False)
+    assert not stale_after(4 * HOUR_MS)
+    time.correct(-60_000)
+    assert stale_after(0)
