@@ -130,7 +130,8 @@ class Costs:
     def bursts_j(self, children: int) -> float:
         """The part of that which `rounds` spends outside the schedule."""
         sending_j = 24 * (1 + children) * _FRAME_J * self.airtime
-        return sending_j + 4 * self.listen_w if self._rounds else 0.0
+        has_bursts = self._rounds and self.interval_s <= self.usual_s  # not while it saves energy
+        return sending_j + 4 * self.listen_w if has_bursts else 0.0
 
     def upkeep_j(self, children: int, descendants: int, flow: int = 0) -> float:
         """The paper's E_rx, on the safe side: what an epoch costs before its first reading.

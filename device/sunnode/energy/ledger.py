@@ -83,19 +83,18 @@ class Ledger:
         sensing = min(int(100 * costs.own_j / (costs.packet_j * etx) + 0.999), _MOST_SENSING)
         most = most_rate + most_rate * sensing // 100
         most_j = upkeep_j + most / MICRO * costs.epoch_s * packet_j
+        weight = nodes + sensing / 100  # what a reading at each node costs, in packets
         least_j = waking_j = 0.0
         if costs.light_w:
             least_j = costs.waking_j(self._min_rate) * supply.idle_scale
             waking_j = costs.waking_j(self._max_rate) * supply.idle_scale
             most_j += waking_j
-        forecast_j, budget_j = supply.plan(
-            epoch, upkeep_j, packet_j, most_j, nodes + sensing / 100, least_j
-        )
+        forecast_j, budget_j = supply.plan(epoch, upkeep_j, packet_j, most_j, weight, least_j)
         affordable = costs.affordable(budget_j, upkeep_j + waking_j, packet_j)
         if waking_j:
             # A rate that the budget sets is in step with nothing, unless it is min_rate.
-            few = costs.affordable(budget_j, upkeep_j, packet_j + costs.rest_j / nodes)
-            least = int(self._min_rate * (nodes + sensing / 100) * MICRO) + 1
+            few = costs.affordable(budget_j, upkeep_j, packet_j + costs.rest_j / weight)
+            least = int(self._min_rate * weight * MICRO) + 1
             least = min(least, costs.affordable(budget_j, upkeep_j + least_j, packet_j))
             affordable = max(affordable, few, least)
         affordable = min(most, affordable)
@@ -217,6 +216,7 @@ class Ledger:
     @overlay("routine")
     def meter(self, now: int) -> None:
         idle_j = self.costs.idle_w * (now - self._metered_at) / 1000 + self._listen_j
+        self.supply.rest_w = self.costs.idle_w + self.costs.light_w
         self.supply.sample(now, idle_j + self._traffic_j, idle_j)
         self._metered_at = now
         self._listen_j = self._traffic_j = 0.0

@@ -46,7 +46,9 @@ class Sen(Planner):
     def _budget_j(
         self, forecast_j: float, upkeep_j: float, slack_j: float, least_j: float
     ) -> float:
-        return min(self._wanted_j(forecast_j), upkeep_j + forecast_j / 2 + self.spare_j() / 2)
+        # A battery that has been full all along has shown no sun to the forecast.
+        wanted_j = max(self._wanted_j(forecast_j), least_j * self.curtailed)
+        return min(wanted_j, upkeep_j + forecast_j / 2 + self.spare_j() / 2)
 
 
 class Mub(Sen):

@@ -63,6 +63,8 @@ class Supply:
         parts="_meter _harvest _gauge _forecast _planner",
     )
 
+    rest_w = 1.0  # what the board draws between its spells of listening
+
     def __init__(self, config: dict, ports: "Ports", saved: "bytes | None" = None) -> None:
         self._epoch_s = config["epoch_s"]
         self._efficiency = config["charge_efficiency"]
@@ -209,7 +211,7 @@ class Supply:
         """Ends an epoch and learns from it. Gives its harvest, the stored energy and its flags."""
         harvested_j, found, gauge = self._harvested_j, self._flags, self._gauge
         # A charger never holds back what the board needs, which is its idle draw when it measures.
-        if harvested_j <= self._idle_j / 2:
+        if harvested_j <= min(self._idle_j, self.rest_w * self._seconds) / 2:
             found &= ~flags.CURTAILED
         curtailed = self._planner.curtailed = bool(found & flags.CURTAILED)
         known = whole and self._seconds and not found & flags.NO_METER

@@ -50,7 +50,9 @@ class SlowWork:
             return due
         # A sensor that blocks for most of a period has to make do with the longest gap there is.
         needed_ms = min(blocks_ms + _BRIEF_MS, self._schedule.period_ms // 2)
-        return now if min(free_ms, turn_at - now) >= needed_ms else due
+        if not self._schedule.shift_ms:  # else the turn follows the marks, and may wait for them
+            free_ms = min(free_ms, turn_at - now)
+        return now if free_ms >= needed_ms else due
 
     def step(self, now: int, ticks_ms: int, channel: int) -> "int | None":
         """Does one piece. If that was a call to the sensor, returns its time, which is paid for."""

@@ -179,7 +179,7 @@ class Epochs:
         self._router.short = now < self._short_until or self._thrift.short
         if self._pacer.burst and not self._saving:
             self._negotiator.poll(now)
-            self._pacer.burst.begin_epoch(now)
+            self._pacer.burst.begin_epoch(self.at - self._epoch_ms)
 
     def _set_pace(self, now: int, number: int) -> float:
         """Returns what the epoch needs on top, where the node cannot slow down yet."""

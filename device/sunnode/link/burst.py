@@ -20,7 +20,7 @@ class Burst:
         self._ledger = ledger
         self._own_j = 0.0
 
-    def begin_epoch(self, now: int) -> None:
+    def begin_epoch(self, began: int) -> None:
         self._uplink.unanswered = False
         self._own_j = self._ledger.costs.bursts_j(len(self._children.by_id))
 

@@ -34,9 +34,9 @@ class RadioBurst(Burst):
         self._poll = poll
         self._busy = busy
 
-    def begin_epoch(self, now: int) -> None:
-        super().begin_epoch(now)
-        self._next = now + _PHASE_MS
+    def begin_epoch(self, began: int) -> None:
+        super().begin_epoch(began)
+        self._next = began + _PHASE_MS
 
     def next_at(self, now: int) -> int:
         return now if self.awake else self._next
@@ -76,6 +76,9 @@ class RadioBurst(Burst):
             return end if self.awake else self._next
         if now < self._active + _QUIET_MS:
             return self._active + _QUIET_MS
+        if uplink.unanswered and self._schedule.usual_ms > self._schedule.period_ms:
+            self.awake = False  # the parent sleeps
+            return self._next
         self._active = now
         uplink.hurry(now, endpoint.random(100))
         return end

@@ -9,6 +9,7 @@ from random import Random
 
 import pytest
 
+from campaign.witness import Witness
 from harness.trial import Trial
 from sunrelay.emulator.world.faults import Fault
 from sunrelay.network.board_config import board_configs
@@ -200,3 +201,12 @@ def test_the_logged_harvest_holds_under_broken_cloud(tmp_path, panel_w, shunt_oh
         ((logged_j,),) = trial.query("SELECT total(harvested_j) FROM epochs")
         ((true_j,),) = trial.query("SELECT total(harvested_j) FROM truth")
     assert logged_j == pytest.approx(true_j, rel=0.1)
+
+
+def test_a_sensor_that_blocks_for_seconds_is_still_read_on_its_mark_beside_bursts():
+    network = chain("espnow", 2, SLOW | {"allocator": "rounds"}, storage_j=50_000, **QUARTERLY)
+    with Trial(network, 8, hour=10) as trial:
+        witness = Witness(trial.world.nodes["n1"], 5000, lambda: {"battery_v": "V"})
+        trial.finish()
+    offs_ms = [(trial.world.origin_ms + one.at_ms) % 900_000 for one in witness.readings.values()]
+    assert len(offs_ms) >= 7 and max(offs_ms) < 10_000
