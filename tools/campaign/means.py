@@ -54,13 +54,11 @@ class Means:
         one_way_ms = physics.TICK_MS + air_ms + work_ms * self._scale
         self._trip_s = 2 * one_way_ms / 1000
 
-    def upkeep_j(self, name: str, children: int, descendants: int) -> float:
-        """An epoch of staying in the tree, without any reading."""
+    def upkeep_j(self, name: str, children: int, descendants: int, stride: int = 0) -> float:
+        """An epoch of staying in the tree, without any reading. The usual stride is the default."""
         network, idle_w = self._network, self._network.nodes[name].idle_w
-        periods, rounds = (
-            max(1, network.epoch_s / network.interval_s),
-            network.allocator == "rounds",
-        )
+        interval_s = network.wake_s * (stride or network.stride)
+        periods, rounds = max(1, network.epoch_s / interval_s), network.allocator == "rounds"
         if network.link == "mqtt" and children:
             periods = network.epoch_s / network.wake_s
         frames = periods * (2 + children) + 1 + descendants
@@ -68,7 +66,7 @@ class Means:
         work_j = frames * physics.sending_j(_BARE_FRAME_BYTES, self._long_range)
         if network.latency_s and network.link == "mqtt":
             joining_ms = physics.WIFI_JOIN_MS + physics.BROKER_CONNECT_MS + _ANSWER_MS
-            visits = max(1, network.epoch_s / network.interval_s)
+            visits = max(1, network.epoch_s / interval_s)
             work_j += visits * (physics.WIFI_JOIN_EXTRA_J + joining_ms / 1000 * (idle_w or RADIO_W))
             work_j += (visits + 1) * self._boot_j()
         elif physics.is_itemised(idle_w, network.latency_s):

@@ -91,9 +91,10 @@ class Negotiator:
             self.limit(config["max_rate"])
         self._min_rate = config["min_rate"]
         self._resting_rate = resting_rate(config)
-        # One pass can wait for one more visit. Rounds do not go by visits.
+        # One pass waits into the period of one more visit. Rounds do not go by visits.
         period_ms = config["wake_s"] * 1000
-        least_ms = usual_interval_ms(config) * 3 // 2 * (config["allocator"] == "one-pass")
+        least_ms = 2 * usual_interval_ms(config) - period_ms * 9 // 10
+        least_ms *= config["allocator"] == "one-pass"
         self._silent_ms = max(_SILENT_PERIODS * period_ms, least_ms)
         self._latest_ms = max(_LATEST_PERIODS * period_ms, least_ms)
         self._lead_epochs = config["lead_epochs"]

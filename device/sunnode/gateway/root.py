@@ -22,7 +22,7 @@ from sunnode.wire.control import true_time, urgent
 from sunnode.wire.endpoints import endpoint_for
 from sunnode.wire.envelope import COUNTERS, GATEWAY, MALFORMED
 from sunnode.wire.items import event
-from sunnode.wire.route import FULL, GUESSED, Route
+from sunnode.wire.route import FULL, GUESSED, LACKING, Route
 
 _PRESSING_BYTES = CHILDREN_BYTES // 2  # with more waiting, children would soon be turned away
 _MOST_CHILDREN = 255
@@ -85,7 +85,7 @@ class Gateway:
         self.will = self.feed.messages.status(GATEWAY, {"online": False, "gateway": True})[:2]
         self._epoch_ms = config["epoch_s"] * 1000
         self._lead = config["lead_epochs"]
-        self._epoch = -1
+        self._epoch, self._members = -1, len(config["members"])
         self._guess_at = now_ms + _NTP_WAIT_MS
         guess_s = max(self.state.time_s, config.get("built_s", 0))
         time.offset_ms = guess_s * 1000 - now_ms
@@ -114,8 +114,12 @@ class Gateway:
     def _on_urgent(self, now: int, child: object, message: bytes) -> None:
         self.on_urgent(urgent.read(message))
 
+    def is_lacking(self) -> bool:
+        return self.children.descendants < self._members
+
     def _advertise(self) -> None:
         flags = GUESSED * self.time.guessed | FULL * self.children.full() | self.pace_flags
+        flags |= LACKING * self.is_lacking()
         self.route = Route(0, flags, self.channel, self.schedule.band(0), ())
 
     def set_time(self, now_ms: int, unix_ms: int, bound_ms: int = _NTP_MS) -> None:

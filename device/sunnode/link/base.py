@@ -4,7 +4,7 @@ This is what both links share. espnow.py and mqtt.py each build their own parts 
 ways, so no other file asks which link it is on.
 """
 
-from sunnode.energy.costs import SLEEP_W
+from sunnode.energy.costs import RADIO_W, SLEEP_W
 from sunnode.energy.ledger import Ledger
 from sunnode.keeping import kept
 from sunnode.link.childless import NoChildren
@@ -119,6 +119,7 @@ class Link:
             self.uplink.replan(now)
         if saving or self.router.route.flags & SAVING:
             self._advertise(now)
+        self._turned(now)
         return saving
 
     def set_brisk(self, now: int, interval_ms: int) -> None:
@@ -138,6 +139,9 @@ class Link:
         self.router.advertise(self.time.guessed)
 
     # What a link may do in its own way
+
+    def _turned(self, now: int) -> None:
+        """An epoch has begun."""
 
     def _must_warn(self) -> bool:
         """Whether children depend on its pace."""
@@ -253,7 +257,10 @@ class Link:
         self.on_new_parent(now, parent.id)
 
     def _after_visit(self, now: int) -> None:
-        router = self.router
+        router, ledger = self.router, self._ledger
+        if router.missed and not router.seeking:  # insisting in vain is paid for like a search
+            try_j = ledger.costs.retry_j + self.schedule.trips.answer_ms / 1000 * RADIO_W
+            ledger.allow(self.uplink.visit.tries * try_j)
         if self.uplink.blocked:
             self._jammed_until = now + _JAM_PERIODS * self.schedule.period_ms
         router.full = self.children.full()

@@ -12,7 +12,7 @@ BRISK, USUAL, RESTING = range(3)  # paces
 class Child:
     keep_entry = kept(
         "address session counter heard size leaving resting flow taken messages received _safe "
-        "_marks is_brisk"
+        "_marks brisk_ms"
     )
 
     # Until they are set, these take no room in the object.
@@ -22,7 +22,7 @@ class Child:
     size = 0  # nodes in its subtree
     leaving = False
     resting = False  # it visits only as often as a node that saves energy
-    is_brisk = False  # it has asked for a quicker pace than the network's
+    brisk_ms = 0  # between its visits, where it keeps a quicker pace than the network's
     slot_ms = JOIN_MS
     flow = 0  # the rate agreed for its subtree
     taken = 0  # readings and other items, in this epoch
@@ -36,7 +36,7 @@ class Child:
         self.received = self._safe = position  # in the child's stream
 
     def pace(self) -> int:
-        return RESTING if self.resting else BRISK if self.is_brisk else USUAL
+        return RESTING if self.resting else BRISK if self.brisk_ms else USUAL
 
     def tell(self, message: bytes) -> None:
         """The message rides on every DOWN until the child shows that it has had one."""

@@ -29,4 +29,7 @@ class NoChildren:
 class NoWindow:
     at = NEVER
     open = False
-    keep = place = call = recur = _ignore
+    keep = place = start_calling = call = call_again = recur = heard = _ignore
+
+    def next_opening(self) -> int:
+        return NEVER

@@ -31,9 +31,10 @@ def _always(now: int) -> bool:
 class Children:
     """`has_spare` says whether that many readings beyond the agreed flow would harm nobody."""
 
-    keep = kept("forwarded forgot", then="_keep_each")
+    keep = kept("forwarded forgot has_lost", then="_keep_each")
 
     backlog_bytes = OUTBOX_BYTES  # with more than this unsent, it takes no stored readings
+    has_lost = False  # a child that did not say goodbye, until someone has taken note
 
     def __init__(
         self,
@@ -243,9 +244,9 @@ class Children:
             if child.messages:
                 self._answer(now, route, child, 1)
 
-    def hasten(self, child: Child) -> None:
-        if not child.is_brisk:
-            child.is_brisk = True
+    def hasten(self, child: Child, interval_ms: int) -> None:
+        if child.brisk_ms != interval_ms:
+            child.brisk_ms = interval_ms
             self._arrange()
 
     def expect(self, time_ms: int, is_quick: bool) -> int:
@@ -284,7 +285,10 @@ class Children:
         for child in list(self.by_id.values()):
             interval_ms = schedule.saving_ms if child.resting else schedule.usual_ms
             if child.heard < now - _FORGET_VISITS * interval_ms:
+                self.has_lost |= not child.leaving
                 self.forget(child.id)
+            elif child.brisk_ms and child.heard < now - _FORGET_VISITS * child.brisk_ms:
+                self.hasten(child, 0)
 
     def _arrange(self) -> None:
         self.descendants = self.slots_ms = 0

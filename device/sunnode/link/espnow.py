@@ -7,7 +7,7 @@ from sunnode.link.base import Link
 from sunnode.link.childless import NoWindow
 from sunnode.link.schedule import JOIN_MS, Schedule
 from sunnode.link.uplink import Uplink
-from sunnode.link.window import Window
+from sunnode.link.window import SLACK_MS, Window
 from sunnode.routing.neighbour import Neighbour
 from sunnode.routing.router import Router
 from sunnode.routing.search import Search
@@ -15,7 +15,7 @@ from sunnode.store.outbox import Outbox
 from sunnode.store.tape import Tape
 from sunnode.timing import NEVER, START_MS
 from sunnode.wire.envelope import GATEWAY, Endpoint
-from sunnode.wire.route import HOP, MOST_DEPTH, NO_ROUTE
+from sunnode.wire.route import HOP, LACKING, MOST_DEPTH, NO_ROUTE
 
 _MOST_CHILDREN = 18  # ESP-NOW has 20 peers; one is for the parent and one for broadcasts
 _BLIND_GUARD_MS = 30  # a smaller error is covered by retries; a larger one needs the beacon
@@ -28,8 +28,7 @@ _APART_MS = 1000  # on a slow schedule, how far the clocks of two branches may b
 _MOST_MARGIN_MS = 30_000
 _SAME_TIME_MS = 250
 _CUT_OFF_MS = 1_800_000  # after so long without a route, its children no longer search eagerly
-_CALLING_MS = 3_900_000  # two of an orphan's checks
-_CALL_J = 0.05
+_MOST_PAUSE_MS = 64 * 3_600_000  # between calls for a child that is lost
 _CHOOSY_SWEEPS = 4  # after so many searches, a poor link will do
 
 
@@ -87,12 +86,12 @@ class EspNowLink(Link):
         router = Router(config, schedule.phase)
         super().__init__(config, endpoint, outbox, ledger, schedule, router, _MOST_CHILDREN, quick)
         self._connect(_Uplink(endpoint, self.time, schedule, router, self.children, outbox, ledger))
-        self.channel = self._call_until = 0
+        self.channel = 0
         self._forgot = -1  # what its children's said when it last had a route; a boot forgets all
         if "leaf" in config:
             self._window: Window = NoWindow()  # type: ignore[assignment]
         else:
-            self._window = Window(self.schedule)
+            self._window = Window(schedule, self.children, ledger)
         self._search = Search(
             config, now, self.router, endpoint, ledger, self._bands, self._choose_parent
         )
@@ -101,8 +100,7 @@ class EspNowLink(Link):
         self._window.keep(tape)
         self._search.keep(tape)
         self._search.look_ms = self._look_ms()
-        calling = tape.swap(self.routed_ms, self._forgot, self._call_until)
-        self.routed_ms, self._forgot, self._call_until = calling
+        self.routed_ms, self._forgot = tape.swap(self.routed_ms, self._forgot)
 
     def _look_ms(self) -> int:
         """Between the windows of other relays."""
@@ -115,6 +113,11 @@ class EspNowLink(Link):
 
     def seek_afresh(self, now: int) -> None:
         self._search.start_afresh(now)
+
+    def _turned(self, now: int) -> None:
+        route = self.router.route
+        if route.cost != NO_ROUTE and self.schedule.usual_ms > self.schedule.period_ms:
+            self._window.call_again(now, route.flags & LACKING > 0, _MOST_PAUSE_MS)
 
     def _must_warn(self) -> bool:
         return bool(self.children.by_id)
@@ -140,9 +143,7 @@ class EspNowLink(Link):
         window, uplink, burst = self._window, self.uplink, self.burst
         if window.open or uplink.visit.under_way or self.endpoint.outgoing:
             return 0
-        # A call keeps nobody waiting.
-        only_calls = uplink.rush.serves_until <= now < self._call_until
-        opens_at = window.next_opening() if only_calls else window.at
+        opens_at = window.at if now < uplink.rush.serves_until else window.next_opening()
         return min(self.busy_at, opens_at, uplink.at, burst.next_at(now) if burst else NEVER) - now
 
     def step(self, now: int) -> int:
@@ -178,25 +179,13 @@ class EspNowLink(Link):
             window.end(now)
             self._open_more(now)
         else:
-            schedule, time_ms = self.schedule, now + self.time.offset_ms
-            if window.is_former(now):  # held for all the children that have yet to hear of a move
-                time_ms = schedule.shift_ms
-                if window.has_lost(now, children):
-                    self._call_until = now + _CALLING_MS
-            slept_long = schedule.usual_ms > schedule.period_ms and schedule.is_usual_period(
-                time_ms
-            )
-            is_due, rushes = window.is_due(now), now < self.uplink.rush.serves_until
-            slots_ms = children.expect(time_ms, self.router.quick or rushes) * (is_due or rushes)
-            if now < self._call_until:
-                self._ledger.allow(_CALL_J)
-            patient = schedule.interval_ms > schedule.period_ms or slept_long
-            window.begin(now, slots_ms, patient and is_due)
+            rushes = now < self.uplink.rush.serves_until
+            window.begin(now, now + self.time.offset_ms, self.router.quick, rushes)
             children.announce(now, route)
 
     def _open_more(self, now: int) -> None:
         rush = self.uplink.rush
-        if now < self._call_until and self.router.route.cost != NO_ROUTE:
+        if self.router.route.cost != NO_ROUTE:
             self._window.call(now)
         if now < rush.serves_until:
             self._window.recur(now, rush.cycle_ms)
@@ -225,16 +214,14 @@ class EspNowLink(Link):
             self.uplink.attempt(now, neighbour, True)
 
     def _answered_child(self, now: int) -> None:
-        window = self._window
-        if window.open:
-            window.heard(now, self.children.all_heard(window.opened))
+        self._window.heard(now)
 
     def _route_changed(self, now: int) -> None:
         if self.router.route.cost != NO_ROUTE:
             time_ms, children = now + self.time.offset_ms, self.children
             was_cut_off = 0 < self.routed_ms < time_ms - _CUT_OFF_MS - self.router.interval_ms
             if was_cut_off and children.forgot != self._forgot:
-                self._call_until = now + _CALLING_MS
+                self._window.start_calling(now)
             self.routed_ms, self._forgot = time_ms, children.forgot
         self._place_window(now, bool(self.children.by_id))
         self._open_more(now)
@@ -246,5 +233,5 @@ class EspNowLink(Link):
             start = self.router.route.phase - schedule.period_ms - time.offset_ms
             slack_ms = 0
             if schedule.interval_ms > schedule.period_ms:
-                slack_ms = abs(time.lag_ms(schedule.interval_ms)) + _USUAL_GUARD_MS // 3
+                slack_ms = abs(time.lag_ms(schedule.interval_ms)) + SLACK_MS
             self._window.place(now, start, has_children, slack_ms)

@@ -2,35 +2,38 @@
 
 from sunnode.link.children import Children
 from sunnode.link.schedule import Schedule
-from sunnode.link.window import Window
-from sunnode.timing import NEVER
+from sunnode.timing import START_MS
 
 
 class Lull:
-    """It has a window like any parent, although its radio stays on outside it."""
+    """Its radio stays on, but its children keep to a window, as with any parent."""
 
     def __init__(self, schedule: Schedule, children: Children) -> None:
-        self._schedule = schedule
-        self._children = children
-        self._window = Window(schedule)
-        self._after = 0  # the last frame's sender may have more to say until then
+        self._schedule, self._children = schedule, children
+        self._start = self._planned_end = self._end = 0
+        self._opened = -schedule.period_ms
         self.holds = True
 
     def follow_time(self, now: int, offset_ms: int) -> None:
-        self._window.place(now, self._schedule.band(0) - offset_ms, False)
+        self._start = self._schedule.band(0) - offset_ms - START_MS
 
     def heard(self, now: int) -> None:
-        self._after = now + self._schedule.trips.answer_ms
-        if self._window.open:
-            self._window.heard(now, self._children.all_heard(self._window.opened))
+        """The frame's sender may have more to say."""
+        schedule = self._schedule
+        if now < self._planned_end:
+            self._end = now + schedule.linger_ms()
+            if not self._children.all_heard(self._opened):
+                self._end = max(self._end, self._planned_end)
+        else:
+            self._end = now + schedule.trips.answer_ms
 
     def step(self, now: int) -> int:
         """Sets `holds`, and returns when that may next change."""
-        window = self._window
-        if now >= window.at:
-            if window.open or not self._children.by_id:
-                window.end(now)
-            else:
-                window.begin(now, self._children.slots_ms)
-        self.holds = not window.open and now >= self._after
-        return min(window.at, self._after if now < self._after else NEVER)
+        schedule, children = self._schedule, self._children
+        opened = now - (now - self._start) % schedule.period_ms
+        if opened > self._opened + schedule.period_ms // 2:
+            self._opened = opened
+            if children.by_id:
+                self._end = self._planned_end = opened + schedule.window_ms(children.slots_ms)
+        self.holds = now >= self._end
+        return opened + schedule.period_ms if self.holds else self._end

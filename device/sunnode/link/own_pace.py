@@ -4,7 +4,8 @@ Each such node says so at every visit, and its parent takes the pace on at once.
 divides the longer ones, so the parent's other children still find its window where it was.
 
 Other relays hold only the usual windows, and an alarm must not wait for one of those. So a node at
-this pace changes its parent only for a large gain, just before such a window, and with one try.
+this pace changes its parent only for fewer hops or a large gain, just before such a window, and
+with one try.
 """
 
 from sunnode.hints import Any
@@ -33,8 +34,9 @@ class OwnPace:
         self._else_may_move, link.may_move = link.may_move, self._may_move
 
     def _on_brisk(self, now: int, child: Child, message: bytes) -> None:
-        self._asked[brisk.read(message)] = now
-        self._link.children.hasten(child)
+        stride = brisk.read(message)
+        self._asked[stride] = now
+        self._link.children.hasten(child, stride * self._link.schedule.period_ms)
         self._set_pace(now)  # our own visit may be over, and the child counts on the next window
 
     def _set_pace(self, now: int) -> int:
@@ -57,6 +59,9 @@ class OwnPace:
         parent = link.router.parent
         if not is_last or not parent or parent.route.flags & SHORT:  # this pace may be the cause
             return is_last
+        best = link.router.choose(now)
+        if best and len(best.route.path) < len(parent.route.path):
+            return True
         return link.router.choose(now, _RELUCTANCE_BYTES) is not None
 
     def _begin_visit(self, now: int) -> None:

@@ -11,7 +11,7 @@ which is taken on the clock's mark is just in time for the visits.
 from sunnode.keeping import kept
 from sunnode.link.trips import Trips
 from sunnode.store.outbox import OWN_BYTES, capacity_for
-from sunnode.timing import saving_interval_ms, usual_interval_ms
+from sunnode.timing import START_MS, saving_interval_ms, usual_interval_ms
 from sunnode.wire.items import readings
 
 _FIRST_TRIP_MS = 25  # two boards' work, two frames, and a 10 ms tick at each end
@@ -19,6 +19,9 @@ _LONG_RANGE_MS = 10  # more, for a full frame and its answer at a quarter of the
 _LEAST_ANSWER_MS = 25
 _MOST_ANSWER_MS = 400
 JOIN_MS = 30  # after its beacon a parent leaves this long for newcomers, before the first slot
+_RETRY_MS = 16  # what a child adds to its time-out: a random part, and the wait for its tick
+_LINGER_TRIES = 2  # by a child that missed its answer
+_PATIENT_TRIES = 5  # by a child that has not been heard in its slot
 FRAME_ITEM_BYTES = 190
 _RECORD_BYTES = 98
 
@@ -76,6 +79,15 @@ class Schedule:
         size += nodes * self._record_bytes
         # The next child may start while this one still waits for its tick.
         return self.trips.mean_ms * (1 + size // FRAME_ITEM_BYTES) - 2
+
+    def window_ms(self, slots_ms: int) -> int:
+        """How long a parent waits for children whose slots take that long."""
+        retries_ms = slots_ms and _PATIENT_TRIES * (self.trips.answer_ms + _RETRY_MS)
+        return START_MS + JOIN_MS + self.trips.mean_ms + slots_ms + retries_ms
+
+    def linger_ms(self) -> int:
+        """And how long after it has answered the last."""
+        return _LINGER_TRIES * (self.trips.answer_ms + _RETRY_MS)
 
     def most_rate(self, visit_ms: int) -> int:
         """The rate that so much visiting in each period can carry, in full frames."""

@@ -17,6 +17,7 @@ from sunnode.wire.route import (
     FULL,
     GUESSED,
     HOP,
+    LACKING,
     MOST_DEPTH,
     NO_ROUTE,
     QUICK,
@@ -211,7 +212,7 @@ class Router:
             cost = min(NO_ROUTE - 1, above.cost + parent.etx + _SHORT_PENALTY * self.short)
             if old.cost != NO_ROUTE and abs(cost - old.cost) < HOP // 4:
                 cost = old.cost
-        flags = GUESSED * guessed | SHORT * self.short | FULL * self.full
+        flags = GUESSED * guessed | SHORT * self.short | FULL * self.full | above.flags & LACKING
         flags |= SAVING if self.saving or self.slowed() else QUICK * self.quick
         path = above.path + (self._id,) if parent else (self._id,)
         if (

@@ -23,7 +23,7 @@ from sunnode.routing.router import Router
 from sunnode.timing import CALL_MS, START_MS
 from sunnode.wire import probe
 from sunnode.wire.envelope import GATEWAY, Endpoint
-from sunnode.wire.route import HOP, NO_ROUTE
+from sunnode.wire.route import HOP, LACKING, NO_ROUTE
 
 _SPELL_PERIODS = 15  # an orphan's allowance is for this long, and halves from the third on
 _LISTENING_J = 300.0  # for a whole spell without a pause
@@ -31,6 +31,7 @@ _EAGER_DAYS = 0.06  # of its upkeep, is that allowance for one that knows the ti
 _BOOTED_J = 25  # or this, if it has only its own word for the time
 _SEARCH_SHARE = 0.5  # of its upkeep, for searches and checks together
 _BLIND_INTERVALS = 2  # that one with no time may listen through, before that share holds
+_BOLD_SWEEPS = 2
 _LEAST_J = 0.15  # a spell
 _MOST_SPELLS = 16  # between searches, for want of spare energy
 _CHECK_MS = 1_800_000
@@ -185,7 +186,9 @@ class Search:
         deepest, shallowest = depth, max(router.top, depth - 2)
         if router.preferred and router.parent.id != router.preferred[0]:
             deepest, shallowest = max(depth, self._planned_depth) + (not young), router.top
-        elif router.preferred and router.parent.etx < 40 and not router.parent.route.flags:
+        elif (
+            router.preferred and router.parent.etx < 40 and not router.parent.route.flags & ~LACKING
+        ):
             return
         start, end = self._bands(now, deepest, shallowest, self.look_ms)
         cost_j = (end - start) / 1000 * RADIO_W
@@ -210,7 +213,9 @@ class Search:
     def _plan_rescue(self, now: int, lost: int, knows_time: bool) -> None:
         router = self._router
         period_ms, interval_ms = self._period_ms, router.interval_ms
-        spare_j = self._ledger.supply.spare_j
+        # The first tries are worth the night's upkeep too, which buys little without a parent.
+        supply = self._ledger.supply
+        spare_j = supply.stock_j if self.sweeps < _BOLD_SWEEPS else supply.spare_j
         spell = (now - lost) // (_SPELL_PERIODS * period_ms)
         # A node whose parent still answers will hear when the route is back: it need not strain.
         attached = router.parent is not None and not router.missed

@@ -11,6 +11,7 @@ FULL = 2  # it has no room for another child
 GUESSED = 4  # its time is a guess
 QUICK = 8  # it holds its window in every wake period, although the network's stride is longer
 SAVING = 16  # it holds it only as seldom as a node that saves energy, or is about to
+LACKING = 32  # the gateway misses some of its members
 
 _HEAD = "<HBBIB"  # cost, flags, the gateway's channel, the window's phase, length of the path
 _HEAD_BYTES = 9

@@ -10,7 +10,7 @@ HOUR_MS = 3_600_000
 class SmallBattery:
     """Stands in for the ledger, its supply and its costs."""
 
-    spare_j = 600
+    spare_j = stock_j = 600
     listen_w, epoch_s = 0.33, 900
 
     def __init__(self):

@@ -81,11 +81,7 @@ def test_each_role_gets_only_its_own_files_and_secrets(capsys, tmp_path):
         "ntp",
     }
     assert not modules(tmp_path / "espnow/gw") & {"node", "supply", "sleeper"}
-    assert modules(tmp_path / "espnow/gw") - modules(tmp_path / "mqtt/gw") == {
-        "radio",
-        "lull",
-        "window",
-    }
+    assert modules(tmp_path / "espnow/gw") - modules(tmp_path / "mqtt/gw") == {"radio", "lull"}
 
     firmware = tmp_path / "espnow/pear/firmware"
     config = json.loads((firmware / "config.json").read_bytes())

@@ -143,6 +143,21 @@ def test_an_absent_access_point_costs_no_capacity():
         assert trial.query("SELECT min(capacity) > 0.3 FROM epochs WHERE node = 'hut'") == [(1,)]
 
 
+def test_a_full_battery_hides_the_sun_but_does_not_stop_the_tree():
+    full = "panel_w = 20\nstorage_j = 20_000\ninitial_charge = 0.9"
+    with Trial(pair('budget = "sen"', full), 12, start="06-01", hour=10) as trial:
+        trial.finish()
+        assert not trial.query("SELECT node, epoch FROM epochs WHERE flags & ?", flags.BELOW_MIN)
+
+
+def test_it_waits_for_an_offer_that_comes_one_visit_late():
+    with started(pair(), 12) as trial:
+        trial.advance(HOUR_S - 300)
+        trial.strike("dead_link", "hut", "bog", for_s=600)
+        trial.finish()
+        assert not trial.query("SELECT node, epoch FROM epochs WHERE flags & ?", flags.FALLBACK)
+
+
 def test_the_tree_follows_a_jump_of_its_time():
     with started(pair(), 16) as trial:
         trial.strike("clock_jump", "hut", amount=400)

@@ -8,6 +8,7 @@ from campaign.history import History
 from campaign.means import Means
 from campaign.recovery import RETURN_MS, Recovery
 from campaign.verdict import Verdict
+from sunrelay.network.board_config import own_strides
 
 _MARGIN = 1.1  # of the budget
 _MARGIN_J = 0.5
@@ -33,8 +34,10 @@ def budget(run: History, recovery: Recovery, verdict: Verdict) -> None:
     """A budget under what it costs to stay in the tree is read as that upkeep."""
     means, network = Means(run), run.network
     children, descendants = _largest_families(run)
+    own = own_strides(network)  # which their relays must keep too
     for name, witness in run.witnesses.items():
-        upkeep_j = means.upkeep_j(name, children[name], descendants[name])
+        strides = [stride for one, stride in own.items() if name in run.hops[one]]
+        upkeep_j = means.upkeep_j(name, children[name], descendants[name], min(strides, default=0))
         asked = (network.nodes[name].max_rate or math.inf) * (1 + descendants[name])
         flow = 0.0
         for record in witness.records:

@@ -76,7 +76,7 @@ class Solar:
             state.save()
             return
         if state.hibernating:
-            self.windows.start_calling(self._counted_at)
+            self.windows.window.start_calling(self._counted_at)
         state.count_boot()
         gateway.feed.boot = state.boot
         self.accounts.archive.open()
@@ -143,7 +143,7 @@ class Solar:
         self._then_frame(now, data, address, rssi)
         ledger.spend(max(0, gateway.children.forwarded - forwarded) * ledger.costs.send_j)
         if gateway.endpoint.counter != counter:
-            self.windows.heard(now)
+            self.windows.window.heard(now)
 
     def _turn(self, now: int, number: int, late_ms: int) -> None:
         """In parts, so that only one is on the heap at a time."""
@@ -165,7 +165,7 @@ class Solar:
             while gateway.feed.events:  # of the boot: the broker may be weeks away
                 accounts.tell(*gateway.feed.events.pop(0))
             if gateway.time.guessed or away_s > _CUT_OFF_S:
-                self.windows.start_calling(now)
+                self.windows.window.start_calling(now)
         accounts.close(now)
         if away_s >= _SAVE_S:
             accounts.save()

@@ -8,15 +8,14 @@ from sunnode.link.children import Children
 from sunnode.link.pace import Pace
 from sunnode.link.rush import Rush
 from sunnode.link.schedule import Schedule
-from sunnode.link.window import Window
+from sunnode.link.window import CALLING_MS, SLACK_MS, Window
 from sunnode.overlays import overlay
 from sunnode.timing import NEVER, START_MS
 from sunnode.wire.control import brisk
 from sunnode.wire.route import QUICK, SAVING
 
-_CALLING_MS = 3_900_000  # two of an orphan's checks
-_CALL_J = 0.05
-_SLACK_MS = 600  # by which children that visit seldom allow for a window to move
+_MOST_PAUSE_MS = 64 * 3_600_000  # between calls for a child that is lost
+_ALONE_PAUSE_MS = 8 * 3_600_000  # or for all of them
 _LINGER_VISITS = 2  # usual ones, for which a child's wish for a quicker pace holds
 
 
@@ -46,11 +45,11 @@ class Windows:
         usual_ms = schedule.usual_ms if config["sleep"] else schedule.period_ms
         self._pace = Pace(schedule, router, usual_ms, "stride" in config)
         self._rush = Rush(schedule.period_ms, gateway.outbox, ledger)
-        self.window = Window(schedule)
+        self.window = Window(schedule, self._children, ledger)
+        self._children.has_lost = True  # a boot forgets all
         self.due_at = NEVER  # the next opening that children count on
         self._placed = (0, 0)  # by this offset of the time, and this interval
-        self._members = len(config["members"])
-        self._call_until = self._serve_until = self._serve_ms = 0
+        self._serve_until = self._serve_ms = 0
         self._serve_at = NEVER
         if config["allocator"] == "rounds":
             from sunnode.gateway.solar.bursts import Bursts
@@ -67,7 +66,7 @@ class Windows:
     def _on_brisk(self, now: int, child: Child, message: bytes) -> None:
         schedule, stride = self._schedule, brisk.read(message)
         self._asked[stride] = now
-        self._children.hasten(child)
+        self._children.hasten(child, stride * schedule.period_ms)
         schedule.brisk_ms = min(schedule.brisk_ms, stride * schedule.period_ms)
         self._pace.hasten()
 
@@ -82,24 +81,23 @@ class Windows:
         self.saving = self._pace.turn(now, end, short, settled, bool(self._children.by_id))
         if self._bursts and not self.saving:
             self._bursts.begin_epoch(began)
+        if self._schedule.usual_ms > self._schedule.period_ms:
+            pause_ms = _MOST_PAUSE_MS if self._children.by_id else _ALONE_PAUSE_MS
+            self.window.call_again(now, self._gateway.is_lacking(), pause_ms)
 
     def flags(self, now: int) -> int:
         """For its route."""
         is_quick = now + 2 * self._schedule.period_ms < self._pace.quick_until
         return SAVING if self.saving else QUICK * is_quick
 
-    def start_calling(self, now: int) -> None:
-        """For children that may have lost its window."""
-        self._call_until = now + _CALLING_MS
-
     def call(self, now: int) -> None:
-        if now < self._call_until:
-            children, began = self._children, self._call_until - _CALLING_MS
-            has_all = children.descendants >= self._members and not children.misses_any(began)
-            if has_all or self._ledger.supply.stock_j <= 0:
-                self._call_until = 0
+        window = self.window
+        if now < window.calls_until:
+            misses_any = self._children.misses_any(window.calls_until - CALLING_MS)
+            if not (misses_any or self._gateway.is_lacking()) or self._ledger.supply.stock_j <= 0:
+                window.calls_until = 0
             elif self.invites:
-                self.window.call(now)
+                window.call(now)
 
     def serve(self, at: int, length_ms: int) -> None:
         self._serve_at, self._serve_ms = at, length_ms
@@ -113,17 +111,12 @@ class Windows:
         """When the radio is next needed, whatever else it is doing."""
         return min(self.due_at, self._serve_at, self._bursts.at if self._bursts else NEVER)
 
-    def heard(self, now: int) -> None:
-        window = self.window
-        if window.open:
-            window.heard(now, self._children.all_heard(window.opened))
-
     def step(self, now: int, on_wifi: bool) -> int:
         """Sets `is_on`. Returns when that may next change, unless by the window's own `at`."""
         window = self.window
         if now >= window.at:
             is_due = now >= self.due_at
-            if window.open or (on_wifi and not is_due) or not self._open(now, is_due):
+            if window.open or (on_wifi and not is_due) or not self._open(now):
                 window.end(now)
                 self._follow(now)
         if now >= self._serve_at:
@@ -147,7 +140,7 @@ class Windows:
         schedule, offset_ms = self._schedule, self._gateway.time.offset_ms
         self._placed = offset_ms, schedule.interval_ms
         start = schedule.band(0) - schedule.period_ms - offset_ms
-        slack_ms = _SLACK_MS * (schedule.interval_ms > schedule.period_ms)
+        slack_ms = SLACK_MS * (schedule.interval_ms > schedule.period_ms)
         self.window.place(now, start, bool(self._children.by_id), slack_ms)
         if not self.window.open:
             self._follow(now)
@@ -157,22 +150,12 @@ class Windows:
         if now < self._rush.serves_until and self.delivers:
             self.window.recur(now, self._rush.cycle_ms)
 
-    def _open(self, now: int, is_due: bool) -> bool:
+    def _open(self, now: int) -> bool:
         gateway, schedule, children = self._gateway, self._schedule, self._children
         rushes = now < self._rush.serves_until and self._ledger.stretch(now)
-        if now < self._call_until:
-            self._ledger.allow(_CALL_J)
         if self._ledger.exhausted() or not (self.invites or children.by_id):
             return False
-        time_ms = now + START_MS + gateway.time.offset_ms
-        if self.window.is_former(now):  # held for all the children that have yet to hear of a move
-            time_ms = schedule.shift_ms
-            if self.window.has_lost(now, children):
-                self.start_calling(now)
         is_quick = schedule.interval_ms < schedule.brisk_ms
-        slots_ms = children.expect(time_ms, is_quick or rushes) * (is_due or rushes)
-        slept_long = schedule.usual_ms > schedule.period_ms and schedule.is_usual_period(time_ms)
-        patient = schedule.interval_ms > schedule.period_ms or slept_long
-        self.window.begin(now, slots_ms, patient and is_due)
+        self.window.begin(now, now + START_MS + gateway.time.offset_ms, is_quick, rushes)
         children.announce(now, gateway.route)
         return True
