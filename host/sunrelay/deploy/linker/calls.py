@@ -32,8 +32,12 @@ class Calls:
         self.parent = {child: node for node in self.part_of for child in children(node)}
         self.decorated = {part[1] for part, one in self.functions.items() if one.decorator_list}
         self.doubtful = set(foreign)  # attributes that may be something other than our methods
+        self.reads: dict[tuple[Part, str], list[ast.AST]] = defaultdict(list)  # by the name read
         for node, part in self.part_of.items():
-            if isinstance(node, ast.Attribute) and not isinstance(node.ctx, ast.Load):
+            if type(node) is ast.Name:
+                if type(node.ctx) is ast.Load:
+                    self.reads[part, node.id].append(node)
+            elif isinstance(node, ast.Attribute) and not isinstance(node.ctx, ast.Load):
                 self.doubtful.add(node.attr)
             elif isinstance(node, ast.Assign) and part not in self.functions:
                 self.doubtful.update(defined_by(node), (one.value for one in fields_of(node)))

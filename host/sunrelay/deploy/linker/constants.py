@@ -24,6 +24,7 @@ def parse(source: bytes, file: str) -> ast.Module:
     for node in walk(tree):
         if hasattr(node, "lineno"):
             node.lineno = lines[node.lineno]
+            del node.end_lineno, node.col_offset, node.end_col_offset  # each copy would carry them
         if isinstance(node, ast.expr):
             continue
         match node:
@@ -46,7 +47,7 @@ def parse(source: bytes, file: str) -> ast.Module:
 
 def inline_constants(tree: ast.Module, find: Callable[[str], Constants | None]) -> Constants:
     """Gives its own and those that it imports. `find` gives a module's, by its dotted name."""
-    names = set(global_names(tree))
+    names = global_names(tree)
     constants: Constants = {}
     modules: dict[str, Constants] = {}
     new: dict[ast.AST, Any] = {}

@@ -12,11 +12,12 @@ from sunrelay.deploy.linker.calls import Calls
 from sunrelay.deploy.linker.place import Placement
 from sunrelay.deploy.linker.syntax import (
     Part,
+    bound_by,
     bound_in,
     children,
     copied,
-    defined_by,
     replace,
+    steps_of,
     walk,
 )
 
@@ -24,10 +25,10 @@ from sunrelay.deploy.linker.syntax import (
 _FUNCTION_COST = 20
 _CALL_COST = 2
 # These would change their meaning in another function, or make its variables into cells.
-_UNMOVABLE = (
+_UNMOVABLE = {
     *(ast.Yield, ast.YieldFrom, ast.Nonlocal, ast.Import, ast.ImportFrom),
     *(ast.Lambda, ast.FunctionDef, ast.comprehension),
-)
+}
 _INTERRUPTING = ast.NamedExpr | ast.Yield | ast.YieldFrom  # a variable may change across these
 
 
@@ -86,19 +87,20 @@ class _Inliner:
             or function.decorator_list
             or (signature.vararg or signature.kwarg or signature.kwonlyargs)
             or not all(isinstance(one, ast.Constant) for one in signature.defaults)
-            or any(isinstance(x, _UNMOVABLE) or getattr(x, "id", "") == "super" for x in inner)
+            or not _UNMOVABLE.isdisjoint(map(type, inner))
+            or any(type(x) is ast.Name and x.id == "super" for x in inner)
         ):
             return []
         sites = []
         for mention in calls.mentions_of[part]:
             call, caller = calls.call_of(mention), calls.part_of[mention]
-            receiver = ast.unparse(getattr(mention, "value", mention))
+            receiver = getattr(mention, "value", mention)
             if (
                 not call
                 or calls.targets[mention] != [part]
                 or call.keywords
                 or any(isinstance(given, ast.Starred) for given in call.args)
-                or (part[1] and (receiver in calls.classes or receiver.startswith("super(")))
+                or (part[1] and _is_class_or_super(receiver, calls))
                 or caller not in calls.functions
                 or caller in self._gone
                 or self._arguments(part, call) is None
@@ -123,11 +125,9 @@ class _Inliner:
     def _can_take(self, part: Part, call: ast.Call) -> bool:
         """Whether the caller hides no name that the callee uses, and no call changes its own."""
         function, caller = self._calls.functions[part], self._caller(call)
-        free = {x.id for x in walk(function) if isinstance(x, ast.Name)} - bound_in(function)
-        return not any(
-            isinstance(node, ast.Nonlocal) or free.intersection(defined_by(node))
-            for node in walk(caller.args, *caller.body)
-        )
+        inner, outer = walk(function), walk(caller.args, *caller.body)
+        free = {x.id for x in inner if type(x) is ast.Name} - bound_by(inner)
+        return ast.Nonlocal not in map(type, outer) and free.isdisjoint(bound_by(outer))
 
     def _is_pure(self, value: ast.expr) -> bool:
         if isinstance(value, ast.Attribute) and value.attr not in self._calls.decorated:
@@ -171,8 +171,7 @@ class _Inliner:
         if len(sites) > 1:
             return False
         caller = self._caller(call)
-        steps = (one for one in walk(caller) if isinstance(one, ast.stmt))
-        statement = next((one for one in steps if _starts_with(one, call)), None)
+        statement = next((one for one in steps_of(caller) if _starts_with(one, call)), None)
         if not statement or not self._can_take(part, call):
             return False
         number = next(self._numbers)
@@ -204,9 +203,15 @@ class _Inliner:
             return False
         for node in walk(*head, *body):
             if not hasattr(node, "lineno"):
-                ast.copy_location(node, statement)
+                node.lineno = statement.lineno
         replace(caller, {statement: head + body})
         return True
+
+
+def _is_class_or_super(receiver: ast.expr, calls: Calls) -> bool:
+    if isinstance(receiver, ast.Name):
+        return receiver.id in calls.classes
+    return ast.unparse(receiver).startswith("super(")
 
 
 def _starts_with(node: ast.AST, call: ast.Call) -> bool:
@@ -236,7 +241,7 @@ def _structured(
         if isinstance(statement, ast.Return):
             ending = deliver(statement.value or ast.Constant(None))
             return body[:at] + [ast.copy_location(one, statement) for one in ending]
-        if any(isinstance(node, ast.Return) for node in walk(statement)):
+        if ast.Return in map(type, steps_of(statement)):
             if not isinstance(statement, ast.If):
                 raise _Unstructured
             branches, rest = (statement.body, statement.orelse), body[at + 1 :]

@@ -5,6 +5,7 @@ It follows the value through local names, arguments and results. In any doubt, i
 
 import ast
 from collections.abc import Iterator
+from functools import cache
 
 from sunrelay.deploy.linker.calls import Calls
 from sunrelay.deploy.linker.syntax import Part, children
@@ -26,8 +27,9 @@ class Lifetimes:
     def __init__(self, calls: Calls, exits: set[Part]) -> None:
         self._calls = calls
         self._exits = exits
-        yields = (node for node in calls.part_of if isinstance(node, ast.Yield | ast.YieldFrom))
+        yields = (node for node in calls.part_of if type(node) in (ast.Yield, ast.YieldFrom))
         self.generators = {next(self._scopes(node)) for node in yields}
+        self._next = cache(self._onward)
 
     def escapes(self, value: ast.AST) -> bool:
         return self.spread([value]) is None
@@ -39,7 +41,7 @@ class Lifetimes:
         """
         seen, waiting = set(values), list(values)
         while waiting:
-            onward = self._onward(waiting.pop())
+            onward = self._next(waiting.pop())
             if onward is None and not partly:
                 return None
             waiting += [node for node in onward or () if node not in seen]
@@ -68,11 +70,7 @@ class Lifetimes:
         return [scope for scope in self._scopes(node) if scope is not own]
 
     def _reads(self, part: Part, name: str) -> list[ast.AST]:
-        return [
-            node
-            for node in self._calls.nodes[part]
-            if isinstance(node, ast.Name) and node.id == name and isinstance(node.ctx, ast.Load)
-        ]
+        return self._calls.reads.get((part, name), [])
 
     def _named(self, part: Part, name: str) -> list[ast.AST] | None:
         """Where a local name takes its value: to each use, and into each closure that has one."""

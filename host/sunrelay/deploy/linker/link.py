@@ -21,7 +21,7 @@ from sunrelay.deploy.linker.shorten import STOCK_ATTRIBUTES, families, shorten
 from sunrelay.deploy.linker.sources import Facts, reachable
 from sunrelay.deploy.linker.split import Split, file_of
 from sunrelay.deploy.linker.subset import DRIVERS, RUNTIME, program_faults
-from sunrelay.deploy.linker.syntax import Refusal, at, bound_in, defined_by, is_ours, walk
+from sunrelay.deploy.linker.syntax import Refusal, at, bound_in, defined_by, is_ours, steps_of, walk
 from sunrelay.deploy.linker.text import lines_of
 
 ENTRY = "sunnode.board.roles"
@@ -98,10 +98,9 @@ def _foreign(modules: dict[str, ast.Module]) -> Iterator[str]:
     """Attributes that may belong to MicroPython's own objects, which only drivers handle."""
     for name, tree in modules.items():
         is_driver = name.startswith(DRIVERS) or name == RUNTIME
-        nodes = walk(tree)
-        imports = (node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom))
+        imports = (x for x in steps_of(tree) if type(x) in (ast.Import, ast.ImportFrom))
         stock = bound_in(*(node for node in imports if not is_ours(node)))
-        for node in nodes if is_driver or stock else ():
+        for node in walk(tree) if is_driver or stock else ():
             match node:
                 case ast.Attribute(ast.Name(owner), attribute) if owner in stock:
                     yield attribute

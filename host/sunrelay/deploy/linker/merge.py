@@ -4,7 +4,15 @@ import ast
 import builtins
 from copy import copy
 
-from sunrelay.deploy.linker.syntax import Refusal, defined_by, global_names, is_ours, replace, walk
+from sunrelay.deploy.linker.syntax import (
+    Refusal,
+    defined_by,
+    global_names,
+    is_ours,
+    ours_among,
+    replace,
+    walk,
+)
 
 
 def merged_name(module: str, name: str) -> str:
@@ -38,15 +46,16 @@ def merge(modules: dict[str, ast.Module]) -> list[ast.stmt]:
 
 
 def _resolve(module: str, tree: ast.Module, modules: set[str], defined: set[str]) -> None:
-    nodes, names = walk(tree), set(global_names(tree))
+    nodes, names = walk(tree), global_names(tree)
     meanings = {  # a merged name, a module's dotted one, or for a stock import its own
         name: name if isinstance(top, ast.Import | ast.ImportFrom) else merged_name(module, name)
         for top in tree.body
         if not is_ours(top)
         for name in defined_by(top)
     }
-    new: dict[ast.AST, object] = {node: [] for node in nodes if is_ours(node)}
-    for line in filter(is_ours, nodes):
+    imports = ours_among(nodes)
+    new: dict[ast.AST, object] = {line: [] for line in imports}
+    for line in imports:
         for alias, name in zip(line.names, defined_by(line), strict=True):
             inner = f"{line.module}.{alias.name}"
             meaning = inner if inner in modules else merged_name(line.module, alias.name)

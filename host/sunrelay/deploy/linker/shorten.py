@@ -14,7 +14,7 @@ from typing import Any
 
 from sunrelay.deploy.linker.calls import Calls
 from sunrelay.deploy.linker.receivers import Receivers
-from sunrelay.deploy.linker.syntax import Refusal, bound_in, defined_by, fields_of, walk
+from sunrelay.deploy.linker.syntax import Refusal, bound_by, bound_in, defined_by, fields_of, walk
 
 # Its own methods and functions, none of them a built-in global. One that a port lacks only costs
 # what any other name would.
@@ -44,6 +44,8 @@ STOCK_ATTRIBUTES = {name for kind in _STOCK_TYPES for name in dir(kind)} - {"__i
 STOCK_ATTRIBUTES |= {*_IN_ROM, "digest", "errno", "value", "send", "close", "start", "stop", "step"}
 STOCK_ATTRIBUTES |= {"read", "write", "flush", "encrypt", "decrypt", "read_uv", "read_u16", "scan"}
 STOCK_ATTRIBUTES |= {"readfrom", "readfrom_mem", "writeto", "writeto_mem", "extendleft"}
+_NAMING = {ast.Name: "id", ast.arg: "arg"}  # the field that holds a variable's name
+_NAMING |= dict.fromkeys((ast.FunctionDef, ast.ClassDef, ast.ExceptHandler), "name")
 _MOST_ARGUMENTS = 16  # that have names from ROM, in one function
 
 
@@ -68,7 +70,7 @@ def families(calls: Calls, receivers: Receivers) -> list[set[str]]:
 def shorten(statements: list[ast.stmt], calls: Calls, kin: list[set[str]]) -> dict[str, str]:
     """`kin` are the `families`. Gives the new name of each merged global."""
     nodes = walk(*statements)
-    variables = {getattr(node, "id", "") for node in nodes}.union(*map(defined_by, nodes))
+    variables = {node.id for node in nodes if type(node) is ast.Name} | bound_by(nodes)
     taken = variables | {node.attr for node in nodes if isinstance(node, ast.Attribute)}
     records = {name for one in statements if fields_of(one) for name in defined_by(one)}
     calling = [node for node in nodes if isinstance(node, ast.Call)]
@@ -86,7 +88,7 @@ def shorten(statements: list[ast.stmt], calls: Calls, kin: list[set[str]]) -> di
         given.arg = attributes.get(given.arg or "", given.arg)
 
     free = [name for name in _IN_ROM if name not in variables]
-    imported = bound_in(*(node for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)))
+    imported = bound_in(*(node for node in nodes if type(node) in (ast.Import, ast.ImportFrom)))
     fixed = {*by_keyword, *imported, *dir(builtins), "self"}
     hiding: dict[str, set[str]] = defaultdict(set)  # names that a global may not have
     for statement in statements:
@@ -121,7 +123,7 @@ def shorten(statements: list[ast.stmt], calls: Calls, kin: list[set[str]]) -> di
             node.id = short.get(node.id, node.id)
         elif isinstance(node, ast.Attribute):
             node.attr = attributes.get(node.attr, node.attr)
-        elif isinstance(node, ast.FunctionDef | ast.ClassDef):
+        elif type(node) in (ast.FunctionDef, ast.ClassDef):
             node.name = short.get(node.name, node.name)
         elif isinstance(node, ast.Global):
             node.names = [short.get(name, name) for name in node.names]
@@ -164,12 +166,13 @@ def _attributes(
 
 def _rename_arguments(function: ast.FunctionDef, kept: set[str | None], free: list[str]) -> None:
     """Of a function's own names, only its arguments' reach the board."""
-    nodes = [node for node in walk(function)[1:] if not isinstance(node, ast.keyword | ast.alias)]
+    nodes = [
+        node for node in walk(function)[1:] if type(node) in _NAMING or type(node) is ast.Nonlocal
+    ]
     names = dict.fromkeys(x.arg for x in nodes if isinstance(x, ast.arg) and x.arg not in kept)
     short = dict(zip(names, chain(free, (f"_{at}__" for at in count())), strict=False))
     for node in nodes:
-        for field in ("id", "arg", "name"):
-            if vars(node).get(field) in short:
-                setattr(node, field, short[getattr(node, field)])
         if isinstance(node, ast.Nonlocal):
             node.names = [short.get(name, name) for name in node.names]
+        elif (name := getattr(node, field := _NAMING[type(node)])) in short:
+            setattr(node, field, short[name])

@@ -11,7 +11,16 @@ from sunrelay.bundled import FIRMWARE
 from sunrelay.deploy.linker.constants import Constants, inline_constants, parse
 from sunrelay.deploy.linker.keeping import KEEPING, layout_of, write_out_kept
 from sunrelay.deploy.linker.subset import module_faults
-from sunrelay.deploy.linker.syntax import Refusal, at, bound_in, is_ours, own_nodes, replace, walk
+from sunrelay.deploy.linker.syntax import (
+    Refusal,
+    at,
+    bound_in,
+    ours_among,
+    own_nodes,
+    replace,
+    steps_of,
+    walk,
+)
 from sunrelay.deploy.linker.text import lines_of
 from sunrelay.network.model import ON_EVERY_BOARD, Use, keys_used
 
@@ -25,6 +34,8 @@ _SWITCHES = [key for key in _KEYS if key not in ON_EVERY_BOARD]
 _SWITCHES += ["id", "broker_ca", "ntp_host", "two_costs", "owner"]
 _SWITCHES += ["deep_sleep", "stretches", "dozes", "leaf"]
 _SWITCHES += ["own_stride", "alarms", "outputs", "charge", "commands", "calibrations"]
+_SPECIALISED = {ast.Yield, ast.YieldFrom, ast.JoinedStr, ast.ExceptHandler}
+_SPECIALISED |= {kind for kind in ast.stmt.__subclasses__() if "body" in kind._fields}
 
 
 def facts_of(config: dict[str, Any]) -> Facts:
@@ -84,7 +95,7 @@ def specialised(name: str, facts: Facts, root: Path = FIRMWARE) -> ast.Module:
 
 def imports_of(tree: ast.AST, root: Path = FIRMWARE) -> Iterator[str]:
     """The firmware's modules that it names."""
-    for node in filter(is_ours, walk(tree)):
+    for node in ours_among(walk(tree)):
         for alias in node.names:
             inner = f"{node.module}.{alias.name}"
             if path_of(name := inner, root) or path_of(name := node.module, root):
@@ -97,7 +108,7 @@ def reachable(entry: str, facts: Facts, root: Path = FIRMWARE) -> dict[str, ast.
 
     def add(name: str, importers: tuple[str, ...]) -> None:
         if name in importers:
-            lines = filter(is_ours, walk(specialised(importers[-1], facts, root)))
+            lines = ours_among(walk(specialised(importers[-1], facts, root)))
             line = next(one for one in lines if name in imports_of(one, root))
             raise Refusal(line, f"{name} imports this file in turn. Break the circle.")
         if name not in found:
@@ -144,12 +155,12 @@ class _Specialiser:
         self._is_suite = is_suite
 
     def run(self, tree: ast.Module) -> ast.Module:
-        nodes = walk(tree)
+        nodes = [node for node in walk(tree) if type(node) in _SPECIALISED]
         yields = [node for node in nodes if isinstance(node, ast.Yield | ast.YieldFrom)]
         generators = [x for x in nodes if yields and isinstance(x, ast.FunctionDef) and _yields(x)]
         for function in (node for node in nodes if isinstance(node, ast.FunctionDef)):
             if "config" in bound_in(function.args):
-                tests = [one.test for one in walk(function) if isinstance(one, ast.If)]
+                tests = [one.test for one in steps_of(function) if isinstance(one, ast.If)]
                 vars(function)["trusts_config"] = any(self._truth(x) is not None for x in tests)
         for node in reversed(nodes):
             if isinstance(node, ast.JoinedStr):

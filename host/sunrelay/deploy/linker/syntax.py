@@ -2,7 +2,7 @@
 
 import ast
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, get_args
 
 from sunrelay.errors import InputError
 
@@ -16,7 +16,13 @@ _FIELDS = {  # those that hold nodes
     for kind in vars(ast).values()
     if isinstance(kind, type) and issubclass(kind, ast.AST)
 } | {kind: [] for kind in (ast.Constant, ast.Global, ast.Nonlocal, ast.MatchSingleton)}
-_NOT_BINDING = {ast.Attribute, ast.Constant, ast.Call, ast.BinOp, ast.If, ast.Compare, ast.Tuple}
+_BLOCKS = {
+    kind: [field for field in fields if field in ("body", "handlers", "orelse", "finalbody")]
+    for kind, fields in _FIELDS.items()
+}
+_BINDING = {ast.arg, ast.ClassDef, ast.FunctionDef, ast.ExceptHandler, ast.Assign}
+_BINDING |= {ast.Import, ast.ImportFrom, ast.Name}
+_SCOPES = {*get_args(Function), *get_args(Comprehension), ast.ClassDef}
 
 
 class Line(int):
@@ -33,7 +39,7 @@ class Refusal(InputError):
 
 
 def children(node: ast.AST) -> list[Any]:
-    return walk(node, deep=False)[1:]
+    return walk(node, deep=False)[1:] if _FIELDS[type(node)] else []
 
 
 def walk(*trees: ast.AST, deep: bool = True) -> list[Any]:
@@ -64,25 +70,29 @@ def replace(tree: ast.AST, new: Mapping[Any, Any]) -> None:
 
 def copied(tree: Any, names: Mapping[str, ast.expr]) -> Any:
     """A copy, with these in place of the names."""
-    if type(tree) is list:
-        return [copied(one, names) for one in tree]
-    if not isinstance(tree, ast.AST):
-        return tree
-    is_named = isinstance(tree, ast.Name) and tree.id in names
-    new = copied(names[tree.id], {}) if is_named else type(tree).__new__(type(tree))  # type: ignore[attr-defined]
-    vars(new).update({"ctx": tree.ctx} if is_named else vars(tree))  # type: ignore[attr-defined]
-    for field in () if is_named else _FIELDS[type(tree)]:
-        setattr(new, field, copied(getattr(tree, field, None), names))
-    if isinstance(new, ast.ExceptHandler) and new.name and new.name in names:
+    kind: Any = type(tree)
+    if kind is ast.Name and tree.id in names:
+        new = copied(names[tree.id], {})
+        new.ctx = tree.ctx
+        return new
+    new = kind.__new__(kind)
+    new.__dict__ = fields = vars(tree).copy()
+    for field in _FIELDS[kind]:
+        value = fields.get(field)
+        if type(value) is list:
+            fields[field] = [one and copied(one, names) for one in value]
+        elif value:
+            fields[field] = copied(value, names)
+    if kind is ast.ExceptHandler and new.name in names:
         new.name = ast.unparse(names[new.name])
     return new
 
 
-def at(origin: ast.AST, source: str) -> Any:
+def at(origin: Any, source: str) -> Any:
     """A statement that a crash text will trace to the origin's line."""
     (statement,) = ast.parse(source).body
     for node in walk(statement):
-        ast.copy_location(node, origin)
+        node.lineno = origin.lineno
     return statement
 
 
@@ -90,7 +100,7 @@ def defined_by(node: ast.AST) -> list[str]:
     """The names that it binds itself, as opposed to the nodes below it."""
     if type(node) is ast.Name:  # the commonest first, since `match` is slow
         return [] if type(node.ctx) is ast.Load else [node.id]
-    if type(node) in _NOT_BINDING:
+    if type(node) not in _BINDING:
         return []
     match node:
         case ast.arg(name) | ast.ClassDef(name) | ast.FunctionDef(name):
@@ -106,11 +116,29 @@ def defined_by(node: ast.AST) -> list[str]:
 
 def bound_in(*trees: ast.AST) -> set[str]:
     """In any of their scopes."""
-    return {name for node in walk(*trees) for name in defined_by(node)}
+    return bound_by(walk(*trees))
+
+
+def bound_by(nodes: list[Any]) -> set[str]:
+    binders = (node for node in nodes if type(node) in _BINDING)
+    return {name for node in binders for name in defined_by(node)}
 
 
 def is_ours(node: ast.AST) -> bool:
     return isinstance(node, ast.ImportFrom) and (node.module or "").split(".")[0] == "sunnode"
+
+
+def ours_among(nodes: list[Any]) -> list[Any]:
+    return [node for node in nodes if type(node) is ast.ImportFrom and is_ours(node)]
+
+
+def steps_of(tree: Any) -> list[Any]:
+    """It and the statements and handlers below it, as they are written, without the expressions."""
+    found = [tree]
+    for field in _BLOCKS[type(tree)]:
+        for one in getattr(tree, field):
+            found += steps_of(one)
+    return found
 
 
 def own_nodes(scope: ast.AST) -> Iterator[Any]:
@@ -124,27 +152,29 @@ def own_nodes(scope: ast.AST) -> Iterator[Any]:
             waiting += children(node)
 
 
-def global_names(module: ast.Module) -> list[ast.Name]:
+def global_names(module: ast.Module) -> set[ast.Name]:
     """Those that no scope hides. One that a function imports from the firmware is global too."""
-    found = []
+    found = set()
 
     def visit(nodes: list[Any], hidden: set[str]) -> None:
         for node in nodes:
-            if isinstance(node, ast.Name):
+            if type(node) is ast.Name:
                 if node.id not in hidden:
-                    found.append(node)
+                    found.add(node)
+            elif type(node) not in _SCOPES:
+                nodes += children(node)
             elif isinstance(node, Function):
                 body = node.body if isinstance(node.body, list) else [node.body]
                 visit([one for one in children(node) if one not in body], hidden)
-                binders = (one for one in own_nodes(node) if not is_ours(one))
-                visit(body, hidden.union(*map(defined_by, binders)))
+                binders = [one for one in own_nodes(node) if type(one) in _BINDING]
+                visit([*body], hidden | bound_by([one for one in binders if not is_ours(one)]))
             elif isinstance(node, Comprehension):
                 first, *others = node.generators
                 visit([first.iter], hidden)
                 inside = [first.target, *first.ifs, *(x for x in children(node) if x is not first)]
                 visit(inside, hidden | bound_in(first.target, *(one.target for one in others)))
-            elif isinstance(node, ast.ClassDef):
-                visit(node.bases, hidden)
+            else:
+                visit([*node.bases], hidden)
                 members: set[str] = set()
                 for one in node.body:
                     if isinstance(one, ast.Assign):
@@ -152,10 +182,8 @@ def global_names(module: ast.Module) -> list[ast.Name]:
                     else:
                         visit([one], hidden)
                     members.update(defined_by(one))
-            else:
-                visit(children(node), hidden)
 
-    visit(module.body, set())
+    visit([*module.body], set())
     return found
 
 

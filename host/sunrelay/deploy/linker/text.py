@@ -4,12 +4,14 @@ import ast
 from collections.abc import Iterator
 from typing import Any
 
-from sunrelay.deploy.linker.syntax import Line, children
+from sunrelay.deploy.linker.syntax import Line, steps_of
 
 
 def lines_of(statements: list[ast.stmt]) -> Iterator[tuple[str, Line]]:
     for statement in statements:
-        steps = iter([*_steps(statement)])
+        for step in steps_of(statement):
+            _fill(step)
+        steps = iter(steps_of(statement))
         origin: Any = statement.lineno
         for line in filter(None, ast.unparse(statement).split("\n")):
             if not line.lstrip().startswith(("else:", "finally:", "@")):
@@ -23,13 +25,9 @@ def lines_of(statements: list[ast.stmt]) -> Iterator[tuple[str, Line]]:
             yield line, origin
 
 
-def _steps(node: Any) -> Iterator[ast.AST]:
-    """Those that begin a line. A block that has become empty gets a `pass`."""
+def _fill(node: Any) -> None:
+    """A block that has become empty gets a `pass`."""
     if getattr(node, "body", None) == []:
         node.body = [ast.Pass()]
     if isinstance(node, ast.Try) and not node.handlers:
         node.finalbody = node.finalbody or [ast.Pass()]
-    yield node
-    for child in children(node):
-        if isinstance(child, ast.stmt | ast.ExceptHandler):
-            yield from _steps(child)
