@@ -8,16 +8,13 @@ from sunnode.energy import costs
 from sunrelay.cli import main
 from sunrelay.emulator.world import physics
 from support.bench import WORST_OFFSETS_UV, Bench
+from support.doctor import deploy
 from support.mosquitto import Mosquitto
 from support.site import sunrelay, write_site
 
 
 def calibrate(capsys, board, *more):
     return sunrelay(capsys, "calibrate", "--port", board.port, *more)
-
-
-def deploy(capsys, board, network):
-    assert sunrelay(capsys, "deploy", network.path, "pear", "--port", board.port)[0] == 0
 
 
 def test_it_finds_a_hungry_boards_true_draw(capsys, tmp_path):

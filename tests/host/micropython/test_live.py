@@ -8,6 +8,7 @@ import pytest
 
 from sunrelay import InputError, emulate
 from support.bench import Bench
+from support.doctor import deploy
 from support.mosquitto import Mosquitto
 from support.site import LOGIN, sunrelay, write_site
 
@@ -35,7 +36,7 @@ def test_a_deployed_board_joins_an_emulated_tree_and_its_journal_can_be_pulled(c
         board.unplug()
         board.on_flash("with open('crash.txt', 'w') as file: file.write('ValueError: planted')")
         board.plug()
-        assert sunrelay(capsys, "deploy", site.path, "pear", "--port", board.port)[0] == 0
+        deploy(capsys, board, site)
 
         live = ["--live", "--speed", SPEED, "--except", "pear", "--broker", broker.url]
         log = sunrelay(capsys, "emulate", site.path, *live, "--epochs", 4, "--out", tmp_path / "r")
@@ -82,7 +83,7 @@ def test_a_deployed_gateway_gives_emulated_nodes_their_time_and_rates(capsys, tm
         Bench(tmp_path, node, speed=SPEED, paced=True) as board,
     ):
         site = write_site(tmp_path, broker=broker.url, ntp=board.ntp, **QUICK)
-        assert sunrelay(capsys, "deploy", site.path, "gw", "--port", board.port)[0] == 0
+        deploy(capsys, board, site, "gw")
         assert "not a node" in sunrelay(capsys, "pull", site.path, "--port", board.port)[1]
         board.unplug()
         board.start_s, board.now_ms = time.time(), 0  # its fast clock has run ahead

@@ -1,6 +1,7 @@
 """`emulate --runtime micropython`: main.py and the real drivers, one process a board."""
 
 import sqlite3
+import subprocess
 from contextlib import closing
 
 import pytest
@@ -125,6 +126,12 @@ def test_a_setting_that_points_nowhere_is_named(tmp_path, monkeypatch, setting):
     monkeypatch.setenv(setting, str(tmp_path / "absent"))
     with pytest.raises(InputError, match=setting):
         emulate("figure1", epochs=1, runtime="micropython", out=tmp_path / "run")
+
+
+def test_the_installed_micropython_is_found_and_runs(monkeypatch):
+    monkeypatch.delenv("SUNRELAY_MICROPYTHON", raising=False)  # conftest.py names a quicker one
+    words = [*interpreter.command(), "-c", "import sys; print(sys.implementation.name)"]
+    assert subprocess.check_output(words).strip() == b"micropython"
 
 
 def test_without_micropython_the_advice_is_to_build_it(monkeypatch):

@@ -18,6 +18,7 @@ from sunrelay.log.logger import Logger
 from sunrelay.mqtt.client import Publisher
 from sunrelay.network.loader import parse_network
 from support.bench import Bench
+from support.doctor import deploy
 from support.logs import eventually, output_of, query
 from support.mosquitto import Mosquitto
 from support.sensors import AIR, SOIL, network_with
@@ -39,7 +40,7 @@ def test_doctor_reads_each_sensor_and_lists_parts_as_lines_that_load(capsys, tmp
     site = write_site(tmp_path, "espnow", pear=f"sensors = {FIELD_SENSORS}")
     wired = network_with(tmp_path, FIELD_SENSORS[1:-1] + '{ kind = "sht4x", name = "spare" }')
     with Bench(tmp_path, wired.nodes["bed"], speed=200) as board:
-        assert sunrelay(capsys, "deploy", site.path, "pear", "--port", board.port)[0] == 0
+        deploy(capsys, board, site)
         del board.wiring.wires[4].probes[AIR]
         found, read = doctor(capsys, board)
     listed = network_with(tmp_path, "".join(one["detail"] for one in found[::2])).nodes["bed"]
@@ -55,7 +56,7 @@ def test_doctor_reads_each_sensor_and_lists_parts_as_lines_that_load(capsys, tmp
 def test_doctor_warns_of_unnamed_probes_and_a_bmp280_and_knows_a_meter(capsys, tmp_path):
     site = write_site(tmp_path, "espnow", pear='sensor = "ds18b20"')
     with Bench(tmp_path, network_with(tmp_path, '"bme280"').nodes["bed"], speed=200) as board:
-        assert sunrelay(capsys, "deploy", site.path, "pear", "--port", board.port)[0] == 0
+        deploy(capsys, board, site)
         weather = climate.Climate("pear", 0)
         board.wiring.wires[4] = Wire([SOIL, AIR], weather.air, weather._random)
         board.wiring.on_bus[0x76].registers[0xD0] = 0x58

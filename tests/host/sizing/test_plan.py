@@ -88,8 +88,9 @@ def test_the_best_upgrade_is_the_one_that_emulation_finds(relay, key):
             replace(net, nodes=net.nodes | {name: replace(node, **{key: 2 * getattr(node, key)})})
         )
 
+    before = live(net).utility
     gains = {
-        (name, part): doubled(name, part).utility - live(net).utility
+        (name, part): doubled(name, part).utility - before
         for name in ("relay", "leaf 0")
         for part in ("panel_w", "storage_j")
     }
