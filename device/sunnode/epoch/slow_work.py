@@ -4,6 +4,7 @@ That is a sensor that blocks, the turn of the epoch, and chores on flash. Each i
 as long as it did the last time.
 """
 
+from sunnode.energy.costs import MICRO
 from sunnode.energy.ledger import Ledger
 from sunnode.epoch.chores import Chores
 from sunnode.epoch.turn import Epochs
@@ -15,6 +16,7 @@ from sunnode.sensing.sampler import Sampler
 from sunnode.timing import NEVER
 
 _FIRST_TURN_MS = 400
+_TRIFLE_J = 0.1  # for an epoch's readings: to skip them would lose more than it saves
 _SHORT_MS = 60  # of blocking, which is not worth putting off until a search has ended
 _BRIEF_MS = 8  # a sensor that blocks no longer than this keeps nobody waiting
 
@@ -68,7 +70,8 @@ class SlowWork:
     @overlay("routine")
     def _sample(self, now: int, ticks_ms: int, channel: int) -> "int | None":
         ledger, sampler = self._ledger, self._sampler
-        if ledger.costs.sample_j and ledger.room_j(now) <= 0 and sampler.skip(now):
+        epoch_j = ledger.costs.sample_j * ledger.costs.epoch_s * sampler.rate / MICRO
+        if epoch_j > _TRIFLE_J and ledger.room_j(now) <= 0 and sampler.skip(now):
             ledger.throttled = True
             return None
         blocked_ms = sampler.take(now, ticks_ms)

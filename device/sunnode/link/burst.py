@@ -1,5 +1,6 @@
 """Lets the messages of `rounds` travel at once: its many round trips cannot wait for visits."""
 
+from sunnode.energy.costs import CONTROL_MARGIN
 from sunnode.energy.ledger import Ledger
 from sunnode.link.children import Children
 from sunnode.link.uplink import Uplink
@@ -34,7 +35,9 @@ class Burst:
         return NEVER
 
     def _able(self, now: int) -> bool:
-        return self._router.route.cost != NO_ROUTE and self._ledger.room_j(now, self._own_j) > 0
+        """It leaves the margin on its own cost to the visits, which come last in an epoch."""
+        room_j = self._ledger.room_j(now, self._own_j) - (CONTROL_MARGIN - 1) * self._own_j
+        return self._router.route.cost != NO_ROUTE and room_j > 0
 
     def _send(self, now: int, delay_ms: int) -> int:
         if self._uplink.messages and not self._uplink.unanswered:
