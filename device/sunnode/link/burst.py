@@ -19,11 +19,12 @@ class Burst:
         self._children = children
         self._router = router
         self._ledger = ledger
-        self._own_j = 0.0
+        self._own_j = self._budget_j = 0.0
 
     def begin_epoch(self, began: int) -> None:
         self._uplink.unanswered = False
         self._own_j = self._ledger.costs.bursts_j(len(self._children.by_id))
+        self._budget_j = self._ledger.budget_j()
 
     def step(self, now: int) -> int:
         """Returns when to be called again, at the latest."""
@@ -35,9 +36,10 @@ class Burst:
         return NEVER
 
     def _able(self, now: int) -> bool:
-        """It leaves the margin on its own cost to the visits, which come last in an epoch."""
-        room_j = self._ledger.room_j(now, self._own_j) - (CONTROL_MARGIN - 1) * self._own_j
-        return self._router.route.cost != NO_ROUTE and room_j > 0
+        """It leaves the visits the margin on its own cost, and a search what it was granted."""
+        ledger = self._ledger
+        kept_j = (CONTROL_MARGIN - 1) * self._own_j + ledger.budget_j() - self._budget_j
+        return self._router.route.cost != NO_ROUTE and ledger.room_j(now, self._own_j) > kept_j
 
     def _send(self, now: int, delay_ms: int) -> int:
         if self._uplink.messages and not self._uplink.unanswered:
