@@ -1,10 +1,12 @@
 """A node's energy account: each epoch's budget, what has been spent of it, and what may be."""
 
+from sunnode import flags
 from sunnode.energy.costs import BOOT_J, CONTROL_MARGIN, MICRO, STEP_MS, Costs, frame_j
 from sunnode.energy.supply import Supply
 from sunnode.keeping import kept
 from sunnode.overlays import overlay
 from sunnode.store.tape import Tape
+from sunnode.wire.items.record import Record
 
 _MOST_SENSING = 100_000_000
 _AMPLE = 0.1  # of the battery, to spare
@@ -186,6 +188,35 @@ class Ledger:
         costs = self.costs
         if readings and costs.send_j:
             self.spend(max(0, readings * costs.send_j - frame_j(frame_bytes) * costs.airtime))
+
+    def close(
+        self, now: int, epoch: int, found: int, rate: int, place: tuple, readings: tuple
+    ) -> Record:
+        """Ends the epoch. `found` is its flags so far, `place` the board's parent, bottleneck and
+        depth, and `readings` how many it took, forwarded and dropped."""
+        supply, epoch_s = self.supply, self.costs.epoch_s
+        harvested_j, stored_j, own = supply.close(epoch, not found & flags.PARTIAL)
+        return Record(
+            start_s=epoch * epoch_s,
+            epoch_s=epoch_s,
+            parent=place[0],
+            bottleneck=place[1],
+            depth=place[2],
+            flags=found | own,
+            forecast_j=self.budget.forecast_j,
+            budget_j=self.budget_j(),
+            capacity=self.budget.capacity,
+            rate=rate,
+            harvested_j=harvested_j,
+            consumed_j=self.consumed_j(now),
+            stored_j=stored_j,
+            charge=int(10000 * min(1, max(0, stored_j / self._storage_j))),
+            battery_mv=int(1000 * min(65, max(0, supply.battery_v))),
+            radio_ms=self.radio_ms,
+            taken=readings[0],
+            forwarded=readings[1],
+            dropped=readings[2],
+        )
 
     def budget_j(self) -> float:
         return self.budget.budget_j + self._granted_j

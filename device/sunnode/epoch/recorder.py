@@ -15,7 +15,7 @@ from sunnode.store.dating import Dating
 from sunnode.store.state import SavedState
 from sunnode.wire.envelope import Endpoint
 from sunnode.wire.items import event, record
-from sunnode.wire.items.record import NOBODY, Record
+from sunnode.wire.items.record import NOBODY
 from sunnode.wire.route import NO_ROUTE
 from sunnode.wire.settings import settings_tag
 
@@ -48,8 +48,6 @@ class Recorder:
         self._time, self._router, self._children, self._endpoint = time, router, children, endpoint
         self._ledger, self._sampler = ledger, sampler
         self._archive, self._backlog, self._state = archive, backlog, state
-        self._epoch_s = config["epoch_s"]
-        self._storage_j = config["storage_j"]
         self._settings = settings_tag(config)
         self._sensor_error = ""
         # Of the epoch that is running
@@ -81,8 +79,7 @@ class Recorder:
 
     def close(self, now: int, epoch: int, wanted: bool) -> None:
         """Ends the epoch's accounts, and records them if they are `wanted`."""
-        ledger, supply, archive = self._ledger, self._ledger.supply, self._archive
-        harvested_j, stored_j, found = supply.close(epoch, not self.flags & flags.PARTIAL)
+        ledger, archive = self._ledger, self._archive
         taken, error = self._sampler.end_epoch()
         if error and error != self._sensor_error:
             self.event(now, event.SENSOR, error)
@@ -93,7 +90,7 @@ class Recorder:
         counts = self._endpoint.end_epoch()
         rssi_dbm = self._heard and (self._sum_dbm + self._heard // 2) // self._heard
         self._heard = self._sum_dbm = 0
-        found |= (
+        found = (
             self.flags
             | flags.SENSOR_ERROR * bool(error)
             | flags.THROTTLED * ledger.throttled
@@ -101,28 +98,9 @@ class Recorder:
             | flags.CLOCK_UNSET * self._time.guessed
             | flags.NO_ROUTE * (self._router.route.cost == NO_ROUTE)
         )
+        place = self.parent, self.bottleneck, len(self._router.route.path)
+        made = ledger.close(now, epoch, found, self.rate, place, (taken, forwarded, dropped))
         if wanted:
-            made = Record(
-                start_s=epoch * self._epoch_s,
-                epoch_s=self._epoch_s,
-                parent=self.parent,
-                bottleneck=self.bottleneck,
-                depth=len(self._router.route.path),
-                flags=found,
-                forecast_j=ledger.budget.forecast_j,
-                budget_j=ledger.budget_j(),
-                capacity=ledger.budget.capacity,
-                rate=self.rate,
-                harvested_j=harvested_j,
-                consumed_j=ledger.consumed_j(now),
-                stored_j=stored_j,
-                charge=int(10000 * min(1, max(0, stored_j / self._storage_j))),
-                battery_mv=int(1000 * min(65, max(0, supply.battery_v))),
-                radio_ms=ledger.radio_ms,
-                taken=taken,
-                forwarded=forwarded,
-                dropped=dropped,
-            )
             body = record.write(made, counts, self._settings, ledger.budget.limits, rssi_dbm)
             archive.add(record.KIND, body)
 

@@ -149,8 +149,10 @@ def emulate(
         with ExitStack() as logging:
             sink: Sink = DirectSink(store)
             if brokered:
+                # A request would reach a board's process at a time that the host's load decides.
+                virtual, asks = engine == "frames", engine != "micropython"
                 sink = route = logging.enter_context(
-                    through_broker(store, broker, network.name, secrets, engine)
+                    through_broker(store, broker, network.name, secrets, virtual, asks)
                 )
                 run = replace(run, broker=route.url, secrets=secrets)
                 on_broker(route.url)

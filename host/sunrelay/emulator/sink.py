@@ -82,11 +82,14 @@ class BrokerSink(DirectSink):
 
 @contextmanager
 def through_broker(
-    store: Store, url: str | None, network_name: str, secrets: "Secrets | None", engine: str
+    store: Store,
+    url: str | None,
+    network_name: str,
+    secrets: "Secrets | None",
+    virtual: bool = False,
+    asks: bool = True,
 ) -> Iterator[BrokerSink]:
-    """Without a URL, through an embedded broker."""
-    # A request would reach a board's process at whatever emulated time the host's load gave it.
-    asks = engine != "micropython"
+    """Without a URL, through an embedded broker. `asks` is whether the logger fills its holes."""
     with ExitStack() as stack:
         logger: Logger | PrivateBroker
         if url:
@@ -95,7 +98,7 @@ def through_broker(
         else:
             logger = stack.enter_context(private_broker(store.path, network_name, asks))
             publisher = stack.enter_context(Publisher(logger.url, qos=QOS))
-        sink = BrokerSink(store, publisher, logger, engine == "frames")
+        sink = BrokerSink(store, publisher, logger, virtual)
         yield sink
         sink.flush()
         publisher.flush()

@@ -87,7 +87,7 @@ def test_collect_gives_a_live_emulation_the_time_and_fetches_everything(tmp_path
         with (
             pytest.raises(Enough),
             Store(tmp_path / "run.sqlite", create_new=True) as store,
-            through_broker(store, url, network.name, None, "live") as sink,
+            through_broker(store, url, network.name, None) as sink,
         ):
             run_live(run, sink)
 

@@ -13,7 +13,7 @@ from sunnode.store.journal import Journal, files_for
 from sunnode.timing import NEVER
 from sunnode.wire.envelope import GATEWAY
 from sunnode.wire.items import event, record
-from sunnode.wire.items.record import NOBODY, Record
+from sunnode.wire.items.record import NOBODY
 from sunnode.wire.settings import settings_tag
 
 _WAITING_S = 0.2  # for children's clocks, in a window that comes seldom
@@ -31,8 +31,7 @@ class Accounts:
         self.archive = Archive(GATEWAY, journal, gateway.state, gateway.outbox)
         self._thrift = Thrift(config, self.ledger.costs, supply)
         self._stretches = "stretches" in config
-        self._epoch_s, self._lead = config["epoch_s"], config["lead_epochs"]
-        self._storage_j = config["storage_j"]
+        self._lead = config["lead_epochs"]
         self._span = config.get("first_epoch", 0), config.get("last_epoch", NEVER)
         self._settings = settings_tag(config)
         self._counts = gateway.endpoint.counts[:]  # as the epoch began
@@ -51,35 +50,15 @@ class Accounts:
 
     @overlay("record")
     def close(self, now: int) -> None:
-        gateway, ledger, supply = self._gateway, self.ledger, self.supply
+        gateway, ledger = self._gateway, self.ledger
         if self.number < 0:
             return
-        harvested_j, stored_j, found = supply.close(self.number, not self.flags & flags.PARTIAL)
-        found |= self.flags | flags.CLOCK_UNSET * gateway.time.guessed
+        found = self.flags | flags.CLOCK_UNSET * gateway.time.guessed
         found |= flags.THROTTLED * ledger.exhausted() | flags.FLASH_ERROR * self.archive.end_epoch()
         counts = [count - before for count, before in zip(gateway.endpoint.counts, self._counts)]
         self._counts = gateway.endpoint.counts[:]
-        made = Record(
-            start_s=self.number * self._epoch_s,
-            epoch_s=self._epoch_s,
-            parent=NOBODY,
-            bottleneck=NOBODY,
-            depth=0,
-            flags=found,
-            forecast_j=ledger.budget.forecast_j,
-            budget_j=ledger.budget_j(),
-            capacity=ledger.budget.capacity,
-            rate=0,
-            harvested_j=harvested_j,
-            consumed_j=ledger.consumed_j(now),
-            stored_j=stored_j,
-            charge=int(10000 * min(1, max(0, stored_j / self._storage_j))),
-            battery_mv=int(1000 * min(65, max(0, supply.battery_v))),
-            radio_ms=ledger.radio_ms,
-            taken=0,
-            forwarded=gateway.children.end_epoch(),
-            dropped=0,
-        )
+        readings = 0, gateway.children.end_epoch(), 0
+        made = ledger.close(now, self.number, found, 0, (NOBODY, NOBODY, 0), readings)
         if self._span[0] <= self.number <= self._span[1]:
             self.archive.add(record.KIND, record.write(made, counts, self._settings))
 

@@ -75,18 +75,20 @@ class GatewayBoard(Board):
         if alarm != self._alarm:
             return
         core, cpu = self.core, self.cpu
-        ticks = self.read_ticks(now)
-        cpu.do(physics.STEP)
-        if self._buffer:
-            frame, address, rssi = self._buffer.popleft()
-            core.receive(ticks, frame, address, rssi)
-            self._charge_receiving(frame)
-        elif ticks >= core.wake_ms:
-            core.step(ticks)
+        self._call_core(self.read_ticks(now))
         if core.outgoing:
             self._send(now)
         self._exchange(now)
         self._listen(now + cpu.busy_ms, self._verdict_at)
+
+    def _call_core(self, ticks: int) -> None:
+        self.cpu.do(physics.STEP)
+        if self._buffer:
+            frame, address, rssi = self._buffer.popleft()
+            self.core.receive(ticks, frame, address, rssi)
+            self._charge_receiving(frame)
+        elif ticks >= self.core.wake_ms:
+            self.core.step(ticks)
 
     def _exchange(self, now: float) -> None:
         core = self.core

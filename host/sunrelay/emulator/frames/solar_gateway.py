@@ -118,13 +118,7 @@ class SolarGatewayBoard(NodeBoard, GatewayBoard):
         if self._asleep:
             self.ticks += core.solar.slept(ticks - before)
             ticks, self._rate = int(self.ticks), 1.0
-        self.cpu.do(physics.STEP)
-        if self._buffer:
-            frame, address, rssi = self._buffer.popleft()
-            core.receive(ticks, frame, address, rssi)
-            self._charge_receiving(frame)
-        elif ticks >= core.wake_ms:
-            core.step(ticks)
+        self._call_core(ticks)
         if self.channel == _WIFI and not self._stay_on_wifi(now):
             self._draw(now + self.cpu.busy_ms, self._watts(False))
             self._tune(now, 0)
