@@ -10,7 +10,16 @@ from sunrelay.log.arrivals import Arrival
 from sunrelay.log.snapshot import snapshot
 from sunrelay.log.status import NodeStatus, network_status
 from sunrelay.log.store import Store
-from sunrelay.mqtt.messages import Epoch, Event, Message, Readings, Status, parse, parse_topic
+from sunrelay.mqtt.messages import (
+    Epoch,
+    Event,
+    Message,
+    Readings,
+    Status,
+    is_of_gateway,
+    parse,
+    parse_topic,
+)
 
 
 class View(NamedTuple):
@@ -46,7 +55,7 @@ class Logbook(DirectSink):
             where, message = stored
             if self.missed[where.node]:
                 self.missed[where.node] -= _keys(message)
-            if not isinstance(message, Status) or message.online:
+            if message.online if isinstance(message, Status) else not is_of_gateway(message):
                 self._arrived_ms[where.node] = now
             if isinstance(message, Epoch):
                 self.records.add((where.node, message.boot, message.seq))
