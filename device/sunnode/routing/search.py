@@ -113,7 +113,7 @@ class Search:
         return parent is not None and self._router.is_on_mains(parent)
 
     def start_afresh(self, now: int) -> None:
-        """As eagerly as a newcomer, and with as little trust in the time."""
+        """As eagerly as a newcomer, and at first with as little trust in the time."""
         self._stop(now)
         self._lost, self._adrift = now, True
         self.sweeps = self._tried = self._search_at = 0
@@ -130,7 +130,8 @@ class Search:
     @overlay("search")
     def step(self, now: int, visiting: bool, knows_time: bool, answer_ms: int) -> None:
         self._probe_ms = answer_ms
-        self._adrift = self._adrift and self._lost is not None
+        since = now - _ADRIFT_SPELLS * _SPELL_PERIODS * self._period_ms
+        self._adrift = self._adrift and self._lost is not None and self._lost > since
         knows_time = knows_time and not self._adrift
         if visiting and (self._probes or now >= self._next):
             self.channel = 0  # a visit has the radio
