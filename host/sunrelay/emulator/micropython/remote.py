@@ -35,6 +35,18 @@ def mac_of(node_id: int) -> bytes:
     return b"\x02\x00\x00\x00" + node_id.to_bytes(2)
 
 
+# Old sensor code imports `utime`, which would otherwise be the host's clock. The world charges for
+# a board's collections itself, and the firmware's low threshold would double this process's work.
+_START = """
+import gc, sys, time
+sys.modules["utime"] = time
+gc.threshold(256_000)
+sys.modules["gc"] = gc = type("gc", (), {name: getattr(gc, name) for name in dir(gc)})
+gc.threshold = lambda *_: 256_000
+execfile("main.py")
+"""
+
+
 class ProcessStage(Stage):
     """What such a board needs of its world besides."""
 
@@ -54,11 +66,7 @@ class Remote(Board):
     world: ProcessStage
     folder: Path
     wifi: AccessPoint | None = None
-    # Old sensor code imports `utime`, which would otherwise be the host's clock.
-    words: tuple[str, ...] = (
-        "-c",
-        "import sys, time; sys.modules['utime'] = time; execfile('main.py')",
-    )
+    words: tuple[str, ...] = ("-c", _START)
     _rtc_memory = ""
     _calendar_ms = 0  # when its ticks began
     _scanning = False
