@@ -37,7 +37,7 @@ def digest(path):
 
 def state(image):
     blocks_read.clear()
-    vfs.mount(vfs.VfsLfs2(WatchedFlash(image)), "/flash")
+    vfs.mount(vfs.VfsLfs2(WatchedFlash(image), readsize=512), "/flash")  # in fewer calls
     os.chdir("/flash")
     loader = {"__name__": "loader"}
     with open("main.py") as file:

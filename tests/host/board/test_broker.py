@@ -89,13 +89,14 @@ ROUND_TRIP = """
 """
 
 
-def test_70000_publishes_pass_the_end_of_the_packet_ids(board, tmp_path):
+def test_publishes_pass_the_end_of_the_packet_ids(board, tmp_path):
     code = """
         assert broker.connect([])
-        result = sum(broker.publish("t", b"x", False, 1) for _ in range(70_000))
+        broker._client.pid = 63_000
+        result = sum(broker.publish("t", b"x", False, 1) for _ in range(5000))
     """
     with Mosquitto(tmp_path) as server:
-        assert board(server.port, code) == 70_000
+        assert board(server.port, code) == 5000
 
 
 def test_the_packet_id_wraps_to_one_and_never_to_zero(board):

@@ -27,6 +27,9 @@ def sizes(path):
 result = [(name, sizes(name)) for name in sorted(os.listdir()) if name != "data"]
 """
 READ_JOURNAL = "result = open('data/journal-0', 'rb').read().hex()"
+READ_ALL = f"""{READ_CONFIG}config = result
+{READ_JOURNAL}
+journal = result{READ_SIZES}result = config, journal, result"""
 
 
 @pytest.fixture
@@ -228,9 +231,10 @@ def test_a_cable_pulled_before_any_command_leaves_a_board_that_boots_and_can_be_
         code, message = deploy(capsys, board, update)
         assert code == 0 or "stopped answering" in message
         board.unplug()
-        weights.append(board.on_flash(READ_CONFIG)["weight"])
-        assert board.on_flash(READ_JOURNAL) == journal
-        if (state := [weights[-1], board.on_flash(READ_SIZES)]) in states:
+        config, held, sizes = board.on_flash(READ_ALL)
+        weights.append(config["weight"])
+        assert held == journal
+        if (state := [weights[-1], sizes]) in states:
             continue  # the last command only read
         states.append(state)
 

@@ -102,15 +102,18 @@ def test_deployed_by_mpremote_its_values_reach_the_log_and_home_assistant(capsys
     assert (rain["device_class"], rain["state_class"]) == ("precipitation", "total_increasing")
 
 
-def chain(folder, sensors, more=""):
-    """gw <- relay <- two leaves, on espnow, with energy to spare."""
+def chain(folder, sensors, more="", leaves=2):
+    """gw <- relay <- leaves, on espnow, with energy to spare."""
+    behind = [
+        f'{"ab"[n]} = {{ parent = "relay", position = [140, {9 * n}] }}' for n in range(leaves)
+    ]
+    behind = "\n".join(behind)
     text = f"""
         [network]\nlink = "espnow"\nepoch_s = 600
         [defaults]\npanel_w = 5\nstorage_j = 40000\ninitial_charge = 0.8\n{more}
         [nodes]
         gw = {{ gateway = true, position = [0, 0] }}
-        a = {{ parent = "relay", position = [140, 0] }}
-        b = {{ parent = "relay", position = [140, 9] }}
+        {behind}
         [nodes.relay]\nparent = "gw"\nposition = [70, 0]\nsensors = {sensors}"""
     return parse_network(text, folder / "chain.toml")
 
@@ -136,7 +139,7 @@ def test_a_relay_whose_sensor_blocks_for_5_s_loses_nothing(tmp_path, runtime, ot
     "engine", [{"detail": "frames"}, {"detail": "epochs"}, {"runtime": "micropython"}], ids=str
 )
 def test_every_engine_charges_for_being_woken_by_rain(tmp_path, monkeypatch, engine):
-    network = chain(tmp_path, '[{ kind = "pulses", pin = 27 }]', "max_rate = 0.01")
+    network = chain(tmp_path, '[{ kind = "pulses", pin = 27 }]', "max_rate = 0.01", leaves=1)
 
     def spent_j(every_s):
         tips = lambda _, hour: range(hour * 3600, (hour + 1) * 3600, every_s)  # noqa: E731
@@ -155,7 +158,7 @@ def test_a_sensor_of_only_nan_is_flagged_while_the_others_are_logged(capsys, tmp
         'def emulated(unix_s):\n return {"a": float("nan")}'
     )
     sensors = FIELD_SENSORS[:-1] + '{ kind = "dead.py", pin = 5 }]'
-    network = chain(tmp_path, sensors, "max_rate = 0.02")
+    network = chain(tmp_path, sensors, "max_rate = 0.02", leaves=1)
     log = emulate(network, epochs=2, runtime=runtime, out=tmp_path / "run").log
     logged = open_log(log).readings.query("node == 'relay'")
     assert len(logged) == 24 and logged[list(UNITS)].notna().all(axis=None)
@@ -183,7 +186,7 @@ def test_a_mast_in_alaska_logs_each_kind_through_the_firmware(tmp_path, monkeypa
     shutil.copy(MOISTURE.parents[2] / "contrib" / "sdi12.py", tmp_path)
     monkeypatch.setattr(climate, "_tips", lambda _, hour: range(hour * 3600, (hour + 1) * 3600, 5))
     monkeypatch.setattr(climate.Climate, "wind_m_s", lambda *_: 8)
-    network = chain(tmp_path, MAST, 'max_rate = "every 1m"')
+    network = chain(tmp_path, MAST, 'max_rate = "every 1m"', leaves=1)
     place = {"weather": "sandpoint", "start": "01-26", "out": tmp_path / "run"}
     logged = open_log(emulate(network, epochs=1, runtime=runtime, **place).log).readings
     logged = logged.query("node == 'relay'")
