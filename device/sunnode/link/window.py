@@ -15,8 +15,9 @@ SLACK_MS = 600  # by which children that visit seldom allow for a window to move
 CALLING_MS = 3_900_000  # two of an orphan's checks
 _CALL_J = 0.05
 _ROOM_MS = 300
-_FIRST_PAUSE_MS = 7_200_000  # before it calls again for a child that is lost
+_FIRST_PAUSE_MS = 3_600_000  # before it calls again for a child that is lost
 _SPARE_J = 400  # without which it does not
+_SURE_MS = 4 * _FIRST_PAUSE_MS  # by then the gateway's word has come down any tree
 
 
 class Window:
@@ -81,8 +82,9 @@ class Window:
             self._children.has_lost, self._pause_ms = False, _FIRST_PAUSE_MS
             self._again_at = now + _FIRST_PAUSE_MS
         elif now >= self._again_at:
+            goes_on = is_lacking or self._pause_ms < _SURE_MS
             self._pause_ms = min(2 * self._pause_ms, most_pause_ms)
-            self._again_at = now + self._pause_ms if is_lacking else NEVER
+            self._again_at = now + self._pause_ms if goes_on else NEVER
             if is_lacking and self._ledger.supply.spare_j > _SPARE_J:
                 self.calls_until = max(self.calls_until, now + CALLING_MS // 2)
                 self.call(now)

@@ -139,7 +139,9 @@ class Router:
         if neighbour.id in self.preferred and self._keeps_preference(neighbour):
             return (self.preferred.index(neighbour.id) - MOST_DEPTH) * 2 * HOP
         # A link that often fails a whole visit also delays data and spoils negotiations.
-        return neighbour.route.cost + neighbour.etx + 2 * max(0, neighbour.etx - 2 * HOP)
+        # And where we are short ourselves, each repeat counts as much as a relay that is.
+        weight = 2 + _SHORT_PENALTY // HOP * self.short
+        return neighbour.route.cost + neighbour.etx + weight * max(0, neighbour.etx - 2 * HOP)
 
     def _keeps_preference(self, neighbour: Neighbour) -> bool:
         return neighbour.etx < _POOR_LINK and not neighbour.route.flags & SHORT

@@ -20,6 +20,15 @@ def test_two_good_hops_beat_one_poor_link():
     assert router.choose(0) is good
 
 
+def test_a_node_short_of_energy_does_not_spare_a_relay_by_a_poor_link_of_its_own():
+    router = router_of()
+    far, near = hear(router, 1, 5 * HOP), hear(router, 2, 11 * HOP, flags=SHORT)
+    far.etx = 7 * HOP // 2
+    assert router.choose(0) is far
+    router.short = True
+    assert router.choose(0) is near
+
+
 def test_a_parent_is_left_only_for_a_clearly_better_one_heard_lately():
     router = router_of()
     router.adopt(hear(router, 1, 3 * HOP))
