@@ -46,7 +46,8 @@ def start_micropython_quickly(folder):
         text = _MICROPYTHON.format(python=sys.executable, home=str(Path(wheel.origin).parent))
         command.write_text(text)
         command.chmod(0o755)
-        os.environ["SUNRELAY_MICROPYTHON"] = str(command)
+        if os.access(command, os.X_OK):  # not where the folder is mounted noexec
+            os.environ["SUNRELAY_MICROPYTHON"] = str(command)
 
 
 def pytest_configure(config):
