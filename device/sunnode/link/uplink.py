@@ -416,6 +416,8 @@ class Uplink:
         vague_ms, own_ms = trip_ms // 2 + _STAMP_MS, time.error_ms(now)
         takes = quick or needed or abs(error_ms - time.behind_ms) > trip_ms // 2 + 2
         self._vague = takes and vague_ms > _MOST_VAGUE_MS
+        if self._vague and time.synced and not quick:  # the delay alone can make half that error
+            takes = abs(error_ms) > trip_ms
         time.guessed = guessed
         if takes:
             time.sync(error_ms, self._synced_to == sender and not self._vague)

@@ -1,0 +1,24 @@
+from support.mesh import START_MS, Mesh
+
+
+def test_a_trip_that_was_held_up_does_not_move_a_good_clock():
+    mesh = Mesh([0])
+    mesh.run(600)
+    time, held, errors_ms = mesh.cores[1].link.time, [], []
+    time.offset_ms -= 90
+
+    def hold(sender, receiver, frame):
+        if sender == 1:
+            held.append(frame)
+        return sender != 1
+
+    mesh.passes = hold
+    while not held:
+        mesh.run(1)
+    mesh.run(3)
+    mesh.passes = lambda *_: True
+    uplink = mesh.cores[1].link.uplink
+    uplink.on_time_set = lambda now, error_ms: errors_ms.append(now + time.offset_ms - mesh.now)
+    mesh.deliver(0, held[0])
+    mesh.run(120)
+    assert errors_ms and all(abs(one - START_MS) < 100 for one in errors_ms)
