@@ -247,8 +247,13 @@ class Uplink:
         else:
             self._finish(now)
 
+    def _heard(self) -> bool:
+        """Whether the target has shown in this visit that it is there."""
+        assert self.target
+        return self.target.heard >= self.visit.began - START_MS
+
     def _worth_insisting(self) -> bool:
-        hopeful = self._router.missed < _INSISTING_MISSES or self.has_candidate()
+        hopeful = self._router.missed < _INSISTING_MISSES or self.has_candidate() or self._heard()
         most = _SELDOM_TRIES if self._router.seldom and not self._router.missed else _MOST_TRIES
         return hopeful and self.visit.tries < most and not self._ledger.exhausted()
 
@@ -474,7 +479,7 @@ class Uplink:
         # A parent that is switched off says nothing about the link to it. So silence counts only
         # from a board that was just heard, and at the first visit that it spoils.
         first_miss = not router.missed and not self.has_candidate()
-        telling = visit.answers or first_miss or target.heard >= visit.began - START_MS
+        telling = visit.answers or first_miss or self._heard()
         usual = visit.scheduled or self.has_candidate()
         usual = usual or (self.measures_extra_visits and not self.rushes)
         self.rushes -= self.rushes and not visit.answers
