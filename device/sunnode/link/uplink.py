@@ -146,19 +146,19 @@ class Uplink:
             self.at = NEVER
             return
         visit.move(ON_PLANNED)
-        earliest = now + after_ms
+        earliest, time, to_parent = now + after_ms, self._time, not self.has_candidate()
         period_ms, interval_ms = self._schedule.period_ms, self._interval_ms(now, target)
-        wait_ms = target.route.phase - period_ms - self._time.offset_ms - earliest
-        if self.skew_ms and not self.has_candidate():
+        wait_ms = target.route.phase - period_ms - time.offset_ms - earliest
+        if self.skew_ms and to_parent:
             wait_ms -= self.skew_ms
         window = earliest + wait_ms % interval_ms
-        if not self.has_candidate():
-            lag_ms = self._time.lag_ms(window - now) + self._time.behind_ms
+        if to_parent:
+            lag_ms = time.lag_ms(window - now) + time.behind_ms
             window = earliest + (wait_ms - lag_ms) % interval_ms
             self._router.seldom = interval_ms > period_ms
         visit.listen_until = 0
         visit.scheduled = True
-        if self.rushes and self.wants_rush and not self.has_candidate():
+        if self.rushes and self.wants_rush and to_parent:
             soonest = now + self._schedule.band_ms
             sooner = soonest + (window - soonest) % self.rush.cycle_ms
             visit.scheduled, window = sooner == window, sooner
@@ -247,15 +247,13 @@ class Uplink:
         else:
             self._finish(now)
 
-    def _heard(self) -> bool:
-        """Whether the target has shown in this visit that it is there."""
-        assert self.target
-        return self.target.heard >= self.visit.began - START_MS
-
     def _worth_insisting(self) -> bool:
-        hopeful = self._router.missed < _INSISTING_MISSES or self.has_candidate() or self._heard()
-        most = _SELDOM_TRIES if self._router.seldom and not self._router.missed else _MOST_TRIES
-        return hopeful and self.visit.tries < most and not self._ledger.exhausted()
+        router, target, visit = self._router, self.target, self.visit
+        assert target
+        hopeful = router.missed < _INSISTING_MISSES or self.has_candidate()
+        hopeful = hopeful or target.heard >= visit.began - START_MS
+        most = _SELDOM_TRIES if router.seldom and not router.missed else _MOST_TRIES
+        return hopeful and visit.tries < most and not self._ledger.exhausted()
 
     def _head(self, target: Neighbour, flags: int, name: bytes) -> bytes:
         if self.successor:
@@ -420,14 +418,14 @@ class Uplink:
         needed = not (time.drift_samples and time.synced) or time.has_slept_long() or self._vague
         vague_ms, own_ms = trip_ms // 2 + _STAMP_MS, time.error_ms(now)
         takes = quick or needed or abs(error_ms - time.behind_ms) > trip_ms // 2 + 2
-        self._vague = takes and vague_ms > _MOST_VAGUE_MS
-        if self._vague and time.synced and not quick:  # the delay alone can make half that error
+        self._vague = vague = takes and vague_ms > _MOST_VAGUE_MS
+        if vague and time.synced and not quick:  # the delay alone can make half that error
             takes = abs(error_ms) > trip_ms
         time.guessed = guessed
         if takes:
-            time.sync(error_ms, self._synced_to == sender and not self._vague)
+            time.sync(error_ms, self._synced_to == sender and not vague)
             time.bound(now, got.error_ms + vague_ms + abs(time.behind_ms))
-            self._synced_to = -1 if self._vague else sender
+            self._synced_to = -1 if vague else sender
             self.on_time_set(now, error_ms)
         else:
             time.bound(now, min(own_ms, got.error_ms + vague_ms + abs(error_ms)))
@@ -476,11 +474,12 @@ class Uplink:
     def _finish(self, now: int) -> None:
         router, target, visit = self._router, self.target, self.visit
         assert target
+        has_candidate = self.has_candidate()
         # A parent that is switched off says nothing about the link to it. So silence counts only
         # from a board that was just heard, and at the first visit that it spoils.
-        first_miss = not router.missed and not self.has_candidate()
-        telling = visit.answers or first_miss or self._heard()
-        usual = visit.scheduled or self.has_candidate()
+        first_miss = not router.missed and not has_candidate
+        telling = visit.answers or first_miss or target.heard >= visit.began - START_MS
+        usual = visit.scheduled or has_candidate
         usual = usual or (self.measures_extra_visits and not self.rushes)
         self.rushes -= self.rushes and not visit.answers
         if visit.sends and telling and usual:
@@ -488,7 +487,7 @@ class Uplink:
         self._told_time = False
         self.unanswered = visit.tries > 0
         self.blocked = self._outbox.sent < self._outbox.size
-        if self.has_candidate():
+        if has_candidate:
             self._candidate_visits += 1
             if self._candidate_visits >= _CANDIDATE_VISITS or not self._time.synced:
                 router.failed(target)

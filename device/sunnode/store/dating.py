@@ -135,18 +135,15 @@ class Dating:
 
     def is_stale(self, now: int) -> bool:
         """Whether the note lacks an end of a spell, or would set the clock wrong after a crash."""
-        return abs(self._unnoted_ms(now)) > _STALE_MS
-
-    def _unnoted_ms(self, now: int) -> int:
         time = self._time
         foreseen_ms = self._noted_ms + (now - time.added_ms) * self._noted_ppm // 1_000_000
-        return time.offset_ms + time.added_ms - foreseen_ms
+        return abs(time.offset_ms + time.added_ms - foreseen_ms) > _STALE_MS
 
     def save(self, now: int, calendar_ms: int, boot: int, safe: int, stops: bool) -> None:
         """`safe` is only kept for the caller. `stops` says that the board is about to sleep."""
         time = self._time
-        self._noted_ppm = time.ppm
-        self._noted_ms += self._unnoted_ms(now)
+        self._noted_ppm, ticks_ms = time.ppm, now - time.added_ms
+        self._noted_ms = time.offset_ms + time.added_ms - ticks_ms * time.ppm // 1_000_000
         marks = _SYNCED * time.synced | _GUESSED * time.guessed | _STOPPED * stops
         own_ms = self._read(now)[0] if self.began_ms else 0
         fields = (
