@@ -98,13 +98,13 @@ class Dates:
         return max(range(len(stretches)), key=rank)
 
     def _farthest_believed(self, outward: list[Stretch]) -> Stretch:
-        believed = outward[0]
+        believed = outward[:1]
         for stretch in outward[1:]:
-            if self._contradicts(stretch, believed):
-                self.spells.append(stretch)
-            else:
-                believed = stretch
-        return believed
+            # Only a stretch with some of the same nodes can contradict its numbers.
+            kindred = (one for one in reversed(believed) if one.nodes & stretch.nodes)
+            is_wrong = self._contradicts(stretch, next(kindred, believed[-1]))
+            (self.spells if is_wrong else believed).append(stretch)
+        return believed[-1]
 
     def _contradicts(self, stretch: Stretch, believed: Stretch) -> bool:
         if self._from_present_ms(stretch) == 0:

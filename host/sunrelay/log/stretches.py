@@ -100,6 +100,11 @@ class Stretch:
     def readings(self) -> Ends:
         return Ends([self._readings], self.since_ms, self.until_ms)
 
+    @cached_property
+    def nodes(self) -> set[str]:
+        ends = self.records if self.records.first else self.readings
+        return {*ends.first, *ends.last}
+
     @property
     def guessed(self) -> bool:
         ends = self.records if self.records.first else self.readings

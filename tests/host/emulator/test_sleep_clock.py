@@ -18,10 +18,15 @@ def test_two_sleeps_at_one_temperature_differ_by_a_count_or_not_at_all():
     assert mean(day) == pytest.approx(1 + clock.error, abs=20e-6)
 
 
-def test_the_errors_do_not_pile_up_down_a_chain():
+def most_spent_in_a_chain(seed):
     settings = {"latency_s": 1800, "min_rate": "every 15m"}
-    with Trial(chain("espnow", 7, settings, max_rate="every 15m"), 48, loss=0.1) as trial:
+    with Trial(chain("espnow", 7, settings, max_rate="every 15m"), 48, seed, loss=0.1) as trial:
         summary = trial.finish()
         spent = dict(trial.query("SELECT node, avg(consumed_j) * 96 FROM truth GROUP BY 1"))
     assert summary["readings_logged"] == summary["readings_taken"] == 7 * 48
-    assert max(spent.values()) < 135  # a clock that takes on each surprise whole makes it 164
+    return max(spent.values())
+
+
+def test_the_errors_do_not_pile_up_down_a_chain():
+    # One run scatters by 10 J. A clock that takes on each surprise whole makes it 164.
+    assert mean(map(most_spent_in_a_chain, range(3))) < 135

@@ -98,6 +98,13 @@ def test_a_spell_is_found_without_the_hosts_clock_and_across_restarts(path, caps
     assert (status["since_ms"], status["until_ms"]) == (made.START_MS, END_MS)
 
 
+def test_a_spell_is_found_beyond_the_dates_of_a_node_that_missed_it(path, capsys):
+    guess = made.shifted(made.readings("fig", 0, 9), -DAY_MS)
+    write(path, [(guess, 0), *history(-30 * DAY_MS, range(16, 24))])
+    status = json_of(capsys, "status", path)
+    assert made.START_MS - DAY_MS <= status["since_ms"] <= made.START_MS
+
+
 @pytest.mark.parametrize(("boot", "seq"), [(1, 4001), (2, 2), (40_000, 0)], ids=str)
 def test_a_long_pause_is_no_wrong_date(path, capsys, boot, seq):
     """The logger was away; the node was off; its flash was erased."""
