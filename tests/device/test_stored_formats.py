@@ -3,6 +3,7 @@
 import json
 from binascii import unhexlify
 
+from sunnode import flags
 from sunnode.gateway.publish import Messages
 from sunnode.node import Node
 from sunnode.ports import Ports
@@ -96,7 +97,7 @@ def test_todays_node_follows_a_version_1_gateway():
             mesh.deliver(1, frame)
     node = mesh.cores[1]
     assert node.link.router.parent.id == 0 and node.epochs.number == 2000002
-    assert not node.recorder.flags  # its rate was granted
+    assert not node.recorder.flags & flags.FALLBACK  # its rate was granted
 
 
 def test_the_time_is_taken_over_from_the_state_of_another_layout():

@@ -184,7 +184,8 @@ class Search:
             self._pause_periods = min(growth * self._pause_periods, 120)
         self._next = now + self._pause_periods * self.look_ms
         assert router.parent
-        deepest, shallowest = depth, max(router.top, depth - 2)
+        is_near = depth <= 3 or GATEWAY in router.neighbours or GATEWAY in router.preferred
+        deepest, shallowest = depth, 0 if is_near and not router.top else max(router.top, depth - 2)
         if router.preferred and router.parent.id != router.preferred[0]:
             deepest, shallowest = max(depth, self._planned_depth) + (not young), router.top
         elif (
@@ -196,7 +197,7 @@ class Search:
         if cost_j < self._ledger.supply.spare_j * (0.02 if young else 0.005):
             self._ledger.allow(cost_j, end)
             self._listen_from, self._listen_until = start, end
-        if router.top and router.parent.id and (depth <= 3 or GATEWAY in router.preferred):
+        if router.top and router.parent.id and is_near:
             self._probes = [router.route.channel] * 2  # which costs next to nothing
 
     def _plan_check(self, now: int) -> None:

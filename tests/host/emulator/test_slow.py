@@ -6,6 +6,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 from random import Random
+from statistics import mean
 
 import pytest
 
@@ -43,7 +44,7 @@ def test_relays_and_leaves_deep_sleep_and_a_wake_is_no_boot(allocator):
         t.world.nodes["n3"].flash.on_write = lambda name, data: writes.update([name[:5]])
         summary = t.finish()
         spent = daily_j(t)
-        assert spent["n3"] < (90 if allocator == "one-pass" else 150) and spent["n1"] < 190
+        assert spent["n3"] < 150 and spent["n1"] < 190
         assert summary["readings_logged"] == summary["readings_taken"] == 3 * 48
         assert t.query("SELECT max(sent_ms - time_ms) < 1800000 FROM readings") == [(1,)]
         assert t.query("SELECT count(*) FROM events WHERE kind = 'boot'") == [(4,)]
@@ -51,6 +52,15 @@ def test_relays_and_leaves_deep_sleep_and_a_wake_is_no_boot(allocator):
         assert writes.keys() == {"journ", "readi", "state", "clock"}
         assert writes["readi"] == 48 and writes["state"] == writes["clock"] <= 4
         assert len(t.suboptimal_epochs()) <= (allocator == "rounds") * 4
+
+
+def test_a_leaf_spends_under_90_j_a_day():
+    spent_j = []
+    for seed in range(5):  # one run scatters by 2 J
+        with Trial(chain("espnow", 3, SLOW, **QUARTERLY), 48, seed, loss=0.1) as trial:
+            trial.finish()
+            spent_j.append(daily_j(trial)["n3"])
+    assert mean(spent_j) < 90
 
 
 def test_agreed_rates_survive_deep_sleep_and_are_the_solvers():

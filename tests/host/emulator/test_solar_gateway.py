@@ -176,6 +176,16 @@ def test_it_calls_a_child_that_has_missed_a_jump():
         assert trial.time_to_attach({"bog"}, HOUR_S) is not None
 
 
+def test_a_node_that_went_round_by_two_relays_comes_back_to_it():
+    fen = '[nodes.fen]\nposition = [60, 40]\nmax_rate = "every 15m"'
+    with started(pair("", tor=fen), 48) as trial:
+        trial.strike("dead_link", "fen", "bog")
+        trial.strike("dead_link", "fen", "hut", for_s=2 * HOUR_S)
+        trial.advance(2 * HOUR_S)
+        assert trial.parents()["fen"] == "tor"
+        assert trial.wait_until(lambda: trial.parents()["fen"] == "hut", 5 * HOUR_S)
+
+
 def test_a_tree_forms_under_a_clock_that_was_never_set_and_holds_once_it_is():
     with started(off_grid("tree", 6), 24, faults=[Fault("no_ntp", -1e6)]) as trial:
         assert len(trial.attached()) == 6
