@@ -47,7 +47,7 @@ class Ledger:
 
     keep = kept(
         "radio_ms awake_ms throttled _idle_scale _packet_scale _work_j _allowed_j _granted_j "
-        "_carried_j _control_j _began _end _metered_at _listen_j _traffic_j",
+        "_carried_j _carried_to _control_j _began _end _metered_at _listen_j _traffic_j",
         parts="costs supply",
         then="_keep_budgets",
     )
@@ -68,7 +68,7 @@ class Ledger:
         self._granted_j = 0.0  # on top of that, for searching
         self._carried_j = 0.0
         self._control_j = 0.0
-        self._began = self._end = self._metered_at = now
+        self._began = self._end = self._metered_at = self._carried_to = now
         self._listen_j = self._traffic_j = 0.0  # since the last metering, unscaled
 
     def _keep_budgets(self, tape: Tape) -> None:
@@ -122,18 +122,21 @@ class Ledger:
         self._allowed_j = max(self.budget.budget_j, self._scaled(upkeep_j)) - idle_j
         self._control_j = CONTROL_MARGIN * control_j * self._idle_scale
         self._granted_j = self._carried_j
-        self._work_j = self._carried_j = 0.0
+        self._carried_j *= self._carried_to > end
+        self._work_j = 0.0
         self.radio_ms = self.awake_ms = 0
         self.throttled = False
         self._began = now
         self._end = end
 
     def allow(self, search_j: float, busy_until: int = 0) -> None:
-        """Raises this epoch's budget for a search, and the next one's if it runs on into that."""
+        """Raises this epoch's budget for a search, and the later ones' until it is over."""
         if self.costs.listen_w:
-            self._granted_j += search_j * self._idle_scale
+            search_j *= self._idle_scale
+            self._granted_j += search_j
             if busy_until > self._end:
-                self._carried_j += search_j * self._idle_scale
+                self._carried_j += search_j
+                self._carried_to = busy_until
 
     def stretch(self, now: int) -> bool:
         """Raises this epoch's budget by what a full visit can cost, if the battery can spare it."""

@@ -495,7 +495,7 @@ class Uplink:
                 visit.tries = 0
         elif visit.scheduled or visit.answers:
             router.visited(visit.answers > 0)
-            if router.missed > 1 or (router.missed and router.seldom):  # our slot may be gone
+            if router.missed >= (1 if router.seldom else 2):  # our slot may be gone
                 self._slot_ms = min(self._slot_ms, JOIN_MS)
         if self.successor:
             visit.tries = 0
