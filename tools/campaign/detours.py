@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import pairwise
+from operator import attrgetter
 
 from campaign.history import History
 from campaign.means import Means
@@ -18,7 +19,8 @@ def etx(history: History, child: str, parent: str) -> float:
     if not isinstance(medium, EspNow):
         return 1.0
     ways = medium.air.paths[child].get(parent), medium.air.paths[parent].get(child)
-    delivery = math.prod(way.delivery if way else 0.0 for way in ways)
+    share = attrgetter("long_delivery" if history.network.long_range else "delivery")
+    delivery = math.prod(share(way) if way else 0.0 for way in ways)
     return 1 / delivery if delivery else math.inf
 
 

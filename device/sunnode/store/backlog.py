@@ -73,7 +73,7 @@ class Backlog:
     def add(self, now: int, taken: int, values: bytes, routed: bool, next_at: int) -> None:
         """A reading that began at `taken`."""
         store, outbox, spans, batch = self._store, self._outbox, self._spans, self._batch
-        time_ms, mark = self._dating.stamp(taken, routed)
+        time_ms, mark = self._dating.stamp(taken, routed, self.boot)
         mark |= self._tag << 1
         flows = routed and not outbox.closed and self._told == self._tag
         has_room = outbox.size + 2 * items.MOST_BYTES <= outbox.capacity

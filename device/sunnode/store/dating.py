@@ -50,7 +50,7 @@ class Dating:
         self._slip_ms = 0  # what restarts may have put the clock out by
         self._offset_ms = self._asleep_ms = 0  # of its clock; and how long it had slept before
 
-    def stamp(self, now: int, routed: bool) -> "tuple[int, int]":
+    def stamp(self, now: int, routed: bool, boot: int) -> "tuple[int, int]":
         """The time, and the part of a row's mark that tells of it."""
         time = self._time
         time_ms, error_ms, spell = now + time.offset_ms, time.error_ms(now), 0
@@ -58,6 +58,8 @@ class Dating:
             if not self.began_ms:
                 self._noted_ms, self._slip_ms = NEVER, 0
                 self.began_ms, self._error_ms = time_ms, error_ms
+                if not time.synced:  # two boots may guess alike, so their spells' numbers differ
+                    self.began_ms -= (time_ms - 1000 * boot) % 255_000
                 self._ppm, self._drift_ppm = time.ppm, time.drift_ppm()
                 self._set(now, time_ms, 0)
             time_ms, error_ms = self._read(now)
@@ -188,7 +190,8 @@ class Dating:
             if away_ms < 0 or got[1] != boot:
                 break
             # A crash comes at an unknown time after the note, and not all of that was sleep.
-            slip_ms = 0 if marks & _STOPPED else abs(time.ppm) * away_ms // 1_000_000
+            slip_ppm = 0 if marks & _STOPPED else abs(time.ppm) or time.drift_ppm()
+            slip_ms = slip_ppm * away_ms // 1_000_000
             time_ms += away_ms + away_ms * time.ppm // 1_000_000
             time.take_over(now, time_ms, got[13] + slip_ms, away_ms)
             time.synced, time.guessed = bool(marks & _SYNCED), bool(marks & _GUESSED)

@@ -12,11 +12,12 @@ class Board:
 
     def __init__(self):
         self.flash, self.true_ms, self.calendar_ms, self.rows = Memory(), START_MS, 0, []
+        self.boots = 0
         self.boot(-1)
         self.time.ppm, self.time.drift_samples = -9000, 6
 
     def boot(self, calendar_ms):
-        self.now, self.time = 1000, NetworkTime(True)
+        self.now, self.time, self.boots = 1000, NetworkTime(True), self.boots + 1
         self.dating = Dating(self.flash, self.time)
         self.dating.resume(self.now, calendar_ms, 1, START_MS - 24 * HOUR_MS)
 
@@ -33,7 +34,7 @@ class Board:
             self.now += ticks_ms + self.time.gained_ms - before_ms
             self.calendar_ms += ticks_ms
             self.true_ms += HOUR_MS
-            time_ms, mark = self.dating.stamp(self.now, False)
+            time_ms, mark = self.dating.stamp(self.now, False, self.boots)
             self.rows.append((1, mark, 0, time_ms, self.true_ms))
 
     def errors(self):
@@ -82,6 +83,31 @@ def test_a_spell_that_a_second_cut_ends_stays_marked():
     assert [bound for _, bound in board.errors()] == [None, None]
 
 
+def test_two_boots_that_guess_the_same_time_keep_their_own_dates():
+    board = Board()
+    for _ in range(2):
+        board.boot(-1)
+        board.sleep(2)
+        board.meet_true_time()
+    assert board.rows[0][3] == board.rows[2][3]
+    assert all(bound for _, bound in board.errors())
+
+
+def test_bounds_hold_for_a_board_that_was_awake_until_it_crashed():
+    board = Board()
+    board.boot(-1)
+    board.meet_true_time()
+    board.dating.stamp(board.now, False, 1)
+    board.dating.save(board.now, 0, 1, 0, False)
+    board.now, board.true_ms = board.now + HOUR_MS, board.true_ms + HOUR_MS
+    time_ms, mark = board.dating.stamp(board.now, False, 1)
+    board.rows.append((1, mark, 0, time_ms, board.true_ms))
+    board.boot(HOUR_MS * 101 // 100)  # its calendar drifts even then
+    board.sleep(1)
+    board.meet_true_time()
+    assert all(bound for _, bound in board.errors())
+
+
 def test_a_step_that_drift_cannot_explain_moves_no_date_and_widens_each_bound():
     board = Board()
     board.meet_true_time()
@@ -98,7 +124,7 @@ def test_a_spell_that_began_with_a_wrong_time_is_counted_back_from_its_end():
         board = Board()
         board.time.take_over(board.now, board.true_ms + out_ms, out_ms * 3 // 2, 0)
         board.time.synced, board.time.guessed = True, False
-        time_ms, mark = board.dating.stamp(board.now, False)
+        time_ms, mark = board.dating.stamp(board.now, False, 1)
         board.rows.append((1, mark, 0, time_ms, board.true_ms))
         board.sleep(hours)
         board.meet_true_time()

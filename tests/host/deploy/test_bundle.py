@@ -35,7 +35,7 @@ def modules(out):
     return {name.removesuffix(".py").rpartition("/")[2] for name in names}
 
 
-@pytest.mark.parametrize(("link", "most_bytes"), [("mqtt", 53_600), ("espnow", 56_500)])
+@pytest.mark.parametrize(("link", "most_bytes"), [("mqtt", 53_600), ("espnow", 56_600)])
 @pytest.mark.parametrize("allocator", ["one-pass", "rounds"])
 def test_the_largest_node_loads_only_part_of_its_code_at_once(
     capsys, tmp_path, ca_file, link, most_bytes, allocator
