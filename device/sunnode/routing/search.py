@@ -231,6 +231,8 @@ class Search:
             first_j = min(spare_j / 8, first_j)
             if knows_time or self.sweeps * period_ms > _BLIND_INTERVALS * interval_ms:
                 most_j = (_SEARCH_SHARE * upkeep_w - CALL_MS / _CHECK_MS * RADIO_W) * spell_s
+        else:
+            spare_j = most_j
         first_j /= 1 << min(20, max(0, spell - 1))
         self.sweeps += 1
         turns = 16 if attached else 2 if spell >= _ADRIFT_SPELLS else 6

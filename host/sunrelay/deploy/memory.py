@@ -26,7 +26,7 @@ WITH_PSRAM = Memory(56_000, 2_000_000, 2_000_000)  # the least that modules have
 # For garbage, the gaps between what is live, and what `doctor` adds: on a node or a solar gateway,
 # which change overlays all the time, and on any other gateway
 WORKING_BYTES = (16_000, 12_000)
-_TLS_WORKING_BYTES = 9_500  # on such a gateway or a leaf, which always load tightly packed
+_TLS_WORKING_BYTES = (9_000, 9_500)  # on a leaf or such a gateway, which load tightly packed
 _ROUNDING_BYTES = 1024  # of the area beside TLS, which is what another leaves of a block
 
 
@@ -49,5 +49,5 @@ def room_bytes(config: dict[str, Any], memory: Memory) -> int:
     is_mains_gateway = not (config["id"] or "solar_gateway" in config)
     working = WORKING_BYTES[is_mains_gateway]
     if config.get("broker_ca") and (is_mains_gateway or "leaf" in config):
-        working = _TLS_WORKING_BYTES
+        working = _TLS_WORKING_BYTES[is_mains_gateway]
     return heap_bytes(config, memory) - working

@@ -12,8 +12,8 @@ from sunrelay.deploy.memory import CHIP_MEMORY, room_bytes
 _FIRMWARE = {  # by link, and whether it is the gateway
     ("mqtt", True): 72_200,
     ("espnow", True): 76_200,
-    ("mqtt", False): 97_000,
-    ("espnow", False): 98_400,
+    ("mqtt", False): 97_400,
+    ("espnow", False): 99_300,
 }
 _FEATURES = {  # by a key of the config: on a node, and on the gateway
     "two_costs": (700, 700),
@@ -29,7 +29,7 @@ _FEATURES = {  # by a key of the config: on a node, and on the gateway
     "long_range": (1_400, 1_200),
     "solar_gateway": (300, 10_500),
 }
-_LEAF_SAVES = {"mqtt": 9_750, "espnow": 13_500}
+_LEAF_SAVES = {"mqtt": 9_650, "espnow": 14_400}
 _CONTROL = 250  # each alarm and output, and on the gateway each node that has outputs too
 _ROUNDS = 1_800
 _MEMBER = 125  # and its name

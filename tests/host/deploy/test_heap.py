@@ -84,7 +84,7 @@ def star(nodes, gateway=""):
 def test_large_networks_fit_plain_boards():
     assert list(heap.warnings(load_network("grid100"))) == []
     secrets = Secrets(bytes(32), owner=bench.OWNER)
-    for link, members in (("espnow", 100), ("mqtt", 30)):  # half of them behind the relay
+    for link, members in (("espnow", 100), ("mqtt", 26)):  # half of them behind the relay
         more = "encrypt = true\nlatency_s = 400"
         network = bench.network(link, "one-pass", members, 8, bench.FIELD_SENSORS, more)
         heap.require_room(network, secrets, [network.gateway, *network.nodes.values()])

@@ -186,6 +186,12 @@ def test_a_node_that_went_round_by_two_relays_comes_back_to_it():
         assert trial.wait_until(lambda: trial.parents()["fen"] == "hut", 5 * HOUR_S)
 
 
+def test_a_node_with_nothing_to_spare_finds_it_where_idle_w_covers_listening():
+    poor = "idle_w = 0.004\nstorage_j = 1000\ninitial_charge = 0.12"
+    with started(pair("", nodes=poor), 8) as trial:
+        assert trial.time_to_attach({"bog"}, HOUR_S) is not None
+
+
 def test_a_tree_forms_under_a_clock_that_was_never_set_and_holds_once_it_is():
     with started(off_grid("tree", 6), 24, faults=[Fault("no_ntp", -1e6)]) as trial:
         assert len(trial.attached()) == 6
