@@ -43,8 +43,9 @@ class Thrift:
             self._needs_w = self._need_w(False), self._need_w(True)
         usual_j, saving_j = [_DAY_S * need_w * supply.idle_scale for need_w in self._needs_w]
         self._count(supply.last_harvest_j, usual_j)
-        stock_j = supply.stock_j
-        lack_j = saving_j - sum(self._parts_j) if len(self._parts_j) == _PARTS else 0
+        stock_j, parts_j, lack_j = supply.stock_j, self._parts_j, 0.0
+        if len(parts_j) == _PARTS:  # the part under way replaces the oldest, once it is brighter
+            lack_j = saving_j - sum(parts_j[1:]) - max(parts_j[0], self._part_j)
         short = stock_j < lack_j * (_DARK_DAYS + _MORE_DAYS * self.short)
         stock_j -= self.short * min(_MORE_OF_A_DAY * usual_j, _MORE_OF_BATTERY * self._storage_j)
         if not short and stock_j < usual_j:
