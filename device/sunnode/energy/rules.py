@@ -40,14 +40,14 @@ class Horizon(Planner):
 
 
 class Sen(Planner):
-    def _wanted_j(self, forecast_j: float) -> float:
-        return max(forecast_j, budgets.SEN_FLOOR_W * self._epoch_s)
+    def _wanted_j(self, forecast_j: float, least_j: float) -> float:
+        # A battery that has been full all along has shown no sun to the forecast.
+        return max(forecast_j, budgets.SEN_FLOOR_W * self._epoch_s, least_j * self.curtailed)
 
     def _budget_j(
         self, forecast_j: float, upkeep_j: float, slack_j: float, least_j: float
     ) -> float:
-        # A battery that has been full all along has shown no sun to the forecast.
-        wanted_j = max(self._wanted_j(forecast_j), least_j * self.curtailed)
+        wanted_j = self._wanted_j(forecast_j, least_j)
         return min(wanted_j, upkeep_j + forecast_j / 2 + self.spare_j() / 2)
 
 
@@ -66,8 +66,9 @@ class Mub(Sen):
             self._uniform_epoch = epoch
             self._level_w = budgets.uniform_w(self._outlook_w, forecast.slot_s, stock_j, room_j)
 
-    def _wanted_j(self, forecast_j: float) -> float:
-        return self._level_w * self._epoch_s
+    def _wanted_j(self, forecast_j: float, least_j: float) -> float:
+        """One dark day must not stop a charged node for all of the next."""
+        return max(self._level_w * self._epoch_s, least_j)
 
 
 def planner_for(config: dict, gauge: Gauge, forecast: Forecast) -> Planner:

@@ -67,7 +67,7 @@ class _Uplink(Uplink):
         elif guard_ms >= _BLIND_GUARD_MS:
             self.at = window - guard_ms - START_MS
             visit.listen_until = window + guard_ms
-            if seldom:
+            if seldom or missed:
                 self._ledger.allow(2 * guard_ms / 1000 * RADIO_W, window)
 
     def _overstays(self, now: int) -> bool:

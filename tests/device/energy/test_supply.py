@@ -140,6 +140,13 @@ def test_mub_keeps_one_budget_all_day():
     assert near(budgets_j[0], 27)
 
 
+def test_mub_pays_for_min_rate_after_a_dark_day_but_not_from_the_nights_upkeep():
+    for charge, pays in ((0.5, True), (0.09, False)):
+        bench = Bench(charge, budget="mub", storage_j=20_000)
+        bench.run_days(1, 0)
+        assert (bench.plan()[1] > 3.6) == pays
+
+
 def test_no_rule_promises_more_than_the_battery_holds():
     for rule in RULES:
         bench = Bench(0.2, budget=rule, lead_epochs=3)
