@@ -6,6 +6,7 @@ from scipy import sparse
 
 from sunrelay.emulator.epochs.routes import Routes
 from sunrelay.emulator.run import Run
+from sunrelay.emulator.world.power import charging_sun
 from sunrelay.network.board_config import board_configs
 
 
@@ -21,7 +22,7 @@ def clairvoyant(run: Run, start_j: dict[str, float], end_j: dict[str, float]) ->
     nodes = [network.nodes[name] for name in routes.parents]
     start_s = run.first_epoch * network.epoch_s
     end_s = start_s + run.epochs * network.epoch_s
-    panels = [run.weather.panel(n.tilt, n.azimuth, start_s, end_s, n.name) for n in nodes]
+    panels = [charging_sun(node, run.weather, start_s, end_s) for node in nodes]
     step_s = panels[0][0]
     epochs_a_step = step_s / network.epoch_s
 

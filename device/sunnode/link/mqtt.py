@@ -29,8 +29,8 @@ _OFFLINE_MS = 30_000  # in which a visit that could not join runs its course
 
 def most_rate(schedule: Schedule, depth: int, nodes: int, sleeps: bool) -> int:
     """Half of what a board that did nothing but visit could send."""
-    if sleeps:
-        return schedule.forward_limit(0, 1, schedule.period_ms // 2)
+    if sleeps:  # it hears that its items are safe only at its next visit
+        return schedule.forward_limit(1, 1, schedule.period_ms // 2)
     return schedule.most_rate(schedule.period_ms // 2)
 
 

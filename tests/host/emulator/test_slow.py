@@ -155,6 +155,14 @@ def test_a_covered_leaf_stretches_before_it_gives_up_readings(link):
         assert trial.query("SELECT count(*) FROM epochs WHERE flags & 1") == [(0,)]
 
 
+def test_a_wifi_leaf_agrees_to_no_more_than_its_visits_carry():
+    network = chain("mqtt", 3, {"latency_s": 7200}, max_rate=0.18, storage_j=200_000)
+    with Trial(network, 48, cpu_scale=2) as trial:
+        trial.world.run_until(trial.world.end_ms)
+        ((rate,),) = trial.query("SELECT max(rate) FROM epochs WHERE node = 'n3'")
+        assert rate > 0.1 and trial.world.nodes["n3"].mind.backlog.is_empty()
+
+
 def test_readings_that_cost_next_to_nothing_go_on_down_to_the_reserve():
     """The reserve is 320 J and a day's upkeep 160 more. This gauge reads 50 to 100 J high."""
     network = on_wifi({"min_rate": "every 15m"}, storage_j=4000, initial_charge=0.135)
