@@ -62,6 +62,12 @@ SCENARIOS = {
     "ends that disagree": Scenario(network(*CHAIN), wrong_dates(60, 1800, 900 * DAY, "n0", 900)),
     "new sensor": Scenario(network(*CHAIN), new_sensor(60, 600, "n1", 450)),
     "only sensor": Scenario(network(*ONE), new_sensor(60, 600, "n0", 450)),
+    "update beside a slow sensor": Scenario(
+        network(*CHAIN, max_rate=0.1),
+        [Fault(UPDATE, 60, nodes=("n0",), amount=0)],
+        sensor_ms={"n1": 5000},
+        owned=True,
+    ),
     "unknown item": Scenario(network(*ONE), [Fault(UNKNOWN_ITEM, 60, nodes=("n0",))]),
     "refusal": Scenario(
         network(*ONE, settings=LONG_EPOCHS), [Fault("refused_message", 60, nodes=("n0",))]

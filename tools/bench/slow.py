@@ -49,7 +49,7 @@ def slowly(network: Network, latency_s: int | None = LATENCY_S) -> Network:
     return paced(replace(with_nodes(network, max_rate=RATE), min_rate=RATE, latency_s=latency_s))
 
 
-def three_nodes(link: str, **leaf: float) -> Network:
+def three_nodes(link: str, **leaf: object) -> Network:
     """An mqtt relay stays online, and gets the supply for that."""
     network = parse_network(f'[network]\nlink = "{link}"\n{THREE_NODES}')
     nodes = network.nodes | {"leaf": replace(network.nodes["leaf"], **leaf)}  # type: ignore[arg-type]
@@ -170,7 +170,8 @@ def covered(link: str, stretches: bool) -> list[object]:
 
 
 def harvest(weather: str, panel_w: float, charge: float, weeks: int) -> list[object]:
-    network = three_nodes("espnow", panel_w=panel_w, initial_charge=charge)
+    supply = {"panel_w": panel_w, "initial_charge": charge, "battery": "supercap"}
+    network = three_nodes("espnow", **supply)  # lithium would take no charge on a day of frost
     shunt_ohm = min(2, 0.1 * 0.5 / panel_w)
     network = replace(with_nodes(slowly(network), shunt_ohm=shunt_ohm), weather=weather)
     with Trial(network, 7 * weeks * A_DAY, 0, LOSS, start=None) as trial:

@@ -26,6 +26,7 @@ class EspNowUpdate(NodeUpdate):
         if now >= self.serve_at:
             self._enter(self._open_slot, now)
         link, outgoing, due = self._link, self._endpoint.outgoing, self._then_step(now)
+        link.busy_at = min(link.busy_at, self.ask_at, self.serve_at)  # or a sensor may block then
         target = link.uplink.visit.under_way and link.uplink.target
         if self._hints_due and not (target or outgoing):
             self._hints_due -= 1

@@ -26,7 +26,7 @@ WITH_PSRAM = Memory(56_000, 2_000_000, 2_000_000)  # the least that modules have
 # For garbage, the gaps between what is live, and what `doctor` adds: on a node or a solar gateway,
 # which change overlays all the time, and on any other gateway
 WORKING_BYTES = (16_000, 12_000)
-_TLS_WORKING_BYTES = (9_000, 9_500)  # on a leaf or such a gateway, which load tightly packed
+_TLS_WORKING_BYTES = (8_400, 9_500)  # on a leaf or such a gateway, which load tightly packed
 _ROUNDING_BYTES = 1024  # of the area beside TLS, which is what another leaves of a block
 
 

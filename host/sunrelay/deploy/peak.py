@@ -27,9 +27,9 @@ _FEATURES = {  # by a key of the config: on a node, and on the gateway
     "outputs": (1_200, 2_600),
     "own_strides": (1_800, 500),
     "long_range": (1_400, 1_200),
-    "solar_gateway": (300, 10_500),
+    "solar_gateway": (300, 10_900),
 }
-_LEAF_SAVES = {"mqtt": 9_650, "espnow": 14_400}
+_LEAF_SAVES = {"mqtt": 9_050, "espnow": 13_900}
 _CONTROL = 250  # each alarm and output, and on the gateway each node that has outputs too
 _ROUNDS = 1_800
 _MEMBER = 125  # and its name
