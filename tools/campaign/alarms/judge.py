@@ -56,6 +56,8 @@ def _outage(world: World, alarm: Alarm) -> bool:
     for node in silent:
         since_ms, until_ms = alarm.since_ms - world.lag_ms, alarm.until_ms + world.lag_ms
         waits = [one for one in world.waits[node or ""] if one.overlaps(since_ms, until_ms)]
+        if not waits:
+            return False
         found.append(max(waits, key=lambda one: one.ms))
     if alarm.node in world.waits and alarm.cut_off:
         found += [one for one in world.waits[alarm.node] if one.overlaps(*alarm[2:4])]

@@ -14,6 +14,7 @@ from sunrelay.diagnosis.finding import Finding
 from sunrelay.log.arrivals import Arrival
 from sunrelay.log.snapshot import snapshot
 from sunrelay.log.store import Store
+from sunrelay.log.switches import ALARM
 
 Diagnoser = Callable[[Path], Sequence[Finding]]
 
@@ -53,7 +54,8 @@ def _judged(world: World, twin: World, findings: Sequence[Finding]) -> Score:
     score, origin_ms = Score(silencings=world.silencings(twin)), world.run.origin_ms
     for one in findings:
         # A line that sums up more of a kind names no time and no board of its own.
-        if one.alarm and not one.text.startswith("The same goes for"):
+        # The owner's own alarms are no diagnosis, and the campaign's check `alarms` judges them.
+        if one.alarm and one.kind != ALARM and not one.text.startswith("The same goes for"):
             since_ms = one.time_ms - origin_ms if one.time_ms else 0
             until_ms = one.until_ms - origin_ms if one.until_ms else world.end_ms
             alarm = Alarm(one.kind, one.node, since_ms, until_ms, one.cut_off, one.text)
