@@ -39,8 +39,12 @@ def deploy(folder: Path, linked: bool) -> None:
         inner, source = path.relative_to(FIRMWARE.parent), path.read_bytes()
         if linked:
             name = ".".join(inner.with_suffix("").parts).removesuffix(".__init__")
-            lines = lines_of(specialised(name, facts_of(CHOICES)).body)
-            source = "".join(line + "\n" for line, _ in lines).encode()
+            forms = {
+                "".join(line + "\n" for line, _ in lines_of(specialised(name, facts).body))
+                for facts in (facts_of(CHOICES | {"id": node}) for node in (0, 1))
+            }
+            if len(forms) == 1:  # the scene has both roles, so one that differs stays as it is
+                source = forms.pop().encode()
         (folder / inner).parent.mkdir(parents=True, exist_ok=True)
         (folder / inner).with_suffix(".mpy").write_bytes(compile_mpy(path.name, source))
 
