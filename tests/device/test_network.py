@@ -161,7 +161,7 @@ def test_a_members_malformed_frames_crash_nobody():
     for allocator in ("rounds", "one-pass"):
         mesh = Mesh(CHAIN, allocator=allocator)
         dice = Dice(allocator)
-        counts = []
+        counts = {"spoiled": 0, "refused": 0}
 
         def spoil(sender, receiver, frame, mesh=mesh, dice=dice, counts=counts):
             if dice.below(3) or receiver not in mesh.cores:
@@ -172,14 +172,15 @@ def test_a_members_malformed_frames_crash_nobody():
             link = mesh.cores[receiver].endpoint
             before = link.counts[envelope.MALFORMED]
             mesh.cores[receiver].receive(mesh.now, data + link.digest(data)[:8], None)
-            counts.append(link.counts[envelope.MALFORMED] - before)
+            counts["spoiled"] += 1
+            counts["refused"] += link.counts[envelope.MALFORMED] - before
             return False
 
         mesh.passes = spoil
-        for _ in range(6):
-            mesh.run(3600)
+        for _ in range(36):
+            mesh.run(600)
             mesh.messages.clear()  # which would fill MicroPython's heap
-        assert len(counts) > 500 and sum(counts) > 100
+        assert counts["spoiled"] > 500 and counts["refused"] > 100
 
 
 def test_bad_requests_are_counted():
