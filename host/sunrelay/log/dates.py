@@ -61,7 +61,7 @@ class Dates:
         for dated_ms, error_ms in self._measured:
             if spell.distance_ms(dated_ms, dated_ms) < self._hole_ms // 2:
                 return error_ms
-        ends = spell.records if spell.records.first else spell.readings
+        ends = spell.ends
         for node, mark in ends.first.items():
             before = (source.end_before(node, mark, *self.held) for source in ends.sources)
             if end_ms := max(filter(None, before), default=None):

@@ -100,15 +100,18 @@ class Stretch:
     def readings(self) -> Ends:
         return Ends([self._readings], self.since_ms, self.until_ms)
 
+    @property
+    def ends(self) -> Ends:
+        """Those of its records, or of its readings where it has none."""
+        return self.records if self.records.first else self.readings
+
     @cached_property
     def nodes(self) -> set[str]:
-        ends = self.records if self.records.first else self.readings
-        return {*ends.first, *ends.last}
+        return {*self.ends.first, *self.ends.last}
 
     @property
     def guessed(self) -> bool:
-        ends = self.records if self.records.first else self.readings
-        return all(mark.guessed for mark in (*ends.first.values(), *ends.last.values()))
+        return all(mark.guessed for mark in (*self.ends.first.values(), *self.ends.last.values()))
 
     def distance_ms(self, since_ms: int, until_ms: int) -> int:
         return max(0, since_ms - self.until_ms, self.since_ms - until_ms)
